@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from discrete_ref import fit_front_speed
 from stiv_continuum import Case
-from stiv_continuum.models import build_model
-from stiv_continuum.parallel import Team
-from stiv_continuum.problem import Problem
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.running.setup import set_up
 
 
 class Finding(NamedTuple):
@@ -33,7 +33,7 @@ def example_path(name: str) -> Path:
 
 def simulation(name: str, changes: dict[str, Any], team: Team | None = None) -> Any:
     """A packaged case at time 0, with its kernels loaded."""
-    return build_model(Problem(Case.load(example_path(name), changes)), team or Team()).simulation
+    return set_up(Problem(Case.load(example_path(name), changes)), team or Team()).simulation
 
 
 def seconds(task: Callable[[], Any], calls: int = 1) -> float:

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.harness import example_path, seconds, simulation, take_steps
 from stiv_continuum import Case, run
-from stiv_continuum.parallel import Team
+from stiv_continuum.machine.parallel import Team
 
 
 def scaling(team: Team) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discrete_ref.arrays import Array
+from discrete_ref import Array
 from stiv_continuum import Case
 
 RATES = (0.0625, 0.125, 0.25, 0.5, 1, 2, 4, 6, 8, 10)

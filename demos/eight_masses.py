@@ -9,7 +9,7 @@ from common import LANGEVIN, STIV, example, options, print_gap
 
 from discrete_ref import PiecewiseLinear, Sine
 from stiv_continuum import run
-from stiv_continuum.output.style import label, panels
+from stiv_continuum.plots import label, panels
 
 out, paths, quick = options(__doc__, paths=20_000)
 step = PiecewiseLinear([0, 2, 2.5, 7.5, 8, 10], [-9, -9, -5, -5, -9, -9])

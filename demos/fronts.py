@@ -12,7 +12,7 @@ import numpy as np
 from common import ENDS, LANGEVIN, RATES, STIV, front_case, options
 
 from stiv_continuum import Result, run
-from stiv_continuum.output.style import label, panels
+from stiv_continuum.plots import label, panels
 
 out, paths, quick = options(__doc__, paths=64, full=1000)
 FEW, MANY = (8, 17) if quick else (17, 62)

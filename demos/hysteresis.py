@@ -5,9 +5,8 @@ mpirun -n 2 python demos/hysteresis.py        (about 15 seconds)
 
 from common import example, options
 
-from stiv_continuum import run
-from stiv_continuum.output.style import label, panels
-from stiv_continuum.parallel import Team
+from stiv_continuum import is_first_rank, run
+from stiv_continuum.plots import label, panels
 
 out, _, quick = options(__doc__)
 limit = example("cycle", {"time.outputs": 100 if quick else 1500})
@@ -16,7 +15,7 @@ results = {
     for cells in ((8,) if quick else (16, 128))
 } | {"limit N → ∞": run(limit)}
 
-if Team.world().rank == 0:
+if is_first_rank():
     with panels(out / "hysteresis.png", 1, 1, size=(7, 4.5)) as (axes,):
         for name, result in results.items():
             style = "k--" if name.startswith("limit") else "-"

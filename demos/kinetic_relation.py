@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from common import ENDS, RATES, example, options
 
-from stiv_continuum import sweep
-from stiv_continuum.output.style import panels
-from stiv_continuum.parallel import Team
+from stiv_continuum import is_first_rank, sweep
+from stiv_continuum.plots import panels
 
 out, paths, quick = options(__doc__, paths=64, full=1000)
 rates, ends = (np.array(values[-2 if quick else 0 :]) for values in (RATES, ENDS))
@@ -34,7 +33,7 @@ for name, (changes, _) in curves.items():
     rows = sweep(example("front", changes | {"time.outputs": 20}), folder, vary, plot=False)
     speeds[name] = np.array([row["front_speed"] for row in rows])
 
-if Team.world().rank == 0:
+if is_first_rank():
     with panels(out / "kinetic-relation.png", 1, 2, size=(5.5, 4.2)) as (whole, excess):
         for name in curves:
             style = curves[name][1]

@@ -9,7 +9,7 @@ import numpy as np
 from common import LANGEVIN, STIV, options, print_gap
 
 from discrete_ref import Biquadratic, GaussianModel, LangevinEnsemble, SpringChain
-from stiv_continuum.output.style import label, panels
+from stiv_continuum.plots import label, panels
 
 out, paths, quick = options(__doc__, paths=20_000)
 times = np.linspace(0, 10, 21 if quick else 101)

@@ -9,7 +9,7 @@ import numpy as np
 from common import example, options
 
 from stiv_continuum import run
-from stiv_continuum.output.style import label, panels
+from stiv_continuum.plots import label, panels
 
 out, _, _ = options(__doc__)
 times = np.r_[np.geomspace(1e-5, 0.009, 30), np.arange(2, 301) / 200]

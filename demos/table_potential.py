@@ -10,7 +10,7 @@ from common import example, options
 
 from discrete_ref import Tabulated
 from stiv_continuum import run
-from stiv_continuum.output.style import label, panels
+from stiv_continuum.plots import label, panels
 
 out, _, _ = options(__doc__)
 generator = np.random.default_rng(1)

@@ -14,10 +14,8 @@ from common import options, print_gap
 from matplotlib.figure import Figure
 from scipy.stats import multivariate_normal
 
-from discrete_ref import Biquadratic, ChainSimulation, LangevinEnsemble, Ramp, SpringChain
-from discrete_ref.arrays import Array
-from stiv_continuum.output.movie import animate
-from stiv_continuum.output.style import STYLE, panels
+from discrete_ref import Array, Biquadratic, ChainSimulation, LangevinEnsemble, Ramp, SpringChain
+from stiv_continuum.plots import STYLE, animate, panels
 
 out, paths, quick = options(__doc__, paths=20_000)
 times = np.linspace(0, 10, 6 if quick else 41)

@@ -6,6 +6,7 @@ from discrete_ref._lazy import lazy_exports
 from discrete_ref.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from discrete_ref.arrays import Array
     from discrete_ref.chain.equations import GaussianChain
     from discrete_ref.chain.simulation import ChainSimulation
     from discrete_ref.entropy import estimate_entropy
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __getattr__ = lazy_exports(
     __name__,
     {
+        "Array": "arrays",
         "Biquadratic": "potentials.analytic",
         "ChainSimulation": "chain.simulation",
         "ExponentialFamily": "general.density",
@@ -44,6 +46,7 @@ __getattr__ = lazy_exports(
 )
 
 __all__ = [
+    "Array",
     "Biquadratic",
     "ChainSimulation",
     "ExponentialFamily",

@@ -1,77 +1,48 @@
-"""The `kernel` decorator: Numba, with a cache that cannot go stale.
+"""The `kernel` decorator: Numba, with the cache of `kernel_cache`."""
 
-Numba checks only the file that defines a cached function, so a caller would keep an old copy of
-a kernel from another file. The cache folder is therefore named after all kernel sources.
-"""
-
-import contextlib
-import hashlib
+import logging
 import os
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
-import numba
+from discrete_ref.errors import InputError
+from discrete_ref.kernel_cache import Entries, cache_root, fingerprint
+
+_log = logging.getLogger(__name__)
+# Kernels use vector instructions that have no form in Python, so they cannot run uncompiled.
+if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") != "0":
+    _log.warning("note: NUMBA_DISABLE_JIT is ignored, as the solvers only run compiled.")
+
+import numba  # noqa: E402
+from numba.core.serialize import dumps  # noqa: E402
 
 # Fused multiply-add only: sums keep their order, and NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 @cache
-def cache_root() -> Path:
-    """A writable folder for compiled code: $STIV_CACHE_DIR, else the user's cache folder."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    root = Path(os.environ.get("STIV_CACHE_DIR") or home / "stiv-continuum")
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="stiv-cache-"))
-    return root
-
-
-@cache
-def _fingerprint(package: str) -> str:
-    digest = hashlib.sha256(numba.__version__.encode())
-    for name in sorted({"discrete_ref", package}):
-        for path in sorted(Path(str(sys.modules[name].__file__)).parent.rglob("*.py")):
-            source = path.read_bytes()
-            if any(mark in source for mark in (b"@kernel", b"@inlined", b"@intrinsic")):
-                digest.update(source)
-    return digest.hexdigest()[:16]
+def _announce() -> None:
+    _log.warning(
+        "Compiling the solver for this machine, which can take a minute. This happens once: "
+        "later runs reuse it."
+    )
 
 
 def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
-    folder = cache_root() / "kernels" / _fingerprint(function.__module__.partition(".")[0])
+    if numba.config.DISABLE_JIT:
+        raise InputError("the solvers only run compiled: unset NUMBA_DISABLE_JIT")
+    folder = cache_root() / "kernels" / numba.__version__ / fingerprint(function.__module__)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    _forgive_damage(compiled._cache)
+    store = compiled._cache
+    store._cache_file = Entries(Path(store.cache_path, store._impl.filename_base), dumps, _announce)
     return cast(F, compiled)
-
-
-def _forgive_damage(store: Any) -> None:
-    """Make an unreadable cache entry a miss, and an unwritable one no error."""
-    load, save = store.load_overload, store.save_overload
-
-    def load_or_miss(*arguments: Any) -> Any:
-        try:
-            return load(*arguments)
-        except Exception:
-            with contextlib.suppress(OSError):
-                store.flush()
-            return None
-
-    def save_if_possible(*arguments: Any) -> None:
-        with contextlib.suppress(Exception):
-            save(*arguments)
-
-    store.load_overload, store.save_overload = load_or_miss, save_if_possible
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:

@@ -9,9 +9,10 @@ from discrete_ref._lazy import lazy_exports
 from discrete_ref.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from stiv_continuum.case.case import Case
-    from stiv_continuum.result import Result
-    from stiv_continuum.runner import run
+    from stiv_continuum.api.case import Case
+    from stiv_continuum.api.result import Result
+    from stiv_continuum.machine.parallel import is_first_rank
+    from stiv_continuum.running.start import run
     from stiv_continuum.studies.comparison import compare
     from stiv_continuum.studies.convergence import converge
     from stiv_continuum.studies.sweeps import sweep
@@ -19,13 +20,24 @@ if TYPE_CHECKING:
 __getattr__ = lazy_exports(
     __name__,
     {
-        "Case": "case.case",
-        "Result": "result",
+        "Case": "api.case",
+        "Result": "api.result",
         "compare": "studies.comparison",
         "converge": "studies.convergence",
-        "run": "runner",
+        "is_first_rank": "machine.parallel",
+        "run": "running.start",
         "sweep": "studies.sweeps",
     },
 )
 
-__all__ = ["Case", "InputError", "Result", "RunError", "compare", "converge", "run", "sweep"]
+__all__ = [
+    "Case",
+    "InputError",
+    "Result",
+    "RunError",
+    "compare",
+    "converge",
+    "is_first_rank",
+    "run",
+    "sweep",
+]

@@ -1,5 +1,6 @@
 """A complete, checked description of one run."""
 
+import functools
 import os
 import re
 import tomllib
@@ -12,7 +13,7 @@ from pydantic import Field, ValidationError
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
 from stiv_continuum.case.messages import explain
-from stiv_continuum.case.text import read_text
+from stiv_continuum.case.readers.text import read_text
 
 FORMAT_VERSION = 1
 PATH_KEYS = ("file", "folder", "mean", "covariance")
@@ -24,15 +25,11 @@ _DECIMAL_COMMA = re.compile(
 )
 
 
-class Case(schema.Table):
-    """The tables of a case file. Build one with `Case.load`, or from keywords.
-
-    A keyword takes a dict. `potential` and `loading` also take the objects of `discrete_ref`, and
-    `loading` takes any function of time.
-    """
+class CaseTables(schema.Table):
+    """The tables of a case, checked against their schema."""
 
     format_version: Literal[1] = 1
-    model: Literal["continuum", "limit", "chain", "langevin"] = "continuum"
+    model: str = "continuum"
     units: Literal["continuum", "spring"] = "continuum"
     potential: Annotated[
         schema.BiquadraticPotential | schema.PolynomialPotential | schema.TablePotential, _KIND
@@ -79,6 +76,10 @@ class Case(schema.Table):
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `case.replace({"mesh.cells": 128})`."""
         return type(self)(**_changed(self.model_dump(exclude_none=True), changes, Path.cwd()))
+
+    def value(self, key: str) -> Any:
+        """The value of a dotted key."""
+        return functools.reduce(getattr, key.split("."), self)
 
     def resolved(self) -> dict[str, Any]:
         """Every key with its value, as JSON can hold them. A function appears by name."""

@@ -1,1 +1,1 @@
-"""Result files and plots. docs/results.md states the formats."""
+"""Paths that released demos import. New code uses `stiv_continuum.plots`."""

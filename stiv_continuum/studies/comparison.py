@@ -1,21 +1,46 @@
 """The differences between results."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from discrete_ref.errors import InputError
-from stiv_continuum.result import Result
+from stiv_continuum.api.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 QUANTITIES = ("force", "work", "heat", "free_energy", "dissipation", "front_position")
 
 
-def compare(
-    results: Sequence[Result], plot: str | os.PathLike[str] | None = None
-) -> list[dict[str, dict[str, float | None]]]:
+class Comparison(list[dict[str, dict[str, float | None]]]):
+    """The differences, as a list, and the overlay, which a notebook shows."""
+
+    def __init__(self, differences: Iterable[Any], draw: Callable[[], "Figure"]) -> None:
+        super().__init__(differences)
+        self._draw = draw
+
+    @cached_property
+    def figure(self) -> "Figure":
+        """The results overlaid."""
+        return self._draw()
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save `figure`."""
+        self.figure.savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return cast(Any, self.figure)._repr_png_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)  # a copy, or a message between ranks, holds the numbers alone
+
+
+def compare(results: Sequence[Result], plot: str | os.PathLike[str] | None = None) -> Comparison:
     """How each later result differs from the first, over the times that both cover.
 
     For each quantity: the `largest` absolute difference, that `relative` to the first result's
@@ -23,17 +48,21 @@ def compare(
     is taken from its value at time 0, as its constant depends on the model.
 
     Args:
-        plot: an image file in which to overlay the results.
+        plot: an image file in which to overlay the results. The returned list has that figure too.
     """
     if len(results) < 2:
         raise InputError("a comparison needs two results or more")
     for result in results:
         result.require_rows()
-    if plot is not None:
-        from stiv_continuum.output.study_plots import draw_comparison
 
-        draw_comparison(results, Path(plot))
-    return [_differences(results[0], other) for other in results[1:]]
+    def draw(path: Path | None = None) -> "Figure":
+        from stiv_continuum.plots.studies import draw_comparison
+
+        return draw_comparison(results, path)
+
+    if plot is not None:
+        draw(Path(plot))
+    return Comparison((_differences(results[0], other) for other in results[1:]), draw)
 
 
 def _differences(first: Result, other: Result) -> dict[str, Any]:

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.errors import InputError, require_positive
-from stiv_continuum import resources
-from stiv_continuum.case.case import Case
-from stiv_continuum.output.folder import FORMAT_VERSION, claim, remove, write_json
-from stiv_continuum.parallel import Team
-from stiv_continuum.problem import Problem
-from stiv_continuum.result import Result
+from stiv_continuum.api.case import Case
+from stiv_continuum.api.result import Result
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.files import remove
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
+from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies.extrapolation import extrapolate
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("convergence.json", "convergence.png")
-TOLERANCE_KEYS = {"continuum": "solver", "chain": "chain", "limit": "limit"}
 TIGHTENING = 8  # halves the steps of a second-order method, and so leaves a quarter of its error
 
 
@@ -52,7 +53,7 @@ def converge(
 
     with team.guard(), contextlib.ExitStack() as stack:
         for member in cases.values():
-            resources.check_memory(Problem(member), team)
+            checked_problem(member, team)
         if folder:
             team.on_root(lambda: _prepare(stack, folder, cases, overwrite))
         measured = []
@@ -69,23 +70,16 @@ def converge(
 
 
 def _tolerance_key(case: Case) -> str:
-    if case.model not in TOLERANCE_KEYS:
-        raise InputError('model = "langevin" has sampling noise, not an order: use stiv sweep')
-    if case.solver.fixed_step and case.model == "continuum":
-        return "solver.fixed_step"
-    return f"{TOLERANCE_KEYS[case.model]}.tolerance"
+    if key := MODELS[case.model].step_key(case):
+        return key
+    reason = "has sampling noise" if MODELS[case.model].sampled else "is exact"
+    raise InputError(f'model = "{case.model}" {reason}, and no order to find: use stiv sweep')
 
 
 def _mesh_series(case: Case, cells: Sequence[float]) -> dict[str, Case]:
     """A case per mesh, and then the finest again with half its time steps."""
-    if case.model != "limit" and case.units == "spring":
-        raise InputError(
-            'with units = "spring", more cells make a longer chain, not a finer one: give the case '
-            "in continuum units"
-        )
-    if case.model != "limit" and case.mesh.cells is None:
-        raise InputError("--cells makes uniform meshes, but the case has its own: set mesh.cells")
-    key = "limit.cells" if case.model == "limit" else "mesh.cells"
+    MODELS[case.model].check_refinable(case)
+    key = MODELS[case.model].cells_key
     cases = {f"cells-{count}": case.replace({key: count}) for count in cells}
     table, name = (control := _tolerance_key(case)).split(".")
     tighter = getattr(getattr(case, table), name) / (TIGHTENING if name == "tolerance" else 2)
@@ -158,6 +152,6 @@ def _analyse(
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
     write_json(folder / FILES[0], report)
     if plot:
-        from stiv_continuum.output.study_plots import draw_convergence
+        from stiv_continuum.plots.studies import draw_convergence
 
         draw_convergence(report, folder / FILES[1])

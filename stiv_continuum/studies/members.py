@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from discrete_ref.errors import InputError
-from stiv_continuum.case.case import Case
-from stiv_continuum.output.folder import SUMMARY, read_summary
-from stiv_continuum.parallel import Team
-from stiv_continuum.result import Result
-from stiv_continuum.runner import run_with
+from stiv_continuum.api.case import Case
+from stiv_continuum.api.result import Result
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.results.folder import SUMMARY, read_summary
+from stiv_continuum.running.start import run_with
 
 
 def _flat(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import importlib
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from discrete_ref.errors import InputError
-from stiv_continuum import signals
-from stiv_continuum.case.case import Case
-from stiv_continuum.output.folder import FORMAT_VERSION, claim, replacing
-from stiv_continuum.parallel import Team, describe
-from stiv_continuum.result import Result
+from stiv_continuum.api.case import Case
+from stiv_continuum.api.result import Result
+from stiv_continuum.machine import signals
+from stiv_continuum.machine.files import replacing
+from stiv_continuum.machine.parallel import Team, describe
+from stiv_continuum.models import MODELS
+from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
@@ -57,9 +58,8 @@ def sweep(
                 require_same_cases(dict(zip(names, cases, strict=True)), folder)
 
         team.on_root(prepare)
-        if any(member.model == "continuum" for member in cases):
-            with contextlib.suppress(InputError):  # each such run will say what is missing
-                importlib.import_module("stiv_continuum.fem")  # all ranks must start PETSc together
+        for name in sorted({member.model for member in cases}):
+            MODELS[name].load_libraries()
         outcomes = {}
         for index in range(team.rank, len(cases), team.size):
             if not signals.pending():
@@ -109,6 +109,6 @@ def _write(folder: Path, rows: list[dict[str, Any]], plot: bool) -> None:
         writer.writeheader()
         writer.writerows(rows)
     if plot:
-        from stiv_continuum.output.study_plots import draw_sweep
+        from stiv_continuum.plots.studies import draw_sweep
 
         draw_sweep(rows, folder / FILES[1])

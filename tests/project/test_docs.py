@@ -30,10 +30,9 @@ def test_python_snippets(page):
     assert python("-c", "\n".join(blocks(page, "python")))
 
 
-@pages_with("sh")
-def test_shell_snippets(page):
+def test_shell_snippets_in_one_folder():
     """Commands that install, or that start the tests themselves, are in `console` blocks."""
-    script = "\n".join(blocks(page, "sh"))
+    script = "\n".join(block for page in PAGES for block in blocks(page, "sh"))
     done = subprocess.run(["bash", "-ec", script], env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from support import EXAMPLES, command_line, python, stiv
 
-from stiv_continuum.output.hdf5 import load_h5py
+from stiv_continuum.machine.libraries import load_h5py
 
 SMALL = {"mesh__cells": 6, "time__outputs": 10}
 # Runs the command as if these modules were not installed.

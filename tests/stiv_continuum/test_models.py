@@ -6,7 +6,7 @@ from support import assert_same, example, report
 
 from discrete_ref import Biquadratic, Polynomial, Tabulated
 from stiv_continuum import InputError, run
-from stiv_continuum.observers import LEADING_COLUMNS
+from stiv_continuum.running.observers import LEADING_COLUMNS
 
 MODELS = ["continuum", "limit", "chain", "langevin"]
 Z = np.linspace(-3, 3, 121)

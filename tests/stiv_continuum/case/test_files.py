@@ -7,9 +7,9 @@ import pytest
 from support import ROOT, example
 
 from stiv_continuum import Case, InputError, run
-from stiv_continuum.case.meshes import vertices
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.readers.meshes import vertices
 from stiv_continuum.case.schema import Mesh
-from stiv_continuum.problem import Problem
 
 ROWS = [[0, -0.75], [0.5, 0.25], [2, 1.5]]
 PLAIN = "0,-0.75\n0.5,0.25\n2,1.5\n"

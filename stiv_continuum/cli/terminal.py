@@ -1,0 +1,110 @@
+"""What the commands print."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stiv_continuum.api.result import Result
+
+
+@contextlib.contextmanager
+def progress_display(shown: bool) -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal. Elsewhere, as under mpirun or in a log, a line for every tenth."""
+    if not shown:
+        yield None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Solving", total=1.0)
+            yield lambda done: bar.update(task, completed=done)
+    else:
+        start, tenths = time.monotonic(), -1
+
+        def show(done: float) -> None:
+            nonlocal tenths
+            if int(10 * done) > tenths:
+                tenths = int(10 * done)
+                print(
+                    f"{done:4.0%}  {time.monotonic() - start:6.1f} s", file=sys.stderr, flush=True
+                )
+
+        yield show
+
+
+def _cell(value: Any, digits: int = 7) -> str:
+    return (
+        "–" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    )
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(_cell, row))
+    Console(width=None if sys.stdout.isatty() else 1000, markup=False, highlight=False).print(table)
+
+
+def print_result(result: "Result") -> None:
+    """The warnings, the headline figures, and where the files are."""
+    summary = result.summary
+    for warning in result.warnings:
+        print(f"note: {warning}")
+    print(f"{summary['steps']:,} steps in {summary['solve_seconds']:.3g} s")
+    if "threshold_stress" in summary:
+        advancing, retreating = summary["threshold_stress"], summary["retreat_stress"]
+        print(f"threshold stress: {advancing:.7g} to advance, {retreating:.7g} to retreat")
+    if fit := summary["front_fit"]:
+        print(
+            f"front speed: {fit['speed']:.6g} (fitted to {fit['cells']} cells, rms residual "
+            f"{fit['residual']:.2g})"
+        )
+    else:
+        print("no front: no phase boundary travelled along the chain")
+    report = result.folder and result.folder / "report.png"
+    print(f"report: {report}" if report and report.exists() else f"result: {result.folder}")
+
+
+def print_convergence(report: dict[str, Any]) -> None:
+    """The values of each run, and then what they extrapolate to."""
+    kind, quantities = "cells" if "cells" in report else "tolerances", report["quantities"]
+    header = [kind, *map(_cell, report[kind])]
+    _print_table(header, [[name, *q["values"]] for name, q in quantities.items()])
+    _print_table(
+        ["", "order", "extrapolated", "±", "time error", ""],
+        [
+            [
+                name,
+                _cell(q["order"], 3),
+                q["extrapolated"],
+                _cell(q["error"], 2),
+                _cell(q["time_error"], 2),
+                q["verdict"],
+            ]
+            for name, q in quantities.items()
+        ],
+    )
+
+
+def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str]) -> None:
+    """A line per run."""
+    columns = [*keys, "front_speed", "peak_force", "work", "status"]
+    _print_table(columns, [[row[name] for name in columns] for row in rows])
+
+
+def print_comparison(names: Sequence[str], differences: Sequence[dict[str, Any]]) -> None:
+    """A table for each result after the first."""
+    for name, rows in zip(names[1:], differences, strict=True):
+        print(f"{name} against {names[0]}")
+        _print_table(
+            ["", "largest difference", "relative", "in standard errors"],
+            [[quantity, *(_cell(v, 3) for v in row.values())] for quantity, row in rows.items()],
+        )

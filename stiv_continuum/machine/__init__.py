@@ -1,0 +1,1 @@
+"""What the computer imposes: ranks, signals, locks, memory and shared libraries."""

@@ -1,0 +1,22 @@
+"""Libraries that need care as they load."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+
+def load_h5py() -> Any:
+    """The h5py module, bound to its own HDF5 library.
+
+    `dolfinx.fem.petsc` makes the symbols of another HDF5 global, and a later plain import of h5py
+    then picks those up and fails.
+    """
+    if "h5py" in sys.modules or "dolfinx.fem.petsc" not in sys.modules:
+        return importlib.import_module("h5py")
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        return importlib.import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)

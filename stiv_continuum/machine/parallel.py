@@ -1,0 +1,147 @@
+"""The ranks that share a job, and how they fail together. One process needs no MPI."""
+
+import contextlib
+import logging
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, Self
+
+from discrete_ref.errors import InputError, RunError
+
+PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def launched() -> tuple[int, int]:
+    """How many processes a launcher says it started, and which this is."""
+    for size, rank in _LAUNCHERS:
+        if os.environ.get(size, "").isdigit():
+            return int(os.environ[size]), int(os.environ.get(rank, 0))
+    return 1, int(os.environ.get("PMIX_RANK", 0))
+
+
+def describe(error: BaseException) -> str:
+    """One line for a user."""
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    return f"{type(error).__name__}: {error}".rstrip(": ")
+
+
+def exit_status(error: BaseException) -> int:
+    """2 for bad input, 1 for a failed run."""
+    return 2 if isinstance(error, InputError) else 1
+
+
+class Team:
+    """The ranks of the communicator `comm`, or this process alone."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+
+    @classmethod
+    def world(cls) -> Self:
+        """All processes that were started together."""
+        size, _ = launched()
+        if size == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
+            return cls()
+        try:
+            with warnings.catch_warnings(action="ignore"):  # its own, on a foreign launcher
+                from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            if size == 1:
+                return cls()
+            raise InputError(
+                f"{size} processes were started, but mpi4py does not load, so each would do the "
+                f"whole job: run without mpirun, or install mpi4py ({str(error).splitlines()[0]})"
+            ) from None
+        if MPI.COMM_WORLD.size == 1 < size:
+            raise InputError(
+                f"the launcher started {size} processes, but each is alone in its MPI "
+                f"({MPI.get_vendor()[0]}), so they would be {size} separate serial runs. The "
+                "launcher is from another MPI: use the mpirun in "
+                f"{os.path.dirname(sys.executable)}, or the one that mpi4py was built with"
+            )
+        logging.getLogger("discrete_ref.compiled").disabled = MPI.COMM_WORLD.rank > 0
+        return cls(MPI.COMM_WORLD)
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def wait(self) -> None:
+        """A barrier that leaves the processor to the ranks that still work."""
+        if self.size > 1:
+            request = self.comm.Ibarrier()
+            while not request.Test():
+                time.sleep(0.002)
+
+    def on_root[T](self, task: Callable[[], T], slow: bool = False) -> T:
+        """Do `task` on rank 0 alone. Every rank gets its result, or raises its error."""
+        if self.size == 1:
+            return task()
+        outcome: Any = None
+        if self.rank == 0:
+            try:
+                outcome = task(), None
+            except (InputError, RunError, OSError) as error:
+                outcome = None, error
+        if slow:
+            self.wait()
+        result, failure = self.comm.bcast(outcome)
+        if failure is not None:
+            raise failure
+        return result
+
+    @contextlib.contextmanager
+    def guard(self, last_words: Callable[[str], None] | None = None) -> Iterator[None]:
+        """Let an error on all ranks pass as usual; on only some, print it once and end the job."""
+        if self.size == 1:
+            yield
+            return
+        side = self.comm.Dup()
+        try:
+            yield
+        except BaseException as error:
+            notices = [side.isend(None, rank) for rank in range(self.rank + 1, self.size)]
+            everyone, deadline = side.Ibarrier(), time.monotonic() + PATIENCE
+            while not everyone.Test():
+                time.sleep(0.002)
+                if time.monotonic() > deadline:
+                    self._abort(error, not side.iprobe(), last_words)
+            for rank in range(self.rank):
+                side.recv(source=rank)
+            for notice in notices:
+                notice.wait()
+            raise
+        finally:
+            side.Free()
+
+    def _abort(
+        self, error: BaseException, first: bool, last_words: Callable[[str], None] | None
+    ) -> NoReturn:
+        if first:
+            message = f"rank {self.rank}: {describe(error)}"
+            with contextlib.suppress(Exception):
+                if last_words:
+                    last_words(message)
+            print(f"error: {message}", file=sys.stderr, flush=True)
+        time.sleep(0.2 if first else PATIENCE)  # for the launcher to pass the message on
+        self.comm.Abort(exit_status(error))
+        os._exit(exit_status(error))  # MPICH's Abort can return before the launcher kills the rank
+
+
+def is_first_rank() -> bool:
+    """Whether this process is the one that should print and plot. Without MPI, it is."""
+    return Team.world().rank == 0

@@ -1,0 +1,23 @@
+"""The models: a file each, and this one list of them."""
+
+from stiv_continuum.models.base import Model
+from stiv_continuum.models.chain import Chain
+from stiv_continuum.models.continuum import Continuum
+from stiv_continuum.models.langevin import Langevin
+from stiv_continuum.models.limit import Limit
+from stiv_continuum.results.stored import StoredResult
+
+MODELS: dict[str, Model] = {
+    model.name: model for model in (Continuum(), Limit(), Chain(), Langevin())
+}
+
+
+def model_of(result: StoredResult) -> Model | None:
+    """The model that made a result, if this release has it."""
+    return MODELS.get(result.summary["case"]["model"])
+
+
+def describe_model(result: StoredResult) -> str:
+    """A few words that tell one result from another."""
+    model = model_of(result)
+    return model.label(result) if model else result.summary["case"]["model"]

@@ -1,0 +1,118 @@
+"""What the rest of the package may ask of a model.
+
+A model's file loads no solver until `build`, so that a mistake in a case is reported at once.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.readers.meshes import is_uniform
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from discrete_ref.simulation import Simulation
+    from discrete_ref.system import SpringChain
+
+MANY_KINKS = 20_000
+
+
+class Cost(NamedTuple):
+    """What a run needs, in bytes."""
+
+    memory: float
+    """On one rank, above start-up."""
+    remedy: str
+    """How to need less memory."""
+    row: float
+    """The fields of one output time."""
+    snapshot: float = 0.0
+    checkpoint: float = 0.0
+
+
+class Model(ABC):
+    """One way to solve a case. Give `name`, `cost` and `build`; the rest has defaults."""
+
+    name: str
+    cells_key = "mesh.cells"
+    """The key that refines it in space."""
+    tolerance_key: str | None = None
+    """The key that refines it in time."""
+    fixed_keys: tuple[str, ...] = ()
+    """Its own keys that may not change on a resume."""
+    distributed = False
+    """Whether all ranks share one run. If not, rank 0 runs it."""
+    sampled = False
+    """Whether its numbers carry sampling noise."""
+    no_snapshot = "no snapshot was stored"
+    """What the report says in place of one."""
+
+    @abstractmethod
+    def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
+        """What this rank needs for the run."""
+
+    @abstractmethod
+    def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        """The simulation at time 0, of `system` in the units that `divide` chose."""
+
+    def divide(self, problem: Problem) -> int:
+        """The number of springs that its units count: 1 for continuum units."""
+        return problem.cells
+
+    def check(self, problem: Problem) -> None:
+        """Refuse what it cannot solve, and add to the problem's notes what it ignores."""
+        require_equal_cells(problem, f'model = "{self.name}"')
+        self.note_ignored_noise(problem)
+        note_many_kinks(problem)
+
+    def note_ignored_noise(self, problem: Problem) -> None:
+        """For a model whose noise is always that of the chain."""
+        if problem.case.bath.noise_length != "mesh":
+            problem.notes.append(f"The {self.name} model ignores bath.noise_length.")
+
+    def physics(self, problem: Problem) -> dict[str, Any]:
+        """By dotted key, all that must stay the same for a run to be resumed."""
+        own = {key: problem.case.value(key) for key in self.fixed_keys}
+        return problem.physics() | problem.mesh_physics() | own
+
+    def step_key(self, case: CaseTables) -> str | None:
+        """The key that sets this case's time steps."""
+        return self.tolerance_key
+
+    def check_refinable(self, case: CaseTables) -> None:
+        """Refuse a case in which more cells would not be a finer mesh."""
+        if case.units == "spring":
+            raise InputError(
+                'with units = "spring", more cells make a longer chain, not a finer one: give the '
+                "case in continuum units"
+            )
+        if case.mesh.cells is None:
+            raise InputError(
+                "--cells makes uniform meshes, but the case has its own: set mesh.cells"
+            )
+
+    def load_libraries(self) -> None:  # noqa: B027
+        """Start what all ranks must start together, before they run cases of their own."""
+
+    def label(self, result: StoredResult) -> str:
+        """A few words that tell one result from another."""
+        return f"{self.name}, {result.crossing_times.size} cells"
+
+
+def require_equal_cells(problem: Problem, user: str) -> None:
+    """Refuse a graded mesh where each cell is one spring."""
+    if not is_uniform(problem.vertices):
+        user = 'units = "spring"' if problem.case.units == "spring" else user
+        raise InputError(f"{user} means equal springs, but the mesh is graded: give mesh.cells")
+
+
+def note_many_kinks(problem: Problem) -> None:
+    """For a model that steps to every kink of the loading."""
+    if (kinks := problem.loading.kinks().size) > MANY_KINKS:
+        problem.notes.append(
+            f"The loading has {kinks:,} kinks, and the solver steps to each one, noise and all. "
+            "Set loading.resample to fit fewer pieces to it."
+        )

@@ -1,0 +1,34 @@
+"""The Gaussian equations of N masses."""
+
+from typing import TYPE_CHECKING, Any
+
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.base import Cost, Model
+from stiv_continuum.models.initial import free_masses
+from stiv_continuum.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from discrete_ref.simulation import Simulation
+    from discrete_ref.system import SpringChain
+
+
+class Chain(Model):
+    name = "chain"
+    tolerance_key = "chain.tolerance"
+
+    def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
+        nodes = problem.cells + 1
+        square, implicit = 8.0 * nodes**2, problem.case.chain.method in ("Radau", "BDF", "LSODA")
+        memory = square * (40 + 6 * implicit * nodes**2)
+        remedy = 'lower mesh.cells, or use model = "continuum"'
+        return Cost(memory, remedy, 40.0 * nodes, square, square)
+
+    def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        from discrete_ref.chain.simulation import ChainSimulation
+
+        options: dict[str, Any] = problem.case.chain.model_dump() | free_masses(problem)
+        return ChainSimulation(system, problem.case.time.end, **options)
+
+    def label(self, result: StoredResult) -> str:
+        return f"Gaussian chain, {result.crossing_times.size - 1} masses"

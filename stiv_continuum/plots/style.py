@@ -1,0 +1,69 @@
+"""The look of every plot."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from stiv_continuum.machine.files import replacing
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe–Ito
+STYLE: Any = {
+    "font.size": 12,
+    "axes.titlesize": 13,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 11,
+    "lines.linewidth": 1.8,
+    "savefig.dpi": 110,
+}
+LABELS = {
+    "time": "time $t$",
+    "extension": r"extension $\lambda$",
+    "x": "position along the chain $x$",
+    "dissipation": r"dissipation $T\,dS_\mathrm{tot}/dt$",
+}
+
+
+def label(name: str) -> str:
+    """The axis label of a column or field."""
+    return LABELS.get(name, name.replace("_", " "))
+
+
+class Page(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        with matplotlib.rc_context(STYLE):
+            self.savefig(image, format="png")
+        return image.getvalue()
+
+
+@contextlib.contextmanager
+def panels(
+    path: Path | None, rows: int, columns: int, size: tuple[float, float] = (5, 3.9)
+) -> Iterator[Any]:
+    """A flat array of axes, each of `size` inches, which is saved to `path` afterwards."""
+    with matplotlib.rc_context(STYLE):
+        figure = Page(figsize=(columns * size[0], rows * size[1]), layout="constrained")
+        yield figure.subplots(rows, columns, squeeze=False).ravel()
+        if path is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as partial:
+                figure.savefig(partial)
+
+
+def placard(axes: Any, text: str) -> None:
+    """Say why a panel is empty."""
+    axes.text(0.5, 0.5, text, ha="center", va="center", color="0.35", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])

@@ -1,0 +1,92 @@
+"""A result folder: who may write to it, and the summary."""
+
+import contextlib
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from discrete_ref.errors import InputError
+from stiv_continuum.machine.files import replacing
+
+FORMAT_VERSION = 1
+SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
+CHECKPOINT, RESERVE, LOCK = "checkpoint.h5", ".stiv-reserve", ".stiv-lock"
+# In the order of their removal: a folder that is half removed must not say "completed".
+RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, XDMF, "report.png", "movie.gif")
+
+
+@contextlib.contextmanager
+def claim(folder: Path, products: Iterable[str], may_exist: bool) -> Iterator[None]:
+    """Hold `folder` for one writer. The lock dies with its process, so none is ever stale."""
+    from filelock import FileLock, Timeout
+
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"another run is writing to {folder}: choose another --out") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder} ({error.strerror}): change --out") from None
+    try:
+        if not may_exist and any((folder / name).exists() for name in products):
+            raise InputError(
+                f"{folder} already holds a result: use --resume, --overwrite or another --out"
+            )
+        yield
+    finally:
+        if created and all(path.name == LOCK for path in folder.iterdir()):
+            with contextlib.suppress(OSError):  # a refused run leaves nothing behind
+                (folder / LOCK).unlink()
+                for path in created:
+                    path.rmdir()
+        lock.release()
+
+
+def _json_ready(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_ready(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, contents: dict[str, Any]) -> None:
+    """Write `contents` with the format's version. NaN becomes null."""
+    text = json.dumps(_json_ready({"format_version": FORMAT_VERSION} | contents), indent=1)
+    with replacing(path) as partial:
+        partial.write_text(text + "\n")
+
+
+def require_known_version(version: Any, name: object) -> None:
+    """Refuse a file from a later release."""
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads {FORMAT_VERSION}: "
+            "upgrade stiv-continuum"
+        )
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The summary of the result in `folder`."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        version = summary["format_version"]
+    except OSError as error:
+        raise InputError(f"{folder} is not a result folder ({SUMMARY}: {error.strerror})") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is damaged, or is not from this program") from None
+    require_known_version(version, folder / SUMMARY)
+    return summary
+
+
+def mark_failed(folder: Path, reason: str) -> None:
+    """Give the reason in the summary of a run that is still said to be running."""
+    summary = read_summary(folder)
+    if summary["status"] == "running":
+        write_json(folder / SUMMARY, summary | {"status": f"failed: {reason}"})

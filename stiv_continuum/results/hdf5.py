@@ -1,0 +1,103 @@
+"""HDF5 files that survive a crash and a full disk.
+
+HDF5 does not promise a readable file if it is stopped while it changes its own records. So h5py
+only lays a file out, with every dataset contiguous and at its final size, and the numbers are then
+written straight to their places.
+"""
+
+import importlib
+import io
+import math
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from discrete_ref.arrays import RowStream
+from discrete_ref.errors import InputError
+from stiv_continuum.machine.libraries import load_h5py
+from stiv_continuum.results.folder import FORMAT_VERSION, require_known_version
+
+
+class _Sparse(io.RawIOBase):
+    """A write-only file in memory that remembers where each piece goes."""
+
+    def __init__(self) -> None:
+        self.pieces: list[tuple[int, bytes]] = []
+        self.position = self.size = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
+
+    def write(self, data: Any) -> int:
+        self.pieces.append((self.position, bytes(data)))
+        self.size = max(self.size, self.seek(len(data), os.SEEK_CUR))
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self.position if size is None else size
+        return self.size
+
+
+class LaidOutFile:
+    """A new file of datasets, given as name: (shape, dtype). They start as zeros."""
+
+    def __init__(
+        self, path: Path, datasets: Mapping[str, tuple[Any, Any]], attributes: Mapping[str, Any]
+    ) -> None:
+        h5py, image = load_h5py(), _Sparse()
+        self._places: dict[str, tuple[int, np.dtype, int]] = {}
+        with h5py.File(image, "w") as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            for key, value in attributes.items():
+                file.attrs[key] = np.array(value, h5py.string_dtype())
+            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            for name, (shape, dtype) in datasets.items():
+                kind = h5py.h5t.py_create(np.dtype(dtype), logical=True)
+                space = h5py.h5s.create_simple(shape)
+                start = h5py.h5d.create(file.id, name.encode(), kind, space, early).get_offset()
+                row_bytes = math.prod(shape[1:]) * np.dtype(dtype).itemsize
+                self._places[name] = start if math.prod(shape) else 0, np.dtype(dtype), row_bytes
+        self._file = path.open("wb", buffering=0)
+        self._file.truncate(image.size)
+        for position, data in image.pieces:
+            self._write_at(position, data)
+
+    def write(self, name: str, values: Any, row: int = 0) -> None:
+        """Put a number, an array or a `RowStream` into a dataset, from `row` of its first axis."""
+        start, dtype, row_bytes = self._places[name]
+        position = start + row * row_bytes
+        for block in values.blocks if isinstance(values, RowStream) else [values]:
+            data = np.ascontiguousarray(block, dtype).reshape(-1).view(np.uint8)
+            self._write_at(position, data)
+            position += data.size
+
+    def _write_at(self, position: int, data: Any) -> None:
+        view = memoryview(data)
+        while view:
+            written = os.pwrite(self._file.fileno(), view, position)
+            view, position = view[written:], position + written
+
+    def sync(self) -> None:
+        """Wait until what was written is on the disk."""
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def open_checked(source: Path | io.BytesIO, name: object) -> Any:
+    """Open one of these files for reading."""
+    h5py = load_h5py()
+    try:
+        file = h5py.File(source, locking=False) if isinstance(source, Path) else h5py.File(source)
+    except OSError as error:
+        raise InputError(f"{name} is missing or damaged: {error}") from None
+    require_known_version(file.attrs.get("format_version"), name)
+    return file

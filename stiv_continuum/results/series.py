@@ -1,0 +1,36 @@
+"""timeseries.csv: a header, then a row per output time, with numbers that read back exactly."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
+from stiv_continuum.machine.files import replacing
+
+
+def format_row(values: Iterable[float]) -> str:
+    """One line."""
+    return ",".join(repr(float(value)) for value in values) + "\n"
+
+
+def write_series(path: Path, series: dict[str, Array]) -> None:
+    """Replace the file."""
+    with replacing(path) as partial, partial.open("w") as file:
+        file.write(",".join(series) + "\n")
+        file.writelines(map(format_row, zip(*series.values(), strict=True)))
+
+
+def read_series(path: Path) -> dict[str, Array]:
+    """The columns. A last line without its end was cut off in the writing, and is left out."""
+    try:
+        header, *lines = path.read_text("utf-8-sig").split("\n")
+        names, whole = header.split(","), [line for line in lines[:-1] if line]
+        rows = np.loadtxt(whole, delimiter=",", ndmin=2) if whole else np.empty((0, len(names)))
+        series = dict(zip(names, rows.T, strict=True))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is damaged or was edited: {error}") from None
+    if "time" not in series:
+        raise InputError(f"{path} is damaged or was edited: it has no time column")
+    return series

@@ -1,0 +1,128 @@
+"""A result folder, read."""
+
+import io
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
+from stiv_continuum.results.folder import FIELDS, SERIES, read_summary
+from stiv_continuum.results.hdf5 import open_checked
+from stiv_continuum.results.series import read_series
+
+_EAGER_BYTES = 64_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredResult:
+    """A result folder in Python. `result["force"]` is a column of the time series.
+
+    Attributes:
+        summary: the contents of summary.json.
+        timeseries: the columns of timeseries.csv.
+        folder: where the files are, or None for a result in memory.
+    """
+
+    summary: dict[str, Any]
+    timeseries: dict[str, Array]
+    folder: Path | None
+    _fields: Path | bytes
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Open a result, finished or not."""
+        path = Path(folder)
+        summary, fields = read_summary(path), path / FIELDS
+        series = read_series(path / SERIES) if (path / SERIES).exists() else {"time": np.empty(0)}
+        small = fields.exists() and fields.stat().st_size < _EAGER_BYTES
+        return cls(summary, series, path, fields.read_bytes() if small else fields)
+
+    def in_memory(self) -> Self:
+        """A copy that no longer needs its folder."""
+        data = self._fields if isinstance(self._fields, bytes) else self._fields.read_bytes()
+        return replace(self, folder=None, _fields=data)
+
+    def __getitem__(self, column: str) -> Array:
+        return self.timeseries[column]
+
+    @property
+    def status(self) -> str:
+        """The word "completed", or why not."""
+        return self.summary["status"]
+
+    @property
+    def front_speed(self) -> float | None:
+        """The least-squares speed through the crossing times; None without a front."""
+        return self.summary["front_speed"]
+
+    @property
+    def crossing_times(self) -> Array:
+        """When each cell first changed phase, from left to right; NaN if it never did."""
+        return np.array(self.summary["crossing_times"], float)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader should know, in plain words."""
+        return self.summary["warnings"]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """The x of the mean and of the covariance."""
+        return self._read("nodes")
+
+    @cached_property
+    def points(self) -> Array:
+        """The x of the other fields."""
+        return self._read("points")
+
+    @cached_property
+    def weights(self) -> Array:
+        """The quadrature weight of each of `points`."""
+        return self._read("weights")
+
+    @cached_property
+    def fields(self) -> dict[str, Array]:
+        """mean, strain, strain_variance, phase_fraction and stress, with a row per output time."""
+        with self._open() as file:
+            return {name: file[name][: self["time"].size] for name in file.attrs["fields"]}
+
+    @cached_property
+    def snapshot_times(self) -> Array:
+        """The times at which the covariance is stored."""
+        times = self._read("snapshot_time")
+        return times[times <= self["time"].max(initial=-1.0)]
+
+    def snapshot(self, name: str, index: int = -1, stride: int = 1) -> Array:
+        """A stored matrix at `snapshot_times[index]`, or every `stride`-th row and column of it."""
+        with self._open() as file:
+            if name not in file.attrs["matrices"] or not self.snapshot_times.size:
+                raise InputError(f"this result has no snapshot of {name}")
+            return file[name][range(self.snapshot_times.size)[index], ::stride, ::stride]
+
+    def covariance(self, index: int = -1) -> Array:
+        """Σ on `nodes` at `snapshot_times[index]`."""
+        return self.snapshot("covariance", index)
+
+    def require_rows(self) -> None:
+        """Refuse a result that has nothing to show."""
+        if self["time"].size < 2:
+            raise InputError(f"{self.folder} has no output after time 0 (status: {self.status})")
+
+    @cached_property
+    def curves(self) -> dict[str, Array]:
+        """The potentials, their tables' rows and the equilibrium curve, where they are stored."""
+        with self._open() as file:
+            return {name: file[name][...] for name in file.attrs.get("curves", ())}
+
+    def _open(self) -> Any:
+        source = io.BytesIO(self._fields) if isinstance(self._fields, bytes) else self._fields
+        return open_checked(source, f"{self.folder or ''}/{FIELDS}")
+
+    def _read(self, name: str) -> Array:
+        with self._open() as file:
+            return file[name][...]

@@ -1,0 +1,53 @@
+"""Refuse a run that cannot fit in memory or on the disk, before it starts."""
+
+import contextlib
+import shutil
+import socket
+from pathlib import Path
+
+import psutil
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+
+MOST_RESULT_BYTES = 200e9
+
+
+def _available_memory() -> float:
+    available = psutil.virtual_memory().available
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):  # a container's limit, if there is one
+            available = min(available, int(Path(limit).read_text()))
+    return available
+
+
+def check_memory(problem: Problem, team: Team) -> None:
+    """Refuse the run on all ranks if the ranks of any machine need more than it has free."""
+    need, remedy, *_ = MODELS[problem.case.model].cost(problem, team.rank, team.size)
+    ranks = team.gather((socket.gethostname(), need, _available_memory()))
+    for machine, _, available in ranks:
+        total = sum(needed for name, needed, _ in ranks if name == machine)
+        if total > available:
+            raise InputError(
+                f"this run needs about {total / 1e9:,.1f} GB of memory, and "
+                f"{available / 1e9:,.1f} GB is free: {remedy}"
+            )
+
+
+def check_disk(problem: Problem, folder: Path) -> None:
+    """Refuse a result larger than the limit, or than the space where `folder` will be."""
+    cost = MODELS[problem.case.model].cost(problem, 0, 1)
+    need = problem.times.size * (cost.row + 2500) + problem.snapshots.size * cost.snapshot
+    need += 2 * cost.checkpoint  # a checkpoint is written beside the last one
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    free = shutil.disk_usage(existing).free
+    if need > min(free, MOST_RESULT_BYTES):
+        bound = f"{free / 1e9:,.3g} GB is free" if free < need else "the limit is 200 GB"
+        raise InputError(
+            f"the result would take about {need / 1e9:,.3g} GB of disk, and {bound}: lower "
+            "time.outputs or time.snapshots, make room, or choose another --out"
+        )

@@ -1,0 +1,27 @@
+"""From a checked problem to its simulation."""
+
+from typing import NamedTuple
+
+from discrete_ref.simulation import Simulation
+from discrete_ref.system import SpringChain
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+from stiv_continuum.models.system import given_system
+
+
+class Setup(NamedTuple):
+    """A simulation, and how to read it in the case's units."""
+
+    simulation: Simulation
+    system: SpringChain
+    """In the case's units."""
+    strain_factor: float
+    """The case's strain over the simulation's. Nothing else depends on the units."""
+
+
+def set_up(problem: Problem, team: Team) -> Setup:
+    """Collective for a distributed model. The others are for a team of one."""
+    model, given = MODELS[problem.case.model], given_system(problem)
+    system = given.divided(model.divide(problem))
+    return Setup(model.build(problem, system, team), given, system.springs / given.springs)

@@ -1,0 +1,102 @@
+"""A model is one file, and the released interface still works."""
+
+import copy
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import ROOT, command_line, example, python, stiv
+from toy_model import Toy
+
+import discrete_ref
+import stiv_continuum
+from stiv_continuum import InputError, compare, run, sweep
+from stiv_continuum.models import MODELS
+
+RELEASED_DEMOS = ROOT / "tests" / "samples" / "released-demos"
+RELEASED_NAMES = {
+    stiv_continuum: "Case InputError Result RunError compare converge run sweep",
+    discrete_ref: "Biquadratic ChainSimulation ExponentialFamily FrontFit FrontTracker "
+    "FunctionLoading GaussianChain GaussianModel InputError LangevinEnsemble PiecewiseLinear "
+    "Polynomial Ramp RunError Sine SpringChain Tabulated VariationalModel estimate_entropy "
+    "fit_front_speed",
+}
+
+
+def test_a_model_is_one_file_and_one_entry(monkeypatch):
+    with pytest.raises(InputError, match=r"model is 'toy': give 'continuum'"):
+        example("warm", model="toy")
+    monkeypatch.setitem(MODELS, "toy", Toy())
+    case = example("warm", model="toy", mesh__cells=4, time__outputs=6)
+    run(case.replace({"time.end": 0.75, "time.outputs": 3}), "out", plot=False)
+    resumed = run(case, "out", resume=True)
+    assert resumed.summary["steps"] == 6
+    np.testing.assert_allclose(resumed["force"], [0, 0.25, 0.5, 0.75, 1, -0.75, -0.5], atol=1e-12)
+    assert Path("out/report.png").exists() and "toy, 4 cells" in repr(resumed)
+    rows = sweep(case, "swept", {"potential.k1": [1, 2]})
+    assert [row["peak_force"] for row in rows] == [1, 2]
+
+
+def test_only_the_models_know_their_names():
+    names = "|".join(MODELS)
+    asks = re.compile(rf"""model"?\]? *(==|!=|in|not in) *[("{{]+({names})""")
+    sources = [p for p in (ROOT / "stiv_continuum").rglob("*.py") if p.parent.name != "models"]
+    assert len(sources) > 50
+    assert not [path for path in sources if asks.search(path.read_text())]
+
+
+def test_every_released_name_is_still_exported():
+    for package, names in RELEASED_NAMES.items():
+        assert set(names.split()) <= set(package.__all__)
+        assert all(getattr(package, name) for name in package.__all__)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(RELEASED_DEMOS.glob("*.py")) - {RELEASED_DEMOS / "common.py"}),
+    ids=lambda path: path.stem,
+)
+def test_a_released_demo_runs_unchanged(path):
+    assert python(path, "--quick", "--out=figures")
+    assert list(Path("figures").glob("*.png"))
+
+
+def test_demos_use_public_names_only():
+    for path in (ROOT / "demos").glob("*.py"):
+        used = re.findall(r"^(?:from|import) ((?:stiv_|discrete_)\S+)", path.read_text(), re.M)
+        assert set(used) <= {"stiv_continuum", "stiv_continuum.plots", "discrete_ref"}, path
+
+
+def test_the_version():
+    assert re.fullmatch(r"stiv-continuum \d+\.\d+\.\d+\n", stiv("--version"))
+
+
+def test_the_first_run_says_that_it_compiles():
+    script = "from discrete_ref import Biquadratic; print(Biquadratic(1, 1, 1, 1).force(3))"
+    first, second = (python("-c", script, env={"STIV_CACHE_DIR": "cache"}) for _ in range(2))
+    assert first.count("This happens once") == 1 and second == "2.0\n"
+
+
+def test_a_notebook_gets_figures():
+    result = run(example("cycle", limit__cells=32))
+    figure = result.plot()
+    assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
+    assert {"pulling", "releasing"} <= {line.get_label() for line in figure.axes[0].lines}
+    assert re.match(r"<Result: limit N → ∞; completed; front speed 0\.1.*work", repr(result))
+    comparison = compare([result, result])
+    assert isinstance(comparison.figure, Figure) and comparison._repr_png_()
+    assert json.loads(json.dumps(copy.deepcopy(comparison)))[0]["force"]["largest"] == 0
+    assert not list(Path().iterdir())
+
+
+def test_the_report_shows_a_table_beside_its_fit():
+    strain = np.linspace(-2, 2, 41)
+    Path("force.csv").write_text("".join(f"{z},{z**3 - z}\n" for z in strain))
+    table = '{file="force.csv",quantity="force"}'
+    stiv("run", *command_line("quartic", potential=table, mesh__cells=4), "--out=out", "--no-plot")
+    panel = stiv_continuum.Result.load("out").plot().axes[5]
+    rows, fit = (line.get_xydata() for line in panel.lines)
+    np.testing.assert_allclose(np.interp(rows[:, 0], *fit.T), rows[:, 1], atol=0.02)
