@@ -17,13 +17,13 @@ ACCURACY = 3e-4
 def _bare_chain(cells: int, tolerance: float, reference: float) -> tuple[float, float]:
     """Seconds and speed error, with nothing in the loop but the solver and the crossing times."""
     chain = simulation("front", {"model": "chain", "mesh.cells": cells})
-    system, n, springs = chain.system, cells - 1, np.empty((4, cells))
-    constants = system.potential.pieces, system.drag, system.beta
+    system, n, springs = chain.system, cells - 1, np.empty((6, cells))
+    constants = system.stack, 1 / system.drags, system.beta
 
     def rate(time: float, y: Array) -> Array:
         out = np.empty_like(y)
         state, rates = (y[:n], y[n:].reshape(n, n)), (out[:n], out[n:].reshape(n, n))
-        chain_rates(*constants, system.loading(time), *state, *rates, springs)
+        chain_rates(*constants, system.loading(time), 0.0, *state, *rates, springs)
         return out
 
     scales, crossings = system.scales(9.5), np.full(cells, np.nan)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from discrete_ref.arrays import Array
     from discrete_ref.chain.equations import GaussianChain
     from discrete_ref.chain.simulation import ChainSimulation
+    from discrete_ref.device import Device, WormLike
     from discrete_ref.entropy import estimate_entropy
     from discrete_ref.fronts.speed import FrontFit, fit_front_speed
     from discrete_ref.fronts.tracker import FrontTracker
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from discrete_ref.general.gaussian import GaussianModel
     from discrete_ref.langevin.ensemble import LangevinEnsemble
     from discrete_ref.loading import FunctionLoading, PiecewiseLinear, Ramp, Sine
-    from discrete_ref.potentials.analytic import Biquadratic, Polynomial
+    from discrete_ref.potentials.analytic import Biquadratic, Polynomial, TwoState
     from discrete_ref.potentials.tabulated import Tabulated
     from discrete_ref.system import SpringChain
 
@@ -26,6 +27,7 @@ __getattr__ = lazy_exports(
         "Array": "arrays",
         "Biquadratic": "potentials.analytic",
         "ChainSimulation": "chain.simulation",
+        "Device": "device",
         "ExponentialFamily": "general.density",
         "FrontFit": "fronts.speed",
         "FrontTracker": "fronts.tracker",
@@ -39,7 +41,9 @@ __getattr__ = lazy_exports(
         "Sine": "loading",
         "SpringChain": "system",
         "Tabulated": "potentials.tabulated",
+        "TwoState": "potentials.analytic",
         "VariationalModel": "general.density",
+        "WormLike": "device",
         "estimate_entropy": "entropy",
         "fit_front_speed": "fronts.speed",
     },
@@ -49,6 +53,7 @@ __all__ = [
     "Array",
     "Biquadratic",
     "ChainSimulation",
+    "Device",
     "ExponentialFamily",
     "FrontFit",
     "FrontTracker",
@@ -64,7 +69,9 @@ __all__ = [
     "Sine",
     "SpringChain",
     "Tabulated",
+    "TwoState",
     "VariationalModel",
+    "WormLike",
     "estimate_entropy",
     "fit_front_speed",
 ]

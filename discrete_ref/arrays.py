@@ -21,3 +21,7 @@ class RowStream(NamedTuple):
     def of(cls, matrix: Array) -> "RowStream":
         """A matrix that is already in memory."""
         return cls(matrix.shape, iter([matrix]))
+
+    def scaled(self, factor: float) -> "RowStream":
+        """The matrix times a number."""
+        return RowStream(self.shape, (factor * block for block in self.blocks))

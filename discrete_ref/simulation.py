@@ -32,6 +32,11 @@ class Observation(NamedTuple):
         fields |= {"phase_fraction": averages.phase_fraction, "stress": averages.stress}
         return cls(scalars, fields)
 
+    def cut(self, points: int) -> "Observation":
+        """Without the device's links, which come after the chain's `points`."""
+        fields = {k: v[: points + k.startswith("mean")] for k, v in self.fields.items()}
+        return Observation(self.scalars, fields)
+
 
 def thermodynamics(
     *, energy: float, entropy: float, viscous: float, phase: float, **others: float
@@ -63,6 +68,11 @@ class Grid(NamedTuple):
         """Equal cells, with the strain at their centres."""
         centres = (np.arange(cells) + 0.5) / cells
         return cls(np.linspace(0, 1, cells + 1), centres, np.full(cells, 1 / cells))
+
+    @classmethod
+    def between(cls, vertices: Array) -> "Grid":
+        """Any cells, with the strain at their centres."""
+        return cls(vertices, (vertices[1:] + vertices[:-1]) / 2, np.diff(vertices))
 
 
 class Simulation(ABC):
@@ -101,6 +111,33 @@ class Simulation(ABC):
     def matrices(self) -> dict[str, RowStream]:
         """The large outputs, now: above all "covariance", Σ on the grid's nodes."""
         return {}
+
+    def strains_reached(self) -> Array | None:
+        """The least and the greatest strain so far at each point, as two rows.
+
+        None if the strains are normally distributed, so that the fields tell.
+        """
+        return None
+
+    def response(self, times: Array) -> tuple[Array, Array]:
+        """The extension and the force at each of `times`, for less than `solve` costs."""
+        found = np.empty((2, times.size))
+        for index, stop in enumerate(times.tolist()):
+            self.advance_to(stop)
+            found[:, index] = self._extension_and_force()
+        return found[0], found[1]
+
+    def _extension_and_force(self) -> tuple[float, float]:
+        scalars = self.observe().scalars
+        return scalars["extension"], scalars["force"]
+
+    def crossings(self) -> tuple[Array, Array]:
+        """Positions along the chain, and when each first changed phase."""
+        return self.tracker.centres, self.tracker.crossing_times
+
+    def no_front_reason(self) -> str | None:
+        """Why the crossings are not those of a front, whatever their order."""
+        return None
 
     def conditions(self) -> dict[str, float]:
         """Figures on the health of the run so far."""
@@ -152,8 +189,8 @@ def next_stop(kinks: Array, time: float, stop: float) -> float:
 def negative_stiffness_warning(first_time: float, is_chain: bool) -> str:
     """What it means that a run met ⟨u″⟩ < 0."""
     meaning = (
-        "This is how a cold front moves, one cell at a time, and the result is that of the chain "
-        "of this many springs. The front speed still depends on the cell count, at order ½."
+        "A Gaussian cannot hop, so those springs switched only once their well had vanished. A "
+        "real chain does the same only if it is cold or pulled fast: see hopping_matters."
         if is_chain
         else "The equations are ill-posed there, so the answer can depend on the discretisation: "
         'only degree 1 with noise_length = "mesh" is known to follow the chain.'

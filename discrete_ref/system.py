@@ -1,14 +1,20 @@
 """The physical problem that every model solves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from discrete_ref.arrays import Array
+from discrete_ref.device import Device
 from discrete_ref.errors import InputError, require_positive
+from discrete_ref.isotension.springs import Isotension
 from discrete_ref.loading import Loading, as_loading
-from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.base import Averages, Potential
+from discrete_ref.potentials.stack import Stack, mixed_averages
 
 
 class Scales(NamedTuple):
@@ -18,58 +24,186 @@ class Scales(NamedTuple):
     variance: float
     stiffness: float
     loading_rate: float
+    """The fastest that the loading moves the pulled end."""
 
 
 class SpringChain:
-    """`springs` equal springs in series, fixed at one end and pulled at the other, in a bath.
+    """`springs` springs in series, fixed at one end and pulled at the other, in a bath.
 
     All values are per spring, and "strain" is the length of one spring. One spring stands for a
     whole continuum, whose strain is its extension: see `divided`.
+
+    Args:
+        potential: that of every spring, or a list of types to go with `sequence`.
+        sequence: the index of each spring's type, from the fixed end.
+        device: what pulls; by default the loading is the extension.
+
+    Attributes:
+        types: the potentials of the springs. `potential` is the first.
+        laws: those, and then the device's links. The springs and links together are "elements".
     """
 
     def __init__(
         self,
-        potential: Potential,
+        potential: Potential | Sequence[Potential],
         loading: Loading | Callable[[float], float],
         *,
         springs: int,
         drag: float,
         beta: float,
+        sequence: ArrayLike | None = None,
+        device: Device | None = None,
     ) -> None:
         require_positive(drag=drag, beta=beta)
         if springs < 1:
             raise InputError(f"springs is {springs}: N masses have N + 1 springs")
-        self.potential, self.loading = potential, as_loading(loading)
+        self.types = tuple(potential) if isinstance(potential, Sequence) else (potential,)
+        self.sequence = np.zeros(1, int) if sequence is None else np.asarray(sequence, int)
+        if set(np.unique(self.sequence)) != set(range(len(self.types))):
+            raise InputError(f"the sequence must use each of the {len(self.types)} types, from 0")
+        self.potential, self.loading = self.types[0], as_loading(loading)
         self.springs, self.drag, self.beta = springs, float(drag), float(beta)
+        self.device = device or Device()
+        self.laws = self.types + self.device.links
 
     @property
     def masses(self) -> int:
-        """The number of free masses."""
-        return self.springs - 1
+        """The number of free masses, the device's included."""
+        return self.springs + len(self.device.links) - 1
+
+    @property
+    def plain(self) -> bool:
+        """Whether these are equal springs at a prescribed extension."""
+        return len(self.laws) == 1
+
+    @property
+    def bistable(self) -> bool:
+        """Whether any spring has two phases."""
+        return any(potential.bistable for potential in self.types)
+
+    @property
+    def tip(self) -> int:
+        """The node whose position is the extension: the end of the linker, or of the chain."""
+        return self.springs + (self.device.linker is not None)
+
+    def type_at(self, x: Array) -> np.ndarray:
+        """The index in `types` at positions in (0, 1) along the chain."""
+        return self.sequence[(x * self.sequence.size).astype(int)]
+
+    def kinds_at(self, x: Array) -> np.ndarray:
+        """The index in `laws` at those positions, and then of each link."""
+        return np.r_[self.type_at(x), np.arange(len(self.types), len(self.laws))]
+
+    def barriers_at(self, x: Array) -> Array:
+        """The phase boundary at those positions."""
+        return np.array([potential.barrier for potential in self.types])[self.type_at(x)]
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        """The index in `laws` of each element."""
+        if self.springs % self.sequence.size:
+            raise InputError(f"the sequence has {self.sequence.size} entries: give one per spring")
+        return self.kinds_at((np.arange(self.springs) + 0.5) / self.springs)
+
+    @cached_property
+    def stack(self) -> Stack:
+        """The potential of each element."""
+        return Stack.of(self.laws, self.kinds)
+
+    @cached_property
+    def drags(self) -> Array:
+        """The drag of each free mass."""
+        return np.r_[np.full(self.springs - 1, self.drag), self.device.link_drags(self.drag)]
+
+    def averages(self, mean: Array, variance: Array) -> Averages:
+        """The Gaussian averages in each element."""
+        return mixed_averages(self.laws, self.kinds, mean, variance)
+
+    def boundary(self, control: float) -> tuple[float, float]:
+        """The position of the last node, and the tension that is added to the last element."""
+        return (0.0, control) if self.device.holds_force else (control, 0.0)
+
+    def isotension(self, well: int = 0) -> Isotension:
+        """The types and the elastic links in equilibrium, or with the springs in `well` 1 or 2."""
+        links, shares = self.device.elastic_links, np.bincount(self.sequence) / self.sequence.size
+        wells = [well * potential.bistable for potential in self.types] + [0] * len(links)
+        counts = np.r_[self.springs * shares, [1.0] * len(links)]
+        betas = [self.beta] * len(self.types) + [self.device.beta or self.beta] * len(links)
+        return Isotension(self.types + links, counts, betas, wells)
+
+    def equilibrium_tension(self, control: ArrayLike, springs: Isotension) -> Array:
+        """The tension in equilibrium at these values of the loading."""
+        return np.array(control, float) if self.device.holds_force else springs.tension(control)
 
     def divided(self, springs: int) -> "SpringChain":
         """The same material cut into `springs` springs: k·n, l/n, η/n and β·n for n times more."""
         ratio = springs / self.springs
         return SpringChain(
-            self.potential.stretched(1 / ratio),
+            [potential.stretched(1 / ratio) for potential in self.types],
             self.loading,
             springs=springs,
             drag=self.drag / ratio,
             beta=self.beta * ratio,
+            sequence=self.sequence,
+            device=self.device,
         )
+
+    def strains_reached(self, end: float) -> Array:
+        """For each type, a column: its strain at the start and at the loading's two extremes.
+
+        They are those of a slow pull, and stay within a table's rows.
+        """
+        control = self.loading.survey(end)[1]
+        extremes = np.array([control[0], control.min(), control.max()])
+        if self.plain:
+            return extremes[:, None] / self.springs
+        springs = self.isotension()
+        strains = springs.at(self.equilibrium_tension(extremes, springs)).strain
+        ranges = np.transpose([potential.valid_range for potential in self.types])
+        return np.clip(strains[:, : len(self.types)], *ranges)
 
     def scales(self, end: float) -> Scales:
         """Typical sizes for a run up to time `end`."""
-        times, extension = self.loading.survey(end)
-        strain = extension / self.springs
-        variance = float(self.potential.balanced_variance(strain[0], 1 / self.beta))
+        reached = self.strains_reached(end).T
+        sizes = np.array([self._sizes(*pair) for pair in zip(self.types, reached, strict=True)])
+        strain, variance, stiffness = sizes[:, 0].max(), sizes[:, 1].min(), sizes[:, 2].max()
+        times, control = self.loading.survey(end)
+        rate = np.abs(np.diff(control) / np.diff(times)).max()
+        if self.device.holds_force:
+            rate *= self.springs / stiffness
+        return Scales(float(strain), float(variance), float(stiffness), float(rate))
+
+    def _sizes(self, potential: Potential, strain: Array) -> tuple[float, float, float]:
+        variance = float(potential.balanced_variance(strain[0], 1 / self.beta))
         reach = 2 * math.sqrt(variance)
-        stiffness = self.potential.stiffest(strain.min() - reach, strain.max() + reach)
+        stiffness = potential.stiffest(strain.min() - reach, strain.max() + reach)
         variance = min(variance, 1 / (self.beta * stiffness))
         travel = float(np.ptp(strain))
-        if self.potential.bistable:
-            travel = min(travel, self.potential.width)
+        if potential.bistable:
+            # Only a plain chain has its strain set by the loading; the others may switch at will.
+            travel = min(travel, potential.width) if self.plain else potential.width
         # A chain that is hardly pulled still needs a scale well above the round-off of its strain.
-        least = 1e-4 * max(self.potential.width, float(np.abs(strain).max()))
-        rate = float(np.abs(np.diff(extension) / np.diff(times)).max())
-        return Scales(max(travel, math.sqrt(variance), least), variance, stiffness, rate)
+        least = 1e-4 * max(potential.width, float(np.abs(strain).max()))
+        return max(travel, math.sqrt(variance), least), variance, stiffness
+
+    def greatest_tension(self, end: float, scales: Scales) -> float:
+        """An estimate of the largest |tension| in the run, viscous and metastable ones included."""
+        control, springs = self.loading.survey(end)[1], self.isotension()
+        tension = np.abs(self.equilibrium_tension([control.min(), control.max()], springs)).max()
+        if self.device.holds_force:
+            return float(tension)
+        spinodal = max(max(map(abs, potential.spinodal)) for potential in self.types)
+        drag = self.springs * self.drag + sum(self.device.link_drags(self.drag))
+        viscous = min(drag * scales.loading_rate, scales.stiffness * np.ptp(control))
+        return float(max(tension, spinodal) + viscous)
+
+    def stiffnesses(self, end: float, scales: Scales) -> Array:
+        """The largest u″ that each element is expected to meet."""
+        found = np.full(self.masses + 1, scales.stiffness)
+        found[self.springs :] = 0.0
+        if links := self.device.elastic_links:
+            state = self.isotension().at(self.greatest_tension(end, scales))
+            lengths = (state.strain + 4 * np.sqrt(state.variance))[len(self.types) :]
+            for index, (link, length) in enumerate(zip(links, lengths, strict=True)):
+                found[self.springs + index] = link.derivatives(length)[2]
+        return found

@@ -1,8 +1,8 @@
 """The N-mass equations, and their gradient-flow structure.
 
-With D the difference matrix, m = ⟨u′⟩ per spring and H = Dᵀ diag⟨u″⟩ D:
+With D the difference matrix, m = ⟨u′⟩ per spring, H = Dᵀ diag⟨u″⟩ D and Γ the masses' mobilities:
 
-    η μ′ = −Dᵀm        η Σ′ = −HΣ − ΣH + 2I/β
+    μ′ = −ΓDᵀm        Σ′ = −ΓHΣ − ΣHΓ + 2Γ/β
 """
 
 import math
@@ -16,15 +16,18 @@ from discrete_ref.compiled import kernel
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.averages import mean_derivatives
 from discrete_ref.potentials.base import Averages
+from discrete_ref.potentials.stack import Stack
+from discrete_ref.stationary import require_well, uniform_stress
 from discrete_ref.system import SpringChain
 
 
 @kernel
 def chain_rates(
-    pieces: Array,
-    drag: float,
+    stack: Stack,
+    mobility: Array,
     beta: float,
-    extension: float,
+    end: float,
+    pull: float,
     mean: Array,
     covariance: Array,
     mean_rate: Array,
@@ -33,36 +36,38 @@ def chain_rates(
 ) -> float:
     """Fill in μ′ and Σ′, and return the heat rate −∂⟨e⟩/∂(μ, Σ) · (μ′, Σ′).
 
-    The rows of `springs` receive each spring's length, variance, ⟨u′⟩ and ⟨u″⟩.
+    The last node is at `end`, and the last spring's tension is raised by `pull`. The first rows of
+    `springs` receive each spring's length, variance, ⟨u′⟩ and ⟨u″⟩; two more are scratch.
     """
     n = mean.size
     length, variance, tension, stiffness = springs[0], springs[1], springs[2], springs[3]
+    behind, ahead = springs[4], springs[5]
     for i in range(n + 1):
-        length[i] = (mean[i] if i < n else extension) - (mean[i - 1] if i > 0 else 0.0)
+        length[i] = (mean[i] if i < n else end) - (mean[i - 1] if i > 0 else 0.0)
         variance[i] = _spring_variance(covariance, i)
+        pieces = stack.pieces[stack.rows[i, 0] : stack.rows[i, 1]]
         _, tension[i], stiffness[i], _, _ = mean_derivatives(pieces, length[i], variance[i])
-    mobility = 1 / drag
+    tension[n] += pull
     for i in range(n):
-        mean_rate[i] = mobility * (tension[i + 1] - tension[i])
+        mean_rate[i] = mobility[i] * (tension[i + 1] - tension[i])
+        behind[i], ahead[i] = mobility[i] * stiffness[i], mobility[i] * stiffness[i + 1]
+    for i in range(n):
         row, out = covariance[i], covariance_rate[i]
         above, below = covariance[max(i - 1, 0)], covariance[min(i + 1, n - 1)]
-        up, down = (stiffness[i] if i > 0 else 0.0), (stiffness[i + 1] if i < n - 1 else 0.0)
-        own = stiffness[i] + stiffness[i + 1]
+        up, down = (behind[i] if i > 0 else 0.0), (ahead[i] if i < n - 1 else 0.0)
+        own = behind[i] + ahead[i]
         for j in range(n):
-            out[j] = up * above[j] + down * below[j]
-            out[j] -= (own + stiffness[j] + stiffness[j + 1]) * row[j]
+            out[j] = up * above[j] + down * below[j] - (own + behind[j] + ahead[j]) * row[j]
         for j in range(n - 1):
-            out[j] += stiffness[j + 1] * row[j + 1]
+            out[j] += ahead[j] * row[j + 1]
         for j in range(n - 1):
-            out[j + 1] += stiffness[j + 1] * row[j]
-        out[i] += 2 / beta
-        for j in range(n):
-            out[j] *= mobility
+            out[j + 1] += behind[j + 1] * row[j]
+        out[i] += 2 * mobility[i] / beta
     heat_rate = 0.0
     for i in range(n + 1):
         heat_rate -= 0.5 * stiffness[i] * _spring_variance(covariance_rate, i)
         if i < n:
-            heat_rate += drag * mean_rate[i] ** 2
+            heat_rate += mean_rate[i] ** 2 / mobility[i]
     return heat_rate
 
 
@@ -83,18 +88,32 @@ class Affinities(NamedTuple):
 
 
 class GaussianChain:
-    """The functions of a state (mean, covariance, extension) of a `SpringChain`'s free masses."""
+    """The functions of a state (mean, covariance, extension) of a `SpringChain`'s free masses.
+
+    With a device, `extension` is the loading's value, and the device's links count as springs.
+    """
 
     def __init__(self, system: SpringChain) -> None:
         if system.masses < 1:
             raise InputError("a chain needs at least one mass: give two springs or more")
-        self.system = system
+        self.system, self.mobility = system, 1 / system.drags
         masses = system.masses
         self.difference = np.eye(masses + 1, masses) - np.eye(masses + 1, masses, -1)
 
-    def equilibrium(self, extension: float) -> tuple[Array, Array]:
-        """The uniform stationary mean and covariance of lowest variance."""
-        n, beta, potential = self.system.springs, self.system.beta, self.system.potential
+    def equilibrium(self, extension: float, well: int = 0) -> tuple[Array, Array]:
+        """The stationary mean and covariance of lowest variance, with each type in one phase.
+
+        Args:
+            well: 1 or 2 asks for that phase.
+        """
+        system = self.system
+        n, beta, potential = system.springs, system.beta, system.potential
+        if not system.plain:
+            ones = np.ones(system.masses + 1)
+            elements = system.kinds, ones, ones / beta
+            strain, stiffness = uniform_stress(system, extension, elements, 1 / beta, well)
+            return np.cumsum(strain)[:-1], self.precision(beta * self._hessian(stiffness))
+        require_well(system, np.zeros(1, int), np.array([extension / n]), well)
         variance = float(potential.balanced_variance(extension / n, (1 - 1 / n) / beta))
         x = np.arange(1, n) / n
         bridge = np.minimum.outer(x, x) - np.outer(x, x)
@@ -106,7 +125,9 @@ class GaussianChain:
 
     def averages(self, mean: Array, covariance: Array, extension: float) -> Averages:
         """The potential's averages in each spring."""
-        return self.system.potential.averages(*self.spring_moments(mean, covariance, extension))
+        averages = self.system.averages(*self.spring_moments(mean, covariance, extension))
+        averages.stress[-1] += self.system.boundary(extension)[1]
+        return averages
 
     def rates(self, mean: Array, covariance: Array, extension: float) -> tuple[Array, Array]:
         """μ′ and Σ′."""
@@ -134,17 +155,17 @@ class GaussianChain:
         return Affinities(np.diff(averages.stress), (curvature - covariance / self.system.beta) / 2)
 
     def apply_mobility(self, precision: Array, affinity: Array) -> Array:
-        """The mobility tensor's action (2/η)(PXP² + P²XP), which turns X = −∂A/∂P into P′."""
+        """The mobility tensor's action 2(PXPΓP + PΓPXP), which turns X = −∂A/∂P into P′."""
         inner = precision @ (affinity + affinity.T) @ precision
-        return (inner @ precision + precision @ inner) / self.system.drag
+        return (inner * self.mobility) @ precision + (precision * self.mobility) @ inner
 
     def dissipation(self, mean: Array, covariance: Array, extension: float) -> tuple[float, float]:
-        """The viscous part η|μ′|², and the phase part tr(GΣG)/η with G = H − Σ⁻¹/β."""
+        """The viscous part μ′ᵀΓ⁻¹μ′, and the phase part tr(ΓGΣG) with G = H − Σ⁻¹/β."""
         averages = self.averages(mean, covariance, extension)
         root, inverse_root = _roots(covariance)
         imbalance = self._hessian(averages.stiffness) @ root - inverse_root.T / self.system.beta
-        viscous = np.sum(np.diff(averages.stress) ** 2)
-        return float(viscous / self.system.drag), float(np.sum(imbalance**2) / self.system.drag)
+        viscous = self.mobility @ np.diff(averages.stress) ** 2
+        return float(viscous), float(self.mobility @ np.sum(imbalance**2, axis=1))
 
     def _hessian(self, stiffness: Array) -> Array:
         return self.difference.T @ (stiffness[:, None] * self.difference)
@@ -155,10 +176,15 @@ class GaussianChain:
         system, n = self.system, self.system.masses
         if np.shape(mean) != (n,) or np.shape(covariance) != (n, n):
             raise InputError(f"{n} masses need a mean of {n} values and a {n} × {n} covariance")
-        out = np.empty(n), np.empty((n, n)), np.empty((4, n + 1))
+        out = np.empty(n), np.empty((n, n)), np.empty((6, n + 1))
         state = np.array(mean, float), np.array(covariance, float, order="C")
         chain_rates(
-            system.potential.pieces, system.drag, system.beta, float(extension), *state, *out
+            system.stack,
+            self.mobility,
+            system.beta,
+            *system.boundary(float(extension)),
+            *state,
+            *out,
         )
         return out
 

@@ -53,12 +53,16 @@ class ChainSimulation(Simulation):
         self.system, self.equations = system, GaussianChain(system)
         self._method, self._tolerance, self._step = method, tolerance, step
         scales, n = system.scales(end), system.masses
+        stiffness = system.stiffnesses(end, scales)
+        fastest = float((system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
         if method == "RK4":
-            _check_fixed_step(step, 2.78 * system.drag / (8 * scales.stiffness))
+            _check_fixed_step(step, 2.78 * fastest)
         self._longest_step = system.loading.longest_step(end)
         self._kinks = system.loading.kinks()
 
-        start = list(self.equations.equilibrium(system.loading(0.0)))
+        start = [np.empty(0)] * 2
+        if mean is None or covariance is None:
+            start = list(self.equations.equilibrium(system.loading(0.0)))
         if mean is not None:
             start[0] = checked_mean(mean, n)
         if covariance is not None:
@@ -67,12 +71,13 @@ class ChainSimulation(Simulation):
         self.vector = np.r_[start[0], start[1].ravel(), 0.0, 0.0]
         energy = scales.stiffness * scales.strain**2
         self._scale = np.r_[[scales.strain] * n, [scales.variance] * n**2, energy, energy]
-        self._springs = np.empty((4, n + 1))
+        self._springs = np.empty((6, n + 1))
         self._solver: Any = None
         self._stretch_start = 0.0
-        self._first_step = min(end, system.drag / (8 * scales.stiffness))
-        self._first_negative = math.nan
+        self._first_step = min(end, fastest)
+        self._first_negative, self._viscous_loss = math.nan, 0.0
         self.grid = Grid.uniform(system.springs)
+        self._barriers = system.barriers_at(self.grid.points)
         self.tracker = FrontTracker(
             self.grid.points, *self._levels(0.0, self.vector), dead_band=1e-9 * scales.strain
         )
@@ -96,17 +101,19 @@ class ChainSimulation(Simulation):
         """The right-hand side for the packed vector."""
         system, out = self.system, np.empty_like(vector)
         out[-1] = chain_rates(
-            system.potential.pieces,
-            system.drag,
+            system.stack,
+            self.equations.mobility,
             system.beta,
-            system.loading(time),
+            *system.boundary(system.loading(time)),
             *self._split(np.ascontiguousarray(vector)),
             *self._split(out),
             self._springs,
         )
         # At the kink where a stretch of integration starts, the slope after the kink applies.
         inside = max(time, self._stretch_start * (1 + 1e-12))
-        out[-2] = self._springs[2, -1] * system.loading.velocity(inside)
+        held = system.device.holds_force
+        speed = out[system.masses - 1] if held else system.loading.velocity(inside)
+        out[-2] = self._springs[2, -1] * speed
         return out
 
     def advance(self, stop: float) -> None:
@@ -131,6 +138,7 @@ class ChainSimulation(Simulation):
 
     def _start_solver(self, stop: float) -> Any:
         self._stretch_start = self.time
+        self._velocity = self.rate(self.time, self.vector)[: self.system.masses]
         if self._step is not None and self._method == "RK4":
             return RK4(self.rate, self.time, self.vector, stop, self._step)
         return getattr(scipy.integrate, self._method)(
@@ -147,12 +155,15 @@ class ChainSimulation(Simulation):
     def _track(self, solver: Any) -> None:
         """Show the tracker a step, in finer pieces if a spring crosses within it."""
         level, rate = self._levels(solver.t, solver.y)
+        velocity = np.diff(self._springs[2]) * self.equations.mobility
         if not self._springs[1].min() > 0:
             raise RunError(
                 f"a spring's variance became negative at time {solver.t:g}: the step is too long "
                 "for a crossing, so use a smaller step or tolerance"
             )
-        self.min_strain_variance = min(self.min_strain_variance, self._springs[1].min())
+        self.min_strain_variance = min(
+            self.min_strain_variance, self._springs[1, : level.size].min()
+        )
         if math.isnan(self._first_negative) and self._springs[3].min() < 0:
             self._first_negative = solver.t
         if self._method != "RK4" and (level * self.tracker.level < 0).any():
@@ -160,25 +171,36 @@ class ChainSimulation(Simulation):
             for time in np.linspace(solver.t_old, solver.t, 9)[1:-1].tolist():
                 self.tracker.update(time, *self._levels(time, between(time)))
         self.tracker.update(float(solver.t), level, rate)
+        self._add_viscous_loss(solver, self._velocity, velocity)
+
+    def _add_viscous_loss(self, solver: Any, before: Array, after: Array) -> None:
+        """∫μ′ᵀΓ⁻¹μ′ dt over the step, for the cubic μ that matches its ends."""
+        step = solver.t - self.time
+        average = (solver.y[: after.size] - self.mean) / step
+        first, last = before - average, after - average
+        squares = average**2 + (2 * first**2 + 2 * last**2 - first * last) / 15
+        self._viscous_loss += step * float(self.system.drags @ squares)
+        self._velocity = after
 
     def _levels(self, time: float, vector: Array) -> tuple[Array, Array]:
-        velocity = np.zeros(self.system.springs + 1)
+        velocity = np.zeros(self.system.masses + 2)
         velocity[1:-1] = self.rate(time, vector)[: self.system.masses]
         velocity[-1] = self.system.loading.velocity(time)
-        return self._springs[0] - self.system.potential.barrier, velocity[1:] - velocity[:-1]
+        n = self.system.springs
+        return self._springs[0, :n] - self._barriers, velocity[1 : n + 1] - velocity[:n]
 
     def _split(self, vector: Array) -> tuple[Array, Array]:
         n = self.system.masses
         return vector[:n], vector[n:-2].reshape(n, n)
 
     def observe(self) -> Observation:
-        extension = self.system.loading(self.time)
-        state = self.mean, self.covariance, extension
+        system, control = self.system, self.system.loading(self.time)
+        state, mean = (self.mean, self.covariance, control), np.r_[0.0, self.mean, control]
         strain, variance = self.equations.spring_moments(*state)
-        averages = self.system.potential.averages(strain, variance)
+        averages = self.equations.averages(*state)
         viscous, phase = self.equations.dissipation(*state)
         scalars = thermodynamics(
-            extension=extension,
+            extension=mean[system.tip],
             force=averages.stress[-1],
             work=self.vector[-2],
             heat=self.vector[-1],
@@ -187,11 +209,12 @@ class ChainSimulation(Simulation):
             viscous=viscous,
             phase=phase,
         )
-        mean = np.r_[0.0, self.mean, extension]
-        return Observation.gaussian(scalars, mean, strain, variance, averages)
+        scalars["viscous_loss"] = self._viscous_loss
+        return Observation.gaussian(scalars, mean, strain, variance, averages).cut(system.springs)
 
     def matrices(self) -> dict[str, RowStream]:
-        return {"covariance": RowStream.of(np.pad(self.covariance, 1))}
+        nodes = self.grid.nodes.size
+        return {"covariance": RowStream.of(np.pad(self.covariance, 1)[:nodes, :nodes])}
 
     def warnings(self) -> list[str]:
         if math.isnan(self._first_negative):
@@ -200,13 +223,14 @@ class ChainSimulation(Simulation):
 
     def state(self) -> State:
         own: State = {"vector": self.vector, "first_negative": self._first_negative}
-        own["first_step"] = self._first_step
+        own |= {"first_step": self._first_step, "viscous_loss": self._viscous_loss}
         return super().state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self.vector, self._first_negative = state["vector"], float(state["first_negative"])
         self._solver, self._first_step = None, float(state["first_step"])
+        self._viscous_loss = float(state.get("viscous_loss", math.nan))
 
 
 def _check_fixed_step(step: float | None, limit: float) -> None:

@@ -1,9 +1,12 @@
 """The front speed as the paper defines it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from discrete_ref.arrays import Array
 
 
 class FrontFit(NamedTuple):
@@ -22,9 +25,7 @@ def fit_front_speed(
     positions: ArrayLike, crossing_times: ArrayLike, window: tuple[float, float] = (0.0, 1.0)
 ) -> FrontFit | None:
     """Fit the cells inside `window` that crossed. None unless two did, at different times."""
-    x, t = np.asarray(positions, float), np.asarray(crossing_times, float)
-    used = np.isfinite(t) & (x >= window[0]) & (x <= window[1])
-    x, t = x[used], t[used]
+    x, t = _crossed(positions, crossing_times, window)
     if t.size < 2 or np.ptp(t) <= 1e-9 * np.abs(t).max():
         return None
     delay = t - t.mean()
@@ -35,3 +36,22 @@ def fit_front_speed(
     return FrontFit(
         abs(velocity), velocity, float(x.mean() - velocity * t.mean()), residual, t.size
     )
+
+
+def switching_order(
+    positions: ArrayLike, crossing_times: ArrayLike, window: tuple[float, float] = (0.0, 1.0)
+) -> float:
+    """The absolute rank correlation of position and crossing time: 1 for a single front."""
+    x, t = _crossed(positions, crossing_times, window)
+    if t.size < 2:
+        return math.nan
+    ranks = np.argsort(np.argsort([x, t], kind="stable"))
+    return float(abs(np.corrcoef(ranks)[0, 1]))
+
+
+def _crossed(
+    positions: ArrayLike, crossing_times: ArrayLike, window: tuple[float, float]
+) -> tuple[Array, Array]:
+    x, t = np.asarray(positions, float), np.asarray(crossing_times, float)
+    used = np.isfinite(t) & (x >= window[0]) & (x <= window[1])
+    return x[used], t[used]

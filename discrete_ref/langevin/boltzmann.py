@@ -1,6 +1,6 @@
-"""Sample the Boltzmann distribution of a chain at a fixed extension.
+"""Sample the Boltzmann distribution of a chain and its device.
 
-The springs are independent but for their fixed sum. On a fine lattice of lengths they are drawn
+The springs are independent but for a fixed sum. On a fine lattice of lengths they are drawn
 one after another, exactly, from convolutions of one spring's weights; so the phases mix properly
 however high the barrier is. Metropolis sweeps then take the samples off the lattice.
 """
@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
 NEGLIGIBLE = 1e-60
@@ -21,44 +22,69 @@ SWEEPS = 12
 
 
 def sample_boltzmann(
-    system: SpringChain, extension: float, paths: int, generator: np.random.Generator
+    system: SpringChain, control: float, paths: int, generator: np.random.Generator
 ) -> Array:
-    """Positions of the free masses, a row per path."""
-    n, potential = system.springs, system.potential
-    strain = extension / n
-    variance = float(potential.balanced_variance(strain, 1 / system.beta))
-    stiffest = potential.stiffest(strain - 2 * variance**0.5, strain + 2 * variance**0.5)
-    spread = math.sqrt(min(variance, 1 / (system.beta * stiffest)))
-    lengths, weights, centre = _lattice(system, strain, spread / 8)
-    sums = [np.ones(1)]
-    for _ in range(n - 1):
-        convolved = np.convolve(sums[-1], weights)
-        sums.append(convolved / convolved.max())
+    """Positions of the free masses, a row per path, at this value of the loading."""
+    held, (end, pull) = system.device.holds_force, system.boundary(control)
+    kinds, n = system.kinds[: system.masses + 1 - held], system.masses
+    tension, strains = None, np.array([control / system.springs])
+    if not system.plain:
+        springs = system.isotension()
+        tension = float(system.equilibrium_tension(control, springs))
+        strains = springs.at(tension).strain
+    laws = list(zip(system.laws, strains, strict=False))
+    spread = min(_spread(law, strain, system.beta) for law, strain in laws)
+    lattices = [_lattice(system, law, strain, spread / 8, tension) for law, strain in laws]
+    lengths, weights, centres = zip(*(lattices[kind] for kind in kinds), strict=True)
 
-    remaining = np.full(paths, n * centre)
-    nodes = np.zeros((n + 1, paths))
-    for spring in range(n - 1):
-        picks = _draw(weights, sums[n - 1 - spring], remaining, generator.random(paths))
-        nodes[spring + 1], remaining = nodes[spring] + lengths[picks], remaining - picks
-    nodes[n] = extension
+    sums = [np.ones(1)]
+    for later in () if held else weights[:0:-1]:
+        convolved = np.convolve(sums[-1], later)
+        sums.append(convolved / convolved.max())
+    remaining, nodes = np.full(paths, sum(centres)), np.zeros((n + 2, paths))
+    for spring in range(n):
+        if held:
+            picks = generator.choice(weights[spring].size, paths, p=weights[spring])
+        else:
+            picks = _draw(weights[spring], sums[n - spring], remaining, generator.random(paths))
+        nodes[spring + 1], remaining = nodes[spring] + lengths[spring][picks], remaining - picks
+    nodes[-1] = end
     for _ in range(SWEEPS):
-        for i in range(1, n):
+        for i in range(1, n + 1):
+            behind, ahead = (system.laws[kind] for kind in system.kinds[i - 1 : i + 1])
             moved = np.array([nodes[i], nodes[i] + spread * generator.standard_normal(paths)])
-            energy = potential.energy(moved - nodes[i - 1]) + potential.energy(nodes[i + 1] - moved)
+            energy = behind.energy(moved - nodes[i - 1]) + ahead.energy(nodes[i + 1] - moved)
+            energy -= pull * (i == n) * moved
             taken = system.beta * (energy[1] - energy[0]) < generator.exponential(size=paths)
             nodes[i, taken] = moved[1, taken]
     return nodes[1:-1].T
 
 
-def _lattice(system: SpringChain, strain: float, spacing: float) -> tuple[Array, Array, int]:
-    """Lengths, their weights under the tension that makes `strain` their mean, and its index."""
-    low, high = system.potential.span
+def _spread(potential: Potential, strain: float, beta: float) -> float:
+    """The width of the narrowest feature of a spring's density."""
+    variance = float(potential.balanced_variance(strain, 1 / beta))
+    stiffest = potential.stiffest(strain - 2 * variance**0.5, strain + 2 * variance**0.5)
+    return math.sqrt(min(variance, 1 / (beta * stiffest)))
+
+
+def _lattice(
+    system: SpringChain, potential: Potential, strain: float, spacing: float, tension: float | None
+) -> tuple[Array, Array, int]:
+    """Lengths, their weights, and the index of `strain` among them.
+
+    The weights are those at `tension`, or without one, at that which makes `strain` their mean.
+    """
+    low, high = potential.span if potential.bistable or tension is None else (strain, strain)
     below, above = (max(0, math.ceil(gap / spacing)) for gap in (strain - low, high - strain))
-    margin = 200
-    while (system.springs * (below + above + 2 * margin)) ** 2 / 2 < MOST_OPERATIONS:
+    margin, count = 200, system.springs if potential in system.types else 1
+    while (count * (below + above + 2 * margin)) ** 2 / 2 < MOST_OPERATIONS:
         offsets = np.arange(-below - margin, above + margin + 1)
         lengths = strain + spacing * offsets
-        weights = _centred_weights(-system.beta * system.potential.energy(lengths), offsets)
+        exponents = -system.beta * potential.energy(lengths)
+        if tension is None:
+            weights = _centred_weights(exponents, offsets)
+        else:
+            weights = softmax(exponents + system.beta * tension * spacing * offsets)
         if max(weights[0], weights[-1]) < NEGLIGIBLE:
             first, last = np.flatnonzero(weights >= NEGLIGIBLE)[[0, -1]]
             return lengths[first : last + 1], weights[first : last + 1], below + margin - first

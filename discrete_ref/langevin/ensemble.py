@@ -2,6 +2,7 @@
 
 import math
 import os
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -9,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.chain.equations import GaussianChain
-from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.langevin import kernels, statistics
-from discrete_ref.langevin.boltzmann import sample_boltzmann
 from discrete_ref.langevin.normals import seeded_streams
+from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
+from discrete_ref.langevin.viscous import ViscousLoss
 from discrete_ref.simulation import Grid, Observation, Simulation
-from discrete_ref.system import Scales, SpringChain
+from discrete_ref.system import SpringChain
 
 USEFUL_DIMENSIONS = 8  # of the entropy estimate
 BATCHES = 2048
@@ -31,6 +31,8 @@ class LangevinEnsemble(Simulation):
         step: the longest time step. The default keeps the bias under the standard error.
         start: "gaussian" draws from `mean` and `covariance`, which default to the Gaussian chain's
             equilibrium; "boltzmann" draws from the true equilibrium.
+        positions: paths to carry on instead, a row of the free masses each. They are repeated if
+            there are too few. The noise depends on them, so a second stage does not replay it.
         entropy_paths: how many paths the entropy estimate uses; its cost is their square. The
             default is 4000 for up to 8 masses, and none beyond.
         keep_paths: whether `solve` also returns "path_positions" and "path_work".
@@ -50,13 +52,16 @@ class LangevinEnsemble(Simulation):
         entropy_paths: int | None = None,
         keep_paths: bool = False,
         threads: int | None = None,
+        positions: ArrayLike | None = None,
     ) -> None:
         require_positive(end=end)
         if paths < 2:
             raise InputError(f"paths is {paths}: a standard error needs at least 2")
+        if system.masses < 1:
+            raise InputError("a chain needs at least one mass: give two springs or more")
         self.system, self.paths, self._keep_paths = system, paths, keep_paths
         scales = system.scales(end)
-        self.step = _checked_step(system, scales, end, paths, step)
+        self.step = checked_step(system, scales, end, paths, step)
         # Long batches keep a block in the cache, but the front tracker sees only their ends.
         interval = max(end / BATCHES, system.drag / scales.stiffness / 20)
         most_steps = min(2e8 / (paths * system.springs), 10_000)
@@ -65,12 +70,18 @@ class LangevinEnsemble(Simulation):
             entropy_paths = 4000 if system.masses <= USEFUL_DIMENSIONS else 0
         self._entropy_paths = min(entropy_paths, paths)
 
-        start_seed, path_seed = np.random.SeedSequence(seed).spawn(2)
         lanes = 256 if paths >= 4096 else 64
         padded = -(-paths // lanes) * lanes
-        nodes = np.zeros((padded, system.springs + 1))
-        nodes[:, 1:-1] = _draw_start(system, padded, start, mean, covariance, start_seed)
-        nodes[:, -1] = system.loading(0.0)
+        nodes = np.zeros((padded, system.masses + 2))
+        if positions is None:
+            start_seed, path_seed = np.random.SeedSequence(seed).spawn(2)
+            nodes[:, 1:-1] = draw_start(system, padded, start, mean, covariance, start_seed)
+        else:
+            given = checked_positions(system, positions)
+            path_seed = np.random.SeedSequence([seed, zlib.crc32(given.tobytes())])
+            nodes[:, 1:-1] = given[np.arange(padded) % len(given)]
+        nodes[:, -1] = system.boundary(system.loading(0.0))[0]
+        self._springs = kernels.Springs.of(system.laws, system.kinds)
         self._nodes = _in_blocks(nodes, lanes)
         self._streams = _in_blocks(seeded_streams(path_seed, padded), lanes)
         self._work = np.zeros((padded // lanes, lanes))
@@ -81,12 +92,19 @@ class LangevinEnsemble(Simulation):
         self._shares = [slice(*edges[i : i + 2]) for i in range(workers)]
         self._pool = ThreadPoolExecutor(workers)
         self.grid = Grid.uniform(system.springs)
+        self._barriers = system.barriers_at(self.grid.points)
+        self._viscous = ViscousLoss(
+            self._nodes, paths, system.drags, system.drag / scales.stiffness
+        )
+        self._extremes = np.repeat([[np.inf], [-np.inf]], system.springs, axis=1)
+        self._has_table = any(np.isfinite(p.valid_range).any() for p in system.types)
+        self._widen_range()
         self.tracker = FrontTracker(self.grid.points, self._count(slice(0, None)) / paths - 0.5)
 
     @property
     def positions(self) -> Array:
-        """A row per path, with both ends."""
-        return self._nodes.transpose(1, 0, 2).reshape(self.system.springs + 1, -1).T[: self.paths]
+        """A row per path, with both ends, and the nodes of a device."""
+        return self._nodes.transpose(1, 0, 2).reshape(self.system.masses + 2, -1).T[: self.paths]
 
     @property
     def path_work(self) -> Array:
@@ -98,9 +116,10 @@ class LangevinEnsemble(Simulation):
         if stop - self.time > 1.5 * self._batch_time:
             stop = self.time + self._batch_time
         count = max(1, math.ceil((stop - self.time) / self.step - 1e-6))
-        extensions = system.loading.sample(np.linspace(self.time, stop, count + 1)[1:])
-        drift = (stop - self.time) / count / system.drag
-        constants = system.potential.pieces, drift, math.sqrt(2 * drift / system.beta), extensions
+        controls = system.loading.sample(np.linspace(self.time, stop, count + 1))
+        drift = (stop - self.time) / count / system.drags
+        motion = kernels.Motion(drift, np.sqrt(2 * drift / system.beta), system.device.holds_force)
+        constants = self._springs, motion, controls
 
         def advance_share(share: slice) -> np.ndarray:
             scratch = np.empty((kernels.SCRATCH_ROWS, self._work.shape[1]))
@@ -111,18 +130,32 @@ class LangevinEnsemble(Simulation):
         beyond = np.sum(list(self._pool.map(advance_share, self._shares)), axis=0)
         if not np.isfinite(self._work).all():
             raise RunError(f"a path blew up before time {stop:g}: lower langevin.step")
+        self._viscous.update(self._nodes, stop - self.time)
+        self._widen_range()
         self.time, self.steps = stop, self.steps + count
         self.tracker.update(stop, beyond / self.paths - 0.5)
+
+    def _widen_range(self) -> None:
+        if self._has_table:
+            kernels.widen_range(self._nodes, self.paths, self._extremes)
+
+    def strains_reached(self) -> Array:
+        return self._extremes
 
     def _count(self, share: slice) -> np.ndarray:
         counts = np.empty(self.system.springs, np.int64)
         left = self.paths - share.start * self._work.shape[1]
-        kernels.count_beyond(self._nodes[share], left, self.system.potential.barrier, counts)
+        kernels.count_beyond(self._nodes[share], left, self._barriers, counts)
         return counts
 
     def observe(self) -> Observation:
-        observation = statistics.summarise(
-            self.system, self.positions.T, self.path_work, self._first_energy, self._entropy_paths
+        system, nodes = self.system, self.positions.T
+        control = system.loading(self.time)
+        fields, forces = statistics.element_fields(system, self._springs, nodes, control)
+        totals = self.path_work, self._first_energy, self._entropy_paths
+        scalars = statistics.summarise(system, nodes, fields, *totals)
+        observation = Observation(scalars | self._viscous.scalars(forces), fields).cut(
+            system.springs
         )
         least = observation.fields["strain_variance"].min()
         self.min_strain_variance = min(self.min_strain_variance, least)
@@ -133,7 +166,9 @@ class LangevinEnsemble(Simulation):
     def matrices(self) -> dict[str, RowStream]:
         positions = self.positions
         covariance, error = statistics.covariance(positions[:, 1:-1])
-        matrices = {"covariance": np.pad(covariance, 1), "covariance_error": np.pad(error, 1)}
+        chain = (slice(self.grid.nodes.size),) * 2
+        matrices = {"covariance": np.pad(covariance, 1)[chain]}
+        matrices["covariance_error"] = np.pad(error, 1)[chain]
         if self._keep_paths:
             matrices |= {"path_positions": positions.copy(), "path_work": self.path_work[:, None]}
         return {name: RowStream.of(matrix) for name, matrix in matrices.items()}
@@ -160,12 +195,16 @@ class LangevinEnsemble(Simulation):
         return arrays | {"first_energy": self._first_energy}
 
     def state(self) -> State:
-        return super().state() | self._carried()
+        return (
+            super().state() | self._carried() | self._viscous.state() | {"extremes": self._extremes}
+        )
 
     def restore(self, state: State) -> None:
         super().restore(state)
         for name, array in self._carried().items():
             array[...] = state[name]
+        self._viscous.restore(state, self._nodes)
+        self._extremes[:] = state.get("extremes", self._extremes)
 
     def close(self) -> None:
         self._pool.shutdown()
@@ -177,45 +216,3 @@ def _cores() -> int:
 
 def _in_blocks(rows: np.ndarray, lanes: int) -> np.ndarray:
     return np.ascontiguousarray(rows.reshape(-1, lanes, rows.shape[1]).transpose(0, 2, 1))
-
-
-def _checked_step(
-    system: SpringChain, scales: Scales, end: float, paths: int, step: float | None
-) -> float:
-    relaxation = system.drag / scales.stiffness
-    limit = relaxation / (1 + math.cos(math.pi / system.springs))
-    if step is None:
-        # The thermal energy is off by Δt/relaxation, against a standard error of √(2/(N·paths));
-        # a mean lags by up to λ′Δt, against √(variance/paths).
-        thermal = 0.5 * relaxation * math.sqrt(2 / (system.masses * paths))
-        lag = math.sqrt(scales.variance / paths) / max(scales.loading_rate, 1e-300)
-        return min(thermal, lag, limit / 10, system.loading.longest_step(end) / 8)
-    if not 0 < step < limit:
-        raise InputError(
-            f"langevin.step is {step:g}, but Euler–Maruyama is stable only below {limit:.3g} for "
-            "this chain: lower it, or leave it out"
-        )
-    return step
-
-
-def _draw_start(
-    system: SpringChain,
-    paths: int,
-    start: str,
-    mean: ArrayLike | None,
-    covariance: ArrayLike | None,
-    seed: np.random.SeedSequence,
-) -> Array:
-    generator, extension = np.random.default_rng(seed), system.loading(0.0)
-    centre, spread = GaussianChain(system).equilibrium(extension)
-    if start == "boltzmann" and mean is None and covariance is None:
-        return sample_boltzmann(system, extension, paths, generator)
-    if start != "gaussian":
-        raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
-    if mean is not None:
-        centre = checked_mean(mean, system.masses)
-    if covariance is not None:
-        spread = checked_covariance(covariance, system.masses, definite=False)
-    values, vectors = np.linalg.eigh(spread)
-    root = (vectors * np.sqrt(np.abs(values))) @ vectors.T  # unlike the vectors, this is unique
-    return centre + generator.standard_normal((paths, system.masses)) @ root

@@ -4,21 +4,50 @@ A block is an array with a row per node, both ends included, and a column (lane)
 in the processor's cache for a whole batch of steps.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import kernel
+from discrete_ref.compiled import inlined, kernel
 from discrete_ref.langevin.normals import Words, fill_normals
 from discrete_ref.potentials.averages import COEFFICIENTS, ORIGIN, START, piece_at
+from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.stack import Stack
 
 SCRATCH_ROWS = 5
+BINS = 8192
+
+
+class Springs(NamedTuple):
+    """The potential of each spring, with equal bins that find a table's piece without a search."""
+
+    stack: Stack
+    kinds: np.ndarray
+    bins: np.ndarray
+    """For each potential, the piece in which each bin starts."""
+    scales: Array
+    """For each potential, where its bins start, and their number per unit length."""
+
+    @classmethod
+    def of(cls, potentials: Sequence[Potential], kinds: np.ndarray) -> "Springs":
+        """For springs whose potentials are `potentials[kinds]`."""
+        bins, scales = np.zeros((len(potentials), BINS), np.uint32), np.zeros((len(potentials), 2))
+        for kind, potential in enumerate(potentials):
+            if (knots := potential.pieces[1:, START]).size > 1:
+                width = np.ptp(knots) / (BINS - 2)
+                scales[kind] = knots[0] - width, 1 / width
+                bins[kind] = knots.searchsorted(knots[0] + width * (np.arange(BINS) - 1.001))
+        return cls(Stack.of(potentials, kinds), kinds, bins, scales)
 
 
 @kernel
-def spring_tension(pieces: Array, left: Array, right: Array, out: Array) -> None:
+def spring_tension(springs: Springs, spring: int, left: Array, right: Array, out: Array) -> None:
     """out = u′(right − left)."""
+    pieces = springs.stack.pieces[springs.stack.rows[spring, 0] : springs.stack.rows[spring, 1]]
     count, degree = pieces.shape[0], pieces.shape[1] - COEFFICIENTS - 1
-    if degree > 2:
+    if count == 1 and degree > 2:
         origin = pieces[0, ORIGIN]
         for lane in range(out.size):
             out[lane] = 0.0
@@ -27,83 +56,152 @@ def spring_tension(pieces: Array, left: Array, right: Array, out: Array) -> None
             for lane in range(out.size):
                 out[lane] = out[lane] * (right[lane] - left[lane] - origin) + coefficient
     elif count <= 2:
-        knot = pieces[-1, START]
-        k1, k2 = 2 * pieces[0, COEFFICIENTS + 2], 2 * pieces[-1, COEFFICIENTS + 2]
-        f1 = pieces[0, COEFFICIENTS + 1] - k1 * pieces[0, ORIGIN]
-        f2 = pieces[-1, COEFFICIENTS + 1] - k2 * pieces[-1, ORIGIN]
+        knot, (f1, k1), (f2, k2) = pieces[-1, START], _line(pieces, 0), _line(pieces, count - 1)
         for lane in range(out.size):
             length = right[lane] - left[lane]
             out[lane] = f2 + k2 * length if length > knot else f1 + k1 * length
-    else:
+    elif count == 3:
+        (f1, k1), (f2, k2), (f3, k3) = _line(pieces, 0), _line(pieces, 1), _line(pieces, 2)
+        first, second = pieces[1, START], pieces[2, START]
         for lane in range(out.size):
             length = right[lane] - left[lane]
-            row = piece_at(pieces, length)
-            offset = length - pieces[row, ORIGIN]
-            out[lane] = pieces[row, COEFFICIENTS + 1] + 2 * pieces[row, COEFFICIENTS + 2] * offset
+            inner = f2 + k2 * length if length > first else f1 + k1 * length
+            out[lane] = f3 + k3 * length if length > second else inner
+    else:
+        _table_tension(springs, springs.kinds[spring], pieces, left, right, out)
+
+
+@inlined
+def _line(pieces: Array, row: int) -> tuple[float, float]:
+    """The force of a piece at zero strain, and its stiffness."""
+    stiffness = 2 * pieces[row, COEFFICIENTS + 2]
+    return pieces[row, COEFFICIENTS + 1] - stiffness * pieces[row, ORIGIN], stiffness
+
+
+@inlined
+def _table_tension(
+    springs: Springs, kind: int, pieces: Array, left: Array, right: Array, out: Array
+) -> None:
+    """Unsigned indices spare the test for negative ones. A NaN goes to the first bin."""
+    bins, start, density = springs.bins[kind], springs.scales[kind, 0], springs.scales[kind, 1]
+    one, last = np.uint64(1), np.uint64(pieces.shape[0] - 1)
+    for lane in range(out.size):
+        place = (right[lane] - left[lane] - start) * density
+        out[lane] = min(place, BINS - 1.0) if place > 0 else 0.0
+    for lane in range(out.size):
+        length, row = right[lane] - left[lane], np.uint64(bins[np.uint32(out[lane])])
+        while row < last and length > pieces[row + one, START]:
+            row += one
+        offset = length - pieces[row, ORIGIN]
+        out[lane] = pieces[row, COEFFICIENTS + 1] + 2 * pieces[row, COEFFICIENTS + 2] * offset
+
+
+class Motion(NamedTuple):
+    """One step of each free mass is drift · (net force) + kick · normal."""
+
+    drift: Array
+    kick: Array
+    held: bool
+    """Whether the loading is the last spring's tension, and not the last node's position."""
 
 
 @kernel
 def _step_block(
-    pieces: Array,
-    drift: float,
-    kick: float,
-    extension: float,
+    springs: Springs,
+    motion: Motion,
+    before: float,
+    after: float,
     nodes: Array,
     streams: Words,
     work: Array,
     scratch: Array,
 ) -> None:
-    """x += drift · (net force) + kick · normal, then move the end, with trapezoidal work."""
-    last = nodes.shape[0] - 1
-    spring_tension(pieces, nodes[0], nodes[1], scratch[0])
+    """Move the masses, then take the loading from `before` to `after`, with trapezoidal work."""
+    last, spare = nodes.shape[0] - 1, scratch[4]
+    spring_tension(springs, 0, nodes[0], nodes[1], scratch[0])
     for i in range(1, last):
         behind, ahead, x = scratch[(i - 1) & 1], scratch[i & 1], nodes[i]
-        spring_tension(pieces, x, nodes[i + 1], ahead)
+        if motion.held and i == last - 1:
+            for lane in range(x.size):
+                ahead[lane], spare[lane] = before, x[lane]
+        else:
+            spring_tension(springs, i, x, nodes[i + 1], ahead)
         if i & 1:
             fill_normals(streams, scratch[3], scratch[2])
-        normal = scratch[2 + (i & 1)]
+        normal, drift, kick = scratch[2 + (i & 1)], motion.drift[i - 1], motion.kick[i - 1]
         for lane in range(x.size):
             x[lane] += drift * (ahead[lane] - behind[lane]) + kick * normal[lane]
-    before, after, end = scratch[(last - 1) & 1], scratch[4], nodes[last]
-    half_pull = 0.5 * (extension - end[0])
+    earlier, tip, end = scratch[(last - 1) & 1], nodes[last - 1], nodes[last]
+    if motion.held:
+        for lane in range(end.size):
+            work[lane] += 0.5 * (before + after) * (tip[lane] - spare[lane])
+        return
+    half_pull = 0.5 * (after - end[0])
     for lane in range(end.size):
-        end[lane] = extension
-    spring_tension(pieces, nodes[last - 1], end, after)
+        end[lane] = after
+    spring_tension(springs, last - 1, tip, end, spare)
     for lane in range(end.size):
-        work[lane] += half_pull * (before[lane] + after[lane])
+        work[lane] += half_pull * (earlier[lane] + spare[lane])
 
 
 @kernel
 def advance_blocks(
-    pieces: Array,
-    drift: float,
-    kick: float,
-    extensions: Array,
+    springs: Springs,
+    motion: Motion,
+    controls: Array,
     nodes: Array,
     streams: Words,
     work: Array,
     scratch: Array,
 ) -> None:
-    """Step every block to each of `extensions` in turn."""
+    """Step every block from the first of the loading's values `controls` to each later one."""
     for block in range(nodes.shape[0]):
-        for extension in extensions:
+        for k in range(controls.size - 1):
+            before, after = controls[k], controls[k + 1]
             _step_block(
-                pieces, drift, kick, extension, nodes[block], streams[block], work[block], scratch
+                springs, motion, before, after, nodes[block], streams[block], work[block], scratch
             )
 
 
 @kernel
-def count_beyond(nodes: Array, paths: int, barrier: float, out: np.ndarray) -> None:
-    """For each spring, how many of the first `paths` paths have it beyond the barrier."""
+def count_beyond(nodes: Array, paths: int, barriers: Array, out: np.ndarray) -> None:
+    """For each spring, how many of the first `paths` paths have it beyond its barrier."""
     lanes = nodes.shape[2]
     for spring in range(out.size):
         out[spring] = 0
     for block in range(nodes.shape[0]):
         for spring in range(out.size):
             left, right, count = nodes[block, spring], nodes[block, spring + 1], 0
+            barrier = barriers[spring]
             for lane in range(min(lanes, paths - block * lanes)):
                 count += right[lane] - left[lane] > barrier
             out[spring] += count
+
+
+@kernel
+def widen_range(nodes: Array, paths: int, extremes: Array) -> None:
+    """Widen each spring's least and greatest length by those of the first `paths` paths."""
+    lanes = nodes.shape[2]
+    for block in range(nodes.shape[0]):
+        for spring in range(extremes.shape[1]):
+            low, high = extremes[0, spring], extremes[1, spring]
+            for lane in range(min(lanes, paths - block * lanes)):
+                length = nodes[block, spring + 1, lane] - nodes[block, spring, lane]
+                low, high = min(low, length), max(high, length)
+            extremes[0, spring], extremes[1, spring] = low, high
+
+
+@kernel
+def sum_groups(nodes: Array, paths: int, out: Array) -> None:
+    """out[mass, g] += the positions of those of the first `paths` paths that are in group g."""
+    lanes, groups = nodes.shape[2], out.shape[1]
+    for block in range(nodes.shape[0]):
+        used = min(lanes, paths - block * lanes)
+        for mass in range(out.shape[0]):
+            for start in range(0, used, groups):
+                row, total = nodes[block, mass + 1, start:used], out[mass]
+                for group in range(min(groups, row.size)):
+                    total[group] += row[group]
 
 
 @kernel

@@ -7,8 +7,9 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
 from discrete_ref.entropy import estimate_entropy
-from discrete_ref.langevin.kernels import spring_energy, spring_tension
-from discrete_ref.simulation import Observation, thermodynamics
+from discrete_ref.langevin.kernels import Springs, spring_energy, spring_tension
+from discrete_ref.langevin.viscous import GROUPS
+from discrete_ref.simulation import thermodynamics
 from discrete_ref.system import SpringChain
 
 
@@ -19,8 +20,8 @@ def _mean_and_error(samples: np.ndarray) -> tuple[float, float]:
 def path_energy(system: SpringChain, nodes: Array) -> Array:
     """The energy of each path."""
     energy = np.zeros(nodes.shape[1])
-    for spring in range(system.springs):
-        spring_energy(system.potential.pieces, nodes[spring + 1] - nodes[spring], energy)
+    for spring, kind in enumerate(system.kinds):
+        spring_energy(system.laws[kind].pieces, nodes[spring + 1] - nodes[spring], energy)
     return energy
 
 
@@ -32,30 +33,41 @@ def covariance(positions: Array) -> tuple[Array, Array]:
     return second * paths / (paths - 1), np.sqrt(scatter / (paths - 1))
 
 
-def _fields(system: SpringChain, nodes: Array) -> dict[str, Array]:
-    paths, potential = nodes.shape[1], system.potential
-    tension, rows = np.empty(paths), []
-    for spring in range(system.springs):
+def element_fields(
+    system: SpringChain, springs: Springs, nodes: Array, control: float
+) -> tuple[dict[str, Array], Array]:
+    """The fields of every element, and the net force on each mass summed by group of paths."""
+    paths, pull = nodes.shape[1], system.boundary(control)[1]
+    tension, rows, sums = np.empty(paths), [], []
+    groups = np.arange(paths) % GROUPS
+    for spring, kind in enumerate(system.kinds):
         left, right = map(np.ascontiguousarray, nodes[spring : spring + 2])
         length = right - left
-        spring_tension(potential.pieces, left, right, tension)
+        spring_tension(springs, spring, left, right, tension)
         squares = (length - length.mean()) ** 2 * (paths / (paths - 1))
-        samples = length, squares, length > potential.barrier, tension, right
+        samples = length, squares, length > system.laws[kind].barrier, tension, right
         rows.append([_mean_and_error(sample) for sample in samples])
+        sums.append(np.bincount(groups, tension + pull * (spring == system.masses), GROUPS))
     fields = {}
     names = "strain", "strain_variance", "phase_fraction", "stress", "mean"
     for name, columns in zip(names, np.transpose(rows, (1, 2, 0)), strict=True):
         fields[name], fields[f"{name}_error"] = columns
+    fields["stress"][-1] += pull
     fields["mean"] = np.r_[0.0, fields["mean"][:-1], nodes[-1, 0]]
     fields["mean_error"] = np.r_[0.0, fields["mean_error"][:-1], 0.0]
-    return fields
+    return fields, np.diff(sums, axis=0)
 
 
 def summarise(
-    system: SpringChain, nodes: Array, work: Array, first_energy: Array, entropy_paths: int
-) -> Observation:
-    """Everything that one time gives. On a path, the heat is the work less the energy gained."""
-    fields, energy = _fields(system, nodes), path_energy(system, nodes)
+    system: SpringChain,
+    nodes: Array,
+    fields: dict[str, Array],
+    work: Array,
+    first_energy: Array,
+    entropy_paths: int,
+) -> dict[str, float]:
+    """The scalars but the viscous ones. On a path, the heat is the work less the energy gained."""
+    energy = path_energy(system, nodes)
     values, errors = {}, {"force_error": fields["stress_error"][-1]}
     for name, samples in {
         "work": work,
@@ -67,14 +79,15 @@ def summarise(
     if entropy_paths >= FEWEST_ENTROPY_PATHS:
         entropy, error, _ = estimate_entropy(nodes[1:-1, :entropy_paths].T)
     scalars = thermodynamics(
-        extension=nodes[-1, 0],
+        extension=fields["mean"][system.tip],
         force=fields["stress"][-1],
         **values,
         entropy=entropy / system.beta,
-        viscous=np.sum(np.diff(fields["stress"]) ** 2) / system.drag,
+        viscous=math.nan,
         phase=math.nan,
     )
-    return Observation(scalars | errors | {"entropy_error": error / system.beta}, fields)
+    errors |= {"entropy_error": error / system.beta}
+    return scalars | errors | {"extension_error": fields["mean_error"][system.tip]}
 
 
 def add_rates(series: dict[str, Array]) -> dict[str, Array]:

@@ -60,3 +60,53 @@ class Polynomial(Potential):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "polynomial", **self._parameters}
+
+
+class TwoState(Potential):
+    """Two harmonic states and a parabolic barrier between them, with a continuous force.
+
+    Args:
+        length1, k1, length2, k2: the rest length and the stiffness of each state.
+        transition_force: the F at which the two minima of u − F·z are equally deep.
+        barrier_height: the energy from those minima to the top of the barrier, at that force.
+    """
+
+    def __init__(
+        self,
+        length1: float,
+        k1: float,
+        length2: float,
+        k2: float,
+        transition_force: float,
+        barrier_height: float,
+    ) -> None:
+        require_positive(k1=k1, k2=k2, barrier_height=barrier_height)
+        require_finite(length1=length1, length2=length2, transition_force=transition_force)
+        self._parameters = {"length1": length1, "k1": k1, "length2": length2, "k2": k2}
+        self._parameters |= {"transition_force": transition_force, "barrier_height": barrier_height}
+        force, height = transition_force, barrier_height
+        first, second = length1 + force / k1, length2 + force / k2
+        if (step := second - first) <= 0:
+            raise InputError(
+                f"at the transition force, state 2 has the length {second:g} and state 1 has "
+                f"{first:g}: state 2 must be the longer"
+            )
+        if height >= (most := step**2 / (2 * (k1**-0.5 + k2**-0.5) ** 2)):
+            raise InputError(
+                f"barrier_height is {height:g}, but the two parabolas cross at {most:.6g}, which "
+                "is the largest barrier that they reach: stay below it, or raise k1 and k2"
+            )
+        rise = step / 2 + height * (1 / k1 - 1 / k2) / step  # from the first minimum to the top
+        curvature = 1 / (rise**2 / (2 * height) - 1 / k1)
+        knots = first + 2 * height / (k1 * rise), second - 2 * height / (k2 * (step - rise))
+        base = force**2 / (2 * k1)
+        coefficients = [
+            [base, force, k1 / 2],
+            [base + force * rise + height, force, -curvature / 2],
+            [base + force * step, force, k2 / 2],
+        ]
+        pieces = join_pieces(knots, [first, first + rise, second], coefficients)
+        super().__init__(pieces, first + rise, True, (first, second))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "two-state", **self._parameters}

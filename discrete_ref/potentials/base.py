@@ -19,6 +19,8 @@ from discrete_ref.potentials.averages import (
     tabulate_derivatives,
 )
 
+FAR_WALL = 30.0
+
 
 class Averages(NamedTuple):
     """Averages of a potential u over a normal distribution of strain."""
@@ -34,7 +36,7 @@ class Averages(NamedTuple):
 
 
 class Potential:
-    """The energy u(strain) of one spring. Build a `Biquadratic`, `Polynomial` or `Tabulated`.
+    """The energy u(strain) of one spring. Build a `Biquadratic`, `TwoState`, `Tabulated`, ….
 
     Attributes:
         barrier: the phase boundary.
@@ -62,7 +64,7 @@ class Potential:
 
     def describe(self) -> dict[str, Any]:
         """The `[potential]` table of a case file that builds this potential."""
-        raise InputError("a case takes a Biquadratic, Polynomial or Tabulated potential")
+        raise InputError("a case takes a Biquadratic, Polynomial, TwoState or Tabulated potential")
 
     def derivatives(self, mean: ArrayLike, variance: ArrayLike = 0.0) -> Array:
         """⟨u⟩ and the averages of its first four derivatives, along the first axis."""
@@ -90,9 +92,16 @@ class Potential:
         return self.derivatives(strain)[1]
 
     def stiffest(self, low: float, high: float) -> float:
-        """The largest u″ over the potential's span and the strains from `low` to `high`."""
+        """The largest u″ over the potential's span and the strains from `low` to `high`.
+
+        A table's pieces beyond those count too, as fluctuations reach them, but a steep wall only
+        up to `FAR_WALL` times the rest.
+        """
         if self.pieces.shape[1] == COEFFICIENTS + 3:
-            return float(2 * self.pieces[:, COEFFICIENTS + 2].max())
+            stiffness, knots = 2 * self.pieces[:, COEFFICIENTS + 2], self.pieces[1:, START]
+            first, last = knots.searchsorted([min(low, self.span[0]), max(high, self.span[1])])
+            near = stiffness[first : last + 1].max()
+            return float(min(stiffness.max(), FAR_WALL * near if near > 0 else np.inf))
         strain = np.linspace(min(low, self.span[0]), max(high, self.span[1]), 257)
         return float(self.derivatives(strain)[2].max())
 
@@ -100,6 +109,24 @@ class Potential:
     def width(self) -> float:
         """The length of `span`."""
         return self.span[1] - self.span[0]
+
+    @cached_property
+    def turns(self) -> Array:
+        """The barrier, and the strains between which the force is smooth and monotonic."""
+        found = self.pieces[1:, START]
+        if self.pieces.shape[1] > COEFFICIENTS + 3:
+            roots = np.polynomial.Polynomial(self.pieces[0, COEFFICIENTS:]).deriv(2).roots()
+            found = roots[np.isreal(roots)].real + self.pieces[0, ORIGIN]
+        return np.union1d(found, [self.barrier])
+
+    @cached_property
+    def spinodal(self) -> tuple[float, float]:
+        """The least and the greatest force at which u − force·z has more than one minimum."""
+        force = self.force(np.c_[self.turns, np.nextafter(self.turns, np.inf)].ravel())
+        falls = np.flatnonzero(np.diff(force) < -1e-9 * np.abs(force).max())
+        if not falls.size:
+            return 0.0, 0.0
+        return float(force[falls + 1].min()), float(force[falls].max())
 
     def balanced_variance(self, mean: ArrayLike, thermal_energy: ArrayLike) -> Array:
         """The lowest variance E at which E⟨u″⟩ equals `thermal_energy`, elementwise."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from stiv_continuum.case import schema
 from stiv_continuum.case.schema import KINDS, Table
 
 _WANTED = {
@@ -73,6 +74,8 @@ def _locate(location: tuple[Any, ...], root: type[Table]) -> tuple[str, type[Tab
     table: Any = KINDS[name][rest.pop(0)] if name in KINDS else root.model_fields[name].annotation
     if not isinstance(table, type) or not issubclass(table, Table):
         return name, root
+    if rest[:1] == ["linker"] and len(rest) > 1 and table is schema.Device:
+        return f"{name}.linker.{rest[1]}", schema.Linker
     return ".".join([name, *rest[:1]]), table
 
 

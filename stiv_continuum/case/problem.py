@@ -1,29 +1,43 @@
-"""A case with its files read: the potential, the loading, the mesh and the output times."""
+"""A case with its files read: the springs, the loading, the mesh and the output times."""
 
 import hashlib
 import json
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
+from discrete_ref.loading import PiecewiseLinear
 from stiv_continuum.case import schema
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.case.readers import meshes
-from stiv_continuum.case.readers.tables import read_columns, require_increasing, rescaled
+from stiv_continuum.case.loadings import read_loading
+from stiv_continuum.case.readers import meshes, names, sequences
+from stiv_continuum.case.readers.tables import read_columns, rescaled
 
-_TIME, _EXTENSION = ("time", "t"), ("extension", "lambda", "λ", "length", "displacement")
-_STRAIN = ("strain", "length", "extension", "distance", "x", "z", "r")
-_QUANTITIES = {"force": ("force", "tension", "stress", "f"), "energy": ("energy", "pmf", "u")}
+_QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
+
+
+class SpringType(NamedTuple):
+    """One kind of spring in the chain."""
+
+    letter: str
+    key: str
+    """Its table in the case."""
+    potential: schema.AnyPotential
+    table: tuple[Array, str] | None
+    """The rows of a tabulated potential, and whether they are force or energy."""
 
 
 class Problem:
     """Everything that can be checked about a case before a solver is loaded.
 
     Attributes:
+        types: the spring types that the chain has.
+        sequence: the index in `types` of each spring, or None if the case gives no sequence.
+        counted: whether the case gives the number of springs apart from the mesh.
         times: the output times, from 0 to the end.
         snapshots: those of `times` at which Σ is stored.
         notes: what a user should be told about the input.
@@ -32,61 +46,99 @@ class Problem:
     def __init__(self, case: CaseTables) -> None:
         self.case, self.notes = case, list[str]()
         self.times, self.snapshots = _schedule(case.time)
-        self.loading = self._read_loading()
-        self.potential_table = self._read_potential()
+        self.loading = read_loading(case, self.notes)
+        self.sequence: np.ndarray | None = None
+        self.types = [self._read_type(letter) for letter in self._read_sequence()]
+        self.counted = case.springs is not None or self.sequence is not None
+        self._check_device()
+
+    @cached_property
+    def springs(self) -> int:
+        """The physical number of springs."""
+        if self.sequence is not None:
+            return self.sequence.size
+        return self.case.springs or self.cells
+
+    @cached_property
+    def given_vertices(self) -> Array:
+        """The case's mesh, with no more cells than springs, and its vertices on masses."""
+        given = meshes.vertices(self.case.mesh)
+        return np.unique(np.rint(given * self.springs)) / self.springs if self.counted else given
 
     @cached_property
     def vertices(self) -> Array:
-        """The mesh. A model that has no use for it never reads it."""
-        return meshes.vertices(self.case.mesh)
+        """That mesh, cut where the type changes. A model with no use for it never reads it."""
+        if self.sequence is None:
+            return self.given_vertices
+        changes = np.flatnonzero(np.diff(self.sequence)) + 1
+        return np.union1d(self.given_vertices, changes / self.springs)
 
     @property
     def cells(self) -> int:
         """The number of cells in the mesh."""
         return self.vertices.size - 1
 
-    def _read_loading(self) -> Loading:
-        given = self.case.loading
-        if given.kind == "ramp":
-            return Ramp(given.start, given.rate)
-        if given.kind == "sine":
-            return Sine(given.start, given.amplitude, given.period)
-        if given.kind == "function":
-            return FunctionLoading(given.function, given.kinks)
-        table = _loading_table(given, self.case.time.end)
-        if given.resample:
-            smooth = table.resampled(given.resample)
-            residual = np.std(smooth.sample(table.times) - table.extensions)
-            self.notes.append(
-                f"The loading's {table.times.size:,} rows were fitted by {given.resample} straight "
-                f"pieces, with an rms residual of {residual:.3g}."
+    def _read_sequence(self) -> list[str]:
+        """Set `sequence`, and return the letters that it uses."""
+        case = self.case
+        if case.sequence_file is not None:
+            text = sequences.read_sequence(Path(case.sequence_file))
+        elif case.sequence is not None:
+            text = sequences.letters(case.sequence, "sequence")
+        else:
+            if case.spring_types.keys() - {"a"}:
+                self.notes.append("There is no sequence, so every spring is of type A.")
+            return ["A"]
+        if case.springs not in (None, len(text)):
+            raise InputError(
+                f"springs is {case.springs:,}, but the sequence has {len(text):,} letters: leave "
+                "springs out"
             )
-            return smooth
-        return table
+        codes, self.sequence = np.unique(
+            np.frombuffer(text.encode(), np.uint8), return_inverse=True
+        )
+        for letter in map(chr, codes):
+            if letter != "A" and letter.lower() not in case.spring_types:
+                raise InputError(
+                    f"spring {text.index(letter) + 1:,} of the sequence is {letter}, and no such "
+                    f"type is given: add [spring_types.{letter}]"
+                )
+        return [*map(chr, codes)]
 
-    def _read_potential(self) -> tuple[Array, str] | None:
-        """The rows of a tabulated potential, and whether they are force or energy."""
-        given = self.case.potential
+    def _read_type(self, letter: str) -> SpringType:
+        given = self.case.potential_of(letter)
+        key = f"spring_types.{letter}" if letter.lower() in self.case.spring_types else "potential"
         if given.kind != "table":
-            return None
+            return SpringType(letter, key, given, None)
         quantity: str | None = given.quantity
         if given.points is not None:
             rows = rescaled(np.reshape(given.points, (-1, 2)), given)
         else:
             wanted = [
-                name
-                for key, names in _QUANTITIES.items()
-                if quantity in (key, None)
-                for name in names
+                name for k, each in _QUANTITIES.items() if quantity in (k, None) for name in each
             ]
-            rows, _, headers = read_columns(given, [_STRAIN, wanted])
-            named = [key for key in _QUANTITIES if key in headers[1]]
+            columns = read_columns(given, [names.STRAIN, wanted])
+            rows, header = columns.values, names.bare(columns.labels[1])
+            named = [name for name in _QUANTITIES if name in header]
+            if not named and names.stem(header) in ("pmf", "free"):
+                named = ["energy"]
             quantity = quantity or (named[0] if len(named) == 1 else None)
+            self.notes += columns.notes
         if quantity is None:
-            raise InputError(
-                'potential.quantity is missing: say if the table is "force" or "energy"'
-            )
-        return rows, quantity
+            raise InputError(f'{key}.quantity is missing: say if the table is "force" or "energy"')
+        return SpringType(letter, key, given, (rows, quantity))
+
+    def _check_device(self) -> None:
+        device = self.case.device
+        unused = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
+        for key in unused[device.kind]:
+            if getattr(device, key) is not None:
+                self.notes.append(f'device.{key} is ignored, as device.kind is "{device.kind}".')
+
+    @property
+    def links(self) -> int:
+        """How many springs the device adds beyond the chain."""
+        return (self.case.device.kind != "extension") + (self.case.device.linker is not None)
 
     def mesh_physics(self) -> dict[str, Any]:
         """What must stay the same of the mesh for a run to be resumed."""
@@ -97,11 +149,18 @@ class Problem:
     def physics(self) -> dict[str, Any]:
         """By dotted key, what must stay the same for a run of any model to be resumed."""
         case, data = self.case, self.case.resolved()
-        tables = ["potential", "bath", "loading", "initial"]
+        tables = {name: data[name] for name in ("bath", "loading", "initial")}
+        tables |= {each.key: each.potential.model_dump(exclude_none=True) for each in self.types}
+        if self.links:
+            tables["device"] = data["device"]
         flat: dict[str, Any] = {"model": case.model, "units": case.units}
-        flat |= {f"{name}.{key}": value for name in tables for key, value in data[name].items()}
+        if self.counted:
+            flat["springs"] = self.springs
+        if self.sequence is not None:
+            flat["sequence"] = _digest(self.sequence)
+        flat |= {f"{name}.{k}": v for name, table in tables.items() for k, v in table.items()}
         # The contents of a file count, not its name, so that a project can be moved.
-        contents = {"potential.file": self.potential_table and self.potential_table[0]}
+        contents = {f"{each.key}.file": each.table[0] for each in self.types if each.table}
         if isinstance(self.loading, PiecewiseLinear):
             contents["loading.file"] = np.c_[self.loading.times, self.loading.extensions]
         flat |= {key: _digest(rows) for key, rows in contents.items() if key in flat}
@@ -114,32 +173,6 @@ class Problem:
 
 def _digest(values: Any) -> str:
     return f"data {hashlib.sha256(np.asarray(values, float).tobytes()).hexdigest()[:16]}"
-
-
-def _loading_table(given: schema.TableLoading, end: float) -> PiecewiseLinear:
-    if given.points is not None:
-        rows = rescaled(np.reshape(given.points, (-1, 2)), given)
-        source = first = last = "loading.points"
-    else:
-        columns = read_columns(given, [_TIME, _EXTENSION])
-        require_increasing(columns, "time", given.file)
-        rows, source = columns.values, str(given.file)
-        first, last = (f"{source}: line {line}" for line in columns.lines[[0, -1]])
-    try:
-        table = PiecewiseLinear(*rows.T)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    if rows[0, 0] > 1e-12 * end:
-        raise InputError(
-            f"{first}: the loading starts at time {rows[0, 0]:g}, after 0: add a row, or set "
-            f"loading.offset = [{-rows[0, 0]:g}, 0]"
-        )
-    if rows[-1, 0] < end * (1 - 1e-12):
-        raise InputError(
-            f"{last}: the loading ends at time {rows[-1, 0]:g}, before time.end = {end:g}: "
-            "extend the table, or lower time.end"
-        )
-    return table
 
 
 def _schedule(time: schema.Time) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 MOST_CELLS = 65_536
+MOST_SPRINGS = 10_000_000
 MOST_PATHS = 100_000_000
 MOST_OUTPUTS = 1_000_000
 
@@ -23,6 +24,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Tolerance = Annotated[float, Field(ge=1e-13, le=0.1)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Cells = Annotated[int, Field(ge=2, le=MOST_CELLS), BeforeValidator(_whole)]
+Springs = Annotated[int, Field(ge=1, le=MOST_SPRINGS), BeforeValidator(_whole)]
 Outputs = Annotated[int, Field(ge=1, le=MOST_OUTPUTS), BeforeValidator(_whole)]
 Times = Annotated[list[NonNegative], Field(max_length=MOST_OUTPUTS)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -45,14 +47,17 @@ class Table(BaseModel):
         return self
 
 
-class FromFile(Table):
-    """How to take columns from a text file."""
+class Columns(Table):
+    """How to take columns from a file."""
 
-    file: str | None = None
     columns: list[Count | str] | None = None
     scale: list[float] | None = None
     offset: list[float] | None = None
     decimal: Literal[".", ","] | None = None
+
+
+class FromFile(Columns):
+    file: str | None = None
 
 
 class BiquadraticPotential(Table):
@@ -76,6 +81,45 @@ class TablePotential(FromFile):
     quantity: Literal["force", "energy"] | None = None
     knots: Count | Literal["auto", "all"] = "auto"
     barrier: float | None = None
+    strain_range: Pair | None = None
+
+
+class TwoStatePotential(Table):
+    kind: Literal["two-state"]
+    length1: float
+    k1: Positive
+    length2: float
+    k2: Positive
+    transition_force: float
+    barrier_height: Positive
+
+
+type AnyPotential = BiquadraticPotential | PolynomialPotential | TablePotential | TwoStatePotential
+
+
+class Linker(Table):
+    contour_length: Positive
+    persistence_length: Positive
+    stretch_modulus: Positive | None = None
+
+
+class Device(Table):
+    kind: Literal["extension", "force", "trap"] = "extension"
+    stiffness: Positive | None = None
+    drag: Positive | None = None
+    linker: Linker | None = None
+
+    @model_validator(mode="after")
+    def _a_trap_has_a_stiffness(self) -> Self:
+        if self.kind == "trap" and self.stiffness is None:
+            raise ValueError("a trap needs device.stiffness")
+        return self
+
+
+class Data(Columns):
+    extension_range: Pair | None = None
+    force_range: Pair | None = None
+    time_range: Pair | None = None
 
 
 class Bath(Table):
@@ -115,11 +159,17 @@ class Mesh(FromFile):
     cells: Cells | None = None
     nodes: list[float] | None = None
     degree: Annotated[int, Field(ge=1, le=3)] = 1
+    adaptive: bool = True
 
 
 class EquilibriumStart(Table):
     kind: Literal["equilibrium"] = "equilibrium"
     noise_length: NonNegative | Literal["mesh"] | None = None
+
+
+class WellStart(Table):
+    kind: Literal["well"]
+    well: Literal[1, 2] = 1
 
 
 class GivenStart(Table):
@@ -192,6 +242,12 @@ class Limit(Table):
     tolerance: Tolerance = 1e-6
 
 
+class Density(Table):
+    tolerance: Tolerance = 1e-4
+    fixed_step: Positive | None = None
+    resolution: Annotated[float, Field(ge=0.5, le=50)] = 2.0
+
+
 class Langevin(Table):
     paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(_whole)] = 10_000
     seed: Annotated[int, Field(ge=0)] = 1
@@ -217,6 +273,7 @@ KINDS: dict[str, dict[str, type[Table]]] = {
         "biquadratic": BiquadraticPotential,
         "polynomial": PolynomialPotential,
         "table": TablePotential,
+        "two-state": TwoStatePotential,
     },
     "loading": {
         "ramp": RampLoading,
@@ -224,6 +281,11 @@ KINDS: dict[str, dict[str, type[Table]]] = {
         "table": TableLoading,
         "function": FunctionLoading,
     },
-    "initial": {"equilibrium": EquilibriumStart, "given": GivenStart, "result": ResultStart},
+    "initial": {
+        "equilibrium": EquilibriumStart,
+        "given": GivenStart,
+        "result": ResultStart,
+        "well": WellStart,
+    },
 }
 """The tables that come in several kinds."""

@@ -62,13 +62,14 @@ def print_result(result: "Result") -> None:
     if "threshold_stress" in summary:
         advancing, retreating = summary["threshold_stress"], summary["retreat_stress"]
         print(f"threshold stress: {advancing:.7g} to advance, {retreating:.7g} to retreat")
-    if fit := summary["front_fit"]:
+    if result.front_speed is not None:
+        fit = summary["front_fit"]
         print(
             f"front speed: {fit['speed']:.6g} (fitted to {fit['cells']} cells, rms residual "
             f"{fit['residual']:.2g})"
         )
     else:
-        print("no front: no phase boundary travelled along the chain")
+        print(f"no front: {summary['no_front_reason']}")
     report = result.folder and result.folder / "report.png"
     print(f"report: {report}" if report and report.exists() else f"result: {result.folder}")
 

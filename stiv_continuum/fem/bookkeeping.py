@@ -4,9 +4,14 @@ import math
 from typing import NamedTuple
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled import kernel
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import QUADRATURE, Material, Stages, parabola
+from stiv_continuum.fem.stages import Material, Stages
+from stiv_continuum.stepping.scheme import (
+    QUADRATURE,
+    column,
+    integral,
+)
 
 WORK, HEAT, TRACE, TRACE_RATE, LARGEST_TRACE, LEAST_VARIANCE, FIRST_NEGATIVE, FIRST_FLOOR = range(8)
 SLOPE_GAIN = 0.5  # 1 would follow f′ at once, but is unstable when steps vary
@@ -34,18 +39,6 @@ def average_stiffness(stiffness: Array, out: Array) -> None:
             out[q] += QUADRATURE[stage] * stiffness[stage, q]
 
 
-@inlined
-def _integral(f: tuple[float, float, float], g: tuple[float, float, float]) -> float:
-    """∫f dg over the step, both being parabolas through the stages."""
-    (f1, f2), (g1, g2) = parabola(*f), parabola(*g)
-    return f[0] * (g1 + g2) + g1 * (f1 / 2 + f2 * (1 / 3)) + g2 * (f1 * (2 / 3) + f2 / 2)
-
-
-@inlined
-def _column(rows: Array, i: int) -> tuple[float, float, float]:
-    return rows[0, i], rows[1, i], rows[2, i]
-
-
 @kernel
 def _coupling_error(
     operators: Operators, material: Material, s: Stages, ledger: Ledger, moments: Array, step: float
@@ -69,7 +62,7 @@ def _integrate_work_and_heat(
     operators: Operators, material: Material, s: Stages, ledger: Ledger, moments: Array, step: float
 ) -> None:
     """dW = force dλ, and dQ = η∫μ′² dt − ½∫⟨u″⟩ dE: neither is taken from the other."""
-    work = _integral((s.force[0], s.force[1], s.force[2]), _column(s.mean, -1))
+    work = integral((s.force[0], s.force[1], s.force[2]), column(s.mean, -1))
     heat = 0.0
     for stage in range(3):
         weight, squares = step * QUADRATURE[stage], 0.0
@@ -79,10 +72,10 @@ def _integrate_work_and_heat(
         work += weight * at_end
         heat += weight * (at_end + material.drag * squares)
     for q in range(operators.weights.size):
-        start, inner, end = _column(s.variance, q)
+        start, inner, end = column(s.variance, q)
         if min(start, inner, end) > material.floor:
             variance = start, inner, moments[q]
-            heat -= 0.5 * operators.weights[q] * _integral(_column(s.stiffness, q), variance)
+            heat -= 0.5 * operators.weights[q] * integral(column(s.stiffness, q), variance)
     ledger.totals[WORK] += work
     ledger.totals[HEAT] += heat
 

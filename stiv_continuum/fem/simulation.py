@@ -129,6 +129,7 @@ class ContinuumSimulation(Simulation):
             entropy=entropy,
             viscous=viscous + ledger.end_drag * end_speed**2,
             phase=phase,
+            viscous_loss=math.nan,
         )
         return Observation.gaussian(scalars, mean, strain, variance, averages)
 

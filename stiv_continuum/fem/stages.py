@@ -17,12 +17,13 @@ from discrete_ref.compiled import inlined, kernel
 from discrete_ref.potentials.averages import mean_derivatives
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.space import Operators
-
-GAMMA = 1 - math.sqrt(0.5)
-INNER = 2 * GAMMA  # the inner stage's share of the step
-OUTER = math.sqrt(2) / 4  # the last stage's weight on each earlier one
-QUADRATURE = ((1 - OUTER) / 3, (3 * OUTER + 1) / 3, GAMMA / 3)  # of third order
-ERROR = (QUADRATURE[0] - OUTER, QUADRATURE[1] - OUTER, QUADRATURE[2] - GAMMA)
+from stiv_continuum.stepping.scheme import (
+    ERROR,
+    GAMMA,
+    INNER,
+    OUTER,
+    parabola,
+)
 
 STRESS, TANGENT, STIFFENING, SHIFT, LEAN, DAMPING = range(6)
 
@@ -77,13 +78,6 @@ def strain_at(operators: Operators, nodal: Array, q: int) -> float:
     for a in range(len(operators.taps) + 1):
         strain += operators.gradient[q, a] * nodal[first + a]
     return strain
-
-
-@inlined
-def parabola(start: float, inner: float, end: float) -> tuple[float, float]:
-    """b and c of start + bs + cs² through the three stages, with s from 0 to 1."""
-    c = (end - start - (inner - start) * (1 / INNER)) * (1 / (1 - INNER))
-    return end - start - c, c
 
 
 @kernel

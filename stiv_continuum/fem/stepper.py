@@ -13,7 +13,10 @@ from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.bookkeeping import Ledger
 from stiv_continuum.fem.covariance import Covariance
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import INNER, Material, Stages
+from stiv_continuum.fem.stages import Material, Stages
+from stiv_continuum.stepping.scheme import (
+    INNER,
+)
 
 type MeanSolver = Callable[[Operators, Material, Stages, float, float, float], float]
 

@@ -143,6 +143,7 @@ class LimitSimulation(Simulation):
             entropy=entropy,
             viscous=self._rates[1],
             phase=self._front_dissipation(),
+            viscous_loss=np.nan,
         )
         fields = {
             "mean": np.r_[0.0, np.cumsum(strain)] / strain.size,

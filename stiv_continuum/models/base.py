@@ -45,6 +45,8 @@ class Model(ABC):
     """Its own keys that may not change on a resume."""
     distributed = False
     """Whether all ranks share one run. If not, rank 0 runs it."""
+    gaussian = False
+    """Whether its springs cannot hop, so that its results say if that matters."""
     sampled = False
     """Whether its numbers carry sampling noise."""
     no_snapshot = "no snapshot was stored"
@@ -58,13 +60,18 @@ class Model(ABC):
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         """The simulation at time 0, of `system` in the units that `divide` chose."""
 
+    def springs(self, problem: Problem) -> int:
+        """The physical number of springs."""
+        return problem.springs
+
     def divide(self, problem: Problem) -> int:
         """The number of springs that its units count: 1 for continuum units."""
-        return problem.cells
+        return problem.springs
 
     def check(self, problem: Problem) -> None:
         """Refuse what it cannot solve, and add to the problem's notes what it ignores."""
         require_equal_cells(problem, f'model = "{self.name}"')
+        require_a_mass(problem)
         self.note_ignored_noise(problem)
         note_many_kinks(problem)
 
@@ -84,29 +91,41 @@ class Model(ABC):
 
     def check_refinable(self, case: CaseTables) -> None:
         """Refuse a case in which more cells would not be a finer mesh."""
-        if case.units == "spring":
+        if case.units == "spring" and not (case.springs or case.sequence or case.sequence_file):
             raise InputError(
-                'with units = "spring", more cells make a longer chain, not a finer one: give the '
-                "case in continuum units"
+                'with units = "spring", more cells make a longer chain, not a finer one: set '
+                "springs, or give the case in continuum units"
             )
         if case.mesh.cells is None:
             raise InputError(
                 "--cells makes uniform meshes, but the case has its own: set mesh.cells"
             )
 
+    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+        """What a finished result shows of the model's limits. `system` is in per-spring units."""
+        return []
+
     def load_libraries(self) -> None:  # noqa: B027
         """Start what all ranks must start together, before they run cases of their own."""
 
     def label(self, result: StoredResult) -> str:
         """A few words that tell one result from another."""
-        return f"{self.name}, {result.crossing_times.size} cells"
+        return f"{self.name}, {result.points.size} cells"
 
 
 def require_equal_cells(problem: Problem, user: str) -> None:
     """Refuse a graded mesh where each cell is one spring."""
-    if not is_uniform(problem.vertices):
+    if not problem.counted and not is_uniform(problem.vertices):
         user = 'units = "spring"' if problem.case.units == "spring" else user
-        raise InputError(f"{user} means equal springs, but the mesh is graded: give mesh.cells")
+        raise InputError(
+            f"{user} means equal springs, but the mesh is graded: give mesh.cells or springs"
+        )
+
+
+def require_a_mass(problem: Problem) -> None:
+    """Refuse a chain in which nothing can move."""
+    if problem.springs + problem.links < 2:
+        raise InputError("one spring held at both ends cannot move: give more, or add a [device]")
 
 
 def note_many_kinks(problem: Problem) -> None:

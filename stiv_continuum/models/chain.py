@@ -15,20 +15,21 @@ if TYPE_CHECKING:
 
 class Chain(Model):
     name = "chain"
+    gaussian = True
     tolerance_key = "chain.tolerance"
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
-        nodes = problem.cells + 1
+        nodes = problem.springs + 1
         square, implicit = 8.0 * nodes**2, problem.case.chain.method in ("Radau", "BDF", "LSODA")
         memory = square * (40 + 6 * implicit * nodes**2)
-        remedy = 'lower mesh.cells, or use model = "continuum"'
+        remedy = 'use fewer springs, or model = "continuum"'
         return Cost(memory, remedy, 40.0 * nodes, square, square)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.chain.simulation import ChainSimulation
 
-        options: dict[str, Any] = problem.case.chain.model_dump() | free_masses(problem)
+        options: dict[str, Any] = problem.case.chain.model_dump() | free_masses(problem, system)
         return ChainSimulation(system, problem.case.time.end, **options)
 
     def label(self, result: StoredResult) -> str:
-        return f"Gaussian chain, {result.crossing_times.size - 1} masses"
+        return f"Gaussian chain, {result.springs - 1} masses"

@@ -4,12 +4,19 @@ import contextlib
 import importlib
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.meshes import is_uniform
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model, note_many_kinks, require_equal_cells
+from stiv_continuum.models.base import (
+    Cost,
+    Model,
+    note_many_kinks,
+    require_equal_cells,
+)
 from stiv_continuum.models.initial import given_state
 
 if TYPE_CHECKING:
@@ -21,6 +28,7 @@ class Continuum(Model):
     name = "continuum"
     tolerance_key = "solver.tolerance"
     fixed_keys = ("mesh.degree",)
+    gaussian = True
     distributed = True
 
     def divide(self, problem: Problem) -> int:
@@ -70,7 +78,8 @@ class Continuum(Model):
 
         case = problem.case
         space = IntervalSpace(problem.vertices, case.mesh.degree)
-        mean, covariance = given_state(problem, space.grid.nodes)
+        mean, covariance = given_state(problem, system, space.grid.nodes)
+        mean = None if mean is None else np.r_[0.0, mean, system.loading(0.0)]
         if covariance is None:
             setting = getattr(case.initial, "noise_length", None)
             thermal = length(case.bath.noise_length if setting is None else setting) / system.beta

@@ -1,6 +1,6 @@
 """A given initial state, on a model's nodes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,55 +12,115 @@ from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.case.schema import FromFile
 from stiv_continuum.results.stored import StoredResult
 
+if TYPE_CHECKING:
+    from discrete_ref.system import SpringChain
 
-def given_state(problem: Problem, nodes: Array) -> tuple[Array | None, Array | None]:
-    """The mean on all nodes and the covariance on the free ones, each None if it is not given."""
+type Gaussian = tuple[Array | None, Array | None]
+
+
+def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredResult, int]:
+    """The result to start from, and the row of its last snapshot of this name, or its last row."""
+    folder = problem.case.value("initial.folder")
+    result = StoredResult.load(folder)
+    if not result["time"].size:
+        raise InputError(f"initial.folder: {folder} has no output (status: {result.status})")
+    row = result["time"].size - 1
+    if at_snapshot in result.matrices and result.snapshot_times.size:
+        row = int(result["time"].searchsorted(result.snapshot_times[-1]))
+    ended, starts = result.control[row], problem.loading(0.0)
+    size = np.abs(np.r_[result.fields["mean"][row], ended]).max()
+    if not problem.links and abs(result.fields["mean"][row, -1] - starts) > 1e-6 * size:
+        raise InputError(
+            f"initial.folder: {folder} ends at the boundary value {ended:.10g}, but the loading "
+            f"starts at {starts:.10g}: start it there"
+        )
+    return result, row
+
+
+def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussian:
+    """The mean and the covariance of the free nodes, a device's too. Each is None if not given."""
     initial = problem.case.initial
-    if initial.kind == "equilibrium":
-        return None, None
     if initial.kind == "result":
-        mean, covariance = _from_result(initial.folder, nodes)
-    else:
+        result, row = earlier_result(problem, at_snapshot="covariance")
+        if result.nodes.shape != nodes.shape or not np.allclose(result.nodes, nodes):
+            raise InputError(f"initial.folder: {initial.folder} has another mesh: use the same one")
+        mean, covariance = result.fields["mean"][row], result.covariance()
+    elif initial.kind == "given":
         mean = _values(initial.mean, nodes)
         covariance = _values(initial.covariance, nodes[:, None], nodes)
         if initial.modes is not None:
             waves = np.sin(np.pi * np.outer(nodes, np.arange(1, len(initial.modes) + 1)))
             covariance = (waves * initial.modes) @ waves.T
-    return _checked(problem, nodes.size, mean, covariance)
+    else:
+        return None, None
+    state = _checked(problem, nodes.size, mean, covariance)
+    return _with_bead(system, *state) if problem.links == 2 else state
 
 
 def given_mean(problem: Problem, nodes: Array) -> Array | None:
-    """The mean alone, carried over to `nodes` from whatever mesh it was given on."""
+    """The mean on all `nodes`, carried over from whatever mesh it was given on."""
     initial, mean = problem.case.initial, None
     if initial.kind == "result":
-        result = StoredResult.load(initial.folder)
-        mean = np.interp(nodes, result.nodes, result.fields["mean"][-1])
+        result, row = earlier_result(problem, at_snapshot=None)
+        mean = np.interp(nodes, result.nodes, result.fields["mean"][row])
     elif initial.kind == "given":
         mean = _values(initial.mean, nodes)
         if mean is not None and mean.size > 1:
             mean = np.interp(nodes, np.linspace(0, 1, mean.size), mean.ravel())
-    return _checked(problem, nodes.size, mean, None)[0]
+    free = _checked(problem, nodes.size, mean, None)[0]
+    return None if free is None else np.r_[0.0, free, problem.loading(0.0)][: nodes.size]
 
 
-def free_masses(problem: Problem) -> dict[str, Array | None]:
+def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | None]:
     """The given state as `discrete_ref` takes it."""
-    mean, covariance = given_state(problem, problem.vertices)
-    return {"mean": None if mean is None else mean[1:-1], "covariance": covariance}
+    from discrete_ref.chain.equations import GaussianChain
+
+    if well := getattr(problem.case.initial, "well", 0):
+        state: Gaussian = GaussianChain(system).equilibrium(system.loading(0.0), well)
+    else:
+        state = given_state(problem, system, np.linspace(0, 1, system.springs + 1))
+    return dict(zip(("mean", "covariance"), state, strict=True))
 
 
-def _checked(
-    problem: Problem, size: int, mean: Array | None, covariance: Array | None
-) -> tuple[Array | None, Array | None]:
+def _checked(problem: Problem, size: int, mean: Array | None, covariance: Array | None) -> Gaussian:
     key = "initial.mean" if problem.case.initial.kind == "given" else "initial.folder"
+    held, free = ([0], slice(1, None)) if problem.links else ([0, -1], slice(1, -1))
     try:
         if mean is not None:
-            mean = _checked_ends(checked_mean(mean.ravel(), size), problem.loading(0.0))
+            mean = checked_mean(mean.ravel(), size)
+            _require_ends(mean, mean[-1] if problem.links else problem.loading(0.0))
+            mean = mean[free]
         key = key.replace("mean", "covariance")
         if covariance is not None:
-            covariance = _interior(checked_covariance(covariance, size, definite=False))
+            covariance = checked_covariance(covariance, size, definite=False)
+            if np.abs(covariance[held]).max() > 1e-9 * np.abs(covariance).max():
+                raise InputError(
+                    "the covariance must be zero on the boundary, where an end is held"
+                )
+            covariance = covariance[free, free]
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     return mean, covariance
+
+
+def _with_bead(system: "SpringChain", mean: Array | None, covariance: Array | None) -> Gaussian:
+    """Add the free end of the linker, in equilibrium between the chain's end and the device."""
+    from discrete_ref.isotension.springs import Isotension
+
+    if mean is None:
+        if covariance is None:
+            return None, None
+        raise InputError("with a linker and a free end, initial.covariance needs initial.mean too")
+    device, control = system.device, system.loading(0.0)
+    links, beta = device.elastic_links, device.beta or system.beta
+    springs = Isotension(links, np.ones(len(links)), beta)
+    state = springs.at(control if device.holds_force else springs.tension(control - mean[-1]))
+    if covariance is not None:
+        share = 1.0 if device.holds_force else state.variance[1] / state.variance.sum()
+        spread = np.r_[np.ones(mean.size), share]
+        covariance = np.pad(covariance, (0, 1), "edge") * np.outer(spread, spread)
+        covariance[-1, -1] += share * state.variance[0]
+    return np.r_[mean, mean[-1] + state.strain[0]], covariance
 
 
 def _values(source: Any, *coordinates: Array) -> Array | None:
@@ -75,25 +135,9 @@ def _values(source: Any, *coordinates: Array) -> Array | None:
     return np.array(source, float)
 
 
-def _from_result(folder: str, nodes: Array) -> tuple[Array | None, Array | None]:
-    result = StoredResult.load(folder)
-    if result.nodes.shape != nodes.shape or not np.allclose(result.nodes, nodes):
-        raise InputError(f"initial.folder: {folder} has another mesh: use the same one")
-    covariance = result.covariance()
-    row = result["time"].searchsorted(result.snapshot_times[-1])
-    return result.fields["mean"][row], covariance
-
-
-def _checked_ends(mean: Array, extension: float) -> Array:
+def _require_ends(mean: Array, extension: float) -> None:
     if max(abs(mean[0]), abs(mean[-1] - extension)) > 1e-9 * np.abs(mean).max():
         raise InputError(
             f"the mean has the boundary values {mean[0]:.10g} and {mean[-1]:.10g}: they must be 0 "
             f"and the loading's start, {extension:.10g}"
         )
-    return np.r_[0.0, mean[1:-1], extension]
-
-
-def _interior(covariance: Array) -> Array:
-    if np.abs(covariance[[0, -1]]).max() > 1e-9 * np.abs(covariance).max():
-        raise InputError("the covariance must be zero on the boundary, as both ends are held")
-    return covariance[1:-1, 1:-1]

@@ -2,10 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from discrete_ref.arrays import Array
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model, require_equal_cells
-from stiv_continuum.models.initial import free_masses
+from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
+from stiv_continuum.models.initial import earlier_result, free_masses
+from stiv_continuum.results import checkpoint
+from stiv_continuum.results.folder import CHECKPOINT
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -20,10 +25,11 @@ class Langevin(Model):
 
     def check(self, problem: Problem) -> None:
         require_equal_cells(problem, 'model = "langevin"')
+        require_a_mass(problem)
         self.note_ignored_noise(problem)
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
-        options, nodes = problem.case.langevin, problem.cells + 1
+        options, nodes = problem.case.langevin, problem.springs + 1
         square, paths = 8.0 * nodes**2, 8.0 * options.paths * (nodes + 6)
         memory = 8.0 * options.paths * (4 * nodes + 16) + 8 * square
         snapshot = 2 * square + paths * options.keep_paths
@@ -32,9 +38,38 @@ class Langevin(Model):
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.langevin.ensemble import LangevinEnsemble
 
-        options: dict[str, Any] = problem.case.langevin.model_dump() | free_masses(problem)
+        options: dict[str, Any] = problem.case.langevin.model_dump()
+        paths = _earlier_paths(problem, system) if problem.case.initial.kind == "result" else None
+        options |= free_masses(problem, system) if paths is None else {"positions": paths}
         return LangevinEnsemble(system, problem.case.time.end, **options)
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["langevin"]["paths"]
-        return f"Langevin, {result.crossing_times.size - 1} masses, {paths:,} paths"
+        return f"Langevin, {result.springs - 1} masses, {paths:,} paths"
+
+
+def _earlier_paths(problem: Problem, system: "SpringChain") -> Array | None:
+    """The free masses of each path where an earlier Langevin run ended, if they are to be had."""
+    result, row = earlier_result(problem, at_snapshot=None)
+    if result.summary["case"]["model"] != Langevin.name or result.folder is None:
+        return None
+    count, end, paths = result.summary["case"]["langevin"]["paths"], result["time"][row], None
+    if "path_positions" in result.matrices and end in result.snapshot_times:
+        paths = result.snapshot("path_positions")
+    elif (result.folder / CHECKPOINT).exists():
+        with checkpoint.open_state(result.folder) as state:
+            if state["time"] == end:
+                paths = np.concatenate(state["nodes"].transpose(0, 2, 1))[:count]
+    if paths is None or paths.shape[1] != system.masses + 2:
+        problem.notes.append(
+            f"{result.folder} has no paths for this chain at its last time, so new ones were drawn "
+            "from a Gaussian with its mean and covariance. That is wrong if its springs were split "
+            "between the wells: keep its checkpoint, or set langevin.keep_paths."
+        )
+        return None
+    if count < problem.case.langevin.paths:
+        problem.notes.append(
+            f"{result.folder} has only {count:,} paths, so they were repeated, and the standard "
+            "errors are too small until the copies have drifted apart."
+        )
+    return paths[:, 1:-1]

@@ -7,7 +7,12 @@ import numpy as np
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model, note_many_kinks, require_equal_cells
+from stiv_continuum.models.base import (
+    Cost,
+    Model,
+    note_many_kinks,
+    require_equal_cells,
+)
 from stiv_continuum.models.initial import given_mean
 from stiv_continuum.results.stored import StoredResult
 
@@ -20,7 +25,14 @@ class Limit(Model):
     name = "limit"
     cells_key = "limit.cells"
     tolerance_key = "limit.tolerance"
+    gaussian = True
     no_snapshot = "Σ vanishes in the limit"
+
+    def springs(self, problem: Problem) -> int:
+        case = problem.case
+        if problem.counted or problem.links or case.units == "spring":
+            return problem.springs
+        return case.mesh.cells or case.limit.cells  # a mesh file stays unread
 
     def divide(self, problem: Problem) -> int:
         return 1

@@ -28,7 +28,7 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
     extension, force = result["extension"], result["force"]
     if "equilibrium" in result.curves:
         axes.plot(*result.curves["equilibrium"].T, color="0.75", lw=4, label="equilibrium")
-    back = releasing(result.timeseries.get("control", extension))
+    back = releasing(result.control)
     for name, colour, rows in (("pulling", "C0", ~back), ("releasing", "C1", back)):
         shown = np.where(rows | np.r_[rows[1:], False], force, np.nan)
         if rows.any():

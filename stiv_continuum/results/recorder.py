@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from stiv_continuum.machine.files import remove
 from stiv_continuum.results import folder as files
 from stiv_continuum.results.fields import FieldsFile, Shapes
 from stiv_continuum.results.hdf5 import open_checked
-from stiv_continuum.results.series import format_row, read_series, write_series
+from stiv_continuum.results.series import format_row, read_series, with_columns, write_series
 from stiv_continuum.results.xdmf import write_xdmf
 
 
@@ -43,6 +43,7 @@ class Recorder:
         summary: dict[str, Any],
         grid: Grid,
         curves: Mapping[str, Array],
+        columns: Iterable[str],
         fields: Shapes,
         matrices: Shapes,
         room: tuple[int, int],
@@ -59,7 +60,7 @@ class Recorder:
         size = 2 * (folder / files.SUMMARY).stat().st_size + 20 * grid.points.size + 8192
         (folder / files.RESERVE).write_bytes(os.urandom(size))
         if kept_rows:
-            write_series(folder / files.SERIES, self.saved_series(kept_rows))
+            write_series(folder / files.SERIES, with_columns(self.saved_series(kept_rows), columns))
         path = folder / files.FIELDS
         self._fields = FieldsFile(path, grid._asdict(), curves, fields, matrices, room, kept_rows)
         self._cleanup.callback(self._fields.close)
@@ -92,16 +93,6 @@ class Recorder:
         if (completed := complete(series)) is not series:
             write_series(self.folder / files.SERIES, completed)
         return completed
-
-    def strain_range(self) -> tuple[float, float]:
-        """The least and the greatest strain so far, give or take two standard deviations."""
-        low, high, path = np.inf, -np.inf, self.folder / files.FIELDS
-        with open_checked(path, path) as file:
-            for start in range(0, self.rows, 64):
-                rows = slice(start, min(start + 64, self.rows))
-                strain, reach = file["strain"][rows], 2 * np.sqrt(file["strain_variance"][rows])
-                low, high = min(low, (strain - reach).min()), max(high, (strain + reach).max())
-        return low, high
 
     def report(self, summary: dict[str, Any]) -> None:
         """Bring the XDMF index and the summary up to date."""

@@ -34,3 +34,9 @@ def read_series(path: Path) -> dict[str, Array]:
     if "time" not in series:
         raise InputError(f"{path} is damaged or was edited: it has no time column")
     return series
+
+
+def with_columns(series: dict[str, Array], names: Iterable[str]) -> dict[str, Array]:
+    """Rows of an earlier release with today's columns. Its loading was always the extension."""
+    known = {"control": series["extension"]} | series
+    return {name: known.get(name, np.full(series["time"].size, np.nan)) for name in names}

@@ -62,8 +62,29 @@ class StoredResult:
 
     @property
     def crossing_times(self) -> Array:
-        """When each cell first changed phase, from left to right; NaN if it never did."""
+        """When each spring or cell first changed phase, from left to right; NaN if it never did."""
         return np.array(self.summary["crossing_times"], float)
+
+    @property
+    def springs(self) -> int:
+        """The number of springs in the chain."""
+        return self.summary.get("springs") or self.crossing_times.size
+
+    @property
+    def strain_unit(self) -> int:
+        """The length of the chain at a strain of 1, in the case's units."""
+        return self.springs if self.summary["case"]["units"] == "spring" else 1
+
+    @property
+    def control(self) -> Array:
+        """What the loading prescribed at each output time."""
+        return self.timeseries.get("control", self["extension"])
+
+    @cached_property
+    def matrices(self) -> list[str]:
+        """The names that `snapshot` takes."""
+        with self._open() as file:
+            return list(file.attrs["matrices"])
 
     @property
     def warnings(self) -> list[str]:

@@ -66,6 +66,6 @@ def write_xdmf(path: Path, file: FieldsFile) -> None:
         out.write('<?xml version="1.0"?>\n<Xdmf Version="2.0"><Domain>\n')
         out.write(f'<Information Name="format_version" Value="{FORMAT_VERSION}"/>\n')
         out.writelines(_collection("interval", file, file.names, file.times))
-        if file.snapshot_times:
+        if file.snapshot_times and squares:
             out.writelines(_collection("square", file, squares, file.snapshot_times))
         out.write("</Domain></Xdmf>\n")

@@ -3,17 +3,24 @@
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.isotension.simulation import equilibrium_curve
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 
 
 def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
-    """Rows of strain, energy and force for the spring, and the rows of its table."""
-    potential = system.potential
-    reach = 0.25 * potential.width or 3 * system.scales(problem.case.time.end).strain
-    strain = np.linspace(potential.span[0] - reach, potential.span[1] + reach, 401)
-    curves = {"potential_A": np.c_[strain, potential.derivatives(strain)[:2].T]}
-    if problem.potential_table is not None:
-        rows, quantity = problem.potential_table
-        curves[f"{quantity}_table_A"] = rows
+    """Rows of strain, energy and force for each type, its table's rows, and the equilibrium."""
+    curves, end = {}, problem.case.time.end
+    for spring, potential in zip(problem.types, system.types, strict=True):
+        reach = 0.25 * potential.width or 3 * system.scales(end).strain
+        low, high = np.clip(np.add(potential.span, [-reach, reach]), *potential.valid_range)
+        strain = np.linspace(low, high, 401)
+        curves[f"potential_{spring.letter}"] = np.c_[strain, potential.derivatives(strain)[:2].T]
+        if spring.table is not None:
+            rows, quantity = spring.table
+            curves[f"{quantity}_table_{spring.letter}"] = rows[np.isfinite(rows).all(axis=1)]
+    if system.bistable:
+        control = problem.loading.survey(end)[1]
+        curve = equilibrium_curve(system, np.linspace(control.min(), control.max(), 301))
+        curves["equilibrium"] = np.transpose(curve)
     return curves

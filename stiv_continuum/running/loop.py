@@ -16,11 +16,14 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.hopping import check_hopping
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.recorder import Recorder
+from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.running import observers
 from stiv_continuum.running.curves import reference_curves
 from stiv_continuum.running.setup import set_up
+from stiv_continuum.running.table_range import range_warnings, require_no_runaway
 
 
 class OutputLoop:
@@ -71,7 +74,10 @@ class OutputLoop:
             raise InputError(f"time.end is before {saved.time:g}, which the run has reached")
         series = self._recorder.saved_series(saved.rows)
         extension = self.problem.loading.sample(series["time"])
-        if np.abs(extension - series["extension"]).max() > 1e-9 * np.abs(extension).max():
+        if (
+            np.abs(extension - series.get("control", series["extension"])).max()
+            > 1e-9 * np.abs(extension).max()
+        ):
             raise InputError(f"loading has changed since {self.folder} was run: use another --out")
         return saved
 
@@ -81,13 +87,14 @@ class OutputLoop:
         after = max(now, saved.last_row_time + 1e-12 * problem.times[-1]) if saved else 0.0
         self._times = problem.times[problem.times >= after]
         snapshots = problem.snapshots[problem.snapshots >= after]
-        fields = observers.observe(self.setup).fields
+        scalars, fields = observers.observe(self.setup)
         shapes = {name: matrix.shape for name, matrix in self.simulation.matrices().items()}
         self.team.on_root(
             lambda: self._recorder.begin(
                 self._summary("running"),
                 self.simulation.grid,
                 reference_curves(problem, self.setup.system),
+                scalars,
                 {name: values.shape for name, values in fields.items()},
                 shapes,
                 (self._times.size, snapshots.size if shapes else 0),
@@ -120,8 +127,9 @@ class OutputLoop:
 
     def _record(self) -> None:
         observation = self._timed(observers.observe, self.setup)
-        matrices = self.simulation.matrices() if self.simulation.time in self._snapshots else {}
+        matrices = observers.matrices(self.setup) if self.simulation.time in self._snapshots else {}
         self._write(lambda: self._recorder.append(observation, matrices), matrices.values())
+        require_no_runaway(self.setup, observation)
 
     def _write(self, task: Callable[[], None], values: Iterable[Any]) -> None:
         """Do `task` on rank 0, and run every stream in `values` to its end even if that fails."""
@@ -168,11 +176,24 @@ class OutputLoop:
             if status != "running":
                 series = recorder.finish(self.simulation.complete)
                 summary["energy_balance_error"] = observers.energy_balance_error(series)
-                summary["warnings"] += observers.range_warnings(self.setup, recorder.strain_range)
+                self._assess(summary, StoredResult.load(self.folder))
             recorder.report(summary)
 
         self._write(write, state.values())
         self._last_saved = time.monotonic()
+
+    def _assess(self, summary: dict[str, Any], result: StoredResult) -> None:
+        """Add what only the whole result can tell."""
+        problem, model = self.problem, MODELS[self.problem.case.model]
+        summary["warnings"] += range_warnings(self.setup, result)
+        if summary["status"] != "completed":
+            return
+        start, system = time.perf_counter(), self.setup.system.divided(self.setup.springs)
+        if model.gaussian and problem.case.check_hopping:
+            summary["hopping_matters"], warnings = check_hopping(system, result)
+            summary["warnings"][:0] = warnings
+            summary["hopping_check_seconds"] = time.perf_counter() - start
+        summary["warnings"] += model.warnings(problem, system, result)
 
     def _summary(self, status: str) -> dict[str, Any]:
         figures = observers.summarise(self.problem, self.setup)

@@ -1,14 +1,13 @@
 """What is recorded of a model, in the case's units: a row at each output time, and a summary."""
 
 import math
-from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from discrete_ref.arrays import Array
-from discrete_ref.fronts.speed import fit_front_speed
+from discrete_ref.arrays import Array, RowStream
+from discrete_ref.fronts.speed import FrontFit, fit_front_speed, switching_order
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.running.setup import Setup
@@ -17,6 +16,11 @@ LEADING_COLUMNS = (
     *("time", "extension", "force", "work", "heat", "energy", "entropy", "free_energy"),
     *("dissipation", "phase_dissipation", "front_position", "front_velocity"),
 )
+LAST_COLUMNS = (
+    *("control", "viscous_loss", "extension_error"),
+    *("viscous_dissipation_error", "viscous_loss_error"),
+)
+ORDERED = 0.8  # the least rank correlation of crossing time and position in a front
 
 
 def _in_case_units(name: str, value: Any, factor: float) -> Any:
@@ -29,7 +33,7 @@ def observe(setup: Setup) -> Observation:
     """The row of the time series, and the fields. The front is the oldest, if there are several."""
     simulation = setup.simulation
     scalars, fields = simulation.observe()
-    fronts = simulation.tracker.fronts if setup.system.potential.bistable else []
+    fronts = simulation.tracker.fronts if setup.system.bistable else []
     position, integrated, velocity = fronts[0] if fronts else [math.nan] * 3
     row = dict.fromkeys(LEADING_COLUMNS, math.nan) | {
         "time": simulation.time,
@@ -38,30 +42,62 @@ def observe(setup: Setup) -> Observation:
         "front_position_ode": integrated if simulation.integrates_fronts else math.nan,
         "front_count": len(fronts),
     }
+    row |= scalars | {"control": setup.system.loading(simulation.time)}
+    last = {name: row.pop(name) for name in LAST_COLUMNS if name in row}
     converted = {name: _in_case_units(name, v, setup.strain_factor) for name, v in fields.items()}
-    return Observation(row | scalars, converted)
+    return Observation(row | last, converted)
+
+
+def matrices(setup: Setup) -> dict[str, RowStream]:
+    """The snapshot."""
+    factors = {"density": 1 / setup.strain_factor, "density_strain": setup.strain_factor}
+    return {
+        name: stream.scaled(factors[name]) if name in factors else stream
+        for name, stream in setup.simulation.matrices().items()
+    }
 
 
 def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     """The figures of the run so far."""
-    simulation, tracker, factor = setup.simulation, setup.simulation.tracker, setup.strain_factor
-    crossings = np.where(setup.system.potential.bistable, tracker.crossing_times, np.nan)
+    simulation, system, factor = setup.simulation, setup.system, setup.strain_factor
+    positions, crossings = simulation.crossings()
+    bistable = np.array([potential.bistable for potential in system.types])
+    crossings = np.where(bistable[system.type_at(positions)], crossings, np.nan)
     low, high = problem.case.front.window
-    fit = fit_front_speed(tracker.centres, crossings, (low, high))
+    fit = fit_front_speed(positions, crossings, (low, high))
+    reason = _no_front_reason(setup, fit, switching_order(positions, crossings, (low, high)))
     conditions = {k: _in_case_units(k, v, factor) for k, v in simulation.conditions().items()}
-    if simulation.integrates_fronts and setup.system.potential.bistable:
-        conditions["front_ode_largest_gap"] = tracker.largest_gap
-        conditions["front_ode_restarts"] = tracker.restarts
+    if simulation.integrates_fronts and system.bistable:
+        conditions["front_ode_largest_gap"] = simulation.tracker.largest_gap
+        conditions["front_ode_restarts"] = simulation.tracker.restarts
+    notes = [note for potential in system.types for note in potential.notes]
     return {
         "time_reached": simulation.time,
-        "front_speed": fit and fit.speed,
+        "springs": setup.springs,
+        "most_cells": simulation.tracker.centres.size,
+        "front_speed": fit.speed if fit and not reason else None,
+        "no_front_reason": reason,
         "front_fit": fit and fit._asdict(),
+        "hopping_matters": None,
         "min_strain_variance": simulation.min_strain_variance * factor**2,
         "steps": simulation.steps,
         **conditions,
-        "warnings": [*problem.notes, *setup.system.potential.notes, *simulation.warnings()],
+        "warnings": [*problem.notes, *dict.fromkeys(notes), *simulation.warnings()],
         "crossing_times": crossings.tolist(),
     }
+
+
+def _no_front_reason(setup: Setup, fit: FrontFit | None, order: float) -> str | None:
+    if fit is None:
+        return "no phase boundary travelled along the chain"
+    if reason := setup.simulation.no_front_reason():
+        return reason
+    if order < ORDERED:
+        return (
+            f"the springs did not switch in order along the chain (rank correlation {order:.2f}, "
+            f"rms residual {fit.residual:.2g}); front.window picks out one front of several"
+        )
+    return None
 
 
 def energy_balance_error(series: dict[str, Array]) -> float:
@@ -69,21 +105,6 @@ def energy_balance_error(series: dict[str, Array]) -> float:
     terms = np.array([series["work"], -series["heat"], series["energy"][0] - series["energy"]])
     scale = max(np.abs(terms).max(), 1e-9 * np.abs(series["energy"]).max())
     return float(np.abs(terms.sum(axis=0)).max() / scale) if scale else 0.0
-
-
-def range_warnings(setup: Setup, strain_range: Callable[[], tuple[float, float]]) -> list[str]:
-    """Say so if the strains, give or take two standard deviations, left a potential's table."""
-    low, high = setup.system.potential.valid_range
-    if (low, high) == (-math.inf, math.inf):
-        return []
-    lowest, highest = strain_range()
-    if low <= lowest and highest <= high:
-        return []
-    return [
-        f"Strains from {lowest:.4g} to {highest:.4g} were reached (with two standard deviations), "
-        f"but the potential's table covers {low:.4g} to {high:.4g}. Beyond it the force was "
-        "continued in a straight line."
-    ]
 
 
 def versions() -> dict[str, str]:

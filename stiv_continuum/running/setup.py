@@ -18,10 +18,16 @@ class Setup(NamedTuple):
     """In the case's units."""
     strain_factor: float
     """The case's strain over the simulation's. Nothing else depends on the units."""
+    springs: int
 
 
 def set_up(problem: Problem, team: Team) -> Setup:
     """Collective for a distributed model. The others are for a team of one."""
     model, given = MODELS[problem.case.model], given_system(problem)
     system = given.divided(model.divide(problem))
-    return Setup(model.build(problem, system, team), given, system.springs / given.springs)
+    return Setup(
+        model.build(problem, system, team),
+        given,
+        system.springs / given.springs,
+        model.springs(problem),
+    )

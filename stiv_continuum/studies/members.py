@@ -27,8 +27,10 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
         if not ((folder := study / name) / SUMMARY).exists():
             continue
         saved, now = _flat(read_summary(folder)["case"]), _flat(case.resolved())
+        changed = _flat(case.model_dump(exclude_defaults=True))
         for key in now | saved:
-            if saved.get(key) != now.get(key):
+            # A key that an earlier release did not have is as good as its default.
+            if saved.get(key) != now.get(key) and (key in saved or key in changed):
                 raise InputError(
                     f"{folder} holds a run with another {key}: use --overwrite or another --out"
                 )

@@ -14,6 +14,7 @@ from discrete_ref import (
     Ramp,
     SpringChain,
     Tabulated,
+    TwoState,
     estimate_entropy,
 )
 from discrete_ref.langevin import kernels, normals
@@ -48,12 +49,16 @@ def test_the_normals_are_box_muller_of_numpys_sfc64():
         Polynomial([0, 0.2, 1]),
         Polynomial([0.25, 0, -0.5, 0, 0.25]),
         Tabulated([-2, -1, 0, 1, 2], force=[-3, 1, 0, -1, 2]),
+        Tabulated([-2, -1, -0.3, -0.29999, -0.29998, 1, 2], force=[-3, 1, 0.3, 0, -0.3, -1, 2]),
+        TwoState(-1, 3, 1, 2, 0.2, 0.5),
     ],
 )
 def test_the_spring_kernels_match_the_potential(potential):
     left, right = np.random.default_rng(0).normal(size=(2, 100))
     tension, energy = np.empty(100), np.zeros(100)
-    kernels.spring_tension(potential.pieces, left, right, tension)
+    kernels.spring_tension(
+        kernels.Springs.of([potential], np.zeros(1, int)), 0, left, right, tension
+    )
     kernels.spring_energy(potential.pieces, right - left, energy)
     np.testing.assert_allclose(
         [energy, tension], potential.derivatives(right - left)[:2], atol=1e-12

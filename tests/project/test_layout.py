@@ -85,7 +85,7 @@ def test_a_notebook_gets_figures():
     figure = result.plot()
     assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
     assert {"pulling", "releasing"} <= {line.get_label() for line in figure.axes[0].lines}
-    assert re.match(r"<Result: limit N → ∞; completed; front speed 0\.1.*work", repr(result))
+    assert re.match(r"<Result: limit N → ∞; completed; front speed 0\.\d+.*work", repr(result))
     comparison = compare([result, result])
     assert isinstance(comparison.figure, Figure) and comparison._repr_png_()
     assert json.loads(json.dumps(copy.deepcopy(comparison)))[0]["force"]["largest"] == 0

@@ -45,7 +45,7 @@ def vertices(mesh: Mesh) -> Array:
 
 def is_uniform(x: Array) -> bool:
     """Whether these `vertices` are equally spaced."""
-    return bool((x == np.linspace(0, 1, x.size)).all())
+    return bool(np.abs(x - np.linspace(0, 1, x.size)).max() < 1e-15)
 
 
 def _read_xdmf(path: Path) -> Array:

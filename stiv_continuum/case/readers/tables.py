@@ -28,8 +28,9 @@ class Columns(NamedTuple):
     """A row per line of data."""
     lines: np.ndarray
     """The line number of each row."""
-    names: list[str]
-    """Each column's header in lower case and without its unit, or "" without one."""
+    labels: list[str]
+    """Each column's header, or "" without one."""
+    notes: tuple[str, ...] = ()
 
 
 def read_columns(source: FromFile, usual_names: Sequence[Sequence[str]] = ()) -> Columns:
@@ -55,7 +56,7 @@ def rescaled(values: Array, source: FromFile) -> Array:
     return values * (source.scale or 1.0) + (source.offset or 0.0)
 
 
-def require_increasing(columns: Columns, what: str, path: object) -> None:
+def require_increasing(columns: Columns, what: str, path: object) -> Columns:
     """Refuse a first column that repeats or falls, naming the line."""
     first = columns.values[:, 0]
     if (late := np.flatnonzero(np.diff(first) <= 0)).size:
@@ -65,6 +66,7 @@ def require_increasing(columns: Columns, what: str, path: object) -> None:
             f"{path}: line {columns.lines[row]}: the {what} {first[row]:.10g} {fault} that of line "
             f"{columns.lines[row - 1]}. Sort the rows, and keep one per {what}"
         )
+    return columns
 
 
 def _parse(
@@ -102,7 +104,7 @@ def _parse(
                     "number: mend the row, or start it with #"
                 )
             values.append(value)
-    names = [_bare(header[column]) if header else "" for column in chosen]
+    names = [header[column] if header else "" for column in chosen]
     numbers = np.array([number for number, _ in content[start:]])
     return np.array(values).reshape(-1, len(chosen)), numbers, names
 

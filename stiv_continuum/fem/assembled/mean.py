@@ -15,7 +15,10 @@ from petsc4py import PETSc
 from stiv_continuum.fem import stages
 from stiv_continuum.fem.assembled.support import compiling, configure, nearest
 from stiv_continuum.fem.space import IntervalSpace, Operators
-from stiv_continuum.fem.stages import GAMMA, STRESS, TANGENT, Material, Stages
+from stiv_continuum.fem.stages import STRESS, TANGENT, Material, Stages
+from stiv_continuum.stepping.scheme import (
+    GAMMA,
+)
 
 DEFAULTS = {
     "snes_type": "newtonls",

@@ -8,11 +8,11 @@ from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
+from discrete_ref.lanes import BLOCK, LANES
 from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
 from stiv_continuum.fem.tensor.halo import HaloScan
-from stiv_continuum.fem.tensor.lanes import BLOCK, LANES
 from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
 
 

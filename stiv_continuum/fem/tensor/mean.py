@@ -5,7 +5,10 @@ import math
 from discrete_ref.compiled import kernel
 from stiv_continuum.fem import banded, stages
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import GAMMA, STRESS, Material, Stages
+from stiv_continuum.fem.stages import STRESS, Material, Stages
+from stiv_continuum.stepping.scheme import (
+    GAMMA,
+)
 
 NEWTON_TOLERANCE = 0.05  # of the step's tolerances
 NEWTON_ITERATIONS = 8

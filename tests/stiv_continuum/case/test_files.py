@@ -10,6 +10,7 @@ from stiv_continuum import Case, InputError, run
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.meshes import vertices
 from stiv_continuum.case.schema import Mesh
+from stiv_continuum.models import MODELS
 
 ROWS = [[0, -0.75], [0.5, 0.25], [2, 1.5]]
 PLAIN = "0,-0.75\n0.5,0.25\n2,1.5\n"
@@ -99,13 +100,14 @@ def test_a_million_noisy_rows_are_resampled_only_on_request():
     np.testing.assert_allclose(result["work"], run(example("warm"))["work"], atol=2e-4)
     raw = Problem(example("warm", loading={"points": np.c_[20 * time, noisy][:50_001]}))
     np.testing.assert_array_equal(raw.loading.extensions, noisy[:50_001])
+    MODELS["continuum"].check(raw)
     assert "loading.resample" in raw.notes[0]
 
 
 def test_a_potential_table_says_what_it_holds():
     z = np.linspace(3, -3, 41)
     np.savetxt("pmf.xvg", np.c_[z, z**2, 0 * z], header="r  Energy (kT)  error")
-    rows, quantity = Problem(example("warm", potential={"file": "pmf.xvg"})).potential_table
+    rows, quantity = Problem(example("warm", potential={"file": "pmf.xvg"})).types[0].table
     assert quantity == "energy"
     np.testing.assert_array_equal(rows, np.c_[z, z**2])
 

@@ -4,6 +4,7 @@ Numba's vectoriser cannot keep a recurrence in registers or transpose, so these 
 written as LLVM vectors, which LLVM maps to whatever the processor has. Indices are not checked.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -12,8 +13,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from discrete_ref.compiled import inlined
+
 LANES = 16
 BLOCK = 8
+_ROUNDING = 1.5 * 2.0**52 + 1023  # adding it leaves a biased whole number in the low bits
+_TAYLOR = tuple(1 / math.factorial(k) for k in reversed(range(12)))
 
 
 class _LanesType(types.Type):
@@ -94,22 +99,68 @@ def transpose_block(_: Any, source: Any, i: Any, j: Any, target: Any, k: Any, m:
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
 
 
-def _define(symbol: Any, instruction: str, left: Any) -> None:
-    """Give `left symbol lanes` its meaning."""
+def _spread(builder: Any, value: Any) -> Any:
+    """A number in every lane; lanes as they are."""
+    if value.type == _vector:
+        return value
+    first = builder.insert_element(ir.Constant(_vector, None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _operands(*kinds: Any) -> list[Any]:
+    return [kind if kind == _lanes else types.float64 for kind in kinds]
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """`number` in every lane."""
+    return _lanes(types.float64), lambda context, builder, _, values: _spread(builder, values[0])
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a < b and else `otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right, first, second = (_spread(builder, value) for value in values)
+        return builder.select(builder.fcmp_ordered("<", left, right), first, second)
+
+    return _lanes(*_operands(a, b, then, otherwise)), emit
+
+
+@intrinsic
+def _low_bits_as_exponent(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), LANES)
+        shifted = builder.shl(builder.bitcast(values[0], words), ir.Constant(words, [52] * LANES))
+        return builder.bitcast(shifted, _vector)
+
+    return _lanes(_lanes), emit
+
+
+@inlined
+def exponential(x: Any) -> Any:
+    """exp(x) for |x| < 700, to 1e-14: a power of two times a Taylor series."""
+    rounded = x * (1 / math.log(2)) + _ROUNDING
+    rest, series = x - (rounded - _ROUNDING) * math.log(2), filled(0.0)
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * _low_bits_as_exponent(rounded)
+
+
+def _define(symbol: Any, instruction: str, left: Any, right: Any) -> None:
+    """Give `left symbol right` its meaning."""
 
     @type_callable(symbol)
     def infer(context: Any) -> Any:
-        return lambda a, b: _lanes if (a, b) == (left, _lanes) else None
+        return lambda a, b: _lanes if (a, b) == (left, right) else None
 
-    @lower_builtin(symbol, left, _lanes)
+    @lower_builtin(symbol, left, right)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b = values
-        if left != _lanes:
-            a = builder.insert_element(ir.Constant(_vector, None), a, ir.IntType(32)(0))
-            a = _shuffle(builder, a, a, [0] * LANES)
+        a, b = (_spread(builder, value) for value in values)
         return getattr(builder, instruction)(a, b, flags=("contract",))
 
 
-_define(operator.add, "fadd", _lanes)
-_define(operator.sub, "fsub", _lanes)
-_define(operator.mul, "fmul", types.float64)
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _pair in ((_lanes, _lanes), (types.float64, _lanes), (_lanes, types.float64)):
+        _define(getattr(operator, _name), _instruction, *_pair)

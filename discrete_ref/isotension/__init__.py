@@ -1,0 +1,1 @@
+"""Springs in equilibrium at a given tension p, where ρ ∝ exp(−β(u − pz))."""

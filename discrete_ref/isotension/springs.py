@@ -1,0 +1,78 @@
+"""Independent springs in series, each in equilibrium at their common tension."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from discrete_ref.arrays import Array
+from discrete_ref.isotension import kernels
+from discrete_ref.potentials.averages import START
+from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.stack import Stack
+
+
+class Moments(NamedTuple):
+    """Averages over one spring's Boltzmann density. The last axis is the potential."""
+
+    strain: Array
+    variance: Array
+    energy: Array
+    entropy: Array
+    """T·S"""
+    phase_fraction: Array
+
+
+class Isotension:
+    """`counts[i]` springs of each of `potentials`.
+
+    Args:
+        wells: for each potential, 1 or 2 to confine it to that side of its barrier, or 0.
+    """
+
+    def __init__(
+        self,
+        potentials: Sequence[Potential],
+        counts: ArrayLike,
+        beta: ArrayLike,
+        wells: ArrayLike = 0,
+    ) -> None:
+        stack = Stack.of(potentials, np.arange(len(potentials)))
+        segments = [_segments(p, row) for p, row in zip(potentials, stack.rows[:, 0], strict=True)]
+        edges = np.cumsum([0, *map(len, segments)])
+        betas = np.zeros(len(potentials)) + beta
+        ends = [
+            p.balanced_variance(p.span, 1 / b).min() for p, b in zip(potentials, betas, strict=True)
+        ]
+        self.counts = np.array(counts, float)
+        self.laws = kernels.Laws(
+            stack.pieces,
+            np.vstack(segments),
+            np.c_[edges[:-1], edges[1:]],
+            self.counts,
+            np.sqrt(ends),
+            np.zeros(len(potentials), int) + wells,
+            betas,
+        )
+
+    def at(self, tension: ArrayLike) -> Moments:
+        """The averages of one spring of each potential."""
+        tensions = np.array(tension, float)
+        out = np.empty((tensions.size, self.counts.size, 5))
+        kernels.tabulate(self.laws, tensions.ravel(), out)
+        return Moments(*out.transpose(2, 0, 1).reshape(5, *tensions.shape, -1))
+
+    def tension(self, length: ArrayLike, guess: float = 0.0) -> Array:
+        """The tension at which the springs' mean lengths add up to `length`."""
+        lengths = np.array(length, float)
+        out = np.empty(lengths.size)
+        kernels.balance(self.laws, lengths.ravel(), float(guess), np.empty(5), out)
+        return out.reshape(lengths.shape)
+
+
+def _segments(potential: Potential, first_row: int) -> Array:
+    edges = np.r_[-math.inf, potential.turns, math.inf]
+    rows = first_row + potential.pieces[1:, START].searchsorted(edges[:-1], "right")
+    return np.c_[edges[:-1], edges[1:], rows, 1 + (edges[:-1] >= potential.barrier)]

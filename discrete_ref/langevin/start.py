@@ -1,0 +1,73 @@
+"""The paths at time 0, and the time step."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh_tridiagonal
+
+from discrete_ref.arrays import Array
+from discrete_ref.chain.equations import GaussianChain
+from discrete_ref.covariance import checked_covariance, checked_mean
+from discrete_ref.errors import InputError
+from discrete_ref.langevin.boltzmann import sample_boltzmann
+from discrete_ref.system import Scales, SpringChain
+
+
+def checked_step(
+    system: SpringChain, scales: Scales, end: float, paths: int, step: float | None
+) -> float:
+    """`step` if it is stable, or by default one whose bias is under the standard error."""
+    stiffness, drags = system.stiffnesses(end, scales), system.drags
+    own = (stiffness[:-1] + stiffness[1:]) / drags
+    relaxation = system.drag / scales.stiffness if system.plain else 2 / float(own.max())
+    if system.plain:
+        limit = relaxation / (1 + math.cos(math.pi / system.springs))
+    else:
+        coupling = stiffness[1:-1] / np.sqrt(drags[:-1] * drags[1:])
+        limit = 2 / float(eigvalsh_tridiagonal(own, coupling)[-1])
+    if step is None:
+        # The thermal energy is off by Δt/relaxation, against a standard error of √(2/(N·paths));
+        # a mean lags by up to λ′Δt, against √(variance/paths).
+        thermal = 0.5 * relaxation * math.sqrt(2 / (system.masses * paths))
+        lag = math.sqrt(scales.variance / paths) / max(scales.loading_rate, 1e-300)
+        return min(thermal, lag, limit / 10, system.loading.longest_step(end) / 8)
+    if not 0 < step < limit:
+        raise InputError(
+            f"langevin.step is {step:g}, but Euler–Maruyama is stable only below {limit:.3g} for "
+            "this chain: lower it, or leave it out"
+        )
+    return step
+
+
+def draw_start(
+    system: SpringChain,
+    paths: int,
+    start: str,
+    mean: ArrayLike | None,
+    covariance: ArrayLike | None,
+    seed: np.random.SeedSequence,
+) -> Array:
+    """The positions of the free masses, a row per path."""
+    generator, control = np.random.default_rng(seed), system.loading(0.0)
+    if start == "boltzmann" and mean is None and covariance is None:
+        return sample_boltzmann(system, control, paths, generator)
+    if start != "gaussian":
+        raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
+    if mean is None or covariance is None:
+        centre, spread = GaussianChain(system).equilibrium(control)
+    if mean is not None:
+        centre = checked_mean(mean, system.masses)
+    if covariance is not None:
+        spread = checked_covariance(covariance, system.masses, definite=False)
+    values, vectors = np.linalg.eigh(spread)
+    root = (vectors * np.sqrt(np.abs(values))) @ vectors.T  # unlike the vectors, this is unique
+    return centre + generator.standard_normal((paths, system.masses)) @ root
+
+
+def checked_positions(system: SpringChain, positions: ArrayLike) -> Array:
+    """`positions` as a row of the free masses for each path."""
+    rows = np.array(positions, float, ndmin=2)
+    if rows.shape[1:] != (system.masses,) or not rows.size or not np.isfinite(rows).all():
+        raise InputError(f"positions needs {system.masses} finite values for each path")
+    return rows

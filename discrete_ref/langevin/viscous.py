@@ -1,0 +1,70 @@
+"""The viscous dissipation Σγ⟨ẋ⟩², without the bias of squaring a noisy mean.
+
+The paths are dealt into groups. The velocities of two different groups are independent, so the
+mean of their products is unbiased, and leaving out one group at a time gives its standard error.
+"""
+
+import math
+
+import numpy as np
+
+from discrete_ref.arrays import Array, State
+from discrete_ref.langevin.kernels import sum_groups
+
+GROUPS = 64
+
+
+class ViscousLoss:
+    """Follows the mean positions of the groups from batch to batch.
+
+    Args:
+        relaxation: over a batch longer than this, the distance moved gives a less noisy velocity
+            than the forces at its end do.
+    """
+
+    def __init__(self, nodes: Array, paths: int, drags: Array, relaxation: float) -> None:
+        self._paths, self._root_drags, self._relaxation = paths, np.sqrt(drags)[:, None], relaxation
+        self._sizes = np.bincount(np.arange(paths) % GROUPS, minlength=GROUPS)
+        self._integral = np.zeros((GROUPS, GROUPS))
+        self._latest: Array | None = None
+        self._sums = self._positions(nodes)
+
+    def _positions(self, nodes: Array) -> Array:
+        sums = np.zeros((self._root_drags.size, GROUPS))
+        sum_groups(nodes, self._paths, sums)
+        return sums
+
+    def update(self, nodes: Array, duration: float) -> None:
+        """Take the blocks at the end of a batch."""
+        before, self._sums = self._sums, self._positions(nodes)
+        velocity = (self._sums - before) * (self._root_drags / duration)
+        products = velocity.T @ velocity
+        self._integral += duration * products
+        self._latest = products if duration > self._relaxation else None
+
+    def scalars(self, force_sums: Array) -> dict[str, float]:
+        """The rate and its time integral, given the sum of the net force on each mass by group."""
+        velocity = force_sums / self._root_drags
+        rate = self._estimate(velocity.T @ velocity if self._latest is None else self._latest)
+        names = "viscous_dissipation", "viscous_dissipation_error", "viscous_loss"
+        values = *rate, *self._estimate(self._integral)
+        return dict(zip((*names, "viscous_loss_error"), values, strict=True))
+
+    def _estimate(self, products: Array) -> tuple[float, float]:
+        used = self._sizes > 0
+        rows = (products.sum(axis=1) - products.diagonal())[used]
+        pairs = (self._sizes * (self._paths - self._sizes))[used]
+        value = float(rows.sum() / pairs.sum())
+        if rows.size < 3:
+            return value, math.nan
+        without_one = (rows.sum() - 2 * rows) / (pairs.sum() - 2 * pairs)
+        return value, math.sqrt((rows.size - 1) * without_one.var())
+
+    def state(self) -> State:
+        """What `restore` needs."""
+        return {"viscous_products": self._integral}
+
+    def restore(self, state: State, nodes: Array) -> None:
+        """Carry on from a saved `state`, which in format 1 may lack the integral."""
+        self._integral[:] = state.get("viscous_products", math.nan)
+        self._sums = self._positions(nodes)

@@ -1,0 +1,83 @@
+"""The loading that a case describes."""
+
+import numpy as np
+
+from discrete_ref.errors import InputError
+from discrete_ref.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
+from stiv_continuum.case import schema
+from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.readers.names import (
+    EXTENSION,
+    FORCE,
+    TIME,
+    TRAP,
+    names_a_force,
+    names_a_length,
+)
+from stiv_continuum.case.readers.tables import read_columns, require_increasing, rescaled
+
+
+def read_loading(case: CaseTables, notes: list[str]) -> Loading:
+    """The loading. What a user should be told of it goes into `notes`."""
+    given = case.loading
+    if given.kind == "ramp":
+        return Ramp(given.start, given.rate)
+    if given.kind == "sine":
+        return Sine(given.start, given.amplitude, given.period)
+    if given.kind == "function":
+        return FunctionLoading(given.function, given.kinks)
+    table = _table(given, case.device.kind, case.time.end, notes)
+    if not given.resample:
+        return table
+    smooth = table.resampled(given.resample)
+    residual = np.std(smooth.sample(table.times) - table.extensions)
+    notes.append(
+        f"The loading's {table.times.size:,} rows were fitted by {given.resample} straight "
+        f"pieces, with an rms residual of {residual:.3g}."
+    )
+    return smooth
+
+
+def _require_control(label: str, device: str, source: str) -> None:
+    """Refuse a column that is headed as one quantity when the device prescribes the other."""
+    if device != "force" and names_a_force(label):
+        raise InputError(
+            f'{source}: the loading\'s column is headed {label!r}, but device.kind is "{device}", '
+            'which prescribes a length: set device.kind = "force", or choose another column'
+        )
+    if device == "force" and names_a_length(label):
+        raise InputError(
+            f'{source}: the loading\'s column is headed {label!r}, but device.kind is "force": '
+            'choose the force\'s column, or set device.kind to "extension" or "trap"'
+        )
+
+
+def _table(
+    given: schema.TableLoading, device: str, end: float, notes: list[str]
+) -> PiecewiseLinear:
+    if given.points is not None:
+        rows = rescaled(np.reshape(given.points, (-1, 2)), given)
+        source = first = last = "loading.points"
+    else:
+        control = {"extension": EXTENSION, "force": FORCE, "trap": TRAP}[device]
+        columns = require_increasing(read_columns(given, [TIME, control]), "time", given.file)
+        rows, source = columns.values, str(given.file)
+        first, last = (f"{source}: line {line}" for line in columns.lines[[0, -1]])
+        _require_control(columns.labels[1], device, source)
+        notes += columns.notes
+    try:
+        table = PiecewiseLinear(*rows.T)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if rows[0, 0] > 1e-12 * end:
+        shift, other = given.offset or (0.0, 0.0)
+        raise InputError(
+            f"{first}: the loading starts at time {rows[0, 0]:.10g}, after 0: add a row, or set "
+            f"loading.offset = [{float(shift - rows[0, 0])!r}, {other!r}]"
+        )
+    if rows[-1, 0] < end * (1 - 1e-12):
+        raise InputError(
+            f"{last}: the loading ends at time {rows[-1, 0]:.15g}, before time.end = {end:.15g}: "
+            "extend the table, or lower time.end"
+        )
+    return table

@@ -1,0 +1,126 @@
+"""The densities at time 0."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_softmax, softmax
+
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
+from discrete_ref.system import SpringChain
+from stiv_continuum.density.grid import point_weights
+
+
+class Start(NamedTuple):
+    """Densities but for a common tilt exp(βqz), which gives the chain the loading's length."""
+
+    log_density: Callable[[Array, Array], Array]
+    """From the cells' centres and the strains z, a row per cell. Its constant is free."""
+    tension: float
+    """That of the links when q = 0."""
+    strains: Array = np.empty(0)
+    """Strains that the grid must reach."""
+
+
+def _exponents(system: SpringChain, x: Array, z: Array, tension: Array | float) -> Array:
+    energy = np.array([potential.energy(z) for potential in system.types])[system.type_at(x)]
+    return -system.beta * (energy - np.reshape(tension, (-1, 1)) * z)
+
+
+def boltzmann(system: SpringChain, well: int = 0) -> Start:
+    """Equilibrium, or with `well` 1 or 2, equilibrium among the strains of that phase."""
+    control, count = system.loading(0.0), len(system.types)
+    limit = (
+        system.springs * system.barriers_at(np.linspace(0, 1, system.sequence.size, False)).mean()
+    )
+    bounded = well and not system.device.links and all(p.bistable for p in system.types)
+    if bounded and (control >= limit if well == 1 else control <= limit):
+        raise InputError(
+            f"initial.well is {well}, but the loading starts at {control:g}, and the springs leave "
+            f"that well at {limit:g}: start it inside the well"
+        )
+    springs = system.isotension(well)
+    tension = float(system.equilibrium_tension(control, springs))
+
+    def log_density(x: Array, z: Array) -> Array:
+        bistable = np.array([potential.bistable for potential in system.types])[system.type_at(x)]
+        side = np.where(z > system.barriers_at(x)[:, None], 2, 1)
+        shut = (side != well) & bistable[:, None] & bool(well)
+        return np.where(shut, -np.inf, _exponents(system, x, z, tension))
+
+    return Start(log_density, tension, springs.at(tension).strain[:count])
+
+
+def normal(points: Array, strain: Array, variance: Array, tension: float) -> Start:
+    """Gaussians, with these moments at `points` along the chain."""
+
+    def log_density(x: Array, z: Array) -> Array:
+        nearest = _nearest(points, x)
+        narrowest = np.interp(strain[nearest], z, point_weights(z)) ** 2
+        spread = np.maximum(variance[nearest], narrowest)
+        return -((z - strain[nearest, None]) ** 2) / (2 * spread[:, None])
+
+    return Start(log_density, tension, strain)
+
+
+def two_phases(
+    system: SpringChain, points: Array, fields: dict[str, Array], tension: float
+) -> Start:
+    """Each phase in equilibrium at the local stress, with the local phase fraction."""
+
+    def log_density(x: Array, z: Array) -> Array:
+        stress, fraction = (
+            fields[k][_nearest(points, x), None] for k in ("stress", "phase_fraction")
+        )
+        exponents = _exponents(system, x, z, stress) + np.log(point_weights(z))
+        beyond = z > system.barriers_at(x)[:, None]
+        left, right = (
+            log_softmax(np.where(side, exponents, -1e300), 1) for side in (~beyond, beyond)
+        )
+        shares = np.maximum(np.where(beyond, fraction, 1 - fraction), 1e-300)
+        return np.where(beyond, right, left) + np.log(shares / point_weights(z))
+
+    return Start(log_density, tension, fields["strain"])
+
+
+def stored(
+    system: SpringChain, points: Array, strains: Array, density: Array, tension: float
+) -> Start:
+    """Densities on another grid. log ρ + βu is nearly straight, so that is interpolated."""
+
+    def log_density(x: Array, z: Array) -> Array:
+        rows = np.log(np.maximum(density[_nearest(points, x)], 1e-300))
+        rows -= _exponents(system, x, strains, 0.0)
+        excess = np.array([np.interp(z, strains, row, -np.inf, -np.inf) for row in rows])
+        return excess + _exponents(system, x, z, 0.0)
+
+    return Start(log_density, tension, strains[(density > 1e-14 * density.max()).any(axis=0)])
+
+
+def _nearest(points: Array, x: Array) -> np.ndarray:
+    return np.searchsorted((points[1:] + points[:-1]) / 2, x)
+
+
+def tilted(
+    system: SpringChain, start: Start, x: Array, counts: Array, z: Array
+) -> tuple[Array, float]:
+    """The probabilities, a row per cell, and the links' tension."""
+    exponents, control = start.log_density(x, z) + np.log(point_weights(z)), system.loading(0.0)
+    if system.device.holds_force:
+        return softmax(exponents, axis=1), control
+    springs, centred = system.isotension(), system.beta * (z - z.mean())
+
+    def excess(tilt: float) -> float:
+        links = springs.at(start.tension + tilt).strain[len(system.types) :].sum()
+        return counts @ softmax(exponents + tilt * centred, axis=1) @ z + links - control
+
+    for bound in 4.0 ** np.arange(-6, 14) / np.ptp(centred):
+        if excess(-bound) < 0 < excess(bound):
+            tilt = brentq(excess, -bound, bound, xtol=1e-14 / np.ptp(centred))
+            return softmax(exponents + tilt * centred, axis=1), start.tension + tilt
+    raise InputError(
+        f"the initial state cannot have the length {control:g} at which the loading starts: start "
+        "the loading elsewhere, or change [initial]"
+    )

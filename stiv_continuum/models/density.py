@@ -1,0 +1,79 @@
+"""A free-form density of strain for each spring, which hops over barriers."""
+
+from typing import TYPE_CHECKING
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.base import (
+    Cost,
+    Model,
+    note_many_kinks,
+    require_a_mass,
+    require_equal_cells,
+)
+from stiv_continuum.models.initial import earlier_result
+from stiv_continuum.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from discrete_ref.simulation import Simulation
+    from discrete_ref.system import SpringChain
+    from stiv_continuum.density.start import Start
+
+
+TYPICAL_POINTS = 400  # of the grid in z, which is not known until the potential is built
+
+
+class Density(Model):
+    name = "density"
+    tolerance_key = "density.tolerance"
+    fixed_keys = ("density.resolution",)
+
+    def check(self, problem: Problem) -> None:
+        if not problem.counted:
+            require_equal_cells(problem, 'without the key springs, model = "density"')
+        require_a_mass(problem)
+        self.note_ignored_noise(problem)
+        note_many_kinks(problem)
+        if problem.case.initial.kind == "given":
+            raise InputError(
+                'model = "density" has no mean and covariance to be given: set initial.kind to '
+                '"equilibrium", "well" or "result"'
+            )
+
+    def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
+        densities = 4.0 * TYPICAL_POINTS * problem.case.density.resolution * (problem.cells + 16)
+        remedy = "lower mesh.cells or density.resolution, or give a sequence with fewer changes"
+        return Cost(40 * densities, remedy, 40.0 * problem.cells, 1.5 * densities, 2 * densities)
+
+    def step_key(self, case: CaseTables) -> str | None:
+        return "density.fixed_step" if case.density.fixed_step else self.tolerance_key
+
+    def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        from stiv_continuum.density.simulation import DensitySimulation
+
+        case, start = problem.case, _start(problem, system)
+        return DensitySimulation(system, case.time.end, problem.vertices, start, case.density)
+
+    def label(self, result: StoredResult) -> str:
+        return f"density, {result.springs:,} springs on {result.points.size} cells"
+
+
+def _start(problem: Problem, system: "SpringChain") -> "Start":
+    from stiv_continuum.density import start
+
+    initial = problem.case.initial
+    if initial.kind != "result":
+        return start.boltzmann(system, getattr(initial, "well", 0))
+    result, row = earlier_result(problem, at_snapshot="density")
+    factor, tension = result.strain_unit / system.springs, float(result["force"][row])
+    if "density" in result.matrices and result.snapshot_times.size:
+        strains, density = result.snapshot("density_strain")[0], result.snapshot("density")
+        return start.stored(system, result.points, strains * factor, density, tension)
+    problem.notes.append(
+        f"{initial.folder} holds no density, so each phase starts in equilibrium at its stress."
+    )
+    fields = {name: values[row] for name, values in result.fields.items()}
+    fields["strain"] = fields["strain"] * factor
+    return start.two_phases(system, result.points, fields, tension)

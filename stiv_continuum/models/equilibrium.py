@@ -1,0 +1,34 @@
+"""The exact equilibrium curve, which every pull tends to as it slows."""
+
+from typing import TYPE_CHECKING
+
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.base import Cost, Model
+from stiv_continuum.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from discrete_ref.simulation import Simulation
+    from discrete_ref.system import SpringChain
+
+
+class Equilibrium(Model):
+    name = "equilibrium"
+    no_snapshot = "every spring has the Boltzmann density"
+
+    def check(self, problem: Problem) -> None:
+        self.note_ignored_noise(problem)
+        if problem.case.initial.kind != "equilibrium":
+            problem.notes.append("The equilibrium model has no memory, and ignores [initial].")
+
+    def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
+        nodes = problem.given_vertices.size
+        return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
+
+    def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        from discrete_ref.isotension.simulation import EquilibriumSimulation
+
+        return EquilibriumSimulation(system, problem.given_vertices)
+
+    def label(self, result: StoredResult) -> str:
+        return f"equilibrium, {result.springs:,} springs"

@@ -1,0 +1,117 @@
+"""Choose time steps from their errors. Compiled loops and Python loops use the same kernels."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import bind, kernel
+from discrete_ref.errors import RunError
+
+PROPOSAL, REJECTIONS, LAST_ERROR, LAST_STEP, RETRIED, LONGEST, ALLOWED = range(7)
+ACCEPTED, REJECTED, TOO_LONG, COLLAPSED = range(4)
+SAFETY, MOST_GROWTH, MOST_SHRINKAGE = 0.85, 3.0, 0.2
+
+
+@kernel
+def step_end(control: Array, time: float, stop: float) -> float:
+    """Where the next step should end. No sliver is left before `stop`."""
+    left, proposal = stop - time, control[PROPOSAL]
+    if control[ALLOWED] < math.inf:
+        pieces = 1 if left < 1.05 * proposal else 2 if left < 2 * proposal else 0
+    else:
+        pieces = max(1, math.ceil(left / control[LONGEST] - 1e-6))
+    return stop if pieces == 1 else time + (left / pieces if pieces else proposal)
+
+
+@kernel
+def judge(control: Array, time: float, step: float, stop: float, error: float) -> int:
+    """ACCEPTED … COLLAPSED, and the next proposal.
+
+    Gustafsson's predictive control sees a burst coming instead of failing on it.
+    """
+    if not error < control[ALLOWED]:
+        control[REJECTIONS] += 1
+        control[RETRIED] = 1.0
+        shrinkage = SAFETY * error ** (-1 / 2.5) if error < math.inf else 0.0
+        control[PROPOSAL] = step * max(MOST_SHRINKAGE, shrinkage)
+        if control[ALLOWED] == math.inf:
+            return TOO_LONG
+        return COLLAPSED if control[PROPOSAL] <= max(3e-16 * time, 1e-24 * stop) else REJECTED
+    error = max(error, 1e-6)
+    factor = SAFETY * error ** (-1 / 3)
+    trend = step / control[LAST_STEP] * (control[LAST_ERROR] / error) ** (1 / 3)
+    if trend < 1:
+        factor *= max(trend, 0.5)
+    control[LAST_STEP], control[LAST_ERROR] = step, max(error, 1e-2)
+    proposal = step * min(factor, 1.0 if control[RETRIED] else MOST_GROWTH)
+    if time + step < time + control[PROPOSAL] * (1 - 1e-9) and factor > 1:  # cut short by a stop
+        proposal = max(proposal, min(control[PROPOSAL], step * factor))
+    control[PROPOSAL] = min(max(proposal, 3e-16 * (time + step)), control[LONGEST])
+    control[RETRIED] = 0.0
+    return ACCEPTED
+
+
+class StepControl:
+    """The steps of one run, each `longest` at most.
+
+    Args:
+        adaptive: if false, no error is controlled.
+        table: the case's table whose keys an error message names.
+
+    Attributes:
+        values: PROPOSAL … ALLOWED. A step is accepted if its error is below ALLOWED.
+    """
+
+    def __init__(self, longest: float, adaptive: bool, table: str) -> None:
+        self.allowed, self._table = 1.0 if adaptive else math.inf, table
+        self.values = np.array([longest, 0, 1, math.nan, 0, longest, self.allowed])
+        self._end = bind(step_end, self.values, then=(0.0, 0.0))
+        self._judge = bind(judge, self.values, then=(0.0,) * 4)
+
+    @property
+    def proposal(self) -> float:
+        """The length of the next step."""
+        return float(self.values[PROPOSAL])
+
+    def propose(self, step: float) -> None:
+        """Set the length of the next step, unless steps are fixed."""
+        if self.allowed < math.inf:
+            self.values[PROPOSAL] = min(step, self.values[LONGEST])
+
+    @property
+    def rejections(self) -> int:
+        """How many steps were tried in vain."""
+        return int(self.values[REJECTIONS])
+
+    def step(self, time: float, stop: float, attempt: Callable[[float, float], float]) -> float:
+        """Try steps from `time` until `attempt` returns an allowed error. Return the new time."""
+        while True:
+            end = self._end(time, stop)
+            verdict = self._judge(time, end - time, stop, attempt(time, end))
+            if verdict == ACCEPTED:
+                return end
+            self.require_progress(verdict, time)
+
+    def require_progress(self, verdict: int, time: float) -> None:
+        """Raise if no further step can be tried."""
+        if verdict == TOO_LONG:
+            raise RunError(
+                f"the fixed step is too long at time {time:g}: lower {self._table}.fixed_step, or "
+                "leave it out"
+            )
+        if verdict == COLLAPSED:
+            raise RunError(
+                f"the time step collapsed to {self.proposal:.2g} at time {time:.9g}: look for a "
+                f"jump in the loading there, or raise {self._table}.tolerance"
+            )
+
+    def state(self) -> Array:
+        """What `restore` needs."""
+        return self.values[:RETRIED].copy()
+
+    def restore(self, state: Array) -> None:
+        """Carry on from a saved `state`."""
+        self.values[:RETRIED] = state
+        self.values[PROPOSAL] = min(self.values[PROPOSAL], self.values[LONGEST])
