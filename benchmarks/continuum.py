@@ -24,7 +24,11 @@ def covariance_step() -> Iterator[Finding]:
     model = simulation("front", {"mesh.cells": 512})
     model.advance_to(0.5)
     stepper, source, target = model.stepper, np.ones((511, 511)), np.ones((511, 511))
-    arguments = stepper.ledger.average_stiffness, stepper.stages.stiffness[0], stepper.proposal
+    arguments = (
+        stepper.ledger.average_stiffness,
+        stepper.stages.stiffness[0],
+        model.control.proposal,
+    )
     pairs = [
         (
             seconds(lambda: model.covariance.attempt(*arguments), 50),

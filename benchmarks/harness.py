@@ -47,13 +47,10 @@ def seconds(task: Callable[[], Any], calls: int = 1) -> float:
 def take_steps(model: Any, count: int) -> float:
     """Take `count` accepted steps of a continuum simulation, and return the time of one."""
 
-    def step() -> None:
-        model.time = model.stepper.step(model.time, 1e9)
-        model.tracker.update(
-            model.time, model.stepper.ledger.level, model.stepper.ledger.level_rate
-        )
+    def steps() -> None:
+        model.time = model.stepper.advance(model.time, 1e9, count, model.tracker)[0]
 
-    return seconds(step, count)
+    return seconds(steps) / count
 
 
 def speed_error(centres: Any, crossing_times: Any, reference: float) -> float:

@@ -4,13 +4,31 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError, require_finite, require_positive
+
+
+class Formula(NamedTuple):
+    """For compiled loops: λ = values[i] + slopes[i]·(t − times[i]) + amplitude·sin(frequency·t).
+
+    Here i is the last of `times` that is not after t. The first is not after 0.
+    """
+
+    times: Array
+    values: Array
+    slopes: Array
+    amplitude: float = 0.0
+    frequency: float = 0.0
+
+    @classmethod
+    def line(cls, start: float, rate: float) -> "Formula":
+        """One straight piece."""
+        return cls(np.zeros(1), np.full(1, start, float), np.full(1, rate, float))
 
 
 class Loading(ABC):
@@ -35,6 +53,10 @@ class Loading(ABC):
     def kinks(self) -> Array:
         """The times at which λ′ jumps, in order. Integrators land on them."""
         return np.empty(0)
+
+    def formula(self) -> Formula | None:
+        """The loading in a form that needs no Python, if it has one."""
+        return None
 
     def longest_step(self, end: float) -> float:
         """A step short enough not to jump over a feature of the loading."""
@@ -70,6 +92,9 @@ class Ramp(Loading):
     def velocity(self, time: float) -> float:
         return self.rate
 
+    def formula(self) -> Formula:
+        return Formula.line(self.start, self.rate)
+
     def describe(self) -> dict[str, Any]:
         return {"kind": "ramp", **asdict(self)}
 
@@ -94,6 +119,10 @@ class Sine(Loading):
 
     def longest_step(self, end: float) -> float:
         return self.period / 16
+
+    def formula(self) -> Formula:
+        wave = {"amplitude": float(self.amplitude), "frequency": math.tau / self.period}
+        return Formula.line(self.start, 0.0)._replace(**wave)
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "sine", **asdict(self)}
@@ -128,6 +157,10 @@ class PiecewiseLinear(Loading):
     def kinks(self) -> Array:
         before, after = self._slopes[:-1], self._slopes[1:]
         return self.times[np.abs(after - before) > 1e-9 * np.abs(after)]
+
+    def formula(self) -> Formula:
+        times = np.r_[min(self.times[0], 0.0), self.times]
+        return Formula(times, np.r_[self.extensions[0], self.extensions], self._slopes)
 
     def resampled(self, intervals: int) -> "PiecewiseLinear":
         """The least-squares fit to the rows on `intervals` equal intervals. This smooths."""

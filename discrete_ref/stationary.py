@@ -7,6 +7,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.stack import mixed_balance, mixed_derivatives
 from discrete_ref.system import SpringChain
 
 
@@ -77,9 +78,5 @@ def uniform_stress(
 def _balanced(
     laws: Sequence[Potential], kinds: np.ndarray, strain: Array, thermal: Array
 ) -> tuple[Array, Array]:
-    variance, derivatives = np.empty(kinds.size), np.empty((5, kinds.size))
-    for kind in np.unique(kinds):
-        own = kinds == kind
-        variance[own] = laws[kind].balanced_variance(strain[own], thermal[own])
-        derivatives[:, own] = laws[kind].derivatives(strain[own], variance[own])
-    return variance, derivatives
+    variance = mixed_balance(laws, kinds, strain, thermal, np.zeros(kinds.size))
+    return variance, mixed_derivatives(laws, kinds, strain, variance)

@@ -55,3 +55,15 @@ def _crossed(
     x, t = np.asarray(positions, float), np.asarray(crossing_times, float)
     used = np.isfinite(t) & (x >= window[0]) & (x <= window[1])
     return x[used], t[used]
+
+
+def spring_crossings(edges: np.ndarray, times: Array, out: Array) -> None:
+    """Give the springs in `out` that have no crossing time that of their cell.
+
+    Cell i holds the springs from `edges[i]` up to `edges[i + 1]`. The times are interpolated
+    between the centres of neighbouring cells that have both crossed.
+    """
+    centres = (edges[:-1] + edges[1:] - 1) / 2
+    for first, last in np.flatnonzero(np.diff(np.r_[0, np.isfinite(times), 0])).reshape(-1, 2):
+        springs, known = np.arange(edges[first], edges[last]), out[edges[first] : edges[last]]
+        np.fmin(known, np.interp(springs, centres[first:last], times[first:last]), out=known)

@@ -1,5 +1,7 @@
 """Front tracking inside a time loop."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +42,8 @@ class FrontTracker:
         dead_band: float = 0.0,
     ) -> None:
         cells = len(level)
-        self.time, self._dead_band = float(time), float(dead_band)
-        self._tracks = kernels.Tracks(
+        self.time, self.dead_band = float(time), float(dead_band)
+        self.tracks = kernels.Tracks(
             centres=np.array(centres, float),
             level=np.zeros(cells),
             rate=np.zeros(cells),
@@ -51,59 +53,69 @@ class FrontTracker:
             found=np.zeros((cells, 4)),
             tally=np.zeros(3),
         )
-        self._level, self._rate = np.zeros(cells), np.zeros(cells)
-        self._advance = bind(
-            kernels.advance_fronts, self._tracks, self._level, self._rate, then=(0.0, 0.0, 0.0)
-        )
-        self.update(self.time, level, np.zeros(cells) if rate is None else rate)
+        self._level, self._rate = np.array(level, float), np.zeros(cells)
+        self._rate[:] = 0.0 if rate is None else rate
+        kernels.advance_fronts(self.tracks, self._level, self._rate, self.time, 0.0, self.dead_band)
+
+    @cached_property
+    def _advance(self) -> Callable[[float, float, float], None]:
+        return bind(kernels.advance_fronts, self.tracks, self._level, self._rate, then=(0.0,) * 3)
+
+    def on_cells(self, centres: Array, level: Array, rate: Array) -> "FrontTracker":
+        """A tracker of the same fronts on another mesh, with no crossing times yet."""
+        moved = FrontTracker(centres, level, rate, time=self.time, dead_band=self.dead_band)
+        count = min(int(self.tracks.tally[kernels.COUNT]), centres.size)
+        moved.tracks.fronts[:count] = self.tracks.fronts[:count]
+        moved.tracks.tally[:] = count, *self.tracks.tally[1:]
+        return moved
 
     def update(self, time: float, level: Array, rate: Array | None = None) -> None:
         """Take the level at the end of a step. Without its `rate`, it is linear over the step."""
         step = time - self.time
         if rate is None:
-            rate = self._tracks.rate
-            rate[:] = (level - self._tracks.level) / step
+            rate = self.tracks.rate
+            rate[:] = (level - self.tracks.level) / step
         self._level[:], self._rate[:] = level, rate
-        self._advance(self.time, step, self._dead_band)
+        self._advance(self.time, step, self.dead_band)
         self.time = time
 
     @property
     def centres(self) -> Array:
         """The positions of the cells."""
-        return self._tracks.centres
+        return self.tracks.centres
 
     @property
     def level(self) -> Array:
         """The level at the last update."""
-        return self._tracks.level
+        return self.tracks.level
 
     @property
     def crossing_times(self) -> Array:
         """When each cell first changed phase; NaN if it has not."""
-        return self._tracks.crossing_times
+        return self.tracks.crossing_times
 
     @property
     def fronts(self) -> list[Front]:
         """The present fronts, oldest first."""
-        rows = self._tracks.fronts[: int(self._tracks.tally[kernels.COUNT])]
+        rows = self.tracks.fronts[: int(self.tracks.tally[kernels.COUNT])]
         return [Front(*row[:3]) for row in rows.tolist()]
 
     @property
     def restarts(self) -> int:
         """How often the front equation lost a front, and was started again from the level set."""
-        return int(self._tracks.tally[kernels.RESTARTS])
+        return int(self.tracks.tally[kernels.RESTARTS])
 
     @property
     def largest_gap(self) -> float:
         """The furthest that an integrated front has been from its level set."""
-        return float(self._tracks.tally[kernels.LARGEST_GAP])
+        return float(self.tracks.tally[kernels.LARGEST_GAP])
 
     def state(self) -> State:
         """What `restore` needs."""
-        return {"time": self.time, **self._tracks._asdict()}
+        return {"time": self.time, **self.tracks._asdict()}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
         self.time = float(state["time"])
-        for name, array in self._tracks._asdict().items():
+        for name, array in self.tracks._asdict().items():
             array[...] = state[name]

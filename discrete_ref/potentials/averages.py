@@ -99,9 +99,9 @@ def tabulate_derivatives(pieces: Array, mean: Array, variance: Array, out: Array
 
 @kernel
 def balanced_variances(
-    pieces: Array, mean: Array, thermal_energy: Array, stiffest: float, out: Array
+    pieces: Array, mean: Array, thermal_energy: Array, extra: Array, stiffest: float, out: Array
 ) -> None:
-    """The lowest root E of E⟨u″⟩ = `thermal_energy` at each mean, or NaN without one.
+    """The lowest root E of E⟨u″⟩ = `thermal_energy`, averaged at E + `extra`; NaN without one.
 
     Newton's method climbs from below in bounded strides. The function is concave before its
     first maximum, so two close roots there are not stepped over.
@@ -111,7 +111,7 @@ def balanced_variances(
         variance = 1e-3 * thermal_energy[i] / stiffest
         out[i] = math.nan
         for _ in range(1000):
-            _, _, stiffness, _, fourth = mean_derivatives(pieces, mean[i], variance)
+            _, _, stiffness, _, fourth = mean_derivatives(pieces, mean[i], variance + extra[i])
             excess = variance * stiffness - thermal_energy[i]
             slope = stiffness + 0.5 * variance * fourth
             if excess < 0:

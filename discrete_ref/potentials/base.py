@@ -128,16 +128,23 @@ class Potential:
             return 0.0, 0.0
         return float(force[falls + 1].min()), float(force[falls].max())
 
-    def balanced_variance(self, mean: ArrayLike, thermal_energy: ArrayLike) -> Array:
-        """The lowest variance E at which E⟨u″⟩ equals `thermal_energy`, elementwise."""
-        means, thermal = np.broadcast_arrays(np.asarray(mean, float), thermal_energy)
+    def balanced_variance(
+        self, mean: ArrayLike, thermal_energy: ArrayLike, extra: ArrayLike = 0.0
+    ) -> Array:
+        """The lowest variance E at which E⟨u″⟩ equals `thermal_energy`, elementwise.
+
+        Args:
+            extra: a further variance, which widens the average but is not part of E.
+        """
+        means, thermal, extras = np.broadcast_arrays(np.asarray(mean, float), thermal_energy, extra)
         stiffest = self.stiffest(means.min(), means.max())
         if stiffest <= 0:  # a pure quartic at its minimum: take the stiffness that heat gives it
             spread = np.logspace(-150, 0, 601) * 1e30
             stiffness = self.derivatives(means.flat[0], spread)[2]
             stiffest = stiffness[np.argmax(spread * stiffness > thermal.max())]
         out = np.empty(means.size)
-        balanced_variances(self.pieces, means.flatten(), thermal.flatten(), stiffest, out)
+        flat = means.flatten(), thermal.flatten(), extras.flatten()
+        balanced_variances(self.pieces, *flat, stiffest, out)
         return out.reshape(means.shape)
 
     def stretched(self, factor: float) -> "Potential":

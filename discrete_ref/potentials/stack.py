@@ -26,6 +26,28 @@ class Stack(NamedTuple):
         return cls(np.vstack(padded), np.c_[edges[:-1], edges[1:]][np.asarray(kinds)])
 
 
+def mixed_derivatives(
+    potentials: Sequence[Potential], kinds: np.ndarray, mean: Array, variance: Array
+) -> Array:
+    """`Potential.derivatives` of springs whose potentials are `potentials[kinds]`."""
+    out = np.empty((5, kinds.size))
+    for kind, potential in enumerate(potentials):
+        own = kinds == kind
+        out[:, own] = potential.derivatives(mean[own], variance[own])
+    return out
+
+
+def mixed_balance(
+    potentials: Sequence[Potential], kinds: np.ndarray, mean: Array, thermal: Array, extra: Array
+) -> Array:
+    """`Potential.balanced_variance` of those springs; 0 where `thermal` is."""
+    out = np.zeros(kinds.size)
+    for kind, potential in enumerate(potentials):
+        if (own := (kinds == kind) & (thermal != 0)).any():
+            out[own] = potential.balanced_variance(mean[own], thermal[own], extra[own])
+    return out
+
+
 def mixed_averages(
     potentials: Sequence[Potential], kinds: np.ndarray, mean: Array, variance: Array
 ) -> Averages:

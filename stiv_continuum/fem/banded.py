@@ -8,13 +8,19 @@ from discrete_ref.compiled import inlined, kernel
 
 
 @inlined
+def first_node(q: int, points: int, taps: tuple) -> int:
+    """The first of the nodes that point q reads. A device's links read the last ones."""
+    return q if len(taps) == 1 else min(q - q % len(taps), points - len(taps))
+
+
+@inlined
 def add_stiffness(
     gradient: Array, weights: Array, coefficient: Array, scale: float, band: Array, taps: tuple
 ) -> None:
     """band += scale · Dᵀ diag(W · coefficient) D."""
     degree = len(taps)
     for q in range(weights.size):
-        first, weight = q - q % degree, scale * weights[q] * coefficient[q]
+        first, weight = first_node(q, weights.size, taps), scale * weights[q] * coefficient[q]
         for a in range(degree + 1):
             for b in range(a + 1):
                 band[first + a, a - b] += weight * gradient[q, a] * gradient[q, b]

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
+from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import Material, Stages
-from stiv_continuum.stepping.scheme import (
-    QUADRATURE,
-    column,
-    integral,
-)
+from stiv_continuum.fem.stages import Stages, held_variance
+from stiv_continuum.stepping.scheme import QUADRATURE, column, integral
 
 WORK, HEAT, TRACE, TRACE_RATE, LARGEST_TRACE, LEAST_VARIANCE, FIRST_NEGATIVE, FIRST_FLOOR = range(8)
+VISCOUS_LOSS, REMESH_HEAT = 8, 9
+LONG_STEP = 0.1  # in units of the time that κ alone would take to relax a point
 SLOPE_GAIN = 0.5  # 1 would follow f′ at once, but is unstable when steps vary
 
 
@@ -21,13 +20,11 @@ class Ledger(NamedTuple):
     """What a run carries besides its stages."""
 
     totals: Array
-    """WORK … FIRST_FLOOR; the last two are times."""
+    """WORK … REMESH_HEAT. The FIRST_ ones are times."""
     average_stiffness: Array
     level: Array
     """Each cell's strain minus the barrier, for the front tracker."""
     level_rate: Array
-    end_drag: float
-    """The drag on the pulled node that counts towards the force."""
 
 
 @kernel
@@ -49,10 +46,10 @@ def _coupling_error(
     """
     totals = ledger.totals
     bend = moments[-1] - totals[TRACE] - step * totals[TRACE_RATE]
-    scale = moments[-1] + 1e-2 * totals[LARGEST_TRACE] + material.floor
-    size = (bend / (scale * material.variance_tolerance)) ** 4
+    scale = moments[-1] + 1e-2 * totals[LARGEST_TRACE] + material.tolerances.floor
+    size = (bend / (scale * material.tolerances.variance)) ** 4
     for q in range(moments.size - 1):
-        defect = (moments[q] - s.variance[2, q]) * s.variance_weight[q]
+        defect = (moments[q] - held_variance(material, s, 2, q)) * s.variance_weight[q]
         size += operators.weights[q] * defect**4
     return math.sqrt(math.sqrt(size)) if math.isfinite(size) else math.inf
 
@@ -62,19 +59,20 @@ def _integrate_work_and_heat(
     operators: Operators, material: Material, s: Stages, ledger: Ledger, moments: Array, step: float
 ) -> None:
     """dW = force dλ, and dQ = η∫μ′² dt − ½∫⟨u″⟩ dE: neither is taken from the other."""
-    work = integral((s.force[0], s.force[1], s.force[2]), column(s.mean, -1))
+    work = integral((s.force[0], s.force[1], s.force[2]), column(s.mean, -1 - material.held))
     heat = 0.0
     for stage in range(3):
         weight, squares = step * QUADRATURE[stage], 0.0
         for i in range(1, operators.mass.size - 1):
             squares += operators.mass[i] * s.velocity[stage, i] ** 2
-        at_end = ledger.end_drag * s.velocity[stage, -1] ** 2
+        at_end = material.end_drag * s.velocity[stage, -1] ** 2
         work += weight * at_end
         heat += weight * (at_end + material.drag * squares)
+    ledger.totals[VISCOUS_LOSS] += heat
     for q in range(operators.weights.size):
         start, inner, end = column(s.variance, q)
-        if min(start, inner, end) > material.floor:
-            variance = start, inner, moments[q]
+        if min(start, inner, end) > material.tolerances.floor:
+            variance = start, inner, moments[q] + (end - held_variance(material, s, 2, q))
             heat -= 0.5 * operators.weights[q] * integral(column(s.stiffness, q), variance)
     ledger.totals[WORK] += work
     ledger.totals[HEAT] += heat
@@ -87,16 +85,35 @@ def _recalibrate(
     """Take E from Σ, and correct the supply f by what would have predicted it."""
     inverse, mobility = 1 / step, 1 / material.drag
     for q in range(operators.weights.size):
-        defect = moments[q] - s.variance[2, q]
-        decay = operators.relaxation[q] * max(s.stiffness[2, q], 0.0) * mobility
+        held = held_variance(material, s, 2, q)
+        defect = moments[q] - held
+        decay = operators.relaxation[q] * max(s.stiffness[2, q] + s.support[q], 0.0) * mobility
         missing = defect * (inverse + decay)
         s.supply[0, q] += step * s.supply[1, q] + missing
         s.supply[1, q] += SLOPE_GAIN * missing * inverse
         s.variance_rate[0, q] = s.variance_rate[2, q] + defect * inverse
-        s.variance[0, q], s.stiffness[0, q] = moments[q], s.stiffness[2, q]
+        s.variance[0, q] = moments[q] + (s.variance[2, q] - held)
+        s.stiffness[0, q] = s.stiffness[2, q]
     for i in range(operators.mass.size):
         s.mean[0, i], s.velocity[0, i] = s.mean[2, i], s.velocity[2, i]
     s.force[0] = s.force[2]
+
+
+@kernel
+def _find_support(
+    operators: Operators, material: Material, s: Stages, moments: Array, step: float
+) -> None:
+    """Set κ from all other points in series, and move f so that H′ stays as it is."""
+    compliance, mobility = 0.0, 1 / material.drag
+    for q in range(operators.weights.size):
+        compliance += operators.weights[q] / s.stiffness[0, q]
+    for q in range(operators.weights.size):
+        weight, rate = operators.weights[q], operators.relaxation[q] * mobility
+        support = weight / (compliance - weight / s.stiffness[0, q])
+        if not LONG_STEP < step * rate * support < math.inf:
+            support = 0.0
+        s.supply[0, q] += rate * (support - s.support[q]) * moments[q]
+        s.support[q] = support
 
 
 @kernel
@@ -107,22 +124,24 @@ def take_stock(
     totals, degree = ledger.totals, len(operators.taps)
     totals[TRACE], totals[LARGEST_TRACE] = trace, max(totals[LARGEST_TRACE], trace)
     typical, least, softest = 0.0, math.inf, math.inf
-    for q in range(operators.weights.size):
+    for q in range(degree * ledger.level.size):
         typical += operators.weights[q] * abs(s.variance[0, q])
         least, softest = min(least, s.variance[0, q]), min(softest, s.stiffness[0, q])
-    negligible = 1e-2 * typical + material.floor / material.variance_tolerance
-    for q in range(operators.weights.size):
+    negligible = 1e-2 * typical + material.tolerances.floor / material.tolerances.variance
+    for q in range(material.thermal_points):
         scale = abs(s.variance[0, q]) + negligible
-        s.variance_weight[q] = 1 / (material.variance_tolerance * scale)
+        s.variance_weight[q] = 1 / (material.tolerances.variance * scale)
     totals[LEAST_VARIANCE] = min(totals[LEAST_VARIANCE], least)
     if softest < 0 and math.isnan(totals[FIRST_NEGATIVE]):
         totals[FIRST_NEGATIVE] = time
-    if least < material.floor and math.isnan(totals[FIRST_FLOOR]):
+    if least < material.tolerances.floor and math.isnan(totals[FIRST_FLOOR]):
         totals[FIRST_FLOOR] = time
     for cell in range(ledger.level.size):
         left, right = degree * cell, degree * (cell + 1)
         inverse = 1 / (operators.nodes[right] - operators.nodes[left])
-        ledger.level[cell] = (s.mean[0, right] - s.mean[0, left]) * inverse - material.barrier
+        ledger.level[cell] = (s.mean[0, right] - s.mean[0, left]) * inverse - material.barriers[
+            cell
+        ]
         ledger.level_rate[cell] = (s.velocity[0, right] - s.velocity[0, left]) * inverse
 
 
@@ -142,6 +161,7 @@ def conclude(
     if error < allowed:
         _integrate_work_and_heat(operators, material, s, ledger, moments, step)
         _recalibrate(operators, material, s, moments, step)
+        _find_support(operators, material, s, moments, step)
         ledger.totals[TRACE_RATE] = (moments[-1] - ledger.totals[TRACE]) / step
         take_stock(operators, material, s, ledger, moments[-1], time)
     return error

@@ -43,9 +43,9 @@ class Covariance(ABC):
     def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
         self.space, self.drag, self.noise = space, drag, noise
         self.comm = comm.Dup()  # so that no message can be confused with one of the caller's
-        self.size = space.grid.nodes.size - 2
+        self.size = space.operators.mass.size - 2
         self.owned = self._share(comm.rank)
-        self.moments = np.zeros(space.grid.points.size + 1)
+        self.moments = np.zeros(space.operators.weights.size + 1)
 
     @abstractmethod
     def attempt(self, average: Array, final: Array, step: float) -> bool:
@@ -74,6 +74,11 @@ class Covariance(ABC):
         """A rank's rows, in pieces that take little memory."""
         rows, count = self._share(rank), max(1, BLOCK_VALUES // self.size)
         return (rows[start : start + count] for start in range(0, len(rows), count))
+
+    def whole(self) -> Array:
+        """Σ on the free nodes, on every rank."""
+        rows = self.own_rows()(self.owned)
+        return rows if self.comm.size == 1 else np.vstack(self.comm.allgather(rows))
 
     def stream(self) -> Iterator[Array]:
         """The rows of Σ in order, block by block, on rank 0. All ranks must run it to its end."""

@@ -1,7 +1,6 @@
 """The thermodynamic quantities that need all of Σ, at a cost of O(n³)."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,31 +31,25 @@ class Diagnostics:
 
     Here X = M^½ΣM^½, G = K − dℓX⁻¹ and K = M^(−½)DᵀWwDM^(−½); `noise` is dℓ. With X = LLᵀ the trace
     is ‖KL − dℓL⁻ᵀ‖², which round-off cannot make negative.
-
-    Attributes:
-        seconds: the time taken so far.
     """
 
     def __init__(self, space: IntervalSpace, drag: float, noise: float) -> None:
         operators, self._drag, self._noise = space.operators, drag, noise
         self._root_mass = np.sqrt(operators.mass[1:-1])
-        self._band = band = np.zeros((space.grid.nodes.size, space.degree + 1))
+        self._band = band = np.zeros((operators.mass.size, space.degree + 1))
         self._add_product = bind(_add_product, band[1:-1], then=(band, 0.0, band))
         self._taps, weights = operators.taps, operators.weights
         rest = weights, 0.0, band, self._taps
         self._assemble = bind(banded.add_stiffness, operators.scaled_gradient, weights, then=rest)
-        self.seconds = 0.0
 
     def __call__(self, blocks: Iterator[Array], stiffness: Array) -> tuple[float, float]:
         """From the rows of Σ, and ⟨u″⟩. With ℓ > 0, a singular Σ gives NaN."""
-        start = time.perf_counter()
         scaled = np.concatenate(list(blocks))
         scaled *= self._root_mass[:, None] * self._root_mass
         self._band[:] = 0.0
         self._assemble(stiffness, 1 / self._drag, self._band, self._taps)
         entropy, imbalance = self._thermal(scaled) if self._noise else self._athermal(scaled)
         dissipation = self._drag * float(np.vdot(imbalance, imbalance))
-        self.seconds += time.perf_counter() - start
         return entropy, dissipation
 
     def _thermal(self, scaled: Array) -> tuple[float, Array]:

@@ -1,6 +1,7 @@
 """The continuum model."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.potentials.base import Averages
+from discrete_ref.potentials.stack import mixed_averages, mixed_balance
 from discrete_ref.simulation import (
     Observation,
     Simulation,
@@ -20,11 +23,12 @@ from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.diagnostics import Diagnostics
+from stiv_continuum.fem.material import Material, Tolerances
 from stiv_continuum.fem.space import IntervalSpace
-from stiv_continuum.fem.stages import Material
 from stiv_continuum.fem.stepper import MeanSolver, Stepper
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
+from stiv_continuum.stepping.control import StepControl
 
 VARIANCE_SLACK = 10.0  # E enters the stress only near the barrier, so it may be this much rougher
 
@@ -33,6 +37,8 @@ class ContinuumSimulation(Simulation):
     """μ and Σ in time. `system` is in continuum units. Every method is collective over `comm`."""
 
     integrates_fronts = True
+    coarse = False
+    """Whether a cell may hold several springs."""
 
     def __init__(
         self,
@@ -44,42 +50,40 @@ class ContinuumSimulation(Simulation):
         comm: Any,
         options: Solver,
     ) -> None:
-        self.system, self.space, self.grid, self.options = system, space, space.grid, options
+        self.system, self.grid, self.options = system, space.grid, options
         self._noise_length = noise_length
         scales = system.scales(end)
         floor = 1e-10 * scales.strain**2
         if noise_length:
             floor = min(floor, 1e-6 * scales.variance * noise_length)
-        material = Material(
-            system.potential.pieces,
-            system.drag,
-            system.potential.barrier,
+        self.tolerances = Tolerances(
             options.variance_floor or floor,
             options.tolerance * scales.strain,
             options.tolerance * VARIANCE_SLACK,
         )
-        solve_mean, self.covariance = self._solvers(
-            comm, noise_length / (system.beta * system.drag)
-        )
         longest = min(end, options.max_step or end, system.loading.longest_step(end))
-        self.stepper = Stepper(
-            material,
-            system.loading,
-            solve_mean,
-            self.covariance,
-            longest=options.fixed_step or longest,
-            adaptive=options.fixed_step is None,
-        )
+        self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
         self._kinks = system.loading.kinks()
-        self._diagnostics = Diagnostics(space, system.drag, self.covariance.noise)
-        self._singular = False
+        self._singular, self._diagnostics_seconds = False, 0.0
         self._dead_band = 1e-9 * scales.strain
+        self._mount(space, comm)
         self._begin(*start)
+
+    def _mount(self, space: IntervalSpace, comm: Any) -> None:
+        """Make the solvers for a mesh, with no state yet."""
+        system, self.space = self.system, space
+        self.material = Material.on(space, system, self.coarse, self.tolerances)
+        noise = self._noise_length / (system.beta * system.drag)
+        solve_mean, self.covariance = self._solvers(comm, noise)
+        self.stepper = Stepper(
+            self.material, system.loading, solve_mean, self.covariance, self.control
+        )
+        self._diagnostics: Diagnostics | None = None
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, Covariance]:
         space, drag = self.space, self.system.drag
         if self.options.method == "tensor":
-            self._batch = max(1, min(500, 20_000_000 * comm.size // space.grid.nodes.size**2))
+            self._batch = max(1, min(2000, 20_000_000 * comm.size // space.grid.nodes.size**2))
             return attempt_mean, TensorCovariance(space, comm, drag, noise)
         from stiv_continuum.fem.assembled.covariance import AssembledCovariance
         from stiv_continuum.fem.assembled.mean import AssembledMean
@@ -89,79 +93,109 @@ class ContinuumSimulation(Simulation):
 
     def _begin(self, mean: Array, covariance: RowSource) -> None:
         self.covariance.load(covariance)
-        variance = np.maximum(self.covariance.moments[:-1], self.stepper.material.floor)
-        averages = self.system.potential.averages(self.space.strain(mean), variance)
-        self.stepper.start(mean, averages.stress, averages.stiffness)
-        self.min_strain_variance = variance.min()
+        strain, variance = self.space.strain(mean), self._whole_variance(mean)
+        averages = self._averages(strain, variance)
+        self.stepper.start(mean, variance, averages.stress, averages.stiffness)
+        self._note_least_variance()
         centres, ledger = self.space.centres, self.stepper.ledger
         self.tracker = FrontTracker(
             centres, ledger.level, ledger.level_rate, dead_band=self._dead_band
         )
 
+    def _whole_variance(self, mean: Array) -> Array:
+        """E at each point, for the Σ that was loaded."""
+        material, held, strain = (
+            self.material,
+            self.covariance.moments[:-1],
+            self.space.strain(mean),
+        )
+        return held + mixed_balance(self.system.laws, material.kinds, strain, material.hidden, held)
+
+    def _averages(self, strain: Array, variance: Array) -> Averages:
+        floored, system = np.maximum(variance, self.tolerances.floor), self.system
+        averages = mixed_averages(system.laws, self.material.kinds, strain, floored)
+        averages.stress[-1] += system.boundary(system.loading(self.time))[1]
+        return averages
+
     def advance(self, stop: float) -> None:
-        stepper, ledger, kink = self.stepper, self.stepper.ledger, self.time
-        for _ in range(self._batch):
-            if self.time == kink:
-                kink = next_stop(self._kinks, self.time, stop)
-            self.time = stepper.step(self.time, kink)
-            self.steps += 1
-            self.tracker.update(self.time, ledger.level, ledger.level_rate)
-            if self.time == stop:
-                break
-        least = ledger.totals[bookkeeping.LEAST_VARIANCE]
-        self.min_strain_variance = max(least, stepper.material.floor)
+        kink = next_stop(self._kinks, self.time, stop)
+        self.time, steps, alarm = self.stepper.advance(self.time, kink, self._batch, self.tracker)
+        self.steps += steps
+        if alarm:
+            self._answer_alarm()
+        self._note_least_variance()
+
+    def _answer_alarm(self) -> None:
+        """Only a coarse mesh has a guard."""
+
+    def _note_least_variance(self) -> None:
+        least = self.stepper.ledger.totals[bookkeeping.LEAST_VARIANCE]
+        self.min_strain_variance = max(least, self.tolerances.floor)
 
     def observe(self) -> Observation:
-        stages, ledger, space = self.stepper.stages, self.stepper.ledger, self.space
-        mean, velocity = stages.mean[0].copy(), stages.velocity[0]
-        strain = space.strain(mean)
-        variance = np.maximum(stages.variance[0], self.stepper.material.floor)
-        averages = self.system.potential.averages(strain, variance)
-        end_speed = self.system.loading.velocity(self.time)
+        stages, totals, space = self.stepper.stages, self.stepper.ledger.totals, self.space
+        mean, velocity, end_drag = stages.mean[0].copy(), stages.velocity[0], self.material.end_drag
+        strain, variance = space.strain(mean), np.maximum(stages.variance[0], self.tolerances.floor)
+        averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
         viscous = self.system.drag * space.operators.mass[1:-1] @ velocity[1:-1] ** 2
         entropy, phase = self._diagnose()
         scalars = thermodynamics(
-            extension=mean[-1],
-            force=space.nodal_forces(averages.stress)[-1] + ledger.end_drag * end_speed,
-            work=ledger.totals[bookkeeping.WORK],
-            heat=ledger.totals[bookkeeping.HEAT],
-            energy=float(space.grid.weights @ averages.energy),
+            extension=extension,
+            force=force,
+            work=totals[bookkeeping.WORK],
+            heat=totals[bookkeeping.HEAT],
+            energy=float(space.operators.weights @ averages.energy),
             entropy=entropy,
-            viscous=viscous + ledger.end_drag * end_speed**2,
+            viscous=viscous + end_drag * self.system.loading.velocity(self.time) ** 2,
             phase=phase,
-            viscous_loss=math.nan,
+            viscous_loss=totals[bookkeeping.VISCOUS_LOSS],
         )
-        return Observation.gaussian(scalars, mean, strain, variance, averages)
+        observation = Observation.gaussian(scalars, mean, strain, variance, averages)
+        return observation.cut(space.grid.points.size)
+
+    def _extension_and_force(self) -> tuple[float, float]:
+        system, space, stages = self.system, self.space, self.stepper.stages
+        stress = self._averages(space.strain(stages.mean[0]), stages.variance[0]).stress
+        force = space.nodal_forces(stress)[-1]
+        force += self.material.end_drag * system.loading.velocity(self.time)
+        tip = space.grid.points.size + (system.device.linker is not None)
+        return float(stages.mean[0, tip]), float(force)
 
     def _diagnose(self) -> tuple[float, float]:
         """T·S and the phase dissipation, on rank 0."""
-        covariance = self.covariance
+        covariance, start = self.covariance, time.perf_counter()
+        if self.options.diagnostics and covariance.comm.rank == 0:
+            if self._diagnostics is None:
+                self._diagnostics = Diagnostics(self.space, self.system.drag, covariance.noise)
+            stiffness = self.stepper.stages.stiffness[0]
+            entropy, phase = self._diagnostics(covariance.stream(), stiffness)
+            self._singular |= math.isnan(entropy)
+            self._diagnostics_seconds += time.perf_counter() - start
+            return entropy, phase
         if self.options.diagnostics:
-            if covariance.comm.rank == 0:
-                stiffness = self.stepper.stages.stiffness[0]
-                entropy, phase = self._diagnostics(covariance.stream(), stiffness)
-                self._singular |= math.isnan(entropy)
-                return entropy, phase
             list(covariance.stream())
         return math.nan if covariance.noise else 0.0, math.nan
 
     def matrices(self) -> dict[str, RowStream]:
-        return {"covariance": RowStream((self.grid.nodes.size,) * 2, self._rows_with_boundary())}
+        return {"covariance": RowStream((self.grid.nodes.size,) * 2, self._rows_on_grid())}
 
-    def _rows_with_boundary(self) -> Iterator[Array]:
-        edge = [np.zeros((1, self.grid.nodes.size))] * (self.covariance.comm.rank == 0)
+    def _rows_on_grid(self) -> Iterator[Array]:
+        """With zeros where an end is held, and without a device's own nodes."""
+        size, done = self.grid.nodes.size, 1
+        edge = [np.zeros((1, size))] * (self.covariance.comm.rank == 0)
         yield from edge
         for block in self.covariance.stream():
-            yield np.pad(block, ((0, 0), (1, 1)))
-        yield from edge
+            yield np.pad(block, ((0, 0), (1, 1)))[: max(size - done, 0), :size]
+            done += len(block)
+        yield from edge * (done < size)
 
     def conditions(self) -> dict[str, float]:
         totals = self.stepper.ledger.totals
         return {
-            "rejected_steps": self.stepper.rejections,
-            "diagnostics_seconds": self._diagnostics.seconds,
+            "rejected_steps": self.control.rejections,
+            "diagnostics_seconds": self._diagnostics_seconds,
             "noise_length": self._noise_length,
-            "variance_floor": self.stepper.material.floor,
+            "variance_floor": self.tolerances.floor,
             "min_variance_before_floor": totals[bookkeeping.LEAST_VARIANCE],
             "first_time_at_floor": totals[bookkeeping.FIRST_FLOOR],
             "first_time_of_negative_stiffness": totals[bookkeeping.FIRST_NEGATIVE],
@@ -169,13 +203,13 @@ class ContinuumSimulation(Simulation):
 
     def warnings(self) -> list[str]:
         totals, warnings = self.stepper.ledger.totals, []
-        if not math.isnan(time := totals[bookkeeping.FIRST_NEGATIVE]):
-            is_chain = self.space.degree == 1 and np.allclose(self.space.widths, self._noise_length)
-            warnings.append(negative_stiffness_warning(time, is_chain))
-        if not math.isnan(time := totals[bookkeeping.FIRST_FLOOR]):
+        if not math.isnan(first := totals[bookkeeping.FIRST_NEGATIVE]):
+            equal = self.space.degree == 1 and np.allclose(self.space.widths, self._noise_length)
+            warnings.append(negative_stiffness_warning(first, is_chain=equal or self.coarse))
+        if not math.isnan(first := totals[bookkeeping.FIRST_FLOOR]):
             warnings.append(
-                f"The strain variance fell below the floor of {self.stepper.material.floor:.3g} "
-                f"(continuum units), first at time {time:.4g}, and the potential was averaged at "
+                f"The strain variance fell below the floor of {self.tolerances.floor:.3g} "
+                f"(continuum units), first at time {first:.4g}, and the potential was averaged at "
                 "the floor instead. Where that holds the springs have no thermal spread: they "
                 "switch phase as at zero temperature, and the reported variance is the floor."
             )
@@ -189,7 +223,7 @@ class ContinuumSimulation(Simulation):
     def state(self) -> State:
         rows = RowStream((self.covariance.size,) * 2, self.covariance.stream())
         own: State = {"covariance": rows, "singular": self._singular}
-        own["diagnostics_seconds"] = self._diagnostics.seconds
+        own["diagnostics_seconds"] = self._diagnostics_seconds
         return super().state() | self.stepper.state() | own
 
     def restore(self, state: State) -> None:
@@ -197,7 +231,7 @@ class ContinuumSimulation(Simulation):
         self.covariance.load(lambda rows: state["covariance"][rows.start : rows.stop])
         self.stepper.restore(state)
         self._singular = bool(state["singular"])
-        self._diagnostics.seconds = float(state["diagnostics_seconds"])
+        self._diagnostics_seconds = float(state["diagnostics_seconds"])
 
     def close(self) -> None:
         self.covariance.close()

@@ -1,5 +1,6 @@
 """The finite-element space of μ on the interval. The space of Σ is its tensor product."""
 
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import basix
@@ -14,7 +15,7 @@ from discrete_ref.simulation import Grid
 
 
 class Operators(NamedTuple):
-    """The space as kernels see it. Point q is in the cell that starts at node q − q % degree."""
+    """The space as kernels see it. Point q reads degree + 1 nodes, from `banded.first_node`."""
 
     nodes: Array
     mass: Array
@@ -44,58 +45,111 @@ class Rule(NamedTuple):
         return ufl.dx(domain, metadata={"quadrature_rule": "custom", **rule})
 
 
+@cache
 def _rule(kind: Any, exactness: int) -> Rule:
     points, weights = basix.make_quadrature(basix.CellType.interval, exactness, kind)
     order = np.argsort(points[:, 0])
     return Rule(points[order, 0], weights[order])
 
 
+def shape_functions(degree: int, reference_points: Array, derivative: int = 0) -> Array:
+    """A row per point of the reference cell's shape functions, from left to right."""
+    element = _element(degree)
+    table = element.tabulate(derivative, reference_points[:, None])[derivative, :, :, 0]
+    return table[:, np.argsort(element.points[:, 0])]
+
+
+@cache
+def _element(degree: int) -> Any:
+    return basix.ufl.element("Lagrange", "interval", degree).basix_element
+
+
+class Ends(NamedTuple):
+    """What the chain has at its pulled end."""
+
+    spring: float = 0.0
+    """The length ℓ of a spring: the masses stop ℓ/2 short of the end."""
+    links: tuple[float, ...] = ()
+    """For each link of the device, the drag of its near node over η."""
+
+
 class IntervalSpace:
     """Lagrange elements with Gauss–Lobatto nodes, which lump the mass, on a DOLFINx interval.
 
-    Strain, variance and stress live at `degree` Gauss points per cell. Every rank holds the whole
+    Strain, variance and stress live at `degree` Gauss points per cell. Each link of a device adds a
+    node and a point of weight 1 to `operators`, but not to `grid`. Every rank holds the whole
     interval, as it is small beside the square.
+
+    Attributes:
+        end_mass: that of the masses which move with the chain's last node.
     """
 
-    def __init__(self, vertices: Array, degree: int) -> None:
-        self.vertices, self.degree = vertices, degree
+    def __init__(self, vertices: Array, degree: int, ends: Ends = Ends()) -> None:  # noqa: B008
+        self.vertices, self.degree, self.ends = vertices, degree, ends
         self.widths = np.diff(vertices)
         self.centres = vertices[:-1] + self.widths / 2
-        cells = self.widths.size
         self.lobatto = _rule(basix.QuadratureType.gll, 2 * degree - 1)
         self.gauss = _rule(basix.QuadratureType.gauss_jacobi, 2 * degree - 1)
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
-        connectivity = np.arange(cells)[:, None] + np.arange(2)
-        self.mesh = mesh.create_mesh(MPI.COMM_SELF, connectivity, geometry, vertices[:, None])
-        self.functions = fem.functionspace(self.mesh, ("Lagrange", degree))
-
-        self.cell_nodes = degree * np.arange(cells)[:, None] + np.arange(degree + 1)
-        nodes = np.r_[self._spread(self.lobatto.points[:-1]), vertices[-1]]
-        mass = np.bincount(self.cell_nodes.flat, np.outer(self.widths, self.lobatto.weights).flat)
+        self.cell_nodes = degree * np.arange(self.widths.size)[:, None] + np.arange(degree + 1)
+        nodes = np.append(self._spread(self.lobatto.points[:-1]), vertices[-1])
         weights = np.outer(self.widths, self.gauss.weights).ravel()
-        slopes = self.shape_functions(self.gauss.points, derivative=1)
-        gradient = (slopes / self.widths[:, None, None]).reshape(-1, degree + 1)
-        self._point_nodes = np.repeat(self.cell_nodes, degree, axis=0)
-        scaled = gradient * np.pad(mass[1:-1] ** -0.5, 1)[self._point_nodes]
+        self.grid = Grid(nodes, self._spread(self.gauss.points), weights)
+        self.chain_mass = np.bincount(
+            self.cell_nodes.flat, np.outer(self.widths, self.lobatto.weights).flat
+        )
+        self.end_mass = float(self.chain_mass[-1] - ends.spring / 2)
+        self.operators = self._build_operators()
+
+    def _build_operators(self) -> Operators:
+        (nodes, _, weights), degree, links = self.grid, self.degree, self.ends.links
+        slopes = shape_functions(degree, self.gauss.points, derivative=1)
+        gradient, mass = (
+            (slopes / self.widths[:, None, None]).reshape(-1, degree + 1),
+            self.chain_mass,
+        )
+        if links:
+            mass = np.r_[mass[:-1], max(self.end_mass, 0.0) + links[0], links[1:], 1.0]
+            nodes, weights = (np.r_[values, np.ones(len(links))] for values in (nodes, weights))
+            gradient = np.vstack(
+                [
+                    gradient,
+                    np.diff(np.eye(len(links) + degree), axis=0)[-len(links) :, -degree - 1 :],
+                ]
+            )
+        points = np.arange(weights.size)
+        first = np.minimum(points - points % degree, mass.size - 1 - degree)
+        self.point_nodes = first[:, None] + np.arange(degree + 1)
+        inverse_root = mass**-0.5
+        inverse_root[0] = inverse_root[-1] = 0.0
+        scaled = gradient * inverse_root[self.point_nodes]
         relaxation = 2 * weights * np.sum(scaled**2, axis=1)
         taps = tuple(range(1, degree + 1))
-        self.operators = Operators(nodes, mass, weights, gradient, scaled, relaxation, taps)
-        self.grid = Grid(nodes, self._spread(self.gauss.points), weights)
+        return Operators(nodes, mass, weights, gradient, scaled, relaxation, taps)
+
+    @cached_property
+    def functions(self) -> Any:
+        """The DOLFINx function space, on the chain alone."""
+        geometry = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+        connectivity = np.arange(self.widths.size)[:, None] + np.arange(2)
+        interval = mesh.create_mesh(MPI.COMM_SELF, connectivity, geometry, self.vertices[:, None])
+        return fem.functionspace(interval, ("Lagrange", self.degree))
 
     def _spread(self, reference_points: Array) -> Array:
         return (self.vertices[:-1, None] + np.outer(self.widths, reference_points)).ravel()
 
-    def shape_functions(self, reference_points: Array, derivative: int = 0) -> Array:
-        """A row per point of the reference cell's shape functions, from left to right."""
-        element = self.functions.element.basix_element
-        table = element.tabulate(derivative, reference_points[:, None])[derivative, :, :, 0]
-        return table[:, np.argsort(element.points[:, 0])]
-
     def strain(self, mean: Array) -> Array:
         """Dμ at the points."""
-        return np.sum(self.operators.gradient * mean[self._point_nodes], axis=1)
+        return np.sum(self.operators.gradient * mean[self.point_nodes], axis=1)
 
     def nodal_forces(self, stress: Array) -> Array:
         """DᵀW m at the nodes."""
         terms = self.operators.gradient * (self.operators.weights * stress)[:, None]
-        return np.bincount(self._point_nodes.flat, terms.flat)
+        return np.bincount(self.point_nodes.flat, terms.flat)
+
+    def integrate(self, strain: Array) -> Array:
+        """The mean, from 0 at the wall, whose derivative is `strain`."""
+        chain, links = np.split(strain, [self.grid.points.size])
+        slopes = shape_functions(self.degree, self.gauss.points, derivative=1)[:, 1:]
+        rises = np.linalg.solve(slopes, chain.reshape(-1, self.degree).T * self.widths).T
+        mean = np.r_[0.0, (np.r_[0.0, np.cumsum(rises[:-1, -1])][:, None] + rises).ravel()]
+        return np.r_[mean, mean[-1] + np.cumsum(links)]

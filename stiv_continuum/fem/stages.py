@@ -1,10 +1,12 @@
 """One TR-BDF2 step of the mean, with the variance treated implicitly beside it.
 
-    η M μ′ = −DᵀW m(ε, E)        E′ = −a w(ε, E) E + f(t)
+    η M μ′ = −DᵀW m(ε, E)        H′ = −a (w(ε, E) + κ) H + f(t)
 
-The second equation stands in for Σ during the step. Its first term is the exact self-coupling of
-E at a point, which is the stiff part. The supply f, from the bath and the neighbours, is smooth,
-and is extrapolated from earlier steps (see `bookkeeping`).
+H is the part of the variance E that Σ holds (see `material`). The second equation stands in for Σ
+during the step. Its term in w is the exact self-coupling of H at a point, which is the stiff part.
+Over a long step the rest of the chain holds the point too, as a spring of stiffness κ; without that
+a soft point would seem unstable, and a slow pull would need short steps. The supply f, from the
+bath and the neighbours, is smooth, and is extrapolated from earlier steps (see `bookkeeping`).
 """
 
 import math
@@ -16,28 +18,11 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.potentials.averages import mean_derivatives
 from stiv_continuum.fem import banded
+from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.stepping.scheme import (
-    ERROR,
-    GAMMA,
-    INNER,
-    OUTER,
-    parabola,
-)
+from stiv_continuum.stepping.scheme import ERROR, GAMMA, INNER, OUTER, parabola
 
 STRESS, TANGENT, STIFFENING, SHIFT, LEAN, DAMPING = range(6)
-
-
-class Material(NamedTuple):
-    """The constants of a run."""
-
-    pieces: Array
-    drag: float
-    barrier: float
-    floor: float
-    """The least variance at which the potential is averaged."""
-    strain_tolerance: float
-    variance_tolerance: float
 
 
 class Stages(NamedTuple):
@@ -50,8 +35,13 @@ class Stages(NamedTuple):
     strain: Array
     variance: Array
     variance_rate: Array
+    """H′"""
     stiffness: Array
     force: Array
+    pull: Array
+    """The tension that a prescribed force adds to the last point."""
+    support: Array
+    """κ"""
     supply: Array
     """f and f′ at the start of the step."""
     variance_weight: Array
@@ -67,22 +57,32 @@ class Stages(NamedTuple):
     def allocate(cls, operators: Operators) -> "Stages":
         """Zeros of the right shapes."""
         n, q = operators.mass.size, operators.weights.size
-        shapes = [*[(3, n)] * 3, *[(3, q)] * 4, (3,), (2, q), (q,), (n,), (q,), (6, q)]
+        shapes = [*[(3, n)] * 3, *[(3, q)] * 4, (3,), (3,), (q,), (2, q), (q,), (n,), (q,), (6, q)]
         return cls(*map(np.zeros, [*shapes, (n, len(operators.taps) + 1), (n,)]))
 
 
 @inlined
 def strain_at(operators: Operators, nodal: Array, q: int) -> float:
     """(D · nodal) at point q."""
-    first, strain = q - q % len(operators.taps), 0.0
+    first, strain = banded.first_node(q, operators.weights.size, operators.taps), 0.0
     for a in range(len(operators.taps) + 1):
         strain += operators.gradient[q, a] * nodal[first + a]
     return strain
 
 
+@inlined
+def held_variance(material: Material, s: Stages, stage: int, q: int) -> float:
+    """H at point q."""
+    hidden = material.hidden[q]
+    return s.variance[stage, q] - (hidden / s.stiffness[stage, q] if hidden else 0.0)
+
+
 @kernel
-def prescribe(s: Stages, step: float, inner: float, end: float) -> None:
-    """Set the pulled end's position and velocity in all stages."""
+def prescribe(material: Material, s: Stages, step: float, inner: float, end: float) -> None:
+    """Set the force, or the last node's position and velocity, in all stages."""
+    if material.held:
+        s.pull[1], s.pull[2] = inner, end
+        return
     s.mean[1, -1], s.mean[2, -1] = inner, end
     b, c = parabola(s.mean[0, -1], inner, end)
     s.velocity[0, -1] = b / step
@@ -91,7 +91,9 @@ def prescribe(s: Stages, step: float, inner: float, end: float) -> None:
 
 
 @kernel
-def begin_stage(operators: Operators, s: Stages, stage: int, step: float) -> None:
+def begin_stage(
+    operators: Operators, material: Material, s: Stages, stage: int, step: float
+) -> None:
     """Collect the known terms of y = known + γΔt·y′(y), and make a first guess."""
     share = INNER if stage == 1 else 1.0
     known = (GAMMA, 0.0) if stage == 1 else (OUTER, OUTER)
@@ -107,7 +109,7 @@ def begin_stage(operators: Operators, s: Stages, stage: int, step: float) -> Non
     for q in range(start.size):
         supply = s.supply[0, q] + share * step * s.supply[1, q]
         change = known[0] * first[q] + known[1] * latest[q] + GAMMA * supply
-        s.known_variance[q] = start[q] + step * change
+        s.known_variance[q] = held_variance(material, s, 0, q) + step * change
         variance = start[q] + step * (guess[0] * first[q] + guess[1] * latest[q])
         s.variance[stage, q] = min(max(variance, 0.5 * start[q]), 2 * start[q])
     for q in range(start.size):
@@ -121,23 +123,30 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
     A change δε then moves E by SHIFT + LEAN·δε, makes the stress STRESS + TANGENT·δε, and moves
     the stiffness by STIFFENING·δε.
     """
-    scale, stable = GAMMA * step / material.drag, True
+    scale, stable, floor = GAMMA * step / material.drag, True, material.tolerances.floor
+    pieces, rows = material.stack
     for q in range(operators.weights.size):
-        variance = s.variance[stage, q]
+        variance, first, last = s.variance[stage, q], rows[q, 0], rows[q, 1]
         _, stress, stiffness, third, fourth = mean_derivatives(
-            material.pieces, s.strain[stage, q], max(variance, material.floor)
+            pieces[first:last], s.strain[stage, q], max(variance, floor)
         )
-        half = 0.5 if variance > material.floor else 0.0  # ∂⟨f⟩/∂E = ½⟨f″⟩
+        half = 0.5 if variance > floor else 0.0  # ∂⟨f⟩/∂E = ½⟨f″⟩
         decay = scale * operators.relaxation[q]
-        damping = 1 / (1 + decay * (stiffness + half * fourth * variance))
+        hold, held, coupling = 1 + decay * (stiffness + s.support[q]), variance, decay * variance
+        if material.hidden[q]:
+            compliance = 1 / stiffness
+            held -= material.hidden[q] * compliance
+            coupling = decay * held + hold * material.hidden[q] * compliance**2
+            stable &= stiffness > 0
+        damping = 1 / (hold + coupling * half * fourth)
         stable &= damping > 0
-        shift = (s.known_variance[q] - variance * (1 + decay * stiffness)) * damping
-        lean = -decay * variance * third * damping
+        shift, lean = (s.known_variance[q] - held * hold) * damping, -coupling * third * damping
         s.local[STRESS, q] = stress + half * third * shift
         s.local[TANGENT, q] = stiffness + half * third * lean
         s.local[STIFFENING, q] = third + half * fourth * lean
         s.local[SHIFT, q], s.local[LEAN, q], s.local[DAMPING, q] = shift, lean, damping
         s.stiffness[stage, q] = stiffness + half * fourth * shift
+    s.local[STRESS, -1] += s.pull[stage]
     return stable
 
 
@@ -158,7 +167,7 @@ def factorise_jacobian(operators: Operators, material: Material, s: Stages, step
 @kernel
 def apply_correction(operators: Operators, material: Material, s: Stages, stage: int) -> float:
     """Move the stage by `s.correction`, and return the change in units of the tolerances."""
-    size, weight = 0.0, 1 / material.strain_tolerance
+    size, weight = 0.0, 1 / material.tolerances.strain
     for i in range(1, s.correction.size - 1):
         s.mean[stage, i] += s.correction[i]
     for q in range(operators.weights.size):
@@ -173,7 +182,9 @@ def apply_correction(operators: Operators, material: Material, s: Stages, stage:
 
 
 @kernel
-def finish_stage(operators: Operators, s: Stages, stage: int, step: float) -> None:
+def finish_stage(
+    operators: Operators, material: Material, s: Stages, stage: int, step: float
+) -> None:
     """Read the rates off the stage equation, which does not amplify errors in short waves."""
     inverse, share = 1 / (GAMMA * step), INNER if stage == 1 else 1.0
     for i in range(1, s.known_mean.size - 1):
@@ -181,10 +192,12 @@ def finish_stage(operators: Operators, s: Stages, stage: int, step: float) -> No
     points = operators.weights.size
     for q in range(points):
         supply = s.supply[0, q] + share * step * s.supply[1, q]
-        s.variance_rate[stage, q] = (s.variance[stage, q] - s.known_variance[q]) * inverse + supply
+        change = held_variance(material, s, stage, q) - s.known_variance[q]
+        s.variance_rate[stage, q] = change * inverse + supply
     s.force[stage] = 0.0
     for q in range(points - len(operators.taps), points):
-        s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.local[STRESS, q]
+        if banded.first_node(q, points, operators.taps) + len(operators.taps) == points:
+            s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.local[STRESS, q]
 
 
 @kernel
@@ -200,7 +213,7 @@ def local_error(operators: Operators, material: Material, s: Stages, step: float
         error[i] = operators.mass[i] * step * change
     error[0] = error[-1] = 0.0
     banded.solve(s.band[1:-1], error[1:-1], operators.taps)
-    size, weight = 0.0, 1 / material.strain_tolerance
+    size, weight = 0.0, 1 / material.tolerances.strain
     for q in range(operators.weights.size):
         strain = strain_at(operators, error, q)
         change = ERROR[0] * rate[0, q] + ERROR[1] * rate[1, q] + ERROR[2] * rate[2, q]

@@ -13,6 +13,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.branches import balanced_stress
 
 STRAIN, ENERGY, ENTROPY, VARIANCE, FRACTION = range(5)
 ACCURACY = 2e-7  # of the stress, relative
@@ -73,8 +74,7 @@ class MaterialLaw:
         return (branch[:, None] > np.arange(self.advancing.size)).astype(float)
 
     def _stress(self, strain: Array) -> Array:
-        variance = self._potential.balanced_variance(strain, 1 / self._beta)
-        return self._potential.derivatives(strain, variance)[1]
+        return balanced_stress(self._potential, self._beta, strain)
 
     def _properties(self, strain: Array) -> Array:
         variance = self._potential.balanced_variance(strain, 1 / self._beta)

@@ -8,9 +8,16 @@ from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.limit import enthalpy
+from stiv_continuum.limit.device import End, Instrument
 from stiv_continuum.limit.law import ENERGY, ENTROPY, FRACTION, STRAIN, VARIANCE, MaterialLaw
 
 CARRIED = ("_strains", "_lengths", "_relays", "_totals", "_rates", "_switching")
+
+
+class _Unsolved(Exception):
+    """Newton's method failed."""
+
+
 WORK, DISSIPATED, FIRST_ENTROPY, PROPOSAL = range(4)
 
 
@@ -20,8 +27,11 @@ class LimitSimulation(Simulation):
     def __init__(self, system: SpringChain, end: float, mean: Array, tolerance: float) -> None:
         self.system, n = system, mean.size - 1
         self.grid, strain, scales = Grid.uniform(n), np.diff(mean) * n, system.scales(end)
-        reached = np.r_[system.loading.survey(end)[1], strain]
+        reached = np.r_[system.strains_reached(end).ravel(), strain]
         overstress = system.drag * scales.loading_rate
+        self._instrument = Instrument(system) if system.device.links else None
+        if self._instrument:
+            overstress += 2 * system.greatest_tension(end, scales)
         self.law = MaterialLaw(
             system.potential, system.beta, reached.min(), reached.max(), overstress
         )
@@ -35,9 +45,15 @@ class LimitSimulation(Simulation):
             strain.copy(), np.zeros(n), np.zeros(n), np.zeros(n, int), np.zeros(n), np.zeros((2, n))
         )
         enthalpy.locate(self.law.table, self._relays, self._cells)
-        self._rates = np.array([self._cells.stress[-1], self._viscous()])  # force and dissipation
+        first = system.loading(0.0), self._cells.stress[-1]
+        self._end = End(first[0], first[0], first[1], first[1], 0.0)
+        if self._instrument:
+            self._end = self._instrument.end(mean[-1], first[1])
+        self._before, self._viscous_loss = self._end, 0.0
+        viscous = self._viscous(0.0 if self._instrument else system.loading.velocity(0.0))
+        self._rates = np.array([self._end.force, viscous])
         first_step = min(self._longest, system.drag / (scales.stiffness * n**2))
-        self._totals = np.array([0.0, 0.0, self._field(ENTROPY).mean(), first_step])
+        self._totals = np.array([0.0, 0.0, self._energies()[1], first_step])
         self._losses = self._switching_losses()
         self.min_strain_variance = self._field(VARIANCE).min()
         self.tracker = FrontTracker(self.grid.points, self._field(FRACTION) - 0.5, dead_band=1e-9)
@@ -46,6 +62,11 @@ class LimitSimulation(Simulation):
         out = np.empty(self.grid.points.size)
         enthalpy.interpolate(self.law.table, self._relays, self._cells, quantity, out)
         return out
+
+    def _energies(self) -> Array:
+        """The energy and T·S."""
+        chain = np.array([self._field(ENERGY).mean(), self._field(ENTROPY).mean()])
+        return chain + (self._instrument.energies(self._end) if self._instrument else 0.0)
 
     def _switching_losses(self) -> Array:
         """m·[ε] − [free energy] across each relay, as it advances and as it retreats."""
@@ -56,14 +77,11 @@ class LimitSimulation(Simulation):
             losses.append(stress * jump[STRAIN] - jump[ENERGY] + jump[ENTROPY])
         return np.array(losses)
 
-    def _viscous(self) -> float:
+    def _viscous(self, end_speed: float) -> float:
         """η∫μ′², with ημ′ = ∂m/∂x, by the trapezoid rule."""
         n, drag = self.grid.points.size, self.system.drag
         rise = np.diff(self._cells.stress)
-        return (
-            n * float(rise @ rise) / drag
-            + drag * self.system.loading.velocity(self.time) ** 2 / 2 / n
-        )
+        return n * float(rise @ rise) / drag + drag * end_speed**2 / 2 / n
 
     def _front_dissipation(self) -> float:
         if not self._relays.size:
@@ -100,19 +118,43 @@ class LimitSimulation(Simulation):
         growth = step / last
         change = now - before
         known = now + growth**2 / (1 + 2 * growth) * change
-        known[-1] += n * self.system.loading(end) - known.sum()  # what the pulled end lets in
-        ratio = step * (1 + growth) / (1 + 2 * growth) * n**2 / self.system.drag
+        duration = step * (1 + growth) / (1 + 2 * growth)
         predicted = now + growth * change
         self._cells.strain[:] = predicted  # Newton starts from the straight line
         if previous < np.inf:
             bend = change / last - (before - earlier) / previous
             predicted += step * (step + last) / (last + previous) * bend
-        table, tolerance = self.law.table, self._tolerance
-        if not enthalpy.solve_step(table, self._relays, self._cells, known, ratio, tolerance):
+        try:
+            self._solve(known, duration, growth, self.system.loading(end))
+        except _Unsolved:
             return np.inf
+        tolerance = self._tolerance
         # The mean is continuous across a front, so its error, unlike the strain's, is small there.
         return (
             0.2 * float(np.abs(np.cumsum(self._cells.strain - predicted)).sum()) / n**2 / tolerance
+        )
+
+    def _solve(self, known: Array, duration: float, growth: float, control: float) -> None:
+        """Solve the step for the cells, and for the end that is `_tried`."""
+        n, drag, instrument = known.size, self.system.drag, self._instrument
+
+        def tension(length: float) -> float:
+            fed = np.r_[known[:-1], known[-1] + n * length - known.sum()]  # through the pulled end
+            numbers = duration * n**2 / drag, self._tolerance
+            if not enthalpy.solve_step(self.law.table, self._relays, self._cells, fed, *numbers):
+                raise _Unsolved
+            return self._cells.stress[-1] + drag * (length - known.mean()) / (2 * n * duration)
+
+        if instrument is None:
+            tension(control)
+            return
+        now, change = self._end, np.subtract(self._end, self._before)
+        tip = now.extension + growth**2 / (1 + 2 * growth) * change[1]
+        self._tried = instrument.balance(
+            lambda length: instrument.end(length, tension(length), tip, duration),
+            control,
+            now.length + growth * change[0],
+            self._tolerance,
         )
 
     def _accept(self, end: float) -> None:
@@ -124,26 +166,35 @@ class LimitSimulation(Simulation):
         self._strains = np.array([cells.strain, *self._strains[:2]])
         self._lengths = np.array([step, self._lengths[0]])
         pull, self.time, self.steps = loading(end) - loading(self.time), end, self.steps + 1
-        half_cell = self.system.drag * loading.velocity(end) / (2 * cells.strain.size)
-        rates = np.array([cells.stress[-1] + half_cell, self._viscous()])
+        self._before = before = self._end
+        if self._instrument:
+            self._end, speed = self._tried, (self._tried.length - before.length) / step
+            pull = (
+                self._end.extension - before.extension if self.system.device.holds_force else pull
+            )
+        else:
+            speed = loading.velocity(end)
+            force = cells.stress[-1] + self.system.drag * speed / (2 * cells.strain.size)
+            self._end = End(loading(end), loading(end), force, force, 0.0)
+        rates = np.array([self._end.force, self._viscous(speed) + self._end.viscous])
         force, viscous = (rates + self._rates) / 2
         self._totals[WORK] += force * pull
         self._totals[DISSIPATED] += step * (viscous + self._front_dissipation())
-        self._rates = rates
+        self._rates, self._viscous_loss = rates, self._viscous_loss + step * viscous
         self.tracker.update(end, level)
 
     def observe(self) -> Observation:
-        strain, entropy = self._strains[0].copy(), self._field(ENTROPY).mean()
+        strain, (energy, entropy) = self._strains[0].copy(), self._energies()
         scalars = thermodynamics(
-            extension=self.system.loading(self.time),
+            extension=self._end.extension,
             force=self._rates[0],
             work=self._totals[WORK],
             heat=self._totals[DISSIPATED] - entropy + self._totals[FIRST_ENTROPY],
-            energy=self._field(ENERGY).mean(),
+            energy=energy,
             entropy=entropy,
             viscous=self._rates[1],
             phase=self._front_dissipation(),
-            viscous_loss=np.nan,
+            viscous_loss=self._viscous_loss,
         )
         fields = {
             "mean": np.r_[0.0, np.cumsum(strain)] / strain.size,
@@ -181,11 +232,16 @@ class LimitSimulation(Simulation):
         ]
 
     def state(self) -> State:
-        return super().state() | {name.lstrip("_"): getattr(self, name) for name in CARRIED}
+        own = {"ends": np.array([self._end, self._before]), "viscous_loss": self._viscous_loss}
+        return super().state() | own | {name.lstrip("_"): getattr(self, name) for name in CARRIED}
 
     def restore(self, state: State) -> None:
         super().restore(state)
         for name in CARRIED:
             getattr(self, name)[...] = state[name.lstrip("_")]
+        # Format 1 may lack these, and then has no device.
+        plain = [[self.system.loading(self.time)] * 2 + [self._rates[0]] * 2 + [0.0]] * 2
+        self._end, self._before = (End(*row) for row in state.get("ends", plain))
+        self._viscous_loss = float(state.get("viscous_loss", np.nan))
         self._cells.strain[:] = self._strains[0]
         enthalpy.locate(self.law.table, self._relays, self._cells)

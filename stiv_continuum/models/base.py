@@ -108,6 +108,10 @@ class Model(ABC):
     def load_libraries(self) -> None:  # noqa: B027
         """Start what all ranks must start together, before they run cases of their own."""
 
+    def degree(self, result: StoredResult) -> int:
+        """That of the polynomials between the result's nodes."""
+        return 1
+
     def label(self, result: StoredResult) -> str:
         """A few words that tell one result from another."""
         return f"{self.name}, {result.points.size} cells"

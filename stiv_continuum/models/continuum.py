@@ -2,10 +2,12 @@
 
 import contextlib
 import importlib
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -15,13 +17,19 @@ from stiv_continuum.models.base import (
     Cost,
     Model,
     note_many_kinks,
+    require_a_mass,
     require_equal_cells,
 )
-from stiv_continuum.models.initial import given_state
+from stiv_continuum.models.initial import given_state, refined_state
+from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
+    from stiv_continuum.fem.covariance import RowSource
+    from stiv_continuum.fem.space import IntervalSpace
+
+FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
 
 
 class Continuum(Model):
@@ -37,26 +45,48 @@ class Continuum(Model):
     def check(self, problem: Problem) -> None:
         case, uniform = problem.case, is_uniform(problem.vertices)
         note_many_kinks(problem)
+        require_a_mass(problem)
         if case.units == "spring":
             require_equal_cells(problem, "")
         for table in ("bath", "initial"):
-            by_mesh = getattr(getattr(case, table), "noise_length", None) == "mesh"
-            if by_mesh and not (uniform and case.mesh.degree == 1):
+            setting = getattr(getattr(case, table), "noise_length", None)
+            if (
+                _is_coarse(problem)
+                and setting not in ("mesh", None)
+                and not math.isclose(setting * problem.springs, 1)
+            ):
+                raise InputError(
+                    f"{table}.noise_length is {setting:g}, but a chain of {problem.springs:,} "
+                    "springs has the noise of its own springs: leave out one of the two keys"
+                )
+            if setting == "mesh" and not (problem.counted or (uniform and case.mesh.degree == 1)):
                 cause = f"mesh.degree is {case.mesh.degree}" if uniform else "the mesh is graded"
                 raise InputError(
                     f'{table}.noise_length = "mesh" needs a uniform mesh of degree 1, but {cause}, '
-                    "so each point would have its own temperature. Set it to 0 or a length"
+                    "so each point would have its own temperature. Set springs, or set it to 0 or "
+                    "a length"
                 )
+        least = FEWEST_SPRINGS[case.mesh.degree]
+        if problem.counted and np.diff(problem.vertices).min() * problem.springs < least - 0.5:
+            raise InputError(
+                f"a cell of degree {case.mesh.degree} must hold {least} springs or more, all of "
+                "one type: lower mesh.degree or mesh.cells"
+            )
+        if problem.cells + problem.links < 2:
+            raise InputError("the mesh has one cell, in which nothing can move: give it more")
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         case = problem.case
         nodes = problem.cells * case.mesh.degree + 1
-        square = 8.0 * nodes**2
+        square, crossings = 8.0 * nodes**2, 8.0 * problem.springs
         arrays = 2 if case.solver.method == "tensor" else 400 * case.mesh.degree**2
         whole = 4 * (case.solver.diagnostics and rank == 0)
-        whole += 5 * (case.initial.kind != "equilibrium")
+        whole += 5 * (case.initial.kind not in ("equilibrium", "well"))
         remedy = "lower mesh.cells, set solver.diagnostics = false, or use more machines"
-        return Cost(square * (arrays / ranks + whole), remedy, 40.0 * nodes, square, square)
+        if problem.cells > problem.given_vertices.size:
+            remedy = "give a sequence with fewer changes of type, as each one starts a new cell"
+        memory = square * (arrays / ranks + whole) + 12 * crossings
+        return Cost(memory, remedy, 48.0 * nodes, square, square + 3 * crossings)
 
     def step_key(self, case: CaseTables) -> str | None:
         return "solver.fixed_step" if case.solver.fixed_step else self.tolerance_key
@@ -69,34 +99,62 @@ class Continuum(Model):
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
         from mpi4py import MPI
 
-        from stiv_continuum.fem.equilibrium import equilibrium
+        from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
         from stiv_continuum.fem.simulation import ContinuumSimulation
-        from stiv_continuum.fem.space import IntervalSpace
+        from stiv_continuum.fem.space import Ends, IntervalSpace
 
-        def length(setting: float | str) -> float:
-            return 1 / problem.cells if setting == "mesh" else float(setting)
-
-        case = problem.case
-        space = IntervalSpace(problem.vertices, case.mesh.degree)
-        mean, covariance = given_state(problem, system, space.grid.nodes)
-        mean = None if mean is None else np.r_[0.0, mean, system.loading(0.0)]
-        if covariance is None:
-            setting = getattr(case.initial, "noise_length", None)
-            thermal = length(case.bath.noise_length if setting is None else setting) / system.beta
-            start = equilibrium(space, system.potential, system.loading(0.0), thermal)
-        else:
-            line = system.loading(0.0) * space.grid.nodes
-            start = line, lambda rows: covariance[rows.start : rows.stop]
-        options = case.solver
+        case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
+        links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
+        base = IntervalSpace(problem.vertices, case.mesh.degree, Ends(spring, links))
+        space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
-            floor = options.variance_floor * problem.cells**2
+            floor = options.variance_floor * problem.springs**2
             options = options.model_copy(update={"variance_floor": floor})
-        return ContinuumSimulation(
-            system,
-            case.time.end,
-            space,
-            length(case.bath.noise_length),
-            (start[0] if mean is None else mean, start[1]),
-            MPI.COMM_SELF if team.size == 1 else team.comm,
-            options,
+        comm, end = MPI.COMM_SELF if team.size == 1 else team.comm, case.time.end
+        if _is_coarse(problem):
+            adaptive = case.mesh.adaptive and options.method == "tensor"
+            return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
+        noise_length = _length(problem, case.bath.noise_length)
+        return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
+
+    def degree(self, result: StoredResult) -> int:
+        return result.summary["case"]["mesh"]["degree"]
+
+    def label(self, result: StoredResult) -> str:
+        if "remeshes" not in result.summary:
+            return super().label(result)
+        return (
+            f"continuum, {result.springs:,} springs on up to {result.summary['most_cells']} cells"
         )
+
+
+def _is_coarse(problem: Problem) -> bool:
+    return problem.cells < problem.springs
+
+
+def _length(problem: Problem, setting: float | str) -> float:
+    return 1 / problem.springs if setting == "mesh" else float(setting)
+
+
+def _start(
+    problem: Problem, system: "SpringChain", space: "IntervalSpace"
+) -> tuple["IntervalSpace", tuple[Array, "RowSource"]]:
+    """The mesh to start on, and μ and Σ there."""
+    from stiv_continuum.fem.equilibrium import equilibrium
+
+    case, end = problem.case, system.boundary(system.loading(0.0))[0]
+    if refined := refined_state(problem):
+        vertices, mean, covariance = refined
+        space = type(space)(vertices, 1, space.ends)
+    else:
+        mean, covariance = given_state(problem, system, space.grid.nodes)
+    if covariance is None or mean is None:
+        setting = getattr(case.initial, "noise_length", None)
+        noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
+        noise_length *= covariance is None or not system.plain
+        well = getattr(case.initial, "well", 0)
+        rest, rows = equilibrium(space, system, noise_length, _is_coarse(problem), well)
+    return space, (
+        rest if mean is None else np.r_[0.0, mean, end],
+        rows if covariance is None else lambda block: covariance[block.start : block.stop],
+    )

@@ -10,6 +10,8 @@ from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.case.schema import FromFile
+from stiv_continuum.results import checkpoint
+from stiv_continuum.results.folder import CHECKPOINT
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -55,6 +57,31 @@ def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussi
         return None, None
     state = _checked(problem, nodes.size, mean, covariance)
     return _with_bead(system, *state) if problem.links == 2 else state
+
+
+def refined_state(problem: Problem) -> tuple[Array, Array, Array] | None:
+    """The vertices, and μ and Σ of the free nodes, where an earlier run ended on an adapted mesh.
+
+    Its stored fields average over both phases, so only its checkpoint will do.
+    """
+    if problem.case.initial.kind != "result":
+        return None
+    result, row = earlier_result(problem, at_snapshot=None)
+    if not result.summary.get("remeshes") or result.folder is None:
+        return None
+    advice = f"initial.folder: {result.folder} adapted its mesh, so"
+    if not (result.folder / CHECKPOINT).exists():
+        raise InputError(f"{advice} its {CHECKPOINT} is needed, and is missing: run it again")
+    with checkpoint.open_state(result.folder) as state:
+        edges, mean, covariance = state["edges"], state["mean"][0], state["covariance"][()]
+        if state["time"] != result["time"][row]:
+            raise InputError(f"{advice} it must be finished: resume it first")
+    vertices = edges / problem.springs
+    if edges[-1] != problem.springs or mean.size != edges.size + problem.links:
+        raise InputError(f"{advice} springs and the device's parts must stay as they were")
+    if problem.cells == problem.springs or not np.isin(problem.vertices, vertices).all():
+        raise InputError(f"{advice} the base mesh must stay as it was")
+    return vertices, mean[1:-1], covariance
 
 
 def given_mean(problem: Problem, nodes: Array) -> Array | None:

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -19,6 +21,8 @@ from stiv_continuum.results.stored import StoredResult
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
+
+FEW_SPRINGS = 0.1  # the share of the lost work that a chain's sawtooth may save
 
 
 class Limit(Model):
@@ -40,6 +44,11 @@ class Limit(Model):
     def check(self, problem: Problem) -> None:
         if problem.case.units == "spring":
             require_equal_cells(problem, "")
+        if len(problem.types) > 1:
+            raise InputError(
+                'model = "limit" has no single springs, so it takes no sequence of several types: '
+                'use model = "continuum"'
+            )
         self.note_ignored_noise(problem)
         note_many_kinks(problem)
 
@@ -60,8 +69,49 @@ class Limit(Model):
         case = problem.case
         nodes = np.linspace(0, 1, case.limit.cells + 1)
         mean = given_mean(problem, nodes)
-        start = system.loading(0.0) * nodes if mean is None else mean
+        start = _resting_length(problem, system) * nodes if mean is None else mean
         return LimitSimulation(system, case.time.end, start, case.limit.tolerance)
+
+    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+        """A finite chain switches one spring at a time, and its mean force is that much lower."""
+        case, travel = problem.case, np.abs(np.diff(result.fields["phase_fraction"].mean(axis=1)))
+        is_chain = problem.counted or case.units == "spring" or case.mesh.cells
+        if not (is_chain and "threshold_stress" in result.summary and travel.sum() > 0.01):
+            return []
+        lost = result["heat"][-1] + result["entropy"][-1] - result["entropy"][0]
+        share = _sawtooth_work(system, result, travel) / lost
+        if share < FEW_SPRINGS:
+            return []
+        return [
+            f"{system.springs:,} springs are too few for the limit N → ∞. Each switch unloads so "
+            f"short a chain, and its lost work may be about {min(share, 0.9):.0%} lower than this. "
+            'Use model = "continuum".'
+        ]
 
     def label(self, result: StoredResult) -> str:
         return "limit N → ∞"
+
+
+def _resting_length(problem: Problem, system: "SpringChain") -> float:
+    from discrete_ref.stationary import require_well, uniform_stress
+
+    control, well = system.loading(0.0), getattr(problem.case.initial, "well", 0)
+    if system.plain:
+        require_well(system, np.zeros(1, int), np.array([control]), well)
+        return control
+    own = np.r_[1 / system.beta, [1 / (system.device.beta or system.beta)] * problem.links]
+    return uniform_stress(system, control, (system.kinds, np.ones(own.size), own), 0.0, well)[0][0]
+
+
+def _sawtooth_work(system: "SpringChain", result: StoredResult, travel: Array) -> float:
+    """The work saved as each switch, of the strain Δ, lowers the force at the front.
+
+    The whole chain shares Δ in a slow pull, for a mean drop of kΔ/2N. In a fast one it diffuses
+    away until the next switch, for about 0.8·Δ·√(η·rate)/(1/√k₁ + 1/√k₂).
+    """
+    potential, count = system.potential, system.springs
+    jump, stiffness = potential.width, np.abs(potential.derivatives(potential.span)[2])
+    shared = jump / (count * np.sum(1 / stiffness))
+    rate = count * travel / np.diff(result["time"])
+    diffused = 0.8 * jump * np.sqrt(system.drag * rate) / np.sum(stiffness**-0.5)
+    return float(count * jump * travel @ np.maximum(shared, diffused))

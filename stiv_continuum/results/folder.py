@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 
@@ -58,7 +60,11 @@ def _json_ready(value: Any) -> Any:
 
 def write_json(path: Path, contents: dict[str, Any]) -> None:
     """Write `contents` with the format's version. NaN becomes null."""
-    text = json.dumps(_json_ready({"format_version": FORMAT_VERSION} | contents), indent=1)
+    arrays = {key: value for key, value in contents.items() if isinstance(value, np.ndarray)}
+    rest = {key: value for key, value in contents.items() if key not in arrays}
+    text = json.dumps(_json_ready({"format_version": FORMAT_VERSION} | rest), indent=1)
+    for key, values in arrays.items():  # on one line, which is many times faster for a long one
+        text = f'{text[:-2]},\n "{key}": {json.dumps(values.tolist()).replace("NaN", "null")}\n}}'
     with replacing(path) as partial:
         partial.write_text(text + "\n")
 

@@ -57,7 +57,7 @@ class Recorder:
         files.write_json(folder / files.SUMMARY, summary)
         # Space to give back when the disk is full, so that the summary can say why the run ended.
         self._cleanup.callback(remove, folder, [files.RESERVE])
-        size = 2 * (folder / files.SUMMARY).stat().st_size + 20 * grid.points.size + 8192
+        size = 2 * (folder / files.SUMMARY).stat().st_size + 20 * len(summary["crossing_times"]) + 8192
         (folder / files.RESERVE).write_bytes(os.urandom(size))
         if kept_rows:
             write_series(folder / files.SERIES, with_columns(self.saved_series(kept_rows), columns))

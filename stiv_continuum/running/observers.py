@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, RowStream
-from discrete_ref.fronts.speed import FrontFit, fit_front_speed, switching_order
+from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.running.setup import Setup
@@ -83,8 +83,17 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
         "steps": simulation.steps,
         **conditions,
         "warnings": [*problem.notes, *dict.fromkeys(notes), *simulation.warnings()],
-        "crossing_times": crossings.tolist(),
+        "crossing_times": _per_spring(problem, setup, crossings),
     }
+
+
+def _per_spring(problem: Problem, setup: Setup, crossings: Array) -> Array:
+    """Where the case counts its springs apart from the mesh; otherwise per cell."""
+    if not problem.counted or crossings.size == setup.springs:
+        return crossings
+    grid, out = setup.simulation.grid, np.full(setup.springs, np.nan)
+    spring_crossings(np.rint(grid.nodes * setup.springs).astype(int), crossings, out)
+    return out
 
 
 def _no_front_reason(setup: Setup, fit: FrontFit | None, order: float) -> str | None:

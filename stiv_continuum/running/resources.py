@@ -1,32 +1,22 @@
 """Refuse a run that cannot fit in memory or on the disk, before it starts."""
 
-import contextlib
 import shutil
 import socket
 from pathlib import Path
 
-import psutil
-
 from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.memory import available_memory
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 
 MOST_RESULT_BYTES = 200e9
 
 
-def _available_memory() -> float:
-    available = psutil.virtual_memory().available
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):  # a container's limit, if there is one
-            available = min(available, int(Path(limit).read_text()))
-    return available
-
-
 def check_memory(problem: Problem, team: Team) -> None:
     """Refuse the run on all ranks if the ranks of any machine need more than it has free."""
     need, remedy, *_ = MODELS[problem.case.model].cost(problem, team.rank, team.size)
-    ranks = team.gather((socket.gethostname(), need, _available_memory()))
+    ranks = team.gather((socket.gethostname(), need, available_memory()))
     for machine, _, available in ranks:
         total = sum(needed for name, needed, _ in ranks if name == machine)
         if total > available:

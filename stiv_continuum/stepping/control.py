@@ -46,7 +46,7 @@ def judge(control: Array, time: float, step: float, stop: float, error: float) -
         factor *= max(trend, 0.5)
     control[LAST_STEP], control[LAST_ERROR] = step, max(error, 1e-2)
     proposal = step * min(factor, 1.0 if control[RETRIED] else MOST_GROWTH)
-    if time + step < time + control[PROPOSAL] * (1 - 1e-9) and factor > 1:  # cut short by a stop
+    if step < control[PROPOSAL] * (1 - 1e-3) and factor > 1:  # cut short by a stop
         proposal = max(proposal, min(control[PROPOSAL], step * factor))
     control[PROPOSAL] = min(max(proposal, 3e-16 * (time + step)), control[LONGEST])
     control[RETRIED] = 0.0

@@ -111,7 +111,7 @@ def _prepare(
 def _measure(result: Result) -> dict[str, float]:
     """The front speed, and the rest at the end time. The norms are in L²."""
     last = {name: values[-1] for name, values in result.fields.items()}
-    degree = result.points.size // result.crossing_times.size
+    degree = MODELS[result.summary["case"]["model"]].degree(result)
     mean = _polynomial_values(np.r_[0.5, result.points], result.nodes, last["mean"], degree)
     last["mean"] = mean[1:]
     names = ("mean", "strain", "strain_variance", "phase_fraction")

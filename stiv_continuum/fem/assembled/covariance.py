@@ -12,13 +12,18 @@ from petsc4py import PETSc
 from discrete_ref.arrays import Array
 from discrete_ref.errors import RunError
 from stiv_continuum.fem.assembled.forms import SquareForms
-from stiv_continuum.fem.assembled.support import configure, nearest
+from stiv_continuum.fem.assembled.links import SquareLinks
+from stiv_continuum.fem.assembled.support import Options, nearest
 from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 DEFAULTS = {"serial": DIRECT, "parallel": DIRECT | {"pc_factor_mat_solver_type": "mumps"}}
+
+# PETSc's ILU is serial, so each rank factors its own block, and GMRES joins them.
+PARALLEL_ILU = {"covariance_ksp_type": "gmres", "covariance_ksp_rtol": 1e-12}
+MOST_ERROR = 1e-7  # of a solve, relative to the terms of its equation
 
 
 class AssembledCovariance(Covariance):
@@ -32,29 +37,36 @@ class AssembledCovariance(Covariance):
         self._tried = forms.covariance.x.petsc_vec
         self._state = self._tried.duplicate()
         coordinates = forms.functions.tabulate_dof_coordinates()[: self._tried.local_size, :2]
-        i, j = nearest(space.grid.nodes, coordinates).T - 1
+        i, j = nodes = nearest(forms.padded.grid.nodes, coordinates).T - 1
         free = (np.minimum(i, j) >= 0) & (np.maximum(i, j) < self.size)
-        self._on_diagonal = np.where(free & (i == j), space.operators.mass[i + 1], 0.0)
+        mass = space.operators.mass[np.where(free, nodes + 1, 0)]
+        self._on_diagonal = np.where(free & (i == j), mass[0], 0.0)
+        self._source = self._vector(self._on_diagonal / mass[0] ** 2)
+        # Zeros in M⁻¹ hold Σ at zero on the boundary. A device changes the masses at the end.
+        meshed = forms.padded.chain_mass[nodes + 1] / self._assemble_vector(forms.mass)
+        self._inverse_mass = [self._vector(row) for row in free * meshed / mass]
+        self._links = SquareLinks(space, self._state, np.where(free, nodes, -1), mass)
 
-        # Zeros in M⁻¹ for the boundary hold Σ at zero there.
-        self._inverse_mass = self._state.duplicate()
-        self._inverse_mass.array[:] = free / self._assemble_vector(forms.mass)
-        self._source = self._state.duplicate()
-        self._source.array[:] = self._inverse_mass.array * self._assemble_vector(forms.source)
         self._average = [petsc.create_matrix(form) for form in forms.stiffness]
         self._final = [petsc.create_matrix(form) for form in forms.stiffness]
         self._squares: list[Any] = [None, None]
         self._operators: list[Any] = [None, None]
         self._solvers = [PETSc.KSP().create(comm) for _ in range(2)]
         defaults = DEFAULTS["serial" if comm.size == 1 else "parallel"]
-        for solver in self._solvers:
-            configure(solver, "covariance", defaults, options)
+        if comm.size > 1 and options.get("covariance_pc_type") == "ilu":
+            options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
+        self._options = [Options(ksp, "covariance", defaults, options) for ksp in self._solvers]
         self._line = StepMatrices.allocate(self.size, space.degree)
 
         self._rows = PETSc.Vec().createMPI((len(self.owned) * self.size, None), comm=comm)
         dofs = self._state.owner_range[0] + np.flatnonzero(free), (i * self.size + j)[free]
         mine, natural = (PETSc.IS().createGeneral(d.astype(PETSc.IntType), comm) for d in dofs)
         self._to_rows = PETSc.Scatter().create(self._state, mine, self._rows, natural)
+
+    def _vector(self, values: Array) -> Any:
+        vector = self._state.duplicate()
+        vector.array[:] = values
+        return vector
 
     def _assemble_vector(self, form: Any) -> Array:
         vector = fem.assemble_vector(form)
@@ -63,11 +75,13 @@ class AssembledCovariance(Covariance):
 
     def _assemble(self, matrix: Any, axis: int, w_step: Array) -> None:
         coefficient, point = self.forms.mobility[axis]
-        coefficient.x.array[:] = w_step[point]
+        points = self.space.grid.points.size
+        coefficient.x.array[:] = np.r_[w_step[:points], 0.0][np.minimum(point, points)]
         matrix.zeroEntries()
         petsc.assemble_matrix(matrix, self.forms.stiffness[axis])
         matrix.assemble()
-        matrix.diagonalScale(L=self._inverse_mass)
+        matrix.diagonalScale(L=self._inverse_mass[axis])
+        self._links.add_to(matrix, axis, w_step[points:])
 
     def attempt(self, average: Array, final: Array, step: float) -> bool:
         scale = step / self.drag
@@ -94,22 +108,39 @@ class AssembledCovariance(Covariance):
         operator.axpy(1.0, self._average[axis], PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         operator.shift(1.0)
         solver.setOperators(operator)
-        solver.solve(right_side, self._tried)
+        with self._options[axis].checked():
+            solver.solve(right_side, self._tried)
         if solver.getConvergedReason() < 0:
             raise RunError(
                 f"PETSc's KSP failed on the covariance (reason {solver.getConvergedReason()}): "
                 "change the covariance_ options in solver.petsc"
             )
+        self._require_solved(operator, right_side)
+
+    def _require_solved(self, operator: Any, right_side: Any) -> None:
+        """KSP's own test may be loose, or with `preonly`, absent."""
+        residual, size = (operator @ self._tried - right_side).norm(), right_side.norm()
+        round_off = 1e-13 * operator.norm(PETSc.NormType.INFINITY) * self._tried.norm()
+        if not residual <= MOST_ERROR * size + round_off:
+            raise RunError(
+                f"PETSc's KSP left a relative residual of {residual / size:.2g} in the covariance. "
+                'In solver.petsc, add covariance_ksp_type = "gmres" and covariance_ksp_rtol = '
+                "1e-12, or remove the covariance_ options"
+            )
 
     def _measure(self) -> None:
         forms, (cells, interval_cells) = self.forms, self.forms.diagonal_cells
         forms.covariance.x.scatter_forward()
-        self.moments[:] = 0.0
+        per_cell, points = (
+            np.zeros((forms.padded.widths.size, self.space.degree)),
+            self.space.grid.points.size,
+        )
         if cells.size:
-            per_cell = self.moments[:-1].reshape(-1, self.space.degree)
             per_cell[interval_cells] = forms.variance.eval(forms.square, cells).reshape(
                 cells.size, -1
             )
+        self.moments[:points] = per_cell.ravel()[:points]
+        self.moments[points:-1] = self._links.variance @ self._tried.array_r
         self.moments[-1] = self._on_diagonal @ self._tried.array_r
         self.comm.Allreduce(MPI.IN_PLACE, self.moments)
 
@@ -133,7 +164,13 @@ class AssembledCovariance(Covariance):
         return lambda rows: self._row_view(rows).copy()
 
     def close(self) -> None:
-        matrices = [*self._average, *self._final, *self._squares, *self._operators]
+        matrices = [
+            *self._average,
+            *self._final,
+            *self._squares,
+            *self._operators,
+            *self._links.matrices,
+        ]
         for item in [*self._solvers, *matrices, self._to_rows, self._rows, self._state]:
             if item is not None:
                 item.destroy()

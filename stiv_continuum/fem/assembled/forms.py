@@ -1,6 +1,8 @@
 """The weak form of the covariance equation on the unit square.
 
 ∫Σ′v + ∫w(x) ∂ₓΣ ∂ₓv + ∫w(y) ∂ᵧΣ ∂ᵧv = 2dℓ ∫v(x, x) dx,      E(x) = ∂ₓ∂ᵧΣ(x, x)
+
+Lumped, the source is 2dℓ/M at each node of the diagonal.
 """
 
 from typing import Any
@@ -33,13 +35,20 @@ def _product(along_x: Rule, along_y: Rule) -> Rule:
 class SquareForms:
     """The compiled forms. Each is lumped (Gauss–Lobatto) in every direction without a derivative.
 
+    The square has spare cells beyond x = 1 and y = 1 for the nodes of a device's links.
+
     Attributes:
+        padded: the interval with those cells.
         covariance: the function that `variance` differentiates.
         mobility: the coefficients w(x) and w(y), and for each the 1D point of its values.
         diagonal_cells: this rank's cells on x = y, and the 1D cell of each.
     """
 
     def __init__(self, space: IntervalSpace, comm: Any) -> None:
+        spare = -(-len(space.ends.links) // space.degree)
+        self.padded = space = IntervalSpace(
+            np.r_[space.vertices, 2.0 + np.arange(spare)], space.degree
+        )
         self.square = square = tensor_square(space.vertices, comm)
         self.functions = fem.functionspace(square, ("Lagrange", space.degree))
         lobatto, gauss = space.lobatto, space.gauss
@@ -47,18 +56,16 @@ class SquareForms:
         self.mobility = [self._coefficient(space, rule, axis) for axis, rule in enumerate(rules)]
         (w_x, _), (w_y, _) = self.mobility
         self.covariance = fem.Function(self.functions)
-        delta = self._find_diagonal(space)
-        diagonal = Rule(np.c_[lobatto.points, lobatto.points], lobatto.weights)
+        self._find_diagonal(space)
 
         sigma, v = ufl.TrialFunction(self.functions), ufl.TestFunction(self.functions)
         mass = v * _product(lobatto, lobatto).measure(square)
         along_x = w_x * sigma.dx(0) * v.dx(0) * rules[0].measure(square)
         along_y = w_y * sigma.dx(1) * v.dx(1) * rules[1].measure(square)
-        source = delta * v * diagonal.measure(square)
         variance = self.covariance.dx(0).dx(1)
 
         with compiling() as jit:
-            self.mass, self.source = fem.form(mass, **jit), fem.form(source, **jit)
+            self.mass = fem.form(mass, **jit)
             self.stiffness = fem.form(along_x, **jit), fem.form(along_y, **jit)
             points = np.c_[gauss.points, gauss.points]
             self.variance = fem.Expression(
@@ -71,13 +78,9 @@ class SquareForms:
         point = nearest(space.grid.points, values.tabulate_dof_coordinates()[:, axis])
         return fem.Function(values), point
 
-    def _find_diagonal(self, space: IntervalSpace) -> Any:
-        """1/h on the cells that x = y crosses, and 0 elsewhere: it turns their area into length."""
+    def _find_diagonal(self, space: IntervalSpace) -> None:
         cellwise = fem.functionspace(self.square, ("DG", 0))
         i, j = nearest(space.centres, cellwise.tabulate_dof_coordinates()[:, :2]).T
-        delta = fem.Function(cellwise)
-        delta.x.array[:] = (i == j) / space.widths[i]
         dofs = cellwise.dofmap.list[: self.square.topology.index_map(2).size_local, 0]
         cells = np.flatnonzero((i == j)[dofs]).astype(np.int32)
         self.diagonal_cells = cells, i[dofs[cells]]
-        return delta

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -38,20 +39,46 @@ def compiling() -> Iterator[dict[str, Any]]:
         yield {"jit_comm": MPI.COMM_SELF, "jit_options": {"cache_dir": folder}}
 
 
-def configure(
-    solver: Any, name: str, defaults: Mapping[str, Any], options: Mapping[str, Any]
-) -> None:
-    """Set up a SNES or KSP from `defaults` and those `options` that start with `name` and "_"."""
-    own = {k.removeprefix(f"{name}_"): v for k, v in options.items() if k.startswith(f"{name}_")}
-    prefix, database = next(_prefixes), PETSc.Options()
-    solver.setOptionsPrefix(prefix)
-    for key, value in {**defaults, **own}.items():
-        database[prefix + key] = value
-    try:
-        solver.setFromOptions()
-    except PETSc.Error as error:
-        reason = str(error).splitlines()[-1].removeprefix("[0]").strip()
-        raise InputError(f"solver.petsc: PETSc refuses {own} for the {name}: {reason}") from None
+class Options:
+    """Sets up a SNES or KSP from `defaults` and those `options` that start with `name` and "_"."""
+
+    def __init__(
+        self, solver: Any, name: str, defaults: Mapping[str, Any], options: Mapping[str, Any]
+    ) -> None:
+        start, self._name, self._prefix = f"{name}_", name, next(_prefixes)
+        self._own = {k.removeprefix(start): v for k, v in options.items() if k.startswith(start)}
+        self._solved = False
+        solver.setOptionsPrefix(self._prefix)
+        for key, value in {**defaults, **self._own}.items():
+            PETSc.Options()[self._prefix + key] = value
+        with self._refusals():
+            solver.setFromOptions()
+
+    @contextlib.contextmanager
+    def _refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            reason = re.sub(r"^\[\d+\]", "", str(error).splitlines()[-1]).strip()
+            raise InputError(
+                f"solver.petsc: PETSc refuses {self._own} for the {self._name}: {reason}"
+            ) from None
+
+    @contextlib.contextmanager
+    def checked(self) -> Iterator[None]:
+        """Around a solve. PETSc reads some options only in the first, so it is checked after."""
+        if self._solved:
+            yield
+            return
+        with self._refusals():
+            yield
+        self._solved = True
+        unused = [key for key in self._own if not PETSc.Options().used(self._prefix + key)]
+        if unused:
+            raise InputError(
+                f"solver.petsc.{self._name}_{unused[0]} means nothing to PETSc for this solver: "
+                "correct its spelling, or remove it"
+            )
 
 
 def nearest(sorted_points: Array, coordinates: Array) -> Any:

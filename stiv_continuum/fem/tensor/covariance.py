@@ -1,5 +1,7 @@
 """The covariance step in O(n²), on rows distributed over the ranks."""
 
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -54,42 +56,52 @@ class TensorCovariance(Covariance):
         }
         self._root_mass = np.sqrt(space.operators.mass[1:-1])
 
-        operators, both, rows = space.operators, (self._matrices, self._slab), self._new
+    @property
+    def arrays(self) -> sweeps.Square:
+        """For a compiled loop on one rank. After an odd number of steps, call `accept`."""
+        return sweeps.Square(
+            self._matrices, self._slab, self._old, self._new, self.moments, self.noise
+        )
+
+    @cached_property
+    def _kernels(self) -> SimpleNamespace:
+        operators, both, rows = self.space.operators, (self._matrices, self._slab), self._new
         points = operators.weights
-        self._build = bind(build_step, operators, self._matrices, then=(points, points, 0.0))
-        self._down = bind(sweeps.sweep_down, *both, then=(0.0, rows, rows))
-        self._up = bind(sweeps.sweep_up, *both, then=(rows,))
-        self._across = bind(sweeps.sweep_across, *both, then=(0.0, rows))
-        self._moments = bind(sweeps.diagonal_moments, operators, self._slab, then=(rows, points))
-        if self._scans:
-            self._respond = bind(sweeps.respond, *both, then=(True,))
+        return SimpleNamespace(
+            build=bind(build_step, operators, self._matrices, then=(points, points, 0.0)),
+            down=bind(sweeps.sweep_down, *both, then=(0.0, rows, rows)),
+            up=bind(sweeps.sweep_up, *both, then=(rows,)),
+            across=bind(sweeps.sweep_across, *both, then=(0.0, rows)),
+            moments=bind(sweeps.diagonal_moments, operators, self._slab, then=(rows, points)),
+            respond=self._scans and bind(sweeps.respond, *both, then=(True,)),
+        )
 
     def attempt(self, average: Array, final: Array, step: float) -> bool:
-        new, noise = self._new, self.noise * step
-        if not self._build(average, final, step / self.drag):
+        new, noise, kernels = self._new, self.noise * step, self._kernels
+        if not kernels.build(average, final, step / self.drag):
             return False
-        self._down(noise, self._old, new)
+        kernels.down(noise, self._old, new)
         if self._scans:
             self._exchange(downward=True)
-        self._up(new)
+        kernels.up(new)
         if self._scans:
             self._exchange(downward=False)
-        self._across(noise, new)
-        self._measure(new)
+        kernels.across(noise, new)
+        kernels.moments(new, self.moments)
+        self._add_up_moments()
         return True
 
     def _exchange(self, downward: bool) -> None:
         slab, width, scan = self._slab, 2 * self.space.degree, self._scans[downward]
         if scan.has_halo:
-            self._respond(downward)
+            self._kernels.respond(downward)
         else:
             slab.response[:] = 0.0
         start = slab.rows if downward else width
         leaving = slice(start, start + width)
         scan(slab.response[leaving], self._new[leaving], slab.halo)
 
-    def _measure(self, rows: Array) -> None:
-        self._moments(rows, self.moments)
+    def _add_up_moments(self) -> None:
         if self._scans:
             self.comm.Allreduce(MPI.IN_PLACE, self.moments)
 
@@ -106,7 +118,8 @@ class TensorCovariance(Covariance):
         for rows in self.blocks(self.comm.rank):
             block, factors = self._block(rows)
             block[:] = source(rows) * factors
-        self._measure(self._old)
+        sweeps.diagonal_moments(self.space.operators, self._slab, self._old, self.moments)
+        self._add_up_moments()
 
     def own_rows(self) -> RowSource:
         return lambda rows: np.divide(*self._block(rows))

@@ -4,11 +4,10 @@ import math
 
 from discrete_ref.compiled import kernel
 from stiv_continuum.fem import banded, stages
+from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import STRESS, Material, Stages
-from stiv_continuum.stepping.scheme import (
-    GAMMA,
-)
+from stiv_continuum.fem.stages import STRESS, Stages
+from stiv_continuum.stepping.scheme import GAMMA
 
 NEWTON_TOLERANCE = 0.05  # of the step's tolerances
 NEWTON_ITERATIONS = 8
@@ -23,7 +22,8 @@ def _negative_residual(
     for i in range(out.size):
         out[i] = operators.mass[i] * (s.known_mean[i] - s.mean[stage, i])
     for q in range(operators.weights.size):
-        first, load = q - q % degree, scale * operators.weights[q] * s.local[STRESS, q]
+        first = banded.first_node(q, operators.weights.size, operators.taps)
+        load = scale * operators.weights[q] * s.local[STRESS, q]
         for a in range(degree + 1):
             out[first + a] -= load * operators.gradient[q, a]
     out[0] = out[-1] = 0.0
@@ -50,11 +50,11 @@ def _newton(operators: Operators, material: Material, s: Stages, stage: int, ste
 def attempt_mean(
     operators: Operators, material: Material, s: Stages, step: float, inner: float, end: float
 ) -> float:
-    """Solve both stages for the extensions `inner` and `end`. Return the error, or ∞ on failure."""
-    stages.prescribe(s, step, inner, end)
+    """Solve both stages for these values of the loading. Return the error, or ∞ on failure."""
+    stages.prescribe(material, s, step, inner, end)
     for stage in range(1, 3):
-        stages.begin_stage(operators, s, stage, step)
+        stages.begin_stage(operators, material, s, stage, step)
         if not _newton(operators, material, s, stage, step):
             return math.inf
-        stages.finish_stage(operators, s, stage, step)
+        stages.finish_stage(operators, material, s, stage, step)
     return stages.local_error(operators, material, s, step)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.lanes import BLOCK, LANES, load, store, transpose_block, zeros_like
+from stiv_continuum.fem.banded import first_node
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor.matrices import StepMatrices, add_early_source, add_late_source
 
@@ -27,6 +28,17 @@ class Slab(NamedTuple):
     halo: Array
     tile: Array
     """LANES rows, transposed."""
+
+
+class Square(NamedTuple):
+    """All that a step needs of Σ, where one rank holds it."""
+
+    matrices: StepMatrices
+    slab: Slab
+    old: Array
+    new: Array
+    moments: Array
+    noise: float
 
 
 @kernel
@@ -146,7 +158,7 @@ def diagonal_moments(operators: Operators, slab: Slab, rows: Array, out: Array) 
     degree, gradient = len(operators.taps), operators.scaled_gradient
     shift = 2 * degree - slab.first
     for q in range(out.size - 1):
-        first, total = q - q % degree - 1, 0.0
+        first, total = first_node(q, out.size - 1, operators.taps) - 1, 0.0
         for a in range(degree + 1):
             if slab.first <= first + a < slab.first + slab.rows:
                 for b in range(degree + 1):

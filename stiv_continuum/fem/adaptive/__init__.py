@@ -1,0 +1,1 @@
+"""Many springs on few cells, and a mesh that follows the fronts."""

@@ -1,0 +1,91 @@
+"""Choose the cells. Positions are counted in springs from the wall.
+
+Each base cell is halved, again and again, until its parts are narrow enough. A "seed" is a phase
+boundary or a spring that is about to switch. Within BUFFER of one, every spring is a cell. Beyond,
+cells widen with the distance. The mesh then lasts until a spring near a coarse cell switches.
+"""
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined, kernel
+from discrete_ref.potentials.branches import HIGH, LOW, stable_branches
+from discrete_ref.system import SpringChain
+from stiv_continuum.fem.guard import COARSE, OFF, SENTRY, Guard
+
+BUFFER, SENTRIES = 10, 3
+GRADING = 2.0  # the distance beyond the buffer, over the width that a cell may have there
+SPLIT, MERGE = 1.5, 2.0  # a cell needs this many widths of room to stay whole, and to be formed
+UNSTABLE = -1
+
+
+class Branches:
+    """The stable branches of m(ε) for every type of spring."""
+
+    def __init__(self, system: SpringChain) -> None:
+        self._tables = [stable_branches(potential, system.beta) for potential in system.types]
+        self._margin = 1e-6 * max(potential.width for potential in system.types)
+        self.switch = any(len(table) > 1 for table in self._tables)
+
+    def guard(
+        self, kinds: np.ndarray, strain: Array, coarse: np.ndarray, adaptive: bool
+    ) -> tuple[Guard, np.ndarray]:
+        """What to watch at these points, and the branch of each, or UNSTABLE."""
+        branch, bounds = np.empty(kinds.size, int), np.empty((kinds.size, 4))
+        for kind, table in enumerate(self._tables):
+            own = kinds == kind
+            branch[own] = table[1:, LOW].searchsorted(strain[own])
+            bounds[own] = table[branch[own]]
+        branch[strain >= bounds[:, HIGH]] = UNSTABLE
+        near = np.convolve(coarse, np.ones(2 * SENTRIES + 1))[SENTRIES:-SENTRIES] > 0
+        duty = np.where(coarse, COARSE, np.where(near & adaptive, SENTRY, OFF))
+        return Guard(duty, bounds, self._margin, float(adaptive)), branch
+
+
+def seeds_of(edges: Array, branch: np.ndarray, room: Array) -> Array:
+    """Their positions, in order, between two that are far away."""
+    switching = (branch == UNSTABLE) | ((room < 1) & (np.diff(edges) < 1.001))
+    marked = np.zeros(edges.size, bool)
+    marked[:-1] |= switching
+    marked[1:] |= switching
+    marked[1:-1] |= np.diff(branch) != 0
+    return np.concatenate([[-1e18], edges[marked], [1e18]])
+
+
+@inlined
+def _fits(edges: Array, room: Array, point: int, seeds: Array, seed: int, a: int, b: int) -> bool:
+    """Whether a to b may be a cell. `point` is the old one at a, and `seed` the first from a."""
+    distance = min(a - seeds[seed - 1], seeds[seed] - b)
+    if b - a > 1 + (distance - BUFFER) / GRADING:
+        return False
+    if b <= edges[point + 1] + 0.5:  # within an old cell: halve it once, and then look again
+        whole = b - a > edges[point + 1] - edges[point] - 0.5
+        return room[point] >= SPLIT * (b - a) if whole else room[point] != 0
+    while point < room.size and edges[point] < b:
+        if room[point] < MERGE * (b - a):
+            return False
+        point += 1
+    return True
+
+
+@kernel
+def choose_edges(
+    base: np.ndarray, edges: Array, room: Array, seeds: Array, stack: np.ndarray, out: np.ndarray
+) -> int:
+    """Fill `out` with the new cells' edges, from the old ones and their room. Return how many."""
+    count, point, seed = 1, 0, 1
+    out[0] = 0
+    for cell in range(1, base.size):
+        depth, stack[0] = 0, base[cell]
+        while depth >= 0:
+            a, b = out[count - 1], stack[depth]
+            while edges[point + 1] <= a:
+                point += 1
+            while seeds[seed] < a:
+                seed += 1
+            if b - a == 1 or _fits(edges, room, point, seeds, seed, a, b):
+                out[count], count, depth = b, count + 1, depth - 1
+            else:
+                depth += 1
+                stack[depth] = (a + b) // 2
+    return count

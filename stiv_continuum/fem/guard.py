@@ -1,0 +1,92 @@
+"""Keep every coarse point on its branch of m(ε): only a single spring may switch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined, kernel
+from discrete_ref.potentials.branches import BOTTOM, HIGH, LOW, TOP
+from stiv_continuum.fem.space import Operators
+from stiv_continuum.fem.stages import STRESS, TANGENT, Stages, strain_at
+from stiv_continuum.stepping.control import PROPOSAL
+
+OFF, SENTRY, COARSE = range(3)
+OVERSHOOT = 8.0  # the error that is charged for a step past the top
+
+
+class Guard(NamedTuple):
+    """What to watch at each point of the chain. With no points, nothing is watched."""
+
+    duty: np.ndarray
+    """OFF, COARSE, or SENTRY for a single spring so near a coarse cell that it calls for a mesh."""
+    bounds: Array
+    """LOW … TOP of the point's branch."""
+    margin: float
+    """A strain this close to the end of its branch has no room."""
+    caution: float
+    """1 to raise the alarm while a cell still has room, and 0 to wait until it has none."""
+
+    @classmethod
+    def off(cls) -> "Guard":
+        """For a mesh on which every point may switch."""
+        return cls(np.zeros(0, int), np.zeros((0, 4)), 0.0, 0.0)
+
+
+@inlined
+def _slopes(operators: Operators, velocity: Array, drag: float, q: int) -> tuple[float, float]:
+    """How steeply the stress rises, and falls, away from a point: ∂m/∂x = ημ′."""
+    first = q - q % len(operators.taps)
+    left, right = drag * velocity[first], drag * velocity[first + len(operators.taps)]
+    return max(right, -left, 1e-300), max(-right, left, 1e-300)
+
+
+@inlined
+def _near_end(guard: Guard, strain: float, q: int) -> bool:
+    return not guard.bounds[q, LOW] + guard.margin < strain < guard.bounds[q, HIGH] - guard.margin
+
+
+@kernel
+def find_room(
+    operators: Operators, guard: Guard, drag: float, state: tuple[Array, Array, Array], out: Array
+) -> None:
+    """From ε, m and μ′: how far from each point the stress stays within its branch."""
+    strain, stress, velocity = state
+    for q in range(out.size):
+        up, down = _slopes(operators, velocity, drag, q)
+        above, below = guard.bounds[q, TOP] - stress[q], stress[q] - guard.bounds[q, BOTTOM]
+        out[q] = 0.0 if _near_end(guard, strain[q], q) else min(above / up, below / down, 1e9)
+
+
+@kernel
+def overshoots(guard: Guard, s: Stages) -> bool:
+    """Whether the step that was tried takes a coarse point off its branch."""
+    for q in range(guard.duty.size):
+        inside = guard.bounds[q, LOW] < s.strain[2, q] < guard.bounds[q, HIGH]
+        if guard.duty[q] == COARSE and not inside:
+            return True
+    return False
+
+
+@kernel
+def raises_alarm(
+    operators: Operators, guard: Guard, s: Stages, drag: float, control: Array
+) -> bool:
+    """Whether the mesh must change now. If not, keep the next step from using up a cell's room."""
+    velocity, longest = s.velocity[0], math.inf
+    for q in range(guard.duty.size):
+        if guard.duty[q] != OFF and _near_end(guard, s.strain[2, q], q):
+            return True
+        if guard.duty[q] == COARSE:
+            (up, down), stress = _slopes(operators, velocity, drag, q), s.local[STRESS, q]
+            reach = guard.caution * operators.weights[q]
+            above, below = guard.bounds[q, TOP] - stress, stress - guard.bounds[q, BOTTOM]
+            if reach and (above < reach * up or below < reach * down):
+                return True
+            rate = s.local[TANGENT, q] * strain_at(operators, velocity, q)
+            left = above - 0.5 * reach * up if rate > 0 else below - 0.5 * reach * down
+            if reach and left < abs(rate) * longest:
+                longest = left / abs(rate)
+    control[PROPOSAL] = min(control[PROPOSAL], longest)
+    return False

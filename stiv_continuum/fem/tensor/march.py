@@ -1,0 +1,103 @@
+"""Many steps in one compiled call. `Stepper` takes the same steps in Python where this cannot."""
+
+import math
+from typing import NamedTuple
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined, kernel
+from discrete_ref.fronts.kernels import Tracks, advance_fronts
+from discrete_ref.loading import Formula
+from stiv_continuum.fem import bookkeeping
+from stiv_continuum.fem.bookkeeping import Ledger
+from stiv_continuum.fem.guard import OVERSHOOT, Guard, overshoots, raises_alarm
+from stiv_continuum.fem.material import Material
+from stiv_continuum.fem.space import Operators
+from stiv_continuum.fem.stages import Stages
+from stiv_continuum.fem.tensor import sweeps
+from stiv_continuum.fem.tensor.matrices import build_step
+from stiv_continuum.fem.tensor.mean import attempt_mean
+from stiv_continuum.stepping.control import ACCEPTED, ALLOWED, PROPOSAL, REJECTED, judge, step_end
+from stiv_continuum.stepping.scheme import INNER
+
+ALARM = -1
+BLURRED = 1e-12  # of the time: a shorter step keeps its own length, not that between rounded times
+
+
+class Run(NamedTuple):
+    """The arrays of a run on one mesh."""
+
+    operators: Operators
+    material: Material
+    stages: Stages
+    ledger: Ledger
+    guard: Guard
+    control: Array
+
+
+@inlined
+def _load(loading: Formula, piece: int, time: float) -> float:
+    while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
+        piece += 1
+    line = loading.values[piece] + loading.slopes[piece] * (time - loading.times[piece])
+    return line + loading.amplitude * math.sin(loading.frequency * time)
+
+
+@inlined
+def _step_covariance(run: Run, square: sweeps.Square, swapped: bool, step: float) -> bool:
+    old, new = (square.new, square.old) if swapped else (square.old, square.new)
+    matrices, slab, average = square.matrices, square.slab, run.ledger.average_stiffness
+    bookkeeping.average_stiffness(run.stages.stiffness, average)
+    scale = step / run.material.drag
+    if not build_step(run.operators, matrices, average, run.stages.stiffness[2], scale):
+        return False
+    sweeps.sweep_down(matrices, slab, square.noise * step, old, new)
+    sweeps.sweep_up(matrices, slab, new)
+    sweeps.sweep_across(matrices, slab, square.noise * step, new)
+    sweeps.diagonal_moments(run.operators, slab, new, square.moments)
+    return True
+
+
+@kernel
+def march(
+    run: Run,
+    square: sweeps.Square,
+    tracks: Tracks,
+    dead_band: float,
+    loading: Formula,
+    piece: int,
+    time: float,
+    stop: float,
+    count: int,
+) -> tuple[float, int, int]:
+    """Take up to `count` steps. Return the time, the steps taken, and the last verdict or ALARM.
+
+    The loading has no kink before `stop`, and `piece` of it starts no later than `time`.
+    """
+    operators, material, s, ledger, guard, control = run
+    steps, allowed = 0, control[ALLOWED]
+    while steps < count and time < stop:
+        while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
+            piece += 1
+        end = step_end(control, time, stop)
+        step = control[PROPOSAL] if end < stop and end - time < BLURRED * time else end - time
+        inner, last = _load(loading, piece, time + INNER * step), _load(loading, piece, end)
+        error = attempt_mean(operators, material, s, step, inner, last)
+        if error < allowed and overshoots(guard, s):
+            error = OVERSHOOT * allowed
+        if error < allowed and not _step_covariance(run, square, steps % 2 == 1, step):
+            error = math.inf
+        if error < allowed:
+            moments = square.moments
+            error = max(
+                error,
+                bookkeeping.conclude(operators, material, s, ledger, moments, step, end, allowed),
+            )
+        verdict = judge(control, 0.0, step, stop, error)
+        if verdict == ACCEPTED:
+            advance_fronts(tracks, ledger.level, ledger.level_rate, time, step, dead_band)
+            time, steps = end, steps + 1
+            if raises_alarm(operators, guard, s, material.drag, control):
+                return time, steps, ALARM
+        elif verdict != REJECTED:
+            return time, steps, verdict
+    return time, steps, ACCEPTED
