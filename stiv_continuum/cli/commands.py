@@ -109,15 +109,20 @@ def converge(
     case: CaseFile,
     cells: Annotated[str, typer.Option(metavar="16,32,64", help="The meshes.")] = "",
     tolerances: Annotated[str, typer.Option(metavar="1e-3,1e-4", help="Or tolerances.")] = "",
+    springs: Annotated[str, typer.Option(metavar="256,1024,4096", help="Or spring counts.")] = "",
     order: Annotated[float | None, typer.Option(help="A known order to extrapolate with.")] = None,
     out: Out = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
     no_plot: NoPlot = False,
 ) -> None:
-    """Refine the mesh or the time step, and extrapolate."""
+    """Refine the mesh, the time step or the springs, and extrapolate."""
     loaded, speaks = _load(case, changes)
-    series = {"cells": _values(cells), "tolerances": _values(tolerances)}
+    series = {
+        "cells": _values(cells),
+        "tolerances": _values(tolerances),
+        "springs": _values(springs),
+    }
     for option, values in series.items():
         if not all(isinstance(value, int | float) for value in values):
             raise stiv.InputError(f"--{option} takes numbers with commas between them")

@@ -76,8 +76,9 @@ def print_result(result: "Result") -> None:
 
 def print_convergence(report: dict[str, Any]) -> None:
     """The values of each run, and then what they extrapolate to."""
-    kind, quantities = "cells" if "cells" in report else "tolerances", report["quantities"]
-    header = [kind, *map(_cell, report[kind])]
+    _, (kind, sizes), *_ = report.items()
+    quantities = report["quantities"]
+    header = [kind, *map(_cell, sizes)]
     _print_table(header, [[name, *q["values"]] for name, q in quantities.items()])
     _print_table(
         ["", "order", "extrapolated", "±", "time error", ""],

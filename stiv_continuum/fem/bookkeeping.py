@@ -13,6 +13,7 @@ from stiv_continuum.stepping.scheme import QUADRATURE, column, integral
 WORK, HEAT, TRACE, TRACE_RATE, LARGEST_TRACE, LEAST_VARIANCE, FIRST_NEGATIVE, FIRST_FLOOR = range(8)
 VISCOUS_LOSS, REMESH_HEAT = 8, 9
 LONG_STEP = 0.1  # in units of the time that κ alone would take to relax a point
+LEAP = 20.0  # relaxation times of a point
 SLOPE_GAIN = 0.5  # 1 would follow f′ at once, but is unstable when steps vary
 
 
@@ -52,6 +53,23 @@ def _coupling_error(
         defect = (moments[q] - held_variance(material, s, 2, q)) * s.variance_weight[q]
         size += operators.weights[q] * defect**4
     return math.sqrt(math.sqrt(size)) if math.isfinite(size) else math.inf
+
+
+@kernel
+def _leaps(
+    operators: Operators, material: Material, s: Stages, ledger: Ledger, step: float
+) -> bool:
+    """Whether a long step takes a cell over its barrier, which no stage would then have felt."""
+    degree = len(operators.taps)
+    for cell in range(ledger.level.size):
+        q, before = degree * cell, ledger.level[cell]
+        width = operators.nodes[q + degree] - operators.nodes[q]
+        after = (s.mean[2, q + degree] - s.mean[2, q]) / width - material.barriers[cell]
+        if before * after < 0 and (after - before) ** 2 > s.variance[2, q]:
+            stiffness = max(s.stiffness[0, q], s.stiffness[2, q])
+            if step * operators.relaxation[q] * stiffness > LEAP * material.drag:
+                return True
+    return False
 
 
 @kernel
@@ -103,13 +121,20 @@ def _recalibrate(
 def _find_support(
     operators: Operators, material: Material, s: Stages, moments: Array, step: float
 ) -> None:
-    """Set κ from all other points in series, and move f so that H′ stays as it is."""
+    """Set κ from all other points in series, and move f so that H′ stays as it is.
+
+    Where many points are equally soft, one softens as another stiffens, and the series holds it
+    more firmly. κ is raised to match that, as a stand-in may be more stable than Σ, but not less.
+    """
     compliance, mobility = 0.0, 1 / material.drag
     for q in range(operators.weights.size):
         compliance += operators.weights[q] / s.stiffness[0, q]
     for q in range(operators.weights.size):
         weight, rate = operators.weights[q], operators.relaxation[q] * mobility
         support = weight / (compliance - weight / s.stiffness[0, q])
+        share = weight / (s.stiffness[0, q] * compliance)
+        if 0 < share < 0.5:
+            support *= min((1 - share) / (1 - 2 * share), 2.0)
         if not LONG_STEP < step * rate * support < math.inf:
             support = 0.0
         s.supply[0, q] += rate * (support - s.support[q]) * moments[q]
@@ -158,6 +183,8 @@ def conclude(
 ) -> float:
     """Return the coupling error of the step that ends at `time`; if `allowed`, accept the step."""
     error = _coupling_error(operators, material, s, ledger, moments, step)
+    if error < allowed < math.inf and _leaps(operators, material, s, ledger, step):
+        return math.inf
     if error < allowed:
         _integrate_work_and_heat(operators, material, s, ledger, moments, step)
         _recalibrate(operators, material, s, moments, step)

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, Self
 
 from discrete_ref.errors import InputError, RunError
@@ -103,6 +103,28 @@ class Team:
         if failure is not None:
             raise failure
         return result
+
+    def share[A, T](
+        self, task: Callable[[A], T], items: Sequence[A], costs: Sequence[float] = ()
+    ) -> list[T]:
+        """Do `task` for each item on one rank. Every rank gets all results, or the first error."""
+        loads, done, failure = [0.0] * self.size, {}, None
+        costs, owners = costs or [1.0] * len(items), {}
+        for index in sorted(range(len(items)), key=lambda index: -costs[index]):
+            owners[index] = loads.index(min(loads))
+            loads[owners[index]] += costs[index]
+        try:
+            for index, item in enumerate(items):
+                if owners[index] == self.rank:
+                    done[index] = task(item)
+        except (InputError, RunError, OSError) as error:
+            failure = error
+        self.wait()
+        for others, their_failure in self.gather((done, failure)):
+            if their_failure is not None:
+                raise their_failure
+            done |= others
+        return [done[index] for index in range(len(items))]
 
     @contextlib.contextmanager
     def guard(self, last_words: Callable[[str], None] | None = None) -> Iterator[None]:

@@ -101,6 +101,14 @@ class Model(ABC):
                 "--cells makes uniform meshes, but the case has its own: set mesh.cells"
             )
 
+    def check_divisible(self, case: CaseTables) -> None:
+        """Refuse a case in which more springs would not be the same material, cut finer."""
+        if case.units == "spring" or case.sequence or case.sequence_file:
+            raise InputError(
+                "--springs cuts one material ever finer, so it needs continuum units and no "
+                "sequence: to lengthen a chain, use stiv sweep --vary springs=…"
+            )
+
     def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
         """What a finished result shows of the model's limits. `system` is in per-spring units."""
         return []

@@ -59,6 +59,9 @@ class Limit(Model):
     def check_refinable(self, case: CaseTables) -> None:
         """Its mesh is its own, so every case is."""
 
+    def check_divisible(self, case: CaseTables) -> None:
+        raise InputError('model = "limit" is N → ∞ already: use --cells, or another model')
+
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         nodes = problem.case.limit.cells + 1
         return Cost(1000.0 * nodes, "lower limit.cells", 40.0 * nodes)

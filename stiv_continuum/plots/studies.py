@@ -17,7 +17,7 @@ _LINES = ("-", "--", "-.", ":")
 
 def draw_convergence(report: dict[str, Any], path: Path) -> None:
     """On log–log axes, each quantity's distance from its limit, or else its changes."""
-    kind = "cells" if "cells" in report else "tolerances"
+    kind = next(name for name in ("cells", "springs", "tolerances") if name in report)
     x, quantities = np.array(report[kind], float), report["quantities"]
     with panels(path, 2, -(-len(quantities) // 2), size=(4, 3.5)) as axes:
         for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
@@ -26,7 +26,7 @@ def draw_convergence(report: dict[str, Any], path: Path) -> None:
             if quantity["verdict"] == "asymptotic":
                 distance = np.abs(values - quantity["extrapolated"])
                 order = report["fixed_order"] or quantity["order"]
-                trend = (x / x[0]) ** (-order if kind == "cells" else order)
+                trend = (x / x[0]) ** (order if kind == "tolerances" else -order)
                 panel.loglog(x, distance, "o")
                 panel.loglog(x, trend * distance[0], "k--", lw=1, label=f"order {order:.2f}")
                 panel.set_ylabel("distance from the limit")
@@ -40,7 +40,7 @@ def draw_convergence(report: dict[str, Any], path: Path) -> None:
                 panel.axhline(quantity["time_error"], color="C2", ls=":", label="time error")
             panel.set_xticks(x, [f"{value:g}" for value in x])
             panel.set_xticks([], minor=True)
-            panel.set_xlabel("cells" if kind == "cells" else "tolerance")
+            panel.set_xlabel("tolerance" if kind == "tolerances" else kind)
             panel.legend()
 
 

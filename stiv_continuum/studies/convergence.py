@@ -1,4 +1,4 @@
-"""A case on a series of meshes, or of time tolerances."""
+"""A case on a series of meshes, time tolerances or spring counts."""
 
 import contextlib
 import os
@@ -12,6 +12,7 @@ from discrete_ref.errors import InputError, require_positive
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
@@ -30,38 +31,51 @@ def converge(
     *,
     cells: Sequence[int] = (),
     tolerances: Sequence[float] = (),
+    springs: Sequence[int] = (),
     order: float | None = None,
     overwrite: bool = False,
     plot: bool = True,
     announce: Callable[[str], None] | None = None,
 ) -> dict[str, Any]:
-    """Run `case` at each of `cells`, or of `tolerances`, and return convergence.json's contents.
+    """Run `case` at each of `cells`, `tolerances` or `springs`; return convergence.json's contents.
+
+    The runs for `springs` are shared over the ranks. Otherwise all ranks take each run together.
 
     Args:
         order: a known order, to use in the extrapolation instead of the observed one.
         overwrite: run again what `out` already holds, instead of keeping it.
-        announce: called on rank 0 with the name of each run as it starts.
+        announce: called with the name of each run as it starts, on the first rank that runs it.
     """
     team, folder = Team.world(), Path(out) if out is not None else None
-    series = sorted(set[float](cells)) or sorted(set(tolerances), reverse=True)
-    if bool(len(cells)) == bool(len(tolerances)) or len(series) < 2:
-        raise InputError("give two or more different values for either --cells or --tolerances")
+    given = {"cells": cells, "tolerances": tolerances, "springs": springs}
+    kind, *others = [name for name, values in given.items() if len(values)] or ["cells"]
+    series = sorted(set[float](given[kind]), reverse=kind == "tolerances")
+    if others or len(series) < 2:
+        raise InputError(
+            "give two or more different values for either --cells or --tolerances or --springs"
+        )
     if order is not None:
         require_positive(order=order)
-    kind = "cells" if len(cells) else "tolerances"
-    cases = _mesh_series(case, series) if len(cells) else _tolerance_series(case, series)
+    cases = _tolerance_series(case, series) if len(tolerances) else _series(case, kind, series)
+
+    def measure(crew: Team, name: str) -> dict[str, float]:
+        if announce and crew.rank == 0:
+            announce(name)
+        return _measure(run_member(crew, cases[name], folder and folder / name, overwrite))
 
     with team.guard(), contextlib.ExitStack() as stack:
         for member in cases.values():
             checked_problem(member, team)
         if folder:
+            stack.enter_context(signals.deferred())
             team.on_root(lambda: _prepare(stack, folder, cases, overwrite))
-        measured = []
-        for name, member in cases.items():
-            if announce and team.rank == 0:
-                announce(name)
-            measured.append(_measure(run_member(team, member, folder and folder / name, overwrite)))
-        sizes = np.array(series, float) ** (-1 if kind == "cells" else 1)
+        if kind == "springs":
+            MODELS[case.model].load_libraries()
+            costs = [*series, 2 * series[-1]]
+            measured = team.share(lambda name: measure(Team(), name), list(cases), costs)
+        else:
+            measured = [measure(team, name) for name in cases]
+        sizes = np.array(series, float) ** (1 if kind == "tolerances" else -1)
         report = {"format_version": FORMAT_VERSION, kind: np.array(series).tolist()}
         report |= {"fixed_order": order, "quantities": _analyse(sizes, measured, order)}
         if folder:
@@ -76,23 +90,25 @@ def _tolerance_key(case: Case) -> str:
     raise InputError(f'model = "{case.model}" {reason}, and no order to find: use stiv sweep')
 
 
-def _mesh_series(case: Case, cells: Sequence[float]) -> dict[str, Case]:
-    """A case per mesh, and then the finest again with half its time steps."""
-    MODELS[case.model].check_refinable(case)
-    key = MODELS[case.model].cells_key
-    cases = {f"cells-{count}": case.replace({key: count}) for count in cells}
+def _series(case: Case, kind: str, counts: Sequence[float]) -> dict[str, Case]:
+    """A case per count of cells or springs, and then the last again with half its time steps."""
+    model = MODELS[case.model]
+    (model.check_refinable if kind == "cells" else model.check_divisible)(case)
+    key = model.cells_key if kind == "cells" else "springs"
+    cases = {f"{kind}-{count}": case.replace({key: count}) for count in counts}
     table, name = (control := _tolerance_key(case)).split(".")
     tighter = getattr(getattr(case, table), name) / (TIGHTENING if name == "tolerance" else 2)
     # Output times and max_step bound the steps too.
     longest = min(case.solver.max_step or np.inf, np.diff(Problem(case).times).max())
-    changes = {key: cells[-1], control: tighter, "solver.max_step": longest / 2}
-    return cases | {f"cells-{cells[-1]}-time-check": case.replace(changes)}
+    changes = {key: counts[-1], control: tighter, "solver.max_step": longest / 2}
+    return cases | {f"{kind}-{counts[-1]}-time-check": case.replace(changes)}
 
 
 def _tolerance_series(case: Case, tolerances: Sequence[float]) -> dict[str, Case]:
     """With a single output time, so that the tolerance alone sets the steps."""
-    key = _tolerance_key(case.replace({"solver.fixed_step": None}))
-    fixed = {"time.outputs": 1, "time.snapshots": 1, "solver.fixed_step": None}
+    fixed: dict[str, Any] = {"time.outputs": 1, "time.snapshots": 1}
+    fixed |= dict.fromkeys(["solver.fixed_step", "density.fixed_step"])
+    key = _tolerance_key(case.replace(fixed))
     return {f"tolerance-{value:g}": case.replace(fixed | {key: value}) for value in tolerances}
 
 

@@ -2,8 +2,10 @@
 
 import contextlib
 import csv
+import hashlib
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -45,9 +47,7 @@ def sweep(
     if len(counts) != 1 or 0 in counts:
         raise InputError("--vary needs values, and the same number of them for every key")
     settings = [dict(zip(vary, values, strict=True)) for values in zip(*vary.values(), strict=True)]
-    names = [_folder_name(setting) for setting in settings]
-    if len(set(names)) < len(names):
-        raise InputError("--vary repeats a value: give each once")
+    names = _folder_names(settings)
     cases = [case.replace(setting) for setting in settings]
 
     with team.guard(), signals.deferred(), contextlib.ExitStack() as stack:
@@ -60,21 +60,21 @@ def sweep(
         team.on_root(prepare)
         for name in sorted({member.model for member in cases}):
             MODELS[name].load_libraries()
-        outcomes = {}
-        for index in range(team.rank, len(cases), team.size):
-            if not signals.pending():
-                if announce:
-                    announce(names[index])
-                outcomes[index] = _attempt(cases[index], folder / names[index], overwrite)
-        team.wait()
-        for others in team.gather(outcomes):
-            outcomes |= others
+
+        def outcome(index: int) -> dict[str, Any]:
+            if signals.pending():
+                return {"status": "not started"}
+            if announce:
+                announce(names[index])
+            return _attempt(cases[index], folder / names[index], overwrite)
+
+        outcomes = team.share(outcome, range(len(cases)))
         rows = [
             setting
             | dict.fromkeys(FIGURES)
-            | outcomes.get(index, {"status": "not started"})
+            | found
             | {"folder": name, "format_version": FORMAT_VERSION}
-            for index, (setting, name) in enumerate(zip(settings, names, strict=True))
+            for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
         team.on_root(lambda: _write(folder, rows, plot), slow=True)
         if any(team.gather(signals.pending())):
@@ -82,9 +82,25 @@ def sweep(
     return rows
 
 
-def _folder_name(setting: dict[str, Any]) -> str:
-    name = "_".join(f"{key}={value}" for key, value in setting.items())
-    return re.sub(r"[^\w.=+-]+", "_", name)[-200:]
+def _folder_names(settings: list[dict[str, Any]]) -> list[str]:
+    """Names that differ on any file system. One that would not, or is too long, gets a digest."""
+    texts = ["_".join(f"{key}={value}" for key, value in each.items()) for each in settings]
+    if len(set(texts)) < len(texts):
+        raise InputError("--vary repeats a value: give each once")
+    names = [re.sub(r"[^\w.=+-]+", "_", text)[-200:] for text in texts]
+    counts = Counter(name.casefold() for name in names)
+    return [
+        name
+        if counts[name.casefold()] == 1 and len(name.encode()) < 250
+        else f"{name[-50:]}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+        for name, text in zip(names, texts, strict=True)
+    ]
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith((*"=+-@\t\r",))
+    return f"'{value}" if is_formula else value
 
 
 def _attempt(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
@@ -107,7 +123,7 @@ def _write(folder: Path, rows: list[dict[str, Any]], plot: bool) -> None:
     ):
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
     if plot:
         from stiv_continuum.plots.studies import draw_sweep
 
