@@ -30,7 +30,10 @@ from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
 from stiv_continuum.stepping.control import StepControl
 
-VARIANCE_SLACK = 10.0  # E enters the stress only near the barrier, so it may be this much rougher
+# E enters the stress only near the barrier, so it may be this much rougher than the strain. It does
+# set when a spring switches, so a force just after a switch gains from less slack. A plain chain
+# has the larger, with which its results and its speed are stated.
+PLAIN_SLACK, SLACK = 10.0, 3.0
 
 
 class ContinuumSimulation(Simulation):
@@ -59,7 +62,7 @@ class ContinuumSimulation(Simulation):
         self.tolerances = Tolerances(
             options.variance_floor or floor,
             options.tolerance * scales.strain,
-            options.tolerance * VARIANCE_SLACK,
+            options.tolerance * (PLAIN_SLACK if system.plain else SLACK),
         )
         longest = min(end, options.max_step or end, system.loading.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
