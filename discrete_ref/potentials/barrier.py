@@ -5,6 +5,12 @@ import numpy as np
 from discrete_ref.arrays import Array
 
 
+def falls(force: Array) -> np.ndarray:
+    """Where the force is below an earlier one by more than round-off, however steep a wall is."""
+    size = np.abs(force) + np.median(np.abs(force))
+    return np.maximum.accumulate(force) - force > 1e-9 * size
+
+
 def find_barrier(strain: Array, energy: Array, force: Array) -> tuple[float, bool]:
     """The phase boundary, and whether there are two phases.
 
@@ -13,7 +19,7 @@ def find_barrier(strain: Array, energy: Array, force: Array) -> tuple[float, boo
     largest drop. A convex potential has one phase; its boundary is put at its minimum.
     """
     drop = np.maximum.accumulate(force) - force
-    if drop.max() <= 1e-9 * np.ptp(force):
+    if not falls(force).any():
         return float(np.interp(0.0, force, strain)), False
     wells = np.minimum.accumulate(energy), np.minimum.accumulate(energy[::-1])[::-1]
     prominence = energy - np.maximum(*wells)

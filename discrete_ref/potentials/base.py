@@ -46,6 +46,9 @@ class Potential:
         notes: what a user should be told about how u was built.
     """
 
+    misfits: Array = np.empty((0, 3))
+    """Where u misses the table that it was fitted to: rows of low strain, high, and the miss."""
+
     def __init__(
         self,
         pieces: Array,
@@ -123,7 +126,8 @@ class Potential:
     def spinodal(self) -> tuple[float, float]:
         """The least and the greatest force at which u − force·z has more than one minimum."""
         force = self.force(np.c_[self.turns, np.nextafter(self.turns, np.inf)].ravel())
-        falls = np.flatnonzero(np.diff(force) < -1e-9 * np.abs(force).max())
+        size = np.abs(force)
+        falls = np.flatnonzero(np.diff(force) < -1e-9 * (size[1:] + np.median(size)))
         if not falls.size:
             return 0.0, 0.0
         return float(force[falls + 1].min()), float(force[falls].max())

@@ -15,13 +15,9 @@ from stiv_continuum.case import schema
 from stiv_continuum.case.editing import changed, implied_kind, prepared
 from stiv_continuum.case.messages import explain
 from stiv_continuum.case.readers.text import read_text
+from stiv_continuum.case.readers.toml import parse_toml
 
 _KIND = Field(discriminator="kind")
-# A whole line `key = 0,75` is not TOML, and has one meaning unless it could be `2,000`.
-_DECIMAL_COMMA = re.compile(
-    r"^([ \t]*[\w.]+[ \t]*=[ \t]*[-+]?)(?![1-9]\d{0,2},\d{3}\b)(\d+),(\d+(?:[eE][-+]?\d+)?[ \t]*(?:#.*)?)$",  # noqa: E501
-    re.MULTILINE,
-)
 
 
 class CaseTables(schema.Table):
@@ -89,10 +85,10 @@ class CaseTables(schema.Table):
     def load(cls, path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
         """Read a case file, and apply `changes` as `replace` does."""
         path = Path(path)
-        text = _DECIMAL_COMMA.sub(r"\1\2.\3", read_text(path, most_bytes=50_000_000))
+        text = read_text(path, most_bytes=50_000_000)
         folder = path.absolute().parent
         try:
-            return cls(**changed(prepared(tomllib.loads(text), folder), changes or {}, folder))
+            return cls(**changed(prepared(parse_toml(text), folder), changes or {}, folder))
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{path} is not valid TOML: {error}. Write key = value, with text in quotes, "

@@ -91,7 +91,7 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> d
     """`data` with dotted keys set. A path that does not exist as given is taken from `folder`."""
     # A new kind goes first, as it drops the old kind's keys.
     for dotted in sorted(changes, key=lambda key: not key.lower().endswith(".kind")):
-        *parents, key = dotted.lower().split(".")
+        *parents, key = dotted.lower().split(".", DEEPEST)
         value, table = _spelt(key, _plain(changes[dotted])), data
         for parent in parents:
             table = table.setdefault(parent, {})

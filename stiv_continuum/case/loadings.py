@@ -14,7 +14,13 @@ from stiv_continuum.case.readers.names import (
     names_a_force,
     names_a_length,
 )
-from stiv_continuum.case.readers.tables import read_columns, require_increasing, rescaled
+from stiv_continuum.case.readers.tables import (
+    from_origin,
+    read_columns,
+    require_increasing,
+    rescaled,
+    without_repeats,
+)
 
 
 def read_loading(case: CaseTables, notes: list[str]) -> Loading:
@@ -55,29 +61,35 @@ def _require_control(label: str, device: str, source: str) -> None:
 def _table(
     given: schema.TableLoading, device: str, end: float, notes: list[str]
 ) -> PiecewiseLinear:
+    shift, other, *_ = [*(given.offset or ()), 0.0, 0.0]
+    rounding, cut = 1e-12 * end + 4 * np.spacing(abs(shift)), ""
     if given.points is not None:
         rows = rescaled(np.reshape(given.points, (-1, 2)), given)
         source = first = last = "loading.points"
     else:
         control = {"extension": EXTENSION, "force": FORCE, "trap": TRAP}[device]
-        columns = require_increasing(read_columns(given, [TIME, control]), "time", given.file)
+        columns = read_columns(given.file, given, [[TIME, control]])
+        if columns.elapsed is not None and abs(start := columns.values[0, 0]) < 1e3 * end:
+            columns = from_origin(columns, start * (abs(start) > rounding))
+        cut = "".join(f" ({note})" for note in columns.notes if "cut short" in note)
+        if columns.elapsed is None:
+            columns = require_increasing(without_repeats(columns, given.file), "time", given.file)
         rows, source = columns.values, str(given.file)
         first, last = (f"{source}: line {line}" for line in columns.lines[[0, -1]])
         _require_control(columns.labels[1], device, source)
         notes += columns.notes
-    try:
-        table = PiecewiseLinear(*rows.T)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    if rows[0, 0] > 1e-12 * end:
-        shift, other = given.offset or (0.0, 0.0)
+    if rows.size and rows[0, 0] > rounding:
         raise InputError(
             f"{first}: the loading starts at time {rows[0, 0]:.10g}, after 0: add a row, or set "
             f"loading.offset = [{float(shift - rows[0, 0])!r}, {other!r}]"
         )
-    if rows[-1, 0] < end * (1 - 1e-12):
+    try:
+        table = PiecewiseLinear(*rows.T)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if rows[-1, 0] < end - rounding:
         raise InputError(
             f"{last}: the loading ends at time {rows[-1, 0]:.15g}, before time.end = {end:.15g}: "
-            "extend the table, or lower time.end"
+            f"extend the table, or lower time.end{cut}"
         )
     return table

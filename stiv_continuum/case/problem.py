@@ -117,7 +117,7 @@ class Problem:
             wanted = [
                 name for k, each in _QUANTITIES.items() if quantity in (k, None) for name in each
             ]
-            columns = read_columns(given, [names.STRAIN, wanted])
+            columns = read_columns(given.file, given, [[names.STRAIN, wanted]], gaps=True)
             rows, header = columns.values, names.bare(columns.labels[1])
             named = [name for name in _QUANTITIES if name in header]
             if not named and names.stem(header) in ("pmf", "free"):

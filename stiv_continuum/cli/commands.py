@@ -12,6 +12,7 @@ import typer
 
 import stiv_continuum as stiv
 import stiv_continuum.cli.terminal as terminal
+from stiv_continuum.case.readers.toml import parse_toml
 from stiv_continuum.machine.parallel import Team, describe, exit_status, launched
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")]
 def _value(text: str) -> Any:
     """A TOML value, a number such as .5, or else plain text."""
     with contextlib.suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f'"value" = {text}')["value"]
     with contextlib.suppress(ValueError):
         return float(text)
     return text

@@ -9,7 +9,6 @@ from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
-from stiv_continuum.case.schema import FromFile
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import CHECKPOINT
 from stiv_continuum.results.stored import StoredResult
@@ -154,7 +153,7 @@ def _values(source: Any, *coordinates: Array) -> Array | None:
     if source is None:
         return None
     if isinstance(source, str):
-        return read_columns(FromFile(file=source)).values
+        return read_columns(source).values
     if callable(source):
         return np.vectorize(source, otypes=[float])(*coordinates)
     if len({np.size(row) for row in source}) > 1:

@@ -43,7 +43,7 @@ def _potential(spring: SpringType) -> Potential:
 
         assert spring.table is not None
         rows, quantity = spring.table
-        options = given.model_dump(include={"knots", "barrier"})
+        options = given.model_dump(include={"knots", "barrier", "strain_range"})
         return Tabulated(rows[:, 0], **{quantity: rows[:, 1]}, **options)
     except InputError as error:
         raise InputError(f"{getattr(given, 'file', None) or spring.key}: {error}") from None

@@ -28,6 +28,14 @@ def range_warnings(setup: Setup, result: StoredResult) -> list[str]:
                 f"table covers {low:.4g} to {high:.4g}. Beyond it the force was continued in a "
                 "straight line."
             )
+        poor = potential.misfits
+        if (poor := poor[(poor[:, 1] >= lowest) & (poor[:, 0] <= highest)]).size:
+            start, stop, miss = poor[poor[:, 2].argmax()]
+            warnings.append(
+                f"The fitted potential misses its table by {miss:.3g} near strain "
+                f"{(start + stop) / 2:.4g}, which is more than the table's noise, and the run went "
+                'there. Set potential.knots to "auto" or to more, and look at the report.'
+            )
     return warnings
 
 

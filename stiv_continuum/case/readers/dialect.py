@@ -9,7 +9,8 @@ from discrete_ref.errors import InputError
 
 _LABEL = re.compile(r'"[^"]*"|\S+(?:\s*(?:\([^)]*\)|\[[^]]*\]|/\s+\S+))?')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_NUMBER = r"[-+]?(?:(?:\d+{0}|{1}\d+)(?:[ed][-+]?\d+)?|nan|inf|infinity)"
+_NUMBER = r"[-+]?(?:(?:\d+{0}|{1}\d+)(?:[ed][-+]?\d+)?|\d*\.\d+[-+]\d{{3}}|nan|inf|infinity)"
+_FORTRAN = re.compile(r"[dD]|(?<=\d)(?=[-+])")  # 1.0D+00, and 1.0-100
 _NUMBERS = {
     ".": re.compile(_NUMBER.format(r"\.?\d*", r"\."), re.IGNORECASE),
     ",": re.compile(_NUMBER.format(r"(?:,\d+)?", r"0,"), re.IGNORECASE),
@@ -26,7 +27,7 @@ class Dialect(NamedTuple):
         """The fields of a line, without trailing empty ones."""
         if self.separator is None:
             return [field.strip('"') for field in line.split()]
-        if '"' in line:
+        if '"' in line and len(line) < csv.field_size_limit():
             fields = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             fields = line.split(self.separator)
@@ -46,7 +47,7 @@ class Dialect(NamedTuple):
         return tuple(map(self.is_number, self.split(line)))
 
     def is_number(self, field: str) -> bool:
-        return _NUMBERS[self.decimal].fullmatch(field) is not None
+        return len(field) < 400 and _NUMBERS[self.decimal].fullmatch(field) is not None
 
     def number(self, field: str) -> float:
         """The value of a field. A ValueError if it is not a number."""
@@ -55,7 +56,7 @@ class Dialect(NamedTuple):
         try:
             return float(field.replace(",", "."))
         except ValueError:
-            return float(field.replace(",", ".").lower().replace("d", "e"))  # Fortran's 1.0D+00
+            return float(_FORTRAN.sub("e", field.replace(",", ".")))
 
 
 def detect(

@@ -1,6 +1,9 @@
-"""The vertices of the interval, from a cell count, a list, a text file or XDMF."""
+"""The vertices of the interval, from a cell count, a list, a table or a mesh file."""
 
+import contextlib
+import io
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,9 +16,11 @@ from stiv_continuum.case.readers.tables import (
     require_increasing,
     rescaled,
 )
-from stiv_continuum.case.readers.text import read_text
+from stiv_continuum.case.readers.text import read_bytes, read_text
 from stiv_continuum.case.schema import MOST_CELLS, Mesh
 from stiv_continuum.machine.libraries import load_h5py
+
+FORMATS = {".xdmf": "xdmf", ".xmf": "xdmf", ".msh": "gmsh", ".vtu": "vtu", ".vtk": "vtk"}
 
 
 def vertices(mesh: Mesh) -> Array:
@@ -24,10 +29,10 @@ def vertices(mesh: Mesh) -> Array:
         return np.linspace(0, 1, mesh.cells + 1)
     if mesh.nodes is not None:
         key, x = "mesh.nodes", rescaled(np.array(mesh.nodes)[:, None], mesh)[:, 0]
-    elif str(mesh.file).lower().endswith((".xdmf", ".xmf")):
-        key, x = f"mesh.file {mesh.file}", rescaled(_read_xdmf(Path(str(mesh.file))), mesh)[:, 0]
+    elif (path := Path(str(mesh.file))).suffix.lower() in FORMATS:
+        key, x = f"mesh.file {mesh.file}", rescaled(_read_mesh(path), mesh)[:, 0]
     else:
-        columns = read_columns(mesh, [("x", "position", "coordinate")])
+        columns = read_columns(mesh.file, mesh, [[("x", "position", "coordinate")]])
         require_increasing(columns, "node", mesh.file)
         key, x = f"mesh.file {mesh.file}", columns.values[:, 0]
     if not 3 <= x.size <= MOST_CELLS + 1:
@@ -48,32 +53,42 @@ def is_uniform(x: Array) -> bool:
     return bool(np.abs(x - np.linspace(0, 1, x.size)).max() < 1e-15)
 
 
-def _read_xdmf(path: Path) -> Array:
+def _read_mesh(path: Path) -> Array:
     """The sorted coordinates, as a column, of a mesh of segments that join end to end."""
-    text = read_text(path, MOST_BYTES)
+    read_bytes(path, MOST_BYTES)
+    kind = FORMATS[path.suffix.lower()]
+    load_h5py()
+    import meshio
+
     try:
-        root = ElementTree.fromstring(text.strip())
-        points, cells = (_data(root, tag, path.parent) for tag in ("Geometry", "Topology"))
-        x, order = np.sort(points[:, 0]), np.argsort(np.argsort(points[:, 0]))
-        segments = np.sort(order[cells.astype(int)], axis=1)
-    except (ElementTree.ParseError, OSError, LookupError, ValueError) as error:
-        raise InputError(f"{path} is not a readable XDMF mesh: {error}") from None
-    chain = np.arange(x.size - 1)[:, None] + np.arange(2)
-    if not np.array_equal(np.unique(segments, axis=0), chain) or points[:, 1:].any():
+        with contextlib.redirect_stderr(io.StringIO()):
+            mesh = _read_xdmf(path) if kind == "xdmf" else getattr(meshio, kind).read(path)
+        blocks = [block for block in mesh.cells if block.type != "vertex"]
+        lines = [block.data[:, :2] for block in blocks if block.type.startswith("line")]
+        used, segments = np.unique(np.vstack([np.empty((0, 2), int), *lines]), return_inverse=True)
+        points = np.array(mesh.points, float).reshape(len(mesh.points), -1)[used]
+    except Exception as error:  # meshio raises many kinds on a damaged file
+        reason = str(error) or type(error).__name__
+        raise InputError(f"{path} is not a readable {kind.upper()} mesh: {reason}") from None
+    x, order = np.sort(points[:, 0]), np.argsort(np.argsort(points[:, 0]))
+    found = np.unique(np.sort(order[segments.reshape(-1, 2)], axis=1), axis=0)
+    joined = np.array_equal(found, np.arange(x.size - 1)[:, None] + np.arange(2))
+    if len(lines) < max(len(blocks), 1) or not joined or points[:, 1:].any():
         raise InputError(
             f"{path} is not one interval along x: give the 1D mesh, as the square is made from it"
         )
     return x[:, None]
 
 
-def _data(root: ElementTree.Element, tag: str, folder: Path) -> Array:
-    item = root.find(f".//{tag}/DataItem")
-    if item is None or not item.text:
-        raise LookupError(f"it has no {tag}")
-    if item.get("Format", "XML").upper() == "HDF":
-        name, _, dataset = item.text.strip().rpartition(":")
-        with load_h5py().File(folder / name) as file:
-            values = np.array(file[dataset], float)
-    else:
-        values = np.array(item.text.split(), float)
-    return values.reshape(int(item.attrib["Dimensions"].split()[0]), -1)
+def _read_xdmf(path: Path) -> Any:
+    """Its first grid alone, as meshio refuses the tags and the fields that DOLFINx adds."""
+    from meshio.xdmf.main import XdmfReader
+
+    root = ElementTree.fromstring(read_text(path, MOST_BYTES).strip())
+    bare = ElementTree.Element("Xdmf")
+    grid = ElementTree.SubElement(ElementTree.SubElement(bare, "Domain"), "Grid")
+    for tag in ("Topology", "Geometry"):
+        if (part := root.find(f".//{tag}")) is None:
+            raise LookupError(f"it has no {tag}")
+        grid.append(part)
+    return XdmfReader(path).read_xdmf3(bare)

@@ -4,6 +4,7 @@ import re
 
 TIME = ("time", "t")
 EXTENSION = ("extension", "lambda", "λ", "length", "displacement")
+MEASURED = (*EXTENSION, "distance", "x", "z")
 TRAP = ("trap", "control", "stage", "lambda", "λ", "displacement")
 STRAIN = ("strain", "length", "extension", "distance", "x", "z", "r", "coor")
 FORCE = ("force", "tension", "stress", "f")

@@ -14,8 +14,8 @@ _MARKS = (
 _SUBSTITUTES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": "", "\u00a0": " ", "\u2212": "-"}
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The text, with plain line ends, spaces and minus signs."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """The whole file, unless it is too large."""
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
@@ -27,6 +27,16 @@ def read_text(path: Path, most_bytes: int) -> str:
             f"{path} has {max(size, len(data)) / 1e6:,.0f} MB, and the limit is "
             f"{most_bytes / 1e6:,.0f} MB: thin it out"
         )
+    return data
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The text, with plain line ends, spaces and minus signs."""
+    return as_text(read_bytes(path, most_bytes), path)
+
+
+def as_text(data: bytes, path: Path) -> str:
+    """`read_text`, of what was read from `path`."""
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged: save it as plain text or CSV")
