@@ -1,6 +1,7 @@
 """What all models have in common: they step, are observed, and can be saved."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -119,11 +120,18 @@ class Simulation(ABC):
         """
         return None
 
-    def response(self, times: Array) -> tuple[Array, Array]:
-        """The extension and the force at each of `times`, for less than `solve` costs."""
+    def response(
+        self, times: Array, watch: Callable[[], None] = lambda: None
+    ) -> tuple[Array, Array]:
+        """The extension and the force at each of `times`, for less than `solve` costs.
+
+        `watch` is called after each batch of steps, and may raise to end the run.
+        """
         found = np.empty((2, times.size))
         for index, stop in enumerate(times.tolist()):
-            self.advance_to(stop)
+            while self.time < stop:
+                self.advance(stop)
+                watch()
             found[:, index] = self._extension_and_force()
         return found[0], found[1]
 

@@ -15,15 +15,19 @@ if TYPE_CHECKING:
     from stiv_continuum.running.start import run
     from stiv_continuum.studies.comparison import compare
     from stiv_continuum.studies.convergence import converge
+    from stiv_continuum.studies.fitting.fit import fit
+    from stiv_continuum.studies.fitting.outcome import Fit
     from stiv_continuum.studies.sweeps import sweep
 
 __getattr__ = lazy_exports(
     __name__,
     {
         "Case": "api.case",
+        "Fit": "studies.fitting.outcome",
         "Result": "api.result",
         "compare": "studies.comparison",
         "converge": "studies.convergence",
+        "fit": "studies.fitting.fit",
         "is_first_rank": "machine.parallel",
         "run": "running.start",
         "sweep": "studies.sweeps",
@@ -32,11 +36,13 @@ __getattr__ = lazy_exports(
 
 __all__ = [
     "Case",
+    "Fit",
     "InputError",
     "Result",
     "RunError",
     "compare",
     "converge",
+    "fit",
     "is_first_rank",
     "run",
     "sweep",

@@ -1,5 +1,7 @@
 """A pull so slow that the chain is always in equilibrium."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from discrete_ref.arrays import Array, State
@@ -52,7 +54,9 @@ class EquilibriumSimulation(Simulation):
         self._extremes = np.sort(np.r_[self._extremes, self._tension])[[0, -1]]
         self.tracker.update(stop, self._by_cell(self._now.phase_fraction) - 0.5)
 
-    def response(self, times: Array) -> tuple[Array, Array]:
+    def response(
+        self, times: Array, watch: Callable[[], None] = lambda: None
+    ) -> tuple[Array, Array]:
         return equilibrium_curve(self.system, self.system.loading.sample(times))
 
     def observe(self) -> Observation:

@@ -1,12 +1,11 @@
 """A complete, checked description of one run."""
 
-import functools
 import os
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Field, ValidationError
 
@@ -17,6 +16,7 @@ from stiv_continuum.case.messages import explain
 from stiv_continuum.case.readers.text import read_text
 from stiv_continuum.case.readers.toml import parse_toml
 
+MOST_BYTES = 50_000_000
 _KIND = Field(discriminator="kind")
 
 
@@ -85,8 +85,7 @@ class CaseTables(schema.Table):
     def load(cls, path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
         """Read a case file, and apply `changes` as `replace` does."""
         path = Path(path)
-        text = read_text(path, most_bytes=50_000_000)
-        folder = path.absolute().parent
+        text, folder = read_text(path, MOST_BYTES), path.absolute().parent
         try:
             return cls(**changed(prepared(parse_toml(text), folder), changes or {}, folder))
         except tomllib.TOMLDecodeError as error:
@@ -102,11 +101,19 @@ class CaseTables(schema.Table):
         return type(self)(**changed(self.model_dump(exclude_none=True), changes, Path.cwd()))
 
     def value(self, key: str) -> Any:
-        """The value of a dotted key."""
-        names = key.lower().split(".")
-        if names[0] == "spring_types" and len(names) > 2:
-            return functools.reduce(getattr, names[2:], self.potential_of(names[1]))
-        return functools.reduce(getattr, names, self)
+        """The value of a dotted key. A list's elements are numbered from 0."""
+        names, found = key.lower().split("."), cast(Any, self)
+        if names[0] == "spring_types" and len(names) > 2 and names[1] in self.spring_types:
+            names, found = names[2:], self.potential_of(names[1])
+        for name in names:
+            if isinstance(found, list):
+                found = {str(index): item for index, item in enumerate(found)}
+            known = dict(found) if isinstance(found, dict | schema.Table) else {}
+            if name not in known:
+                choices = f": {name} is not one of {', '.join([*known][:30])}" if known else ""
+                raise InputError(f"the case has no {key}{choices}")
+            found = known[name]
+        return found
 
     def resolved(self) -> dict[str, Any]:
         """Every key with its value, as JSON can hold them. A function appears by name."""
@@ -117,3 +124,16 @@ class CaseTables(schema.Table):
             return f"<function {getattr(value, '__name__', '')}>" if callable(value) else value
 
         return written(self.model_dump(exclude_none=True))
+
+
+def stand_ins(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes that let a case file do without [loading] and [time], where data will give them."""
+    try:
+        given = {
+            key.lower().partition(".")[0]
+            for key in [*parse_toml(read_text(path, MOST_BYTES)), *changes]
+        }
+    except (InputError, tomllib.TOMLDecodeError):
+        return {}  # for `load` to report
+    tables = {"loading": {"start": 0.0, "rate": 0.0}, "time": {"end": 1.0}}
+    return {name: table for name, table in tables.items() if name not in given}

@@ -93,7 +93,14 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> d
     for dotted in sorted(changes, key=lambda key: not key.lower().endswith(".kind")):
         *parents, key = dotted.lower().split(".", DEEPEST)
         value, table = _spelt(key, _plain(changes[dotted])), data
-        for parent in parents:
+        for depth, parent in enumerate(parents):
+            if isinstance(table.get(parent), list):
+                key, value = (
+                    parent,
+                    _with_element(table[parent], [*parents[depth + 1 :], key], value, dotted),
+                )
+                parents = parents[:depth]
+                break
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"{dotted} cannot be set: {parent} is not a table")
@@ -103,6 +110,20 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> d
             table.pop(displaced, None)
         table[key] = value
     return data
+
+
+def _with_element(items: Any, place: list[str], value: Any, dotted: str) -> Any:
+    """A copy of a list with one element replaced. Lists may be nested."""
+    if not place:
+        return value
+    if not (isinstance(items, list) and place[0] in map(str, range(len(items)))):
+        raise InputError(f"{dotted} cannot be set: the list has no element {place[0]}, from 0")
+    index = int(place[0])
+    return [
+        *items[:index],
+        _with_element(items[index], place[1:], value, dotted),
+        *items[index + 1 :],
+    ]
 
 
 def _displaced(name: str, key: str, value: Any, table: dict[str, Any]) -> set[str]:

@@ -1,19 +1,19 @@
 """The `stiv` command. It imports the solvers only once it has a valid case."""
 
-import contextlib
 import os
 import sys
-import tomllib
 from importlib import metadata, resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import stiv_continuum as stiv
+import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
-from stiv_continuum.case.readers.toml import parse_toml
-from stiv_continuum.machine.parallel import Team, describe, exit_status, launched
+from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
+from stiv_continuum.machine import launchers
+from stiv_continuum.machine.parallel import Team, describe, exit_status
 
 if TYPE_CHECKING:
     from stiv_continuum.api.case import Case
@@ -26,41 +26,31 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file; see `stiv example`.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default, under results/.")]
-Changes = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in mesh.cells=128.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")]
 
-
-def _value(text: str) -> Any:
-    """A TOML value, a number such as .5, or else plain text."""
-    with contextlib.suppress(tomllib.TOMLDecodeError):
-        return parse_toml(f'"value" = {text}')["value"]
-    with contextlib.suppress(ValueError):
-        return float(text)
-    return text
-
-
-def _values(text: str) -> list[Any]:
-    whole = _value(f"[{text}]")
-    return whole if isinstance(whole, list) else [_value(part.strip()) for part in text.split(",")]
-
-
-def _assignments(option: str, texts: list[str] | None) -> dict[str, str]:
-    for text in texts or []:
-        if "=" not in text:
-            raise stiv.InputError(f"{option} {text}: write KEY=VALUE, as in mesh.cells=128")
-    return {key.strip(): value.strip() for key, _, value in (t.partition("=") for t in texts or [])}
-
-
-def _load(path: Path, changes: list[str] | None) -> tuple["Case", bool]:
+def _load(path: Path, changes: list[str] | None, for_fit: bool = False) -> tuple["Case", bool]:
     """The case, and whether this rank is the one that prints."""
     team = Team.world()
-    values = {key: _value(text) for key, text in _assignments("--set", changes).items()}
-    return team.on_root(lambda: stiv.Case.load(path, values)), team.rank == 0
+    if len({*team.gather((os.path.realpath(path), *sys.argv[1:]))}) > 1:
+        raise stiv.InputError(
+            f"these {team.size} processes share one MPI job, but were given different commands. "
+            f"{launchers.ADVICE}"
+        )
+    values = options.settings(changes)
+
+    def load() -> "Case":
+        from stiv_continuum.case.case import stand_ins
+
+        return stiv.Case.load(path, (stand_ins(path, values) if for_fit else {}) | values)
+
+    return team.on_root(load), team.rank == 0
+
+
+def _speaks() -> bool:
+    """Whether this process prints and plots: it does unless MPI joins it to one that will."""
+    try:
+        return Team.world().rank == 0
+    except stiv.InputError:
+        return True
 
 
 def _announce(name: str) -> None:
@@ -81,8 +71,13 @@ def _options(
             "--version", help="Print the version.", callback=_print_version, is_eager=True
         ),
     ] = False,
+    serial: Annotated[
+        bool, typer.Option("--serial", help="Run alone, whatever a launcher has started.")
+    ] = False,
 ) -> None:
     """The options that come before a command."""
+    if serial:
+        os.environ[launchers.SERIAL] = "1"
 
 
 @app.command()
@@ -120,9 +115,9 @@ def converge(
     """Refine the mesh, the time step or the springs, and extrapolate."""
     loaded, speaks = _load(case, changes)
     series = {
-        "cells": _values(cells),
-        "tolerances": _values(tolerances),
-        "springs": _values(springs),
+        "cells": options.values_of(cells),
+        "tolerances": options.values_of(tolerances),
+        "springs": options.values_of(springs),
     }
     for option, values in series.items():
         if not all(isinstance(value, int | float) for value in values):
@@ -155,7 +150,9 @@ def sweep(
 ) -> None:
     """Run a case at several values of a key. Repeat the command to carry on."""
     loaded, speaks = _load(case, changes)
-    values = {key: _values(text) for key, text in _assignments("--vary", vary).items()}
+    values = {
+        key: options.values_of(text) for key, text in options.assignments("--vary", vary).items()
+    }
     out = out or Path("results", f"{case.stem}-sweep")
     rows = stiv.sweep(
         loaded, out, values, overwrite=overwrite, plot=not no_plot, announce=_announce
@@ -168,15 +165,53 @@ def sweep(
 
 
 @app.command()
-def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR ...")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The plot.")] = Path("comparison.png"),
+def fit(
+    case: CaseFile,
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Measured curves.")],
+    free: Annotated[list[str], typer.Option(metavar="KEY,KEY", help="The keys to fit.")],
+    bounds: Annotated[list[str] | None, typer.Option(metavar="KEY=LOW,HIGH")] = None,
+    out: Out = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    no_plot: NoPlot = False,
 ) -> None:
-    """Overlay results, and print how they differ from the first."""
-    if launched()[1] == 0:
+    """Fit keys of a case to measured curves. The case gives the first guesses."""
+    loaded, speaks = _load(case, changes, for_fit=True)
+    out = out or Path("results", f"{case.stem}-fit")
+    found = stiv.fit(
+        loaded,
+        data,
+        [key for keys in free for key in keys.split(",") if key.strip()],
+        out,
+        bounds=options.bounds_of(bounds),
+        overwrite=overwrite,
+        plot=not no_plot,
+        announce=lambda line: print(line, file=sys.stderr, flush=True),
+    )
+    if speaks:
+        terminal.print_fit(found)
+        print(f"fit: {out}", flush=True)
+    if not found.converged:
+        raise stiv.RunError(f"the fit did not converge: {found['status']}")
+
+
+@app.command()
+def compare(
+    paths: Annotated[list[Path], typer.Argument(metavar="DIR... DATA...")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The plot.")] = Path("comparison.png"),
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="data.KEY=VALUE", help="How to read DATA.")
+    ] = None,
+) -> None:
+    """Overlay results and measured curves, and print how they differ from the first result."""
+    if _speaks():
+        data = {
+            key.lower().removeprefix("data."): v for key, v in options.settings(changes).items()
+        }
         out = out if out.suffix else out / "comparison.png"
-        differences = stiv.compare([stiv.Result.load(folder) for folder in folders], out)
-        terminal.print_comparison([str(folder) for folder in folders], differences)
+        differences = stiv.compare(paths, out, data=data)
+        paths.remove(first := next(path for path in paths if path.is_dir()))
+        terminal.print_comparison([*map(str, [first, *paths])], differences)
         print(f"plot: {out}")
 
 
@@ -186,7 +221,7 @@ def plot(
     movie: Annotated[bool, typer.Option("--movie", help="Also make movie.gif.")] = False,
 ) -> None:
     """Draw the report of a result, finished or not."""
-    if launched()[1] == 0:
+    if _speaks():
         result = stiv.Result.load(folder)
         result.plot(folder / "report.png")
         print(f"report: {folder / 'report.png'}")
@@ -220,6 +255,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("STIV_DEBUG"):
             raise
-        if launched()[1] == 0:
+        if _speaks():
             print(f"error: {describe(error)}", file=sys.stderr, flush=True)
         sys.exit(exit_status(error))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stiv_continuum.api.result import Result
+    from stiv_continuum.studies.fitting.outcome import Fit
 
 
 @contextlib.contextmanager
@@ -102,10 +103,26 @@ def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str]) -> None:
     _print_table(columns, [[row[name] for name in columns] for row in rows])
 
 
+def print_fit(fit: "Fit") -> None:
+    """The warnings, a line per free key, and the residual."""
+    for warning in fit.warnings:
+        print(f"note: {warning}")
+    rows = [
+        [key, _cell(each["value"], 6), _cell(each["error"], 2), each["start"], each["status"]]
+        for key, each in fit.parameters.items()
+    ]
+    _print_table(["", "value", "standard error", "first guess", ""], rows)
+    count = sum(curve["rows"] for curve in fit["curves"])
+    print(f"rms residual of the {fit['residual']}: {fit.rms_residual:.4g}, over {count:,} rows")
+
+
 def print_comparison(names: Sequence[str], differences: Sequence[dict[str, Any]]) -> None:
     """A table for each result after the first."""
     for name, rows in zip(names[1:], differences, strict=True):
         print(f"{name} against {names[0]}")
+        if not rows:
+            print("  no row is at an extension of that result: check data.scale and data.offset")
+            continue
         _print_table(
             ["", "largest difference", "relative", "in standard errors"],
             [[quantity, *(_cell(v, 3) for v in row.values())] for quantity, row in rows.items()],

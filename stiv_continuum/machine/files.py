@@ -18,9 +18,12 @@ def _partial(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which becomes `path` only once it is whole and on the disk."""
-    partial = _partial(path)
+def replacing(path: Path, locked: bool = True) -> Iterator[Path]:
+    """A file to write, which becomes `path` only once it is whole and on the disk.
+
+    Unless its folder is `locked`, others may write it too, so it gets a name of its own.
+    """
+    partial = _partial(path if locked else path.with_name(f"{os.urandom(4).hex()}-{path.name}"))
     try:
         yield partial
         with partial.open("rb") as file:

@@ -5,27 +5,13 @@ import logging
 import os
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, Self
 
 from discrete_ref.errors import InputError, RunError
+from stiv_continuum.machine import launchers
 
 PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
-
-
-def launched() -> tuple[int, int]:
-    """How many processes a launcher says it started, and which this is."""
-    for size, rank in _LAUNCHERS:
-        if os.environ.get(size, "").isdigit():
-            return int(os.environ[size]), int(os.environ.get(rank, 0))
-    return 1, int(os.environ.get("PMIX_RANK", 0))
 
 
 def describe(error: BaseException) -> str:
@@ -53,28 +39,9 @@ class Team:
     @classmethod
     def world(cls) -> Self:
         """All processes that were started together."""
-        size, _ = launched()
-        if size == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
-            return cls()
-        try:
-            with warnings.catch_warnings(action="ignore"):  # its own, on a foreign launcher
-                from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            if size == 1:
-                return cls()
-            raise InputError(
-                f"{size} processes were started, but mpi4py does not load, so each would do the "
-                f"whole job: run without mpirun, or install mpi4py ({str(error).splitlines()[0]})"
-            ) from None
-        if MPI.COMM_WORLD.size == 1 < size:
-            raise InputError(
-                f"the launcher started {size} processes, but each is alone in its MPI "
-                f"({MPI.get_vendor()[0]}), so they would be {size} separate serial runs. The "
-                "launcher is from another MPI: use the mpirun in "
-                f"{os.path.dirname(sys.executable)}, or the one that mpi4py was built with"
-            )
-        logging.getLogger("discrete_ref.compiled").disabled = MPI.COMM_WORLD.rank > 0
-        return cls(MPI.COMM_WORLD)
+        team = cls(launchers.world())
+        logging.getLogger("discrete_ref.compiled").disabled = team.rank > 0
+        return team
 
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""

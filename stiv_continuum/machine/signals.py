@@ -1,4 +1,4 @@
-"""Turn SIGINT and SIGTERM into a request to stop at the next safe point."""
+"""Turn SIGINT, SIGTERM and SIGHUP into a request to stop at the next safe point."""
 
 import contextlib
 import signal
@@ -32,7 +32,9 @@ def deferred() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = {number: signal.signal(number, _note) for number in (signal.SIGINT, signal.SIGTERM)}
+    stops = [signal.SIGINT, signal.SIGTERM]
+    stops += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)  # not with nohup
+    previous = {number: signal.signal(number, _note) for number in stops}
     _depth += 1
     try:
         yield
@@ -42,3 +44,19 @@ def deferred() -> Iterator[None]:
             signal.signal(number, handler or signal.SIG_DFL)
         if not _depth:
             _received.clear()
+
+
+@contextlib.contextmanager
+def kept() -> Iterator[None]:
+    """Around the start of MPI or PETSc, which take these signals for themselves and die of them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.getsignal(number) or signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -49,6 +49,10 @@ class Model(ABC):
     """Whether its springs cannot hop, so that its results say if that matters."""
     sampled = False
     """Whether its numbers carry sampling noise."""
+    reversible = False
+    """Whether its force depends on the extension alone, so that a fit needs no loading."""
+    precision = 1e-4
+    """How far its curve jumps, over its range, when a tiny change moves its time steps."""
     no_snapshot = "no snapshot was stored"
     """What the report says in place of one."""
 

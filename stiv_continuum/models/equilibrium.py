@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 class Equilibrium(Model):
     name = "equilibrium"
+    reversible = True
+    precision = 1e-8
     no_snapshot = "every spring has the Boltzmann density"
 
     def check(self, problem: Problem) -> None:

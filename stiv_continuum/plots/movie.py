@@ -20,7 +20,7 @@ MOST_FRAMES = 100
 def animate(path: Path, figure: Figure, show: Callable[[Any], None], frames: Iterable[Any]) -> None:
     """Save `figure` after each call of `show`."""
     writer = PillowWriter(fps=12)
-    with replacing(path) as partial, writer.saving(figure, partial, dpi=70):
+    with replacing(path, locked=False) as partial, writer.saving(figure, partial, dpi=70):
         for frame in frames:
             show(frame)
             writer.grab_frame()

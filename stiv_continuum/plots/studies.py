@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from stiv_continuum.case.measured import Curve
 from stiv_continuum.models import describe_model
+from stiv_continuum.plots.fits import draw_dots
 from stiv_continuum.plots.springs import draw_with_band
 from stiv_continuum.plots.style import label, panels, placard
 from stiv_continuum.results.stored import StoredResult
@@ -62,10 +64,17 @@ def draw_sweep(rows: list[dict[str, Any]], path: Path) -> None:
                 panel.set_xscale("log")
 
 
-def draw_comparison(results: Sequence[StoredResult], path: Path | None) -> Figure:
-    """The results overlaid, Langevin ones with a band of two standard errors."""
+def draw_comparison(
+    results: Sequence[StoredResult], measured: Sequence[Curve], path: Path | None
+) -> Figure:
+    """The results overlaid, Langevin ones with a band of two standard errors, on measured rows."""
     names = ("force", "work", "heat", "dissipation", "front_position")
     with panels(path, 2, 3) as axes:
+        for index, curve in enumerate(measured, len(results)):
+            force, dots = curve.force[curve.chosen], {"color": f"C{index}"}
+            draw_dots(axes[0], curve.extension[curve.chosen], force, curve.name, **dots)
+            if curve.time is not None:
+                draw_dots(axes[1], curve.time[curve.chosen], force, **dots)
         for index, result in enumerate(results):
             style = {"color": f"C{index}", "ls": _LINES[index % len(_LINES)]}
             folder = f"{result.folder.name}: " if result.folder else ""
@@ -75,5 +84,5 @@ def draw_comparison(results: Sequence[StoredResult], path: Path | None) -> Figur
                 draw_with_band(panel, result, "time", name, **style)
         if not any(np.isfinite(result["front_position"]).any() for result in results):
             placard(axes[-1], "no front")
-        axes[0].figure.legend(loc="outside upper center", ncols=min(len(results), 3))
+        axes[0].figure.legend(loc="outside upper center", ncols=3, markerscale=3)
     return axes[0].figure

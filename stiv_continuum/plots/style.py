@@ -59,7 +59,7 @@ def panels(
         yield figure.subplots(rows, columns, squeeze=False).ravel()
         if path is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as partial:
+            with replacing(path, locked=False) as partial:
                 figure.savefig(partial)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, RowStream
+from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.hdf5 import LaidOutFile, open_checked
 
@@ -93,3 +94,12 @@ def _in_blocks(dataset: Any, prefix: tuple[int, ...], rows: int) -> RowStream:
     count = max(1, (1 << 18) // dataset.shape[-1])
     slices = (slice(start, min(start + count, rows)) for start in range(0, rows, count))
     return RowStream((rows, dataset.shape[-1]), (dataset[*prefix, part] for part in slices))
+
+
+def require_rows(path: Path, rows: int, fields: Shapes, matrices: Shapes) -> None:
+    """Refuse a file from which `rows` rows cannot be carried over."""
+    with open_checked(path, path) as file:
+        shapes = {"time": (), "snapshot_time": (), **fields, **matrices}
+        whole = all(name in file and file[name].shape[1:] == shapes[name] for name in shapes)
+        if not (whole and np.isfinite(file["time"][:rows]).sum() == rows):
+            raise InputError(f"{path} has lost rows, so it cannot be resumed: use --overwrite")

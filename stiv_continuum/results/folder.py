@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
+from stiv_continuum.machine.locks import Busy, locked
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
@@ -21,32 +22,31 @@ RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, XDMF, "report.png", "movie.gif
 
 
 @contextlib.contextmanager
-def claim(folder: Path, products: Iterable[str], may_exist: bool) -> Iterator[None]:
+def claim(folder: Path, products: Collection[str], may_exist: bool) -> Iterator[None]:
     """Hold `folder` for one writer. The lock dies with its process, so none is ever stale."""
-    from filelock import FileLock, Timeout
-
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    lock = FileLock(folder / LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"another run is writing to {folder}: choose another --out") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder} ({error.strerror}): change --out") from None
-    try:
-        if not may_exist and any((folder / name).exists() for name in products):
-            raise InputError(
-                f"{folder} already holds a result: use --resume, --overwrite or another --out"
-            )
-        yield
-    finally:
-        if created and all(path.name == LOCK for path in folder.iterdir()):
+
+    def tidy() -> None:
+        if created and all(path.name.startswith(LOCK) for path in folder.iterdir()):
             with contextlib.suppress(OSError):  # a refused run leaves nothing behind
-                (folder / LOCK).unlink()
+                for path in [*folder.iterdir()]:
+                    path.unlink()
                 for path in created:
                     path.rmdir()
-        lock.release()
+
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder / LOCK))
+        except Busy:
+            raise InputError(f"another run is writing to {folder}: choose another --out") from None
+        except OSError as error:
+            raise InputError(f"cannot write to {folder} ({error.strerror}): change --out") from None
+        stack.callback(tidy)
+        if not may_exist and any((folder / name).exists() for name in products):
+            options = "--resume, --overwrite" if CHECKPOINT in products else "--overwrite"
+            raise InputError(f"{folder} already holds a result: use {options} or another --out")
+        yield
 
 
 def _json_ready(value: Any) -> Any:

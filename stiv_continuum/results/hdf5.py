@@ -6,11 +6,12 @@ written straight to their places.
 """
 
 import importlib
+import contextlib
 import io
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -92,12 +93,17 @@ class LaidOutFile:
         self._file.close()
 
 
-def open_checked(source: Path | io.BytesIO, name: object) -> Any:
-    """Open one of these files for reading."""
-    h5py = load_h5py()
-    try:
-        file = h5py.File(source, locking=False) if isinstance(source, Path) else h5py.File(source)
-    except OSError as error:
-        raise InputError(f"{name} is missing or damaged: {error}") from None
-    require_known_version(file.attrs.get("format_version"), name)
-    return file
+@contextlib.contextmanager
+def open_checked(source: Path | io.BytesIO, name: object) -> Iterator[Any]:
+    """Open one of these files for reading.
+
+    Through a Python file, so that HDF5 takes no lock, and does not know if the user has it open.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            data = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
+            file = stack.enter_context(load_h5py().File(data))
+        except OSError as error:
+            raise InputError(f"{name} is missing or damaged: {error.strerror or error}") from None
+        require_known_version(file.attrs.get("format_version"), name)
+        yield file

@@ -13,7 +13,7 @@ from discrete_ref.errors import InputError
 from discrete_ref.simulation import Grid, Observation
 from stiv_continuum.machine.files import remove
 from stiv_continuum.results import folder as files
-from stiv_continuum.results.fields import FieldsFile, Shapes
+from stiv_continuum.results.fields import FieldsFile, Shapes, require_rows
 from stiv_continuum.results.hdf5 import open_checked
 from stiv_continuum.results.series import format_row, read_series, with_columns, write_series
 from stiv_continuum.results.xdmf import write_xdmf
@@ -50,6 +50,8 @@ class Recorder:
         kept_rows: int,
     ) -> None:
         """Start the files, keeping the first `kept_rows` rows of an earlier run."""
+        if kept_rows:  # a refusal must come before the first change
+            require_rows(self.folder / files.FIELDS, kept_rows, fields, matrices)
         folder, self.rows, self._begun = self.folder, kept_rows, True
         remove(
             folder, ("report.png", "movie.gif", files.XDMF) if kept_rows else files.RUN_FILES

@@ -1,15 +1,20 @@
-"""The differences between results."""
+"""The differences between results, and from measured curves."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from pydantic import ValidationError
 
 from discrete_ref.errors import InputError
 from stiv_continuum.api.result import Result
+from stiv_continuum.case import schema
+from stiv_continuum.case.measured import Curve, MeasuredFile
+from stiv_continuum.case.messages import explain
+from stiv_continuum.studies.matching import legs, matched_force
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,29 +45,67 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
         return list, (list(self),)  # a copy, or a message between ranks, holds the numbers alone
 
 
-def compare(results: Sequence[Result], plot: str | os.PathLike[str] | None = None) -> Comparison:
-    """How each later result differs from the first, over the times that both cover.
+def compare(
+    results: Sequence[Result | str | os.PathLike[str]],
+    plot: str | os.PathLike[str] | None = None,
+    *,
+    data: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """How the others differ from the first result. A path is a result folder or a measured file.
 
-    For each quantity: the `largest` absolute difference, that `relative` to the first result's
-    range, and the largest in `standard_errors` where either is a Langevin result. The free energy
-    is taken from its value at time 0, as its constant depends on the model.
+    Results are compared over the times that both cover. For each quantity: the `largest` absolute
+    difference, that `relative` to the first result's range, and the largest in `standard_errors`
+    where either is a Langevin result. The free energy is taken from its value at time 0, as its
+    constant depends on the model. A measured force is compared at the same extension.
 
     Args:
-        plot: an image file in which to overlay the results. The returned list has that figure too.
+        plot: an image file in which to overlay them. The returned list has that figure too.
+        data: keys of [data], to read the files with in place of those in the first result's case.
     """
     if len(results) < 2:
-        raise InputError("a comparison needs two results or more")
-    for result in results:
+        raise InputError("a comparison needs two results or more, or a result and a measured file")
+    items: list[Any] = [_opened(item) for item in results]
+    solved = [item for item in items if isinstance(item, Result)]
+    if not solved:
+        raise InputError("a comparison needs a result folder, and these are all files")
+    for result in solved:
         result.require_rows()
+    items.remove(first := solved[0])
+    try:
+        options = schema.Data(**first.summary["case"].get("data", {}) | dict(data or {}))
+    except ValidationError as error:
+        raise InputError(f"data.{explain(error, schema.Data)}") from None
+    items = [x if x in solved else MeasuredFile(x, options).curve(options) for x in items]
 
     def draw(path: Path | None = None) -> "Figure":
         from stiv_continuum.plots.studies import draw_comparison
 
-        return draw_comparison(results, path)
+        return draw_comparison(solved, [x for x in items if isinstance(x, Curve)], path)
 
     if plot is not None:
         draw(Path(plot))
-    return Comparison((_differences(results[0], other) for other in results[1:]), draw)
+    rows = (_misses(first, x) if isinstance(x, Curve) else _differences(first, x) for x in items)
+    return Comparison(rows, draw)
+
+
+def _opened(item: Result | str | os.PathLike[str]) -> Result | Path:
+    if isinstance(item, Result):
+        return item
+    return Path(item) if Path(item).is_file() else Result.load(item)
+
+
+def _misses(result: Result, curve: Curve) -> dict[str, Any]:
+    """Where the result has the same extension, pulled or released as the measured row was."""
+    device = schema.Device(**result.summary["case"].get("device", {}))
+    model, modelled = (result["extension"], result["force"]), legs(result.control, reversal=1e-3)
+    force, beyond = matched_force(curve.extension, legs(curve.control(device)), model, modelled)
+    if not (shared := curve.chosen & (beyond == 0)).any():
+        return {}
+    gaps, scale = np.abs(curve.force - force)[shared], np.ptp(result["force"])
+    return {
+        "force": _row(gaps.max(), scale, None),
+        "force_rms": _row(np.mean(gaps**2) ** 0.5, scale, None),
+    }
 
 
 def _differences(first: Result, other: Result) -> dict[str, Any]:

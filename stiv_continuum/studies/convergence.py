@@ -1,6 +1,7 @@
 """A case on a series of meshes, time tolerances or spring counts."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -58,10 +59,14 @@ def converge(
         require_positive(order=order)
     cases = _tolerance_series(case, series) if len(tolerances) else _series(case, kind, series)
 
+    # The earlier report goes once a run has changed, and not before: a refusal must leave it.
+    outdate = functools.cache(lambda: folder and remove(folder, FILES))
+
     def measure(crew: Team, name: str) -> dict[str, float]:
         if announce and crew.rank == 0:
             announce(name)
-        return _measure(run_member(crew, cases[name], folder and folder / name, overwrite))
+        place = folder and folder / name
+        return _measure(run_member(crew, cases[name], place, overwrite, lambda _: outdate()))
 
     with team.guard(), contextlib.ExitStack() as stack:
         for member in cases.values():
@@ -121,7 +126,6 @@ def _prepare(
     shares_runs = any((folder / name).exists() for name in cases)
     if (folder / FILES[0]).exists() and not (overwrite or shares_runs):
         raise InputError(f"{folder} holds another study: use --overwrite or another --out")
-    remove(folder, FILES)
 
 
 def _measure(result: Result) -> dict[str, float]:
@@ -166,6 +170,7 @@ def _analyse(
 
 
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
+    remove(folder, FILES)
     write_json(folder / FILES[0], report)
     if plot:
         from stiv_continuum.plots.studies import draw_convergence

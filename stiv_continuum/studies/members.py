@@ -1,6 +1,6 @@
 """The runs of a study, each in a folder of its own, which a restart picks up."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,13 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
                 )
 
 
-def run_member(team: Team, case: Case, folder: Path | None, overwrite: bool) -> Result:
+def run_member(
+    team: Team,
+    case: Case,
+    folder: Path | None,
+    overwrite: bool,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
     """Run `case`, or finish it. Resuming a finished run takes no step, and checks its files."""
     resume = folder is not None and not overwrite
-    return run_with(team, case, folder, resume, overwrite)
+    return run_with(team, case, folder, resume, overwrite, progress=progress)

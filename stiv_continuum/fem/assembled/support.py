@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.kernel_cache import cache_root
+from stiv_continuum.machine.locks import locked
 
 _prefixes = (f"stiv{count}_" for count in itertools.count())
 
@@ -27,7 +27,7 @@ def compiling() -> Iterator[dict[str, Any]]:
     """
     folder = cache_root() / "forms"
     folder.mkdir(exist_ok=True)
-    with FileLock(folder / "lock"):
+    with locked(folder / "lock", wait=True):
         for source in folder.glob("*.c"):
             if not source.with_suffix(".c.cached").exists():
                 source.unlink()

@@ -1,0 +1,62 @@
+"""The options that commands share, and how their text is read."""
+
+import contextlib
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.readers.toml import parse_toml
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file; see `stiv example`.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default, under results/.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As in mesh.cells=128.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")]
+
+
+def value_of(text: str) -> Any:
+    """A TOML value, a number such as .5, or else plain text."""
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return parse_toml(f'"value" = {text}')["value"]
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return text
+
+
+def values_of(text: str) -> list[Any]:
+    """Values with commas between them."""
+    whole = value_of(f"[{text}]")
+    return (
+        whole if isinstance(whole, list) else [value_of(part.strip()) for part in text.split(",")]
+    )
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    """The text after each KEY=, by key."""
+    for text in texts or []:
+        if "=" not in text:
+            raise InputError(f"{option} {text}: write KEY=VALUE, as in mesh.cells=128")
+    return {key.strip(): value.strip() for key, _, value in (t.partition("=") for t in texts or [])}
+
+
+def settings(texts: list[str] | None) -> dict[str, Any]:
+    """The values of --set, by key."""
+    return {key: value_of(text) for key, text in assignments("--set", texts).items()}
+
+
+def bounds_of(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+    """The values of --bounds. A side that is left empty is open."""
+    bounds = {}
+    for key, text in assignments("--bounds", texts).items():
+        try:
+            sides = text.strip("[]").replace(":", ",").split(",")
+            low, high = (float(side) if side.strip() else None for side in sides)
+        except ValueError:
+            raise InputError(f"--bounds {key}={text}: write KEY=LOW,HIGH, in numbers") from None
+        bounds[key] = low, high
+    return bounds

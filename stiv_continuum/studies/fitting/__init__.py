@@ -1,0 +1,1 @@
+"""Fit the keys of a case to measured curves."""

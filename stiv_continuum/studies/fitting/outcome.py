@@ -1,0 +1,123 @@
+"""What a fit returns, and its files."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import tomli_w
+
+from stiv_continuum.api.case import Case
+from stiv_continuum.machine.files import remove, replacing
+from stiv_continuum.results.folder import write_json
+from stiv_continuum.studies.fitting.experiments import Prediction
+from stiv_continuum.studies.fitting.parameters import Parameter
+from stiv_continuum.studies.fitting.verdict import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORT, CASE, PLOT = FILES = "fit.json", "fitted.toml", "fit.png"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The end of a fit. `fit["parameters"]` is an entry of fit.json.
+
+    Attributes:
+        report: the contents of fit.json.
+        case: the case with the fitted values, under the first curve's loading if it gives one.
+        curves: for each file, `x`, `measured`, `model` and `residuals`.
+    """
+
+    report: dict[str, Any]
+    case: Case
+    curves: list[Prediction]
+
+    def __getitem__(self, key: str) -> Any:
+        return self.report[key]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a minimum that describes the data."""
+        return self["converged"]
+
+    @property
+    def rms_residual(self) -> float:
+        """Over the chosen rows of all curves."""
+        return self["rms_residual"]
+
+    @property
+    def parameters(self) -> dict[str, dict[str, Any]]:
+        """By free key: its `value`, `error`, `status`, `start` and `bounds`."""
+        return self["parameters"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader should know, in plain words."""
+        return self["warnings"]
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
+        """Draw data, model and residuals into a file. Without a `path`, return the figure."""
+        from stiv_continuum.plots.fits import draw_fit
+
+        figure = draw_fit(self.curves, self._heading(), None if path is None else Path(path))
+        return figure if path is None else None
+
+    def _heading(self) -> str:
+        outcome = "converged" if self.converged else "NOT converged"
+        return f"{self.case.model} fit, {outcome}: rms residual {self.rms_residual:.4g}"
+
+    def __repr__(self) -> str:
+        lines, width = [self._heading()], max(map(len, self.parameters))
+        for key, each in self.parameters.items():
+            error = f"({each['status']})" if each["error"] is None else f"± {each['error']:.2g}"
+            lines.append(f"  {key:{width}}  {each['value']:12.6g} {error}")
+        return "\n".join(lines)
+
+
+def describe_parameters(
+    parameters: list[Parameter], case: Case, verdict: Verdict | None
+) -> dict[str, Any]:
+    """The entries `parameters` and `correlation`. A failed search has no verdict, and no errors."""
+    rows, known = {}, []
+    for index, each in enumerate(parameters):
+        value, error, status = case.value(each.key), None, "not converged"
+        if verdict and verdict.bound[index]:
+            status = f"at its {'high' if verdict.bound[index] > 0 else 'low'} bound"
+        elif verdict and verdict.undetermined[index]:
+            status = "undetermined"
+        elif verdict:
+            error = float(verdict.covariance[index, index] ** 0.5 * (value if each.positive else 1))
+            status, known = "fitted", [*known, index]
+        bounds = [edge if np.isfinite(edge) else None for edge in (each.low, each.high)]
+        rows[each.key] = {"value": value, "error": error, "status": status}
+        rows[each.key] |= {"start": each.start, "bounds": bounds}
+    correlation: list[list[Any]] = [[None] * len(rows) for _ in rows]
+    for i in known:
+        for j in known:
+            if verdict and (size := verdict.covariance[i, i] * verdict.covariance[j, j]):
+                correlation[i][j] = float(verdict.covariance[i, j] / size**0.5)
+    return {"parameters": rows, "correlation": correlation}
+
+
+def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
+    """Replace the files of an earlier fit."""
+    remove(folder, FILES)
+    if tables_are_plain(fit.case):
+        tables = fit.case.model_dump(exclude_defaults=True, exclude_none=True)
+        remark = (
+            "" if fit.converged else "# The search did NOT converge: these are its best values.\n"
+        )
+        with replacing(folder / CASE) as partial:
+            text = tomli_w.dumps({"format_version": 1, "model": fit.case.model} | tables, indent=2)
+            partial.write_text(remark + text, "utf-8")
+    write_json(folder / REPORT, fit.report)
+    if plot:
+        fit.plot(folder / PLOT)
+
+
+def tables_are_plain(case: Case) -> bool:
+    """Whether a case file can hold the case, which it cannot if that has a function."""
+    return case.resolved() == case.model_dump(exclude_none=True)

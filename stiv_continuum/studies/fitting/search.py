@@ -1,0 +1,105 @@
+"""SciPy's trust-region least squares, on differences wide enough for a model with time steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from discrete_ref.arrays import Array
+from stiv_continuum.studies.fitting.trials import Trials
+
+MOST_TRIALS = 60  # for one descent
+WIDEST = 0.2  # a difference, over the parameter's size
+
+
+class Search:
+    """Holds the best point so far.
+
+    Args:
+        precision: the model's own error, as a share of the data's range.
+        announce: called with a line of text at each better point.
+    """
+
+    def __init__(self, trials: Trials, precision: float, announce: Callable[[str], None]) -> None:
+        self.trials, self._announce, parameters = trials, announce, trials.parameters
+        self.point, self.low, self.high = np.array(
+            [[p.coordinate(value) for value in (p.start, p.low, p.high)] for p in parameters], float
+        ).T
+        self.residuals = np.concatenate([each.residuals for each in trials.first])
+        measured = np.concatenate([each.measured for each in trials.first])
+        self.range = float(np.ptp(measured) or np.abs(measured).max() or 1.0)
+        self.resolution = precision * self.range
+        self._signal = precision ** (2 / 3) * self.range  # the rms change that a difference aims at
+        self._sizes = np.array([parameter.size for parameter in parameters])
+        self._steps = precision**0.5 * np.where(np.isfinite(self._sizes), self._sizes, 1.0)
+        self._latest: tuple[Array, Array] | None = None
+
+    @property
+    def rms(self) -> float:
+        """Of the residuals at the best point."""
+        return float(np.mean(self.residuals**2) ** 0.5)
+
+    def descend(self, moving: np.ndarray) -> None:
+        """Go downhill from the best point, in the coordinates that `moving` marks."""
+        origin, slopes = self.point.copy(), np.mean(self.jacobian() ** 2, axis=0) ** 0.5
+        moving = moving & (slopes > 0)
+        if not moving.any():
+            return
+        units = np.minimum(
+            self.range / slopes[moving], np.maximum(self._sizes, self._steps)[moving]
+        )
+
+        def residuals(x: Array) -> Array:
+            point = origin.copy()
+            point[moving] += (x - 1) * units  # SciPy's first step is as long as x itself
+            found = self.residuals if (x == 1).all() else self.trials.residuals([point])[0]
+            if found @ found < self.residuals @ self.residuals:
+                self.point, self.residuals = point, found
+                self._announce(f"{self.trials.runs:5} runs: rms residual {self.rms:.6g}")
+            return found / self.range
+
+        least_squares(
+            residuals,
+            np.ones(units.size),
+            # SciPy asks for it only at a point that it has accepted, which is the best.
+            lambda _: self.jacobian()[:, moving] * units / self.range,
+            bounds=[1 + (edge - origin)[moving] / units for edge in (self.low, self.high)],
+            ftol=0.01 / self.residuals.size,
+            xtol=0.1 * self.resolution / self.range,
+            gtol=1e-15,
+            max_nfev=MOST_TRIALS,
+        )
+
+    def move(self, point: Array) -> None:
+        """Make `point` the best, if the model runs there."""
+        if np.isfinite(found := self.trials.residuals([point])[0]).all():
+            self.point, self.residuals = point, found
+
+    def jacobian(self) -> Array:
+        """At the best point. Each step is tuned, to stand well above the model's own error."""
+        if self._latest and (self._latest[0] == self.point).all():
+            return self._latest[1]
+        found = np.zeros((self.residuals.size, self.point.size))
+        pending = np.ones(self.point.size, bool)
+        for _ in range(8):
+            found[:, pending] = self.differences(1.0, pending)
+            change = np.mean(found**2, axis=0) ** 0.5 * self._steps
+            with np.errstate(divide="ignore"):
+                factor = np.clip(np.nan_to_num(self._signal / change, nan=0.1), 1e-3, 1e2)
+            steps = np.minimum(self._steps * factor, WIDEST * self._sizes)
+            steps, before = np.where(pending, steps, self._steps), self._steps
+            self._steps, pending = steps, pending & (np.abs(np.log(steps / before)) > np.log(5))
+            if not pending.any():
+                break
+        self._latest = self.point.copy(), np.nan_to_num(found)
+        return self._latest[1]
+
+    def differences(self, share: float, columns: np.ndarray) -> Array:
+        """Central differences over `share` of the steps; one-sided at a bound or a failure."""
+        moves = np.diag(share * self._steps)[columns]
+        sides = np.clip(self.point + np.r_[moves, -moves], self.low, self.high)
+        found, offsets = self.trials.residuals([*sides]), (sides - self.point).sum(axis=1)
+        failed = ~np.isfinite(found).all(axis=1)
+        found[failed], offsets[failed] = self.residuals, 0.0
+        with np.errstate(invalid="ignore"):
+            return np.subtract(*np.split(found, 2)).T / np.subtract(*np.split(offsets, 2))
