@@ -40,17 +40,18 @@ def positions(axes: Any) -> None:
 
 
 def phase_dissipation(axes: Any) -> None:
-    """For Langevin, the heat rate less η|dX/dt|²: the entropy's share is negligible when cold."""
-    stiv, langevin = both(FEW, 1, 2, outputs=4000)
-    step = langevin["time"][1]
-    speeds = np.diff(langevin.fields["mean"][:, 1:-1], axis=0) / step
-    viscous = stiv.summary["case"]["bath"]["drag"] / (FEW + 1) * np.sum(speeds**2, axis=1)
-    sampled = np.diff(langevin["heat"]) / step - viscous
-    axes.plot(langevin["extension"][1:], sampled, label="Langevin", lw=2, alpha=0.6)
-    axes.plot(stiv["extension"], stiv["phase_dissipation"], label="STIV", **STIV)
-    axes.set(xlabel=label("extension"), ylabel="phase dissipation")
+    """Heat less the viscous loss, as the solvers integrate them: outputs would miss the bursts.
+
+    The entropy's share is negligible when cold.
+    """
+    totals = []
+    pair = both(FEW, 1, 2, outputs=4000)
+    for name, result, style in zip(("STIV", "Langevin"), pair, (STIV, LANGEVIN), strict=True):
+        lost = result["heat"] - result["viscous_loss"]
+        axes.plot(result["extension"], lost, label=name, zorder=2 + (name == "STIV"), **style)
+        totals.append(lost[-1])
+    axes.set(xlabel=label("extension"), ylabel="phase dissipation so far")
     axes.legend()
-    totals = np.trapezoid(stiv["phase_dissipation"], stiv["time"]), sampled.sum() * step
     print("phase dissipation up to t = 2: STIV {:.4f}, Langevin {:.4f}".format(*totals))
 
 

@@ -121,8 +121,8 @@ class Sine(Loading):
         return self.period / 16
 
     def formula(self) -> Formula:
-        wave = {"amplitude": float(self.amplitude), "frequency": math.tau / self.period}
-        return Formula.line(self.start, 0.0)._replace(**wave)
+        level = Formula.line(self.start, 0.0)
+        return level._replace(amplitude=float(self.amplitude), frequency=math.tau / self.period)
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "sine", **asdict(self)}

@@ -50,7 +50,7 @@ def uniform_stress(
     """
     held = system.device.holds_force
     count = elements[0].size - held
-    kinds, weights, own = (values[:count] for values in elements)
+    kinds, weights, own = elements[0][:count], elements[1][:count], elements[2][:count]
     strain, stiffness = first_guess(system, control, well)[kinds], np.ones(count)
     if not system.plain:
         stiffness = _balanced(system.laws, kinds, strain, own)[1][2]

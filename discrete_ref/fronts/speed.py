@@ -46,7 +46,7 @@ def switching_order(
     if t.size < 2:
         return math.nan
     ranks = np.argsort(np.argsort([x, t], kind="stable"))
-    return float(abs(np.corrcoef(ranks)[0, 1]))
+    return float(abs(np.ravel(np.corrcoef(ranks))[1]))
 
 
 def _crossed(

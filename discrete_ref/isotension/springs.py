@@ -42,7 +42,7 @@ class Isotension:
         stack = Stack.of(potentials, np.arange(len(potentials)))
         segments = [_segments(p, row) for p, row in zip(potentials, stack.rows[:, 0], strict=True)]
         edges = np.cumsum([0, *map(len, segments)])
-        betas = np.zeros(len(potentials)) + beta
+        betas = np.full(len(potentials), beta, float)
         ends = [
             p.balanced_variance(p.span, 1 / b).min() for p, b in zip(potentials, betas, strict=True)
         ]

@@ -18,9 +18,9 @@ def stable_branches(potential: Potential, beta: float) -> Array:
     ends = [(-np.inf, -np.inf)]
     if potential.bistable:
         reach = np.add(potential.span, [-potential.width / 2, potential.width / 2])
-        strain = np.linspace(*reach, 2001)
+        strain = np.linspace(reach[0], reach[1], 2001)
         falls = np.diff(balanced_stress(potential, beta, strain)) < 0
-        for turn in np.flatnonzero(np.diff(np.r_[False, falls, False])):
+        for turn in np.flatnonzero(np.diff(np.r_[False, falls, False])).tolist():
             around = strain[max(turn - 1, 0)], strain[min(turn + 1, strain.size - 1)]
             ends.append(_extremum(potential, beta, *around, sign=1 if len(ends) % 2 else -1))
     return np.reshape([*ends, (np.inf, np.inf)], (-1, 4))[:, [0, 2, 1, 3]]

@@ -50,7 +50,7 @@ class Tabulated(Potential):
         quantity, degree = ("force", 1) if energy is None else ("energy", 2)
         given = np.asarray(strain, float), np.asarray(force if energy is None else energy, float)
         self._given, notes = given, list[str]()
-        self._options = {"quantity": quantity, "knots": knots, "barrier": barrier}
+        self._options: dict[str, Any] = {"quantity": quantity, "knots": knots, "barrier": barrier}
         self._options["strain_range"] = strain_range and [*map(float, strain_range)]
 
         x, y = _usable_rows(*given, degree, strain_range, notes)
@@ -59,9 +59,10 @@ class Tabulated(Potential):
         self.misfits = noise.misfits(x, y, y + residual)
         if curve.edges.size < x.size - 1:
             inner = np.abs(y - np.median(y)) <= 10 * noise.spread(y)
+            used = np.abs(given[0] - np.clip(given[0], x[0], x[-1])) <= 1e-5 * np.ptp(x)
             notes.append(
-                f"The table's {x.size} rows were fitted by {curve.edges.size - 1} pieces, with an "
-                f"rms {quantity} residual of {np.sqrt(np.mean(residual[inner] ** 2)):.3g}. "
+                f"The table's {used.sum()} rows were fitted by {curve.edges.size - 1} pieces, with "
+                f"an rms {quantity} residual of {np.sqrt(np.mean(residual[inner] ** 2)):.3g}. "
                 "potential.knots sets this."
             )
         edges, tension = curve.edges, curve.tension

@@ -73,7 +73,7 @@ class CaseTables(schema.Table):
         kind = own.get("kind", shared["kind"])
         if "kind" not in own and own.keys() - type(self.potential).model_fields.keys():
             kind = implied_kind("potential", own, preferred=kind)
-        tables = self.model_dump(exclude_none=True) | {"spring_types": {}}
+        tables: dict[str, Any] = self.model_dump(exclude_none=True) | {"spring_types": {}}
         changes = {f"potential.{key}": value for key, value in ({"kind": kind} | own).items()}
         try:
             return CaseTables(**changed(tables, changes, Path.cwd())).potential

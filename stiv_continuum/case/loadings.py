@@ -61,7 +61,7 @@ def _require_control(label: str, device: str, source: str) -> None:
 def _table(
     given: schema.TableLoading, device: str, end: float, notes: list[str]
 ) -> PiecewiseLinear:
-    shift, other, *_ = [*(given.offset or ()), 0.0, 0.0]
+    shift, other, *_ = (given.offset or []) + [0.0, 0.0]
     rounding, cut = 1e-12 * end + 4 * np.spacing(abs(shift)), ""
     if given.points is not None:
         rows = rescaled(np.reshape(given.points, (-1, 2)), given)

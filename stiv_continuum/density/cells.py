@@ -64,7 +64,7 @@ class Cells(NamedTuple):
         large = [np.zeros((count, *rise.shape)) for count in (3, 3, 8)]
         numbers = np.zeros((10, len(rise), LANES))
         numbers[MOBILITY] = in_lanes(mobility[:, None])[:, 0]
-        return cls(z, 1 / weights, system.beta, rise, bend, beyond, *large, numbers)
+        return cls._make([z, 1 / weights, system.beta, rise, bend, beyond, *large, numbers])
 
 
 def in_lanes(rows: Array) -> Array:

@@ -65,7 +65,7 @@ class StrainGrids:
         _checked(np.broadcast_to(0.0, int(count[-1])))
         stretches = pairwise([*marks, count[-1]])
         places = [np.linspace(a, b, max(1, round(b - a)), endpoint=False) for a, b in stretches]
-        return np.interp(np.r_[*places, count[-1]], count, z)
+        return np.interp(np.concatenate([*places, count[-1:]]), count, z)
 
     def _spacing(self, z: Array) -> Array:
         beta, spacing = self._system.beta, np.full(z.size, np.ptp(z) / 8)

@@ -107,7 +107,7 @@ class DensitySimulation(Simulation):
 
     def _is_kink(self, time: float) -> bool:
         index = self._kinks.searchsorted(time * (1 - 1e-12))
-        return index < self._kinks.size and self._kinks[index] <= time * (1 + 1e-12)
+        return bool(index < self._kinks.size and self._kinks[index] <= time * (1 + 1e-12))
 
     def _attempt(self, time: float, end: float) -> float:
         loading, length = self.system.loading, end - time
@@ -159,7 +159,7 @@ class DensitySimulation(Simulation):
         per_cell = measures.entropy_and_dissipation(
             z, probability, rate, rise, self._mobility / beta
         )
-        entropy, phase = (self._counts @ values / beta for values in per_cell)
+        entropy, phase = (float(self._counts @ values) / beta for values in per_cell)
         energy, (extension, force) = self._energy(), self._extension_and_force()
         scalars = thermodynamics(
             extension=extension,

@@ -6,7 +6,7 @@ the nodes between them move by one tridiagonal solve. A link is in equilibrium a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -71,9 +71,8 @@ class Line(NamedTuple):
         """At rest. The `constants` are `held`, `width` and `tolerance`."""
         n, (held, width, tolerance) = counts.size, constants
         shapes = [*[(3, n)] * 4, (3, n + 1), 3, (6, n + 1), 5, (2, cells), 5]
-        return cls(
-            cells, counts, drags, links, bool(held), width, tolerance, *map(np.zeros, shapes)
-        )
+        arrays = (np.zeros(cast(Any, shape)) for shape in shapes)
+        return cls(cells, counts, drags, links, bool(held), width, tolerance, *arrays)
 
 
 @inlined

@@ -71,6 +71,8 @@ class ContinuumSimulation(Simulation):
         self._dead_band = 1e-9 * scales.strain
         self._mount(space, comm)
         self._begin(*start)
+        if options.method == "assembled" and options.petsc:
+            self.stepper.rehearse()
 
     def _mount(self, space: IntervalSpace, comm: Any) -> None:
         """Make the solvers for a mesh, with no state yet."""

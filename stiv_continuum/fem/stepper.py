@@ -1,5 +1,6 @@
 """The steps on one mesh: step μ, step Σ, and check that they agree on the variance."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -64,6 +65,15 @@ class Stepper:
         if fastest := np.abs(operators.relaxation * stiffness).max() / drag:
             self.control.propose(0.1 / float(fastest))
         self.supply_rates(0.0)  # as if E were steady; the first steps correct this
+
+    def rehearse(self) -> None:
+        """Try a step and drop it, so that PETSc refuses a bad option before a run begins."""
+        step, s = self.control.proposal, copy.deepcopy(self.stages)
+        controls = self.loading(INNER * step), self.loading(step)
+        self._solve_mean(self.operators, self.material, s, step, *controls)
+        moments = self.covariance.moments.copy()
+        self.covariance.attempt(s.stiffness[0], s.stiffness[0], step)
+        self.covariance.moments[:] = moments
 
     def supply_rates(self, time: float) -> None:
         """Set the supply f that gives the present H′, and take stock."""

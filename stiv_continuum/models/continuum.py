@@ -143,6 +143,8 @@ def _start(
     from stiv_continuum.fem.equilibrium import equilibrium
 
     case, end = problem.case, system.boundary(system.loading(0.0))[0]
+    mean: Array | None
+    covariance: Array | None
     if refined := refined_state(problem):
         vertices, mean, covariance = refined
         space = type(space)(vertices, 1, space.ends)

@@ -28,7 +28,7 @@ class Equilibrium(Model):
         return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
-        from discrete_ref.isotension.simulation import EquilibriumSimulation
+        from discrete_ref.equilibrium import EquilibriumSimulation
 
         return EquilibriumSimulation(system, problem.given_vertices)
 

@@ -105,7 +105,8 @@ def _switching_forces(
 
     Forces are counted in the direction `sign`. The second is NaN if the Gaussian has no hysteresis.
     """
-    z = np.linspace(*np.add(potential.span, [-potential.width, potential.width]), 1501)[::sign]
+    low, high = potential.span
+    z = np.linspace(low - potential.width, high + potential.width, 1501)[::sign]
     force, spacing = sign * potential.force(z), abs(z[1] - z[0])
     climb = force[: np.argmax(np.maximum.accumulate(force) - force)]
     tensions = np.linspace(climb.min(initial=force[0]), climb.max(initial=force[0]), 200)

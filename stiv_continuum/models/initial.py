@@ -41,6 +41,8 @@ def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredRes
 def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussian:
     """The mean and the covariance of the free nodes, a device's too. Each is None if not given."""
     initial = problem.case.initial
+    mean: Array | None
+    covariance: Array | None
     if initial.kind == "result":
         result, row = earlier_result(problem, at_snapshot="covariance")
         if result.nodes.shape != nodes.shape or not np.allclose(result.nodes, nodes):

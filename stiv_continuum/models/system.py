@@ -26,7 +26,7 @@ def given_system(problem: Problem) -> SpringChain:
 def _device(problem: Problem, springs_per_unit: float) -> Device:
     given, bath = problem.case.device, problem.case.bath
     beta, drag = bath.beta * springs_per_unit, given.drag or bath.drag / springs_per_unit
-    linker = given.linker and WormLike(**given.linker.model_dump(), beta=beta)
+    linker = WormLike(**given.linker.model_dump(), beta=beta) if given.linker else None
     return Device(given.kind, given.stiffness, drag, linker, beta)
 
 
@@ -44,6 +44,7 @@ def _potential(spring: SpringType) -> Potential:
         assert spring.table is not None
         rows, quantity = spring.table
         options = given.model_dump(include={"knots", "barrier", "strain_range"})
-        return Tabulated(rows[:, 0], **{quantity: rows[:, 1]}, **options)
+        options[quantity] = rows[:, 1]
+        return Tabulated(rows[:, 0], **options)
     except InputError as error:
         raise InputError(f"{getattr(given, 'file', None) or spring.key}: {error}") from None

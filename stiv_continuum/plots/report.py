@@ -28,11 +28,14 @@ def spread_rows(result: StoredResult, count: int) -> np.ndarray:
 
 
 def draw_report(result: StoredResult, path: Path | None) -> Figure:
-    """Eight panels, with the front speed above them and the warnings below."""
+    """The panels, with the front speed above them and the warnings below."""
     result.require_rows()
-    parts = [draw_force_curve, _strain_profiles, _phase_map, _covariance]
+    parts = [draw_force_curve, _strain_profiles, _phase_map]
+    parts += [_density if "density" in result.matrices else _covariance]
+    parts += [_mesh] * bool(result.summary.get("remeshes"))
     parts += [draw_potential, draw_spring_force, _dissipation, _energies]
-    with panels(path, 2, 4, size=(4.9, 4.5)) as axes:
+    rows, columns = (2, 4) if len(parts) == 8 else (3, 3)
+    with panels(path, rows, columns, size=(4.9, 4.5 if rows == 2 else 3.9)) as axes:
         for draw, panel in zip(parts, axes, strict=True):
             draw(panel, result)
         speed = (
@@ -44,7 +47,7 @@ def draw_report(result: StoredResult, path: Path | None) -> Figure:
             f"{describe_model(result)}: {speed}{unfinished}", fontsize=16, parse_math=False
         )
         if result.warnings:
-            notes = "\n".join(textwrap.fill(warning, 245) for warning in result.warnings)
+            notes = "\n".join(textwrap.fill(warning, 61 * columns) for warning in result.warnings)
             figure.supxlabel(notes, fontsize=10, color="0.3", x=0.01, ha="left", parse_math=False)
     return figure
 
@@ -60,23 +63,55 @@ def _strain_profiles(axes: Any, result: StoredResult) -> None:
     )
 
 
-def _phase_map(axes: Any, result: StoredResult) -> None:
+def _history(axes: Any, result: StoredResult, field: str, legend: str, **style: Any) -> Any:
+    """A field over x and time. Returns the times and the rows that were drawn."""
     rows = slice(None, None, -(-result["time"].size // MOST_PIXELS))
     time, edges = result["time"][rows], np.r_[0.0, np.cumsum(result.weights)]
-    bands = np.r_[time[0], (time[:-1] + time[1:]) / 2, time[-1]]
-    fraction = result.fields["phase_fraction"][rows]
-    image = axes.pcolormesh(
-        edges, bands, fraction, cmap="coolwarm", vmin=0, vmax=1, rasterized=True
-    )
-    axes.figure.colorbar(image, ax=axes, label=r"phase fraction $\Phi$")
-    if np.isfinite(result["front_position"]).any():
+    bands, values = np.r_[time[0], (time[:-1] + time[1:]) / 2, time[-1]], result.fields[field][rows]
+    image = axes.pcolormesh(edges, bands, values, rasterized=True, **style)
+    axes.figure.colorbar(image, ax=axes, label=legend)
+    axes.set(xlabel=label("x"), ylabel=label("time"), xlim=(0, 1))
+    return time, values
+
+
+def _mesh(axes: Any, result: StoredResult) -> None:
+    _history(axes, result, "mesh_cells", "cells in a base cell", cmap="Blues", vmin=1)
+    axes.set_title(f"The mesh: up to {result.summary['most_cells']} cells")
+
+
+def _phase_map(axes: Any, result: StoredResult) -> None:
+    shades = {"cmap": "coolwarm", "vmin": 0, "vmax": 1}
+    time, fraction = _history(axes, result, "phase_fraction", r"phase fraction $\Phi$", **shades)
+    one_front = result.front_speed is not None
+    if one_front:
         axes.plot(result["front_position"], result["time"], "k", label=r"front, $\Phi = 1/2$")
         if np.isfinite(result["front_position_ode"]).any():
             axes.plot(result["front_position_ode"], result["time"], "w:", label="front equation")
-        if result["front_count"].max() > 1:
-            axes.contour(result.points, time, fraction, [0.5], colors="k", linewidths=0.8)
         axes.legend(loc="lower left", frameon=True, facecolor="0.75", framealpha=0.9)
-    axes.set(title="Phase fraction", xlabel=label("x"), ylabel=label("time"), xlim=(0, 1))
+    crosses = result.points.size > 1 and fraction.min() < 0.5 < fraction.max()
+    if crosses and result["front_count"].max() > one_front:
+        axes.contour(result.points, time, fraction, [0.5], colors="k", linewidths=0.8)
+    axes.set_title("Phase fraction")
+
+
+def _density(axes: Any, result: StoredResult) -> None:
+    """At the snapshot in which the phases are most mixed."""
+    times = result.snapshot_times
+    if not times.size:
+        axes.set_title("Density")
+        placard(axes, Model.no_snapshot)
+        return
+    switched = np.interp(times, result["time"], result.fields["phase_fraction"] @ result.weights)
+    index = int(np.argmin(np.abs(switched - 0.5)))
+    values, z = result.snapshot("density", index), result.snapshot("density_strain", index)[0]
+    x, floor = np.r_[0.0, np.cumsum(result.weights)], 1e-6 * values.max()
+    shades = {"norm": matplotlib.colors.LogNorm(floor), "cmap": "magma", "rasterized": True}
+    edges = np.r_[z[0], (z[1:] + z[:-1]) / 2, z[-1]]
+    image = axes.pcolormesh(x, edges, np.maximum(values, floor).T, **shades)
+    axes.figure.colorbar(image, ax=axes, label=r"$\rho(x, z)$")
+    axes.set(title=f"Density at $t$ = {times[index]:.4g}", xlabel=label("x"), ylabel="strain $z$")
+    seen = np.flatnonzero(values.max(axis=0) > floor)
+    axes.set_ylim(edges[seen[0]], edges[seen[-1] + 1])
 
 
 def _covariance(axes: Any, result: StoredResult) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from discrete_ref.arrays import RowStream, State
 from discrete_ref.errors import InputError
-from stiv_continuum.results.folder import CHECKPOINT, SUMMARY, read_summary
 from stiv_continuum.machine.files import replacing
+from stiv_continuum.results.folder import CHECKPOINT, SUMMARY, read_summary
 from stiv_continuum.results.hdf5 import LaidOutFile, open_checked
 
 

@@ -5,12 +5,10 @@ only lays a file out, with every dataset contiguous and at its final size, and t
 written straight to their places.
 """
 
-import importlib
 import contextlib
 import io
 import math
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any

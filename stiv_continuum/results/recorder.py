@@ -14,7 +14,6 @@ from discrete_ref.simulation import Grid, Observation
 from stiv_continuum.machine.files import remove
 from stiv_continuum.results import folder as files
 from stiv_continuum.results.fields import FieldsFile, Shapes, require_rows
-from stiv_continuum.results.hdf5 import open_checked
 from stiv_continuum.results.series import format_row, read_series, with_columns, write_series
 from stiv_continuum.results.xdmf import write_xdmf
 
@@ -53,13 +52,13 @@ class Recorder:
         if kept_rows:  # a refusal must come before the first change
             require_rows(self.folder / files.FIELDS, kept_rows, fields, matrices)
         folder, self.rows, self._begun = self.folder, kept_rows, True
-        remove(
-            folder, ("report.png", "movie.gif", files.XDMF) if kept_rows else files.RUN_FILES
-        )
+        remove(folder, ("report.png", "movie.gif", files.XDMF) if kept_rows else files.RUN_FILES)
         files.write_json(folder / files.SUMMARY, summary)
         # Space to give back when the disk is full, so that the summary can say why the run ended.
         self._cleanup.callback(remove, folder, [files.RESERVE])
-        size = 2 * (folder / files.SUMMARY).stat().st_size + 20 * len(summary["crossing_times"]) + 8192
+        size = (
+            2 * (folder / files.SUMMARY).stat().st_size + 20 * len(summary["crossing_times"]) + 8192
+        )
         (folder / files.RESERVE).write_bytes(os.urandom(size))
         if kept_rows:
             write_series(folder / files.SERIES, with_columns(self.saved_series(kept_rows), columns))

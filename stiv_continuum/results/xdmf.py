@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.fields import FieldsFile
 from stiv_continuum.results.folder import FIELDS, FORMAT_VERSION
-from stiv_continuum.machine.files import replacing
 
 
 def _numbers(values: Sequence[int]) -> str:

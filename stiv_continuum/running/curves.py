@@ -3,7 +3,7 @@
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.isotension.simulation import equilibrium_curve
+from discrete_ref.equilibrium import equilibrium_curve
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 

@@ -59,8 +59,11 @@ def converge(
         require_positive(order=order)
     cases = _tolerance_series(case, series) if len(tolerances) else _series(case, kind, series)
 
-    # The earlier report goes once a run has changed, and not before: a refusal must leave it.
-    outdate = functools.cache(lambda: folder and remove(folder, FILES))
+    @functools.cache
+    def outdate() -> None:
+        """The earlier report goes once a run has begun, and not before: a refusal must leave it."""
+        if folder:
+            remove(folder, FILES)
 
     def measure(crew: Team, name: str) -> dict[str, float]:
         if announce and crew.rank == 0:

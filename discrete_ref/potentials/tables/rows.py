@@ -1,6 +1,7 @@
 """One value per strain, from rows in any order."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -26,7 +27,7 @@ def distinct_rows(x: Array, y: Array, is_energy: bool, notes: list[str]) -> tupl
         shared = np.isfinite(gap)
         if shared.sum() < 3:
             continue
-        noise = np.hypot(*(np.median(scatter(x[rows], y[rows])) for rows in (first, second)))
+        noise = math.hypot(*(np.median(scatter(x[rows], y[rows])) for rows in (first, second)))
         noise, gap = max(noise, np.median(np.abs(np.diff(gap[shared])))), gap[shared]
         offset = float(np.median(gap)) * is_energy
         if abs(offset) > 4 * noise / np.sqrt(gap.size) + 1e-9 * scale:

@@ -91,4 +91,37 @@ def _read_xdmf(path: Path) -> Any:
         if (part := root.find(f".//{tag}")) is None:
             raise LookupError(f"it has no {tag}")
         grid.append(part)
-    return XdmfReader(path).read_xdmf3(bare)
+    # meshio knows one spelling of what the format lets a file spell in several ways, or leave out.
+    topology, geometry = grid
+    kind = (topology.get("TopologyType") or topology.get("Type") or "Polyline").capitalize()
+    topology.attrib, geometry.attrib = {"TopologyType": kind}, {"GeometryType": "XYZ"}
+    for part, number in ((topology, "Int"), (geometry, "Float")):
+        for item in part:
+            rows, *others = item.attrib["Dimensions"].split()
+            form = item.get("Format", "XML").upper().replace("BINARY", "Binary")
+            if form == "XML":
+                item.attrib = {"DataType": number, "Precision": "8"}
+                others = [str(len(str(item.text).split()) // int(rows))] * (
+                    kind != "Mixed" or part is geometry
+                )
+            item.attrib |= {"Format": form, "Dimensions": " ".join([rows, *others])}
+    reader = XdmfReader(path)
+    if kind == "Mixed":
+        topology[0] = _segments_of(reader._read_data_item(topology[0]).ravel().tolist())
+        topology.set("TopologyType", "Polyline")
+    return reader.read_xdmf3(bare)
+
+
+def _segments_of(mixed: list[int]) -> ElementTree.Element:
+    """Without the points, which meshio writes with a count of nodes and then cannot read."""
+    segments, at = [], 0
+    while at < len(mixed):
+        kind, count = mixed[at : at + 2]
+        if (kind, count) not in ((1, 1), (2, 2)):
+            raise ValueError("it has cells other than points and segments: give the 1D mesh")
+        segments += mixed[at + 2 : at + 4] * (kind == 2)
+        at += 2 + count
+    form = {"Dimensions": f"{len(segments) // 2} 2", "Format": "XML", "DataType": "Int"}
+    item = ElementTree.Element("DataItem", form)
+    item.text = " ".join(map(str, segments))
+    return item

@@ -35,7 +35,7 @@ def fit_noise(residuals: Array, jacobian: Array) -> Noise:
     basis = orth(jacobian / np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300), 1e-6)
     freedom = rows - basis.shape[1]
     if freedom < 5 or not size:
-        return Noise(residuals @ residuals / max(freedom, 1), 1.0, 0.0)
+        return Noise(float(residuals @ residuals) / max(freedom, 1), 1.0, 0.0)
     columns = np.c_[basis, residuals / size]
 
     def deviance(guess: Array) -> tuple[float, Noise]:
@@ -53,11 +53,11 @@ def fit_noise(residuals: Array, jacobian: Array) -> Noise:
         noise = Noise(variance * size**2, white, memory)
         return spread + logs[:-1].sum() + freedom * np.log(variance), noise
 
-    longest = np.log(rows / 2)  # a longer memory cannot be told from an offset
+    longest = np.log(max(rows / 10, min(rows / 2, 30)))  # a longer memory is a trend, not noise
     guesses = np.array([*itertools.product((0.0, 0.5, 0.9), np.linspace(0, longest, 5))])
     try:
         first = min(guesses, key=lambda guess: deviance(guess)[0])
         best = minimize(lambda x: deviance(x)[0], first, bounds=[(0, 1), (0, longest)], tol=1e-6)
         return deviance(best.x)[1]
     except np.linalg.LinAlgError:  # the residuals are round-off, in the span of the Jacobian
-        return Noise(residuals @ residuals / freedom, 1.0, 0.0)
+        return Noise(float(residuals @ residuals) / freedom, 1.0, 0.0)

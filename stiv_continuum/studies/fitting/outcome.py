@@ -1,6 +1,7 @@
 """What a fit returns, and its files."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REPORT, CASE, PLOT = FILES = "fit.json", "fitted.toml", "fit.png"
+_NUMBERS = re.compile(r"\[\n([-+\d\s.,e]+)\]")  # a list of them, which fits on one line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +83,7 @@ def describe_parameters(
     parameters: list[Parameter], case: Case, verdict: Verdict | None
 ) -> dict[str, Any]:
     """The entries `parameters` and `correlation`. A failed search has no verdict, and no errors."""
-    rows, known = {}, []
+    rows, known = {}, list[int]()
     for index, each in enumerate(parameters):
         value, error, status = case.value(each.key), None, "not converged"
         if verdict and verdict.bound[index]:
@@ -112,6 +114,7 @@ def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
         )
         with replacing(folder / CASE) as partial:
             text = tomli_w.dumps({"format_version": 1, "model": fit.case.model} | tables, indent=2)
+            text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", text)
             partial.write_text(remark + text, "utf-8")
     write_json(folder / REPORT, fit.report)
     if plot:

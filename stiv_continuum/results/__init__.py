@@ -1,0 +1,1 @@
+"""The files of a result: how they are written safely, and read."""
