@@ -12,7 +12,7 @@ from stiv_continuum.plots import label, panels
 out, _, quick = options(__doc__)
 part = 1 if quick else 8
 chains = {
-    "a strong stretch pins the front": ("A" * 7 * part + "B" * 2 * part + "A" * 7 * part, 4.2),
+    "a strong stretch pins the front": ("B" * 6 * part + "A" * 10 * part, 4.2),
     "a front is born at a weak spot": ("A" * 6 * part + "B" * part + "A" * 9 * part, 1.2),
 }
 

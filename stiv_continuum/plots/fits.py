@@ -26,8 +26,9 @@ def draw_fit(curves: Sequence[Any], heading: str, path: Path | None) -> Figure:
         for index, curve in enumerate(curves):
             colour = f"C{index}"
             draw_dots(above, curve.x, curve.measured, curve.name, color=colour)
-            above.plot(curve.x, curve.model, "k", lw=1, zorder=3, label=None if index else "model")
+            above.plot(curve.x, curve.model, colour if len(curves) > 1 else "k", lw=1.2, zorder=3)
             draw_dots(below, curve.x, curve.residuals, color=colour)
+        above.plot([], [], "k", lw=1.2, label=" model")
         below.axhline(0, color="k", lw=1)
         above.set(title=heading, ylabel=curves[0].axes[1])
         below.set(xlabel=curves[0].axes[0], ylabel="data − model")

@@ -81,6 +81,22 @@ def wait_for(condition, process):
         time.sleep(0.005)
 
 
+def gap(values, reference):
+    """The largest difference, over the range of `reference`."""
+    return float(np.abs(np.subtract(values, reference)).max() / np.ptp(reference))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def cycle(springs, period, beta, reach=1.3, **changes):
+    """The quartic chain of `slow-cycle`, from the strain −reach to reach and back."""
+    points = np.c_[[0, period / 2, period], reach * springs * np.array([-1, 1, -1])]
+    own = {"loading__points": points, "time__end": period, "bath__beta": beta}
+    return example("slow-cycle", **{"springs": springs, "mesh__cells": springs} | own | changes)
+
+
 def assert_same(first, second, tolerance):
     """Two results agree in every column, field and snapshot, relative to its size."""
     assert first.timeseries.keys() == second.timeseries.keys()
@@ -88,7 +104,7 @@ def assert_same(first, second, tolerance):
     pairs += [(name, first.fields[name], second.fields[name]) for name in first.fields]
     pairs += [("crossing times", first.crossing_times, second.crossing_times)]
     if first.snapshot_times.size:
-        pairs += [("covariance", first.covariance(), second.covariance())]
+        pairs += [(name, first.snapshot(name), second.snapshot(name)) for name in first.matrices]
     for name, a, b in pairs:
         size = np.abs(a[np.isfinite(a)]).max(initial=0)
         np.testing.assert_allclose(b, a, rtol=0, atol=tolerance * size, err_msg=name)

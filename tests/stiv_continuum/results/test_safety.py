@@ -11,23 +11,29 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import assert_same, command_line, example, finish, python, start, stiv, wait_for
+from support import (
+    assert_same,
+    command_line,
+    contents,
+    example,
+    finish,
+    python,
+    start,
+    stiv,
+    wait_for,
+)
 
 from discrete_ref.kernel_cache import cache_root
 from stiv_continuum import InputError, Result, RunError, run
 from stiv_continuum.fem.stepper import Stepper
 
-MODELS = ["continuum", "limit", "chain", "langevin"]
+MODELS = ["continuum", "limit", "chain", "langevin", "density", "equilibrium"]
 LONG = {"mesh__cells": 64, "time__outputs": 95, "time__checkpoint_seconds": 0.02}
 
 
 def rows():
     path = Path("out/timeseries.csv")
     return path.read_text().count("\n") if path.exists() else 0
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).iterdir()}
 
 
 def launch(ranks=1):
