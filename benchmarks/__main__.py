@@ -1,4 +1,4 @@
-"""Measure every speed target, each as a ratio within this one run. Takes about ten minutes.
+"""Measure every speed target, each as a ratio within this one run. Takes about half an hour.
 
 python -m benchmarks [NAME ...]
 """
@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy loads, and for the child processes
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-from benchmarks import baseline, continuum, others  # noqa: E402
+from benchmarks import baseline, continuum, long_chains, others, slow_pulls  # noqa: E402
 from benchmarks.harness import Finding  # noqa: E402
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "front-128": lambda: baseline.against_chain(128, target=40, repeats=0),
-    "front-18": lambda: baseline.against_chain(18, target=1, repeats=2),
+    "front-18": lambda: baseline.against_chain(18, target=12, repeats=2),
     "covariance": continuum.covariance_step,
     "assembled": continuum.against_assembled,
     "ranks": continuum.two_ranks,
@@ -23,6 +23,15 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "memory": continuum.memory,
     "diagnostics": continuum.diagnostics,
     "langevin": others.langevin,
+    "langevin-table": others.langevin_table,
+    "density": slow_pulls.against_langevin,
+    "density-cost": slow_pulls.density_cost,
+    "density-front": slow_pulls.density_front,
+    "slow-gaussian": slow_pulls.gaussian_steps,
+    "hopping-check": slow_pulls.hopping_check,
+    "adaptive-accuracy": long_chains.accuracy,
+    "adaptive-speed": long_chains.speed,
+    "springs": long_chains.extrapolation,
     "limit": others.limit,
     "start-up": others.start_up,
 }

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,24 @@ def langevin() -> Iterator[Finding]:
     ratio, (ours, theirs) = np.median(pairs[:, 1] / pairs[:, 0]), 1e9 * np.median(pairs, axis=0)
     measured = f"{ratio:.3g}× ({ours:.2g} ns per mass-step; NumPy {theirs:.2g} ns)"
     yield Finding("Langevin on 2 threads, against NumPy", measured, "≥ 10×", ratio >= 10)
+
+
+def langevin_table() -> Iterator[Finding]:
+    """The same ensemble with a table of 500 uneven rows, against two parabolas, on one thread."""
+    strains = 12 * np.sinh(np.linspace(-2, 2, 500)) / np.sinh(2)
+    table = {"points": np.c_[strains, strains - np.tanh(3 * strains)], "quantity": "force"}
+    changes: dict[str, Any] = {"model": "langevin", "langevin.paths": PATHS, "langevin.threads": 1}
+    changes["langevin.step"] = 0.002
+    tabulated = changes | {"potential": table | {"knots": "all"}}
+    pair = [simulation("eight-masses", each) for each in (tabulated, changes)]
+
+    def timed(ensemble: Any) -> float:
+        return seconds(lambda: ensemble.advance_to(ensemble.time + 0.2)) / (100 * PATHS * MASSES)
+
+    times = np.array([[*map(timed, pair)] for _ in range(10)][1:])
+    ratio, (slow, fast) = np.median(times[:, 0] / times[:, 1]), 1e9 * np.median(times, axis=0)
+    measured = f"{ratio:.2g}× ({slow:.2g} ns per mass-step against {fast:.2g} ns)"
+    yield Finding("Langevin with a table, against two parabolas", measured, "≤ 4×", ratio <= 4)
 
 
 def limit() -> Iterator[Finding]:

@@ -59,8 +59,32 @@ def memory(team: Team) -> dict[str, Any]:
     return {"arrays": max(team.gather((peak - start) / array)), "growth": growth}
 
 
+def dna(team: Team) -> dict[str, Any]:
+    """The whole cold front on as many springs as λ-DNA has base pairs."""
+    case, sizes, process = Case.load(example_path("long-chain")), [], psutil.Process()
+    with tempfile.TemporaryDirectory(prefix="stiv-benchmark-") as folder:
+        run(case.replace({"springs": 64}), folder, plot=False)
+        start = process.memory_info().rss
+        result = run(
+            case.replace({"springs": 48_502}),
+            folder,
+            overwrite=True,
+            plot=False,
+            progress=lambda _: sizes.append(process.memory_info().rss),
+        )
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "seconds": result.summary["solve_seconds"],
+        "cells": result.summary["most_cells"],
+        "speed": result.front_speed,
+        "swaps": int(np.count_nonzero(np.diff(result.crossing_times) > 0)),
+        "megabytes": (peak - start) / 1e6,
+        "growth": (sizes[-2] - sizes[len(sizes) // 4]) / 1e6,
+    }
+
+
 if __name__ == "__main__":
     world = Team.world()
-    found = {"scaling": scaling, "memory": memory}[sys.argv[1]](world)
+    found = {"scaling": scaling, "memory": memory, "dna": dna}[sys.argv[1]](world)
     if world.rank == 0:
         print(json.dumps(found))

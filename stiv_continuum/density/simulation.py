@@ -61,12 +61,22 @@ class DensitySimulation(Simulation):
         drags = system.drag * (np.r_[0, counts] + np.r_[counts, -1]) / 2
         self._mobility = np.full(counts.size, 2 / system.drag)
         self._mobility[0] -= 1 / (system.drag * counts[0])  # the wall does not move
-        self._mobility[-1] += ((1 / links[0] if links else 0) - 1 / system.drag) / counts[-1]
+        self._mobility[-1] += (self._end_mobility() - 1 / system.drag) / counts[-1]
         if links:
             drags = np.r_[drags[:-1], drags[-1] + links[0], links[1:], 0.0]
         elements = np.r_[counts, [1.0] * len(links)]
         constants = system.device.holds_force, width, options.tolerance
         return Line.allocate(counts.size, elements, drags, self._springs.laws, *constants)
+
+    def _end_mobility(self) -> float:
+        """Of the last node over a spring's time η/u″, in which a stiff trap holds it still."""
+        system, device = self.system, self.system.device
+        if not device.links:
+            return 0.0
+        last = system.types[self._kinds[-1]]
+        holding = device.stiffness if device.kind == "trap" and device.linker is None else 0.0
+        ratio = (holding or 0.0) / float(np.abs(last.derivatives(last.span)[2]).max() or 1.0)
+        return 1 / (device.link_drags(system.drag)[0] + system.drag * ratio)
 
     def _load(self, z: Array, probability: Array, rate: Array) -> None:
         self._cells = cells = Cells.allocate(self.system, self._kinds, self._mobility, z)

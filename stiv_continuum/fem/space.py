@@ -103,22 +103,16 @@ class IntervalSpace:
     def _build_operators(self) -> Operators:
         (nodes, _, weights), degree, links = self.grid, self.degree, self.ends.links
         slopes = shape_functions(degree, self.gauss.points, derivative=1)
-        gradient, mass = (
-            (slopes / self.widths[:, None, None]).reshape(-1, degree + 1),
-            self.chain_mass,
-        )
+        gradient = (slopes / self.widths[:, None, None]).reshape(-1, degree + 1)
+        mass, near = self.chain_mass, nodes.size - 1 + np.arange(len(links))[:, None]
         if links:
             mass = np.r_[mass[:-1], max(self.end_mass, 0.0) + links[0], links[1:], 1.0]
             nodes, weights = (np.r_[values, np.ones(len(links))] for values in (nodes, weights))
-            gradient = np.vstack(
-                [
-                    gradient,
-                    np.diff(np.eye(len(links) + degree), axis=0)[-len(links) :, -degree - 1 :],
-                ]
-            )
         points = np.arange(weights.size)
         first = np.minimum(points - points % degree, mass.size - 1 - degree)
         self.point_nodes = first[:, None] + np.arange(degree + 1)
+        read = self.point_nodes[len(gradient) :]
+        gradient = np.vstack([gradient, 1.0 * (read == near + 1) - (read == near)])
         inverse_root = mass**-0.5
         inverse_root[0] = inverse_root[-1] = 0.0
         scaled = gradient * inverse_root[self.point_nodes]

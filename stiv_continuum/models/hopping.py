@@ -30,6 +30,7 @@ class Estimate(NamedTuple):
     lost: float
     switched: float
     """The final phase fraction."""
+    viscous: float = math.nan
 
 
 def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | None, list[str]]:
@@ -59,7 +60,7 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     noise = 20 * COARSE.tolerance * system.springs / system.beta
     differs = abs(gaussian.lost - hopping.lost) > NOTICEABLE * abs(hopping.lost) + noise
     # With few springs the density model has too much hysteresis of its own to clear a result.
-    unsure = system.springs < CELLS and bound < math.inf and _viscous_loss(result) < lost / 2
+    unsure = system.springs < CELLS and bound < math.inf and hopping.viscous < lost / 2
     if not (differs or unsure or abs(gaussian.switched - hopping.switched) > 2 * NOTICEABLE):
         return False, []
     size = (
@@ -144,4 +145,5 @@ def _with_hopping(system: SpringChain, result: StoredResult) -> Estimate | None:
         return None
     after, fields = simulation.observe()
     lost = after["heat"] + after["entropy"] - before["entropy"]
-    return Estimate(after["work"], lost, float(simulation.grid.weights @ fields["phase_fraction"]))
+    switched = float(simulation.grid.weights @ fields["phase_fraction"])
+    return Estimate(after["work"], lost, switched, after["viscous_loss"])

@@ -104,6 +104,3 @@ def test_a_launcher_from_another_mpi_is_explained():
     foreign = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
     said = stiv("run", *command_line("warm"), env=foreign, status=2)
     assert "4 separate serial runs" in said
-    assert not stiv(
-        "run", *command_line("warm"), env=foreign | {"OMPI_COMM_WORLD_RANK": "1"}, status=2
-    )

@@ -38,8 +38,9 @@ def test_an_equilibrium_stays_put():
     case = cycle(16, 1e9, 20, loading={"start": 5.0, "rate": 0.0}, time__outputs=4)
     result, exact = run(case), run(case.replace({"model": "equilibrium"}))
     assert np.ptp(result["force"]) < 1e-9 and np.abs(result["heat"]).max() < 1e-7
-    for name in ("force", "energy", "free_energy"):
-        np.testing.assert_allclose(result[name], exact[name], rtol=2e-3)
+    np.testing.assert_allclose(result["force"], exact["force"], rtol=2e-3)
+    for name in ("energy", "free_energy"):
+        np.testing.assert_allclose(result[name], exact[name], atol=2e-3 * 16 / 20)  # of kT a spring
 
 
 def test_a_harmonic_chains_mean_is_exact():
@@ -52,14 +53,19 @@ def test_a_harmonic_chains_mean_is_exact():
 
 def test_the_order_is_two_in_space():
     case = cycle(1024, 1e6, 20, time__end=2e5, time__outputs=1, density__tolerance=1e-6)
-    found = converge(case, cells=[8, 16, 32, 64])["quantities"]["work"]
+    found = converge(case, cells=[32, 64, 128, 256])["quantities"]["work"]
     report("order in x", found["order"])
     assert found["order"] == pytest.approx(2, abs=0.1)
 
 
 def test_the_order_is_two_in_time():
-    sine = {"kind": "sine", "start": -16.0, "amplitude": 20.0, "period": 2048.0}
-    case, steps = cycle(16, 512, 10, loading=sine, time__outputs=1), np.array([8, 4, 2, 0.125])
+    def smooth(time):
+        return -16 * np.cos(np.pi * time / 512)
+
+    case, steps = (
+        cycle(16, 512, 10, loading=smooth, time__outputs=1),
+        np.array([2, 1, 0.5, 1 / 16]),
+    )
     work = np.array([run(case.replace({"density.fixed_step": h}))["work"][-1] for h in steps])
     report("order in time", slope := order(steps[:-1], np.abs(work[:-1] - work[-1])))
     assert slope == pytest.approx(2, abs=0.1)
@@ -68,7 +74,7 @@ def test_the_order_is_two_in_time():
 
 def test_a_slow_ramp_follows_the_first_passage_rate():
     """Each spring diffuses with D = 2/βη, and hops at the rates of the first-passage integral."""
-    beta, rate, end = 80, 1e-10, 1.5e9
+    beta, rate, end = 120, 1e-14, 1.5e13
 
     def hop(force):
         tilted = beta * (QUARTIC - force * Z)

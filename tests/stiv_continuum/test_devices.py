@@ -102,13 +102,34 @@ def test_a_stiff_trap_tends_to_length_control(model):
 @pytest.mark.parametrize("device", [TRAP | {"linker": LINKER}, FORCE], ids=["trap", "force"])
 def test_the_methods_and_the_chain_agree(device):
     ramp = (0.1, 0.05, 6.0) if device == FORCE else (5.0, 2.0, 6.0)
-    warm = {"bath": {"drag": 1.0, "beta": 1.0}, "solver": {"fixed_step": 0.2}}
+    warm = {"bath": {"drag": 1.0, "beta": 1.0}, "solver": {"fixed_step": 0.2, "tolerance": 1e-8}}
     case = chain(*ramp, device=device, **UNEQUAL, **warm)
     tensor = run(case)
-    assert_same(tensor, run(case.replace({"solver.method": "assembled"})), 1e-5)
+    assert_same(tensor, run(case.replace({"solver.method": "assembled"})), 1e-6)
     independent = run(case.replace({"model": "chain"}))
     for name in ("extension", "work", "heat", "free_energy"):
-        assert gap(tensor[name], independent[name]) < 5e-3, name
+        assert gap(tensor[name], independent[name]) < 1e-3, name
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_coarse_chain_with_a_linker_in_a_trap(degree):
+    device = {"stiffness": 5.0, "linker": LINKER | {"contour_length": 2.0}}
+    case = example("warm", springs=32, device=device, time__outputs=6)
+    coarse = run(case.replace({"mesh": {"cells": 16 // degree, "degree": degree}}))
+    exact = run(case.replace({"model": "chain", "chain.tolerance": 1e-6}))
+    for name in ("extension", "force", "work", "heat", "free_energy"):
+        assert gap(coarse[name], exact[name]) < 5e-3, name
+
+
+@pytest.mark.parametrize("model", ["density", "limit", "langevin"])
+def test_a_linker_in_a_trap_against_the_chain(model):
+    """Cold and harmonic, where every model should agree, given enough springs for the limit."""
+    tables = {"potential": HARMONIC, "device": TRAP | {"linker": LINKER}}
+    tables |= {"springs": 64 if model == "limit" else 8, "limit": {"cells": 128}}
+    case = chain(20.0, 0.5, 40.0, langevin={"paths": 512, "entropy_paths": 0}, **tables)
+    result, exact = (run(case.replace({"model": name})) for name in (model, "chain"))
+    report(model, *(gaps := [gap(result[k], exact[k]) for k in ("extension", "force", "work")]))
+    assert max(gaps) < 0.01
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

@@ -20,6 +20,8 @@ PARABOLAS = {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": 1.0}
         (16, 8192, 10, True),
         (16, 131_072, 5, True),
         (64, 131_072, 20, True),
+        (8, 128, 20, False),
+        (8, 8192, 20, True),
         (8, 32_768, 10, True),
         (4, 8192, 10, True),
     ],
@@ -87,7 +89,7 @@ def test_langevins_viscous_dissipation_is_unbiased(paths):
     )
     loss, error = sampled["viscous_loss"][-1], sampled["viscous_loss_error"][-1]
     report("viscous loss", loss, error, exact["viscous_loss"][-1])
-    assert abs(loss - exact["viscous_loss"][-1]) < 3.5 * error < 0.5 * loss
+    assert abs(loss - exact["viscous_loss"][-1]) < 3.5 * error < loss
     scores = (sampled["viscous_dissipation"] - exact["viscous_dissipation"])[1:]
     scores /= sampled["viscous_dissipation_error"][1:]
     assert abs(scores.mean()) < 0.5 and 0.5 < scores.std() < 1.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_same, example, report
+from support import assert_same, cycle, example, report
 
 from discrete_ref import Biquadratic, Polynomial, Tabulated
 from stiv_continuum import InputError, run
@@ -166,3 +166,14 @@ def test_a_start_with_no_spread_has_no_entropy_at_first():
     result = run(example("warm", mesh__cells=8, initial={"modes": [0]}))
     assert np.isnan(result["entropy"][0]) and np.isfinite(result["entropy"][1:]).all()
     assert any("singular" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("keep_paths", [True, False])
+def test_langevin_carries_on_its_paths_with_fresh_noise(keep_paths):
+    hold = {"loading": {"start": 0.0, "rate": 0.0}, "langevin__start": "boltzmann"}
+    sampling = {"langevin__paths": 1000, "langevin__entropy_paths": 0}
+    case = cycle(4, 4, 20, model="langevin", langevin__keep_paths=keep_paths, **hold, **sampling)
+    first = run(case, "first", plot=False)
+    second = run(case.replace({"initial.folder": "first", "initial.kind": "result"}))
+    assert second["energy"][0] == pytest.approx(first["energy"][-1], rel=1e-12)
+    assert abs(np.corrcoef(first["force"][20:], second["force"][20:])[0, 1]) < 0.6

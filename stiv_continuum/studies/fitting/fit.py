@@ -206,6 +206,7 @@ def _about(experiment: Experiment, curve: Prediction) -> dict[str, Any]:
 def _warnings(case: Case) -> list[str]:
     """Those of a whole run, which knows if the model is the wrong one for these values."""
     try:
-        return run_with(Team(), case, None).warnings
+        outputs = 2 if MODELS[case.model].reversible else case.time.outputs
+        return run_with(Team(), case.replace({"time.outputs": outputs}), None).warnings
     except (InputError, RunError) as error:
         return [f"A whole run of the fitted case fails: {error}."]

@@ -13,7 +13,7 @@ from stiv_continuum.fem.adaptive import simulation as adaptive
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.running.setup import set_up
 
-Z = np.linspace(-2.5, 6, 171)
+Z = np.linspace(-2, 2.6, 24)
 CASES = {
     "front": ("front", {}),
     "cycle": ("cycle", {"model": "continuum"}),
@@ -51,7 +51,8 @@ def test_a_warm_chain_converges_at_order_two():
     fine, errors = run(case.replace({"mesh.cells": 256})), []
     for result in (run(case.replace({"mesh.cells": count})) for count in cells):
         assert result.summary["remeshes"] == 0
-        mean = result.fields["mean"][-1, result.nodes.size // 2] - fine.fields["mean"][-1, 128]
+        between = np.interp(fine.nodes, result.nodes, result.fields["mean"][-1])
+        mean = np.mean((between - fine.fields["mean"][-1]) ** 2) ** 0.5
         errors.append([mean, *(result[k][-1] - fine[k][-1] for k in ("force", "free_energy"))])
     report("orders of μ, force and free energy", *(slopes := order(1 / cells, np.abs(errors))))
     np.testing.assert_allclose(slopes, 2, atol=0.1)
@@ -63,7 +64,8 @@ def test_any_mesh_by_both_methods(mesh):
     case = example("warm-chain", mesh=mesh, time__outputs=3, solver={"fixed_step": 0.05})
     tensor = run(case)
     assert_same(tensor, run(case.replace({"solver.method": "assembled"})), 1e-5)
-    assert gap(tensor["work"], run(case.replace({"mesh": {"cells": 64}}))["work"]) < 0.02
+    fine = run(case.replace({"mesh": {"cells": 64}}))
+    assert gap(tensor["force"][1:], fine["force"][1:]) < (1e-3 if "degree" in mesh else 0.04)
 
 
 def test_a_remesh_keeps_an_equilibrium():
@@ -71,6 +73,7 @@ def test_a_remesh_keeps_an_equilibrium():
     model = set_up(Problem(case), Team()).simulation
     before, edges = model.observe().scalars, np.arange(0, 65, 16)
     for new in ([0, 16, 20, 21, 22, 32, 48, 63, 64], [0, 16, 24, 32, 48, 64]):
+        model._room()
         model._remesh(edges, edges := np.array(new))
         assert np.linalg.eigvalsh(model.covariance.whole()).min() > 0
         model.advance_to(model.time + 0.01)
@@ -85,7 +88,7 @@ def test_it_resumes_and_runs_on_ranks():
         run(case, "out", progress=lambda done: done > 0.6 and signal.raise_signal(signal.SIGINT))
     stiv("run", *command_line("front", **SHORT), "--out=out", "--resume", ranks=2)
     resumed, whole = Result.load("out"), run(case)
-    np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, atol=1e-4)
+    np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, rtol=2e-4)
     assert gap(resumed["work"], whole["work"]) < 1e-4
 
 

@@ -70,3 +70,22 @@ def test_petsc_options_reach_the_solvers():
         run(case.replace({"solver.petsc": iterative | {"covariance_ksp_max_it": 1}}))
     with pytest.raises(InputError, match=r"solver\.petsc"):
         run(case.replace({"solver.petsc": {"mean_snes_type": "nonsense"}}))
+
+
+@pytest.mark.parametrize(
+    ("petsc", "words"),
+    [
+        ({"covariance_pc_type": "jacobi"}, "relative residual"),
+        ({"mean_snes_type": "ksponly", "mean_pc_type": "none"}, "SNES stopped"),
+    ],
+)
+def test_no_option_gives_an_unchecked_solve(petsc, words):
+    with pytest.raises(RunError, match=words):
+        run(example("warm", mesh__cells=8, solver={"method": "assembled", "petsc": petsc}))
+
+
+def test_ilu_on_two_ranks():
+    changes = {"mesh__cells": 6, "time__outputs": 2, "solver__fixed_step": 0.25}
+    petsc = {"solver__method": "assembled", "solver__petsc__covariance_pc_type": "ilu"}
+    stiv("run", *command_line("warm", **changes, **petsc), "--out=out", "--no-plot", ranks=2)
+    assert_same(run(example("warm", **changes)), Result.load("out"), 1e-4)

@@ -24,8 +24,10 @@ from support import (
 )
 
 from discrete_ref.kernel_cache import cache_root
-from stiv_continuum import InputError, Result, RunError, run
+from stiv_continuum import InputError, Result, RunError, converge, run
 from stiv_continuum.fem.stepper import Stepper
+from stiv_continuum.machine.libraries import load_h5py
+from stiv_continuum.results import stored
 
 MODELS = ["continuum", "limit", "chain", "langevin", "density", "equilibrium"]
 LONG = {"mesh__cells": 64, "time__outputs": 95, "time__checkpoint_seconds": 0.02}
@@ -273,3 +275,44 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
     env = {"STIV_CACHE_DIR": os.path.abspath("cache")}
     said = stiv("run", *command_line("warm", **changes), "--no-plot", ranks=2, env=env)
     assert "front speed" in said
+
+
+def test_a_result_that_the_user_has_open_resumes(monkeypatch):
+    monkeypatch.setattr(stored, "_EAGER_BYTES", 0)
+    case = example("warm", mesh__cells=4, time__outputs=3)
+    run(case, "out", plot=False)
+    with load_h5py().File("out/fields.h5") as file:
+        assert Result.load("out").covariance().shape == (5, 5)
+        longer = run(
+            case.replace({"time.end": 2.0, "time.outputs": 4}), "out", resume=True, plot=False
+        )
+        assert file["time"].size == 4 and longer.fields["mean"].shape == (5, 5)
+
+
+@pytest.mark.parametrize("damage", ["fields.h5", "timeseries.csv", "checkpoint.h5"])
+def test_a_refused_resume_changes_nothing(damage):
+    case = example("warm", mesh__cells=4, time__outputs=3)
+    run(case, "out", plot=False)
+    Path("out", damage).write_bytes(Path("out", damage).read_bytes()[:500])
+    before = contents("out")
+    with pytest.raises(InputError, match=damage):
+        run(case, "out", resume=True)
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"solver": {"method": "assembled", "petsc": {"covariance_pc_tpye": "ilu"}}},
+        {"potential": {"coefficients": [0, 0, 0, 1]}},
+    ],
+)
+def test_a_refused_overwrite_changes_nothing(changes):
+    case = example("warm", mesh__cells=4, time__outputs=3)
+    converge(case, "out", cells=[4, 8], plot=False)
+    before = contents("out")
+    with pytest.raises(InputError):
+        run(case.replace(changes), "out/cells-4", overwrite=True)
+    with pytest.raises(InputError):
+        converge(case.replace(changes), "out", cells=[4, 8], overwrite=True)
+    assert contents("out") == before

@@ -1,5 +1,6 @@
 """Fits to curves whose parameters are known."""
 
+import itertools
 import json
 import signal
 from pathlib import Path
@@ -124,18 +125,18 @@ def test_a_bound_is_kept_and_named(guess):
     assert found.parameters[FORCE]["status"] == "at its high bound" and found.converged
 
 
-@pytest.mark.parametrize(("low", "high", "converges"), [(19.0, 19.95, True), (17.0, 99.0, False)])
-def test_failed_trials(guess, monkeypatch, low, high, converges):
-    predict = Experiment.predict
+@pytest.mark.parametrize(("wall", "converges"), [(99.0, True), (17.0, False)])
+def test_failed_trials(guess, monkeypatch, wall, converges):
+    predict, calls = Experiment.predict, itertools.count()
 
     def fragile(self, case, watch):
-        if low < case.value(FORCE) < high:
+        if case.value(FORCE) > wall or next(calls) in (2, 4, 5, 6, 9):
             raise RunError("it broke")
         return predict(self, case, watch)
 
     monkeypatch.setattr(Experiment, "predict", fragile)
     found = fit(guess, "curve.csv", FORCE)
-    assert found.converged is converges
+    assert found.converged is converges and found["failed_runs"] > 4
     if not converges:
         assert "it broke" in found["status"] and found.parameters[FORCE]["error"] is None
 
@@ -160,20 +161,20 @@ def test_the_command_on_two_ranks():
     truth = example("two-state").replace(TRUTH)
     measure(truth, timed=True, noise=correlated(2))
     text = (EXAMPLES / "two-state.toml").read_text()
-    Path("guess.toml").write_text(text[: text.index("[loading]")] + "[mesh]\ncells = 8\n")
+    Path("guess.toml").write_text(text[: text.index("\n[loading]")] + "[mesh]\ncells = 8\n")
     arguments = "fit", "guess.toml", "curve.csv", f"--free={FORCE},{BARRIER}"
     said = stiv(*arguments, f"--bounds={BARRIER}=5,39", ranks=2)
     assert said.count("standard error") == 1 and "runs: rms residual" in said
     stored = json.loads(Path("results/guess-fit/fit.json").read_text())
     assert stored["converged"] and stored["format_version"] == 1
     for key, each in stored["parameters"].items():
-        assert abs(each["value"] - TRUTH[key]) < 3 * each["error"] < 3
+        assert abs(each["value"] - TRUTH[key]) < 3 * each["error"] < 0.2 * TRUTH[key]
     assert Path("results/guess-fit/fit.png").exists()
 
     before = contents("results")
     assert "--overwrite" in stiv(*arguments, status=2) and contents("results") == before
     run(Case.load("results/guess-fit/fitted.toml"), "fitted", plot=False)
-    ((_, misses),) = [*enumerate(compare(["fitted", "curve.csv"]))]
+    (misses,) = compare(["fitted", "curve.csv"])
     assert misses["force_rms"]["largest"] == pytest.approx(stored["rms_residual"], rel=0.1)
     assert "force_rms" in stiv("compare", "curve.csv", "fitted") and Path("comparison.png").exists()
 

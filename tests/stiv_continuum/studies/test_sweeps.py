@@ -51,3 +51,12 @@ def test_a_comparison_measures_the_differences():
     assert close["force"]["standard_errors"] is None
     scores = np.abs(langevin["force"] - chain["force"]) / langevin["force_error"]
     assert sampled["force"]["standard_errors"] == pytest.approx(scores.max())
+
+
+def test_values_are_safe_as_cells_and_as_folder_names():
+    Path("=1+1.csv").write_text("0,-1\n2,1\n")
+    case = example("warm", model="equilibrium", time__outputs=1, loading={"file": "=1+1.csv"})
+    sweep(case, "files", {"loading.file": ["=1+1.csv"]}, plot=False)
+    assert Path("files/sweep.csv").read_text().splitlines()[1].startswith("'=1+1.csv,")
+    rows = sweep(case, "long", {"sequence": ["A" * 300, "A" * 301]}, plot=False)
+    assert [Result.load(Path("long", row["folder"])).springs for row in rows] == [300, 301]

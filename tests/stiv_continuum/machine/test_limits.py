@@ -1,0 +1,90 @@
+"""A job's memory limit, file systems without locks, and the kernel cache."""
+
+import errno
+import fcntl
+import json
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from support import example, finish, python, start
+
+from stiv_continuum import InputError, run
+from stiv_continuum.machine import memory
+
+
+@pytest.mark.parametrize(
+    ("line", "limit"),
+    [
+        ("0::/job/step", "job/memory.max"),
+        ("7:memory:/job/step", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_a_jobs_own_memory_limit_counts(line, limit, monkeypatch):
+    Path(limit).parent.mkdir(parents=True)
+    Path(limit).write_text("50000000\n")
+    Path("cgroup").write_text(f"{line}\n")
+    monkeypatch.setattr(memory, "MEMBERSHIP", Path("cgroup"))
+    monkeypatch.setattr(memory, "GROUPS", Path())
+    assert memory.available_memory() == 50e6
+    with pytest.raises(InputError, match="GB of memory"):
+        run(example("front", mesh__cells=4096))
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_flock(number, monkeypatch):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    def intrude(done):
+        with pytest.raises(InputError, match="another run is writing"):
+            run(case, "out", overwrite=True)
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    case, holder = (
+        example("warm", model="equilibrium", time__outputs=1),
+        Path("out/.stiv-lock-holder"),
+    )
+    run(case, "out", plot=False, progress=intrude)
+    holder.write_text(json.dumps([socket.gethostname(), os.getpid(), 0.0]))  # a process now gone
+    run(case, "out", resume=True, plot=False)
+    holder.write_text(json.dumps(["another node", 1, 0.0]))
+    intrude(0)
+    os.utime(holder, (0, 0))
+    assert run(case, "out", resume=True, plot=False).status == "completed" and not holder.exists()
+
+
+KERNEL = """
+from discrete_ref.compiled import kernel
+from toy.constants import FACTOR
+
+@kernel
+def scaled(x):
+    return FACTOR * x
+"""
+USE = "import sys; from toy.kernels import scaled; print('gives', scaled(eval(sys.argv[1])))"
+
+
+@pytest.fixture
+def toy():
+    Path("toy").mkdir()
+    for name, text in {"__init__": "", "constants": "FACTOR = 2", "kernels": KERNEL}.items():
+        Path("toy", f"{name}.py").write_text(text)
+    return {"STIV_CACHE_DIR": os.path.abspath("cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+
+def test_the_cache_takes_several_writers_and_sees_a_constant_change(toy):
+    for process in [start("-c", USE, value, env=toy) for value in ("1", "1.5")]:
+        finish(process)
+    assert python("-c", USE, "1.5", env=toy) == "gives 3.0\n"  # and no word of compiling
+    Path("toy/constants.py").write_text("FACTOR = 3")
+    assert "gives 3\n" in python("-c", USE, "1", env=toy | {"NUMBA_DISABLE_JIT": "1"})
+
+
+def test_an_unwritable_cache_leaks_nothing(toy):
+    Path("temporary").mkdir()
+    env = toy | {"STIV_CACHE_DIR": "toy/constants.py/cache", "TMPDIR": os.path.abspath("temporary")}
+    assert "Compiling" in python("-c", USE, "1", env=env)
+    assert python("-c", USE, "1", env=env) == "gives 2\n"
+    assert len(os.listdir("temporary")) == 1
