@@ -64,9 +64,9 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     if not (differs or unsure or abs(gaussian.switched - hopping.switched) > 2 * NOTICEABLE):
         return False, []
     size = (
-        f"it loses {gaussian.lost:.3g} of work and ends with {gaussian.switched:.0%} of the "
+        f"it loses {gaussian.lost:.3g} of work and ends with {gaussian.switched:z.0%} of the "
         f"springs switched, where a coarse run with hopping gives {hopping.lost:.2g} and "
-        f"{hopping.switched:.0%}"
+        f"{hopping.switched:z.0%}"
     )
     if unsure and gaussian.lost < hopping.lost + NOTICEABLE * abs(hopping.lost):
         size = f"it loses {lost:.3g} of work, and up to {min(bound, lost):.2g} of that may be false"
