@@ -31,13 +31,17 @@ def _agreement(what: str, coarse: Result, fine: Result) -> Finding:
 
 
 def accuracy() -> Iterator[Finding]:
-    """At 256 springs against every spring resolved, and the speeds of an independent trial."""
+    """At 256 springs against every spring resolved, and the speeds of an independent trial.
+
+    An output inside a spring's switch shows the time error, so there are two tolerances.
+    """
     cases: dict[str, tuple[str, dict[str, Any]]] = {
         "front": ("front", {}),
         "cycle": ("cycle", {"model": "continuum"}),
         "quartic": ("quartic", {}),
         "table": ("quartic", {"potential": TABLE}),
     }
+    cases["quartic at tolerance 2e-5"] = "quartic", {"solver.tolerance": 2e-5}
     for what, (name, changes) in cases.items():
         yield _agreement(
             f"{what}, 256", *(_run(name, 256, cells, **changes) for cells in (32, 256))

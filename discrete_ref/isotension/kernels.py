@@ -35,6 +35,8 @@ class Laws(NamedTuple):
     wells: np.ndarray
     """The side to which each law is confined, or 0."""
     betas: Array
+    convex: np.ndarray
+    """Whether each law has one well at every tension, and is not confined."""
 
 
 @inlined
@@ -46,6 +48,11 @@ def _tilted(laws: Laws, row: int, tension: float, z: float) -> tuple[float, floa
         slope = slope * x + value
         value = value * x + laws.pieces[row, column]
     return value - tension * z, slope - tension, 2 * half_curvature
+
+
+@inlined
+def _at_start(laws: Laws, segment: int, tension: float) -> tuple[float, float, float]:
+    return _tilted(laws, int(laws.segments[segment, ROW]), tension, laws.segments[segment, LOW])
 
 
 @kernel
@@ -107,14 +114,33 @@ def _add_stretch(
 
 
 @kernel
+def _around_the_well(laws: Laws, law: int, tension: float) -> tuple[int, int]:
+    """The span of the segments that carry weight, for a convex law. A linker has hundreds."""
+    first, last = laws.spans[law, 0], laws.spans[law, 1]
+    low, high = first, last - 1
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if _at_start(laws, middle, tension)[1] < 0:
+            low = middle
+        else:
+            high = middle - 1
+    z = _turning_point(laws, low, tension, laws.widths[law])
+    top = _tilted(laws, int(laws.segments[low, ROW]), tension, z)[0] + NEGLIGIBLE / laws.betas[law]
+    high = low + 1
+    while low > first and _at_start(laws, low, tension)[0] < top:
+        low -= 1
+    while high < last and _at_start(laws, high, tension)[0] < top:
+        high += 1
+    return low, high
+
+
+@kernel
 def moments(laws: Laws, law: int, tension: float, out: Array) -> None:
     """Fill `out` with STRAIN … FRACTION. ENTROPY is T·S."""
-    first, last, width, well = (
-        laws.spans[law, 0],
-        laws.spans[law, 1],
-        laws.widths[law],
-        laws.wells[law],
-    )
+    first, last = laws.spans[law, 0], laws.spans[law, 1]
+    if laws.convex[law]:
+        first, last = _around_the_well(laws, law, tension)
+    width, well = laws.widths[law], laws.wells[law]
     centre, lowest = 0.0, math.inf
     for segment in range(first, last):
         if well == 0 or well == laws.segments[segment, SIDE]:

@@ -46,6 +46,8 @@ class Isotension:
         ends = [
             p.balanced_variance(p.span, 1 / b).min() for p, b in zip(potentials, betas, strict=True)
         ]
+        rising = [not p.bistable and (np.diff(p.force(p.turns)) >= 0).all() for p in potentials]
+        sides = np.full(len(potentials), wells, int)
         self.counts = np.array(counts, float)
         self.laws = kernels.Laws(
             stack.pieces,
@@ -53,8 +55,9 @@ class Isotension:
             np.c_[edges[:-1], edges[1:]],
             self.counts,
             np.sqrt(ends),
-            np.zeros(len(potentials), int) + wells,
+            sides,
             betas,
+            np.array(rising) & (sides == 0),
         )
 
     def at(self, tension: ArrayLike) -> Moments:

@@ -55,14 +55,14 @@ class MeasuredFile:
         unscaled = schema.Columns(columns=options.columns, decimal=options.decimal)
         columns = read_columns(path, unscaled, LAYOUTS)
         self.width = columns.values.shape[1]
+        if self.width == 2 and options.columns is None and {*map(stem, columns.labels)} & {*TIME}:
+            raise InputError(f"{path} has times and one more column: give extension and force too")
         if names_a_force(columns.labels[-2]) or names_a_length(columns.labels[-1]):
             raise InputError(
                 f"{path}: {columns.labels[-2]!r} would be the extension and "
                 f"{columns.labels[-1]!r} the force: list data.columns as extension and force, or "
                 "as time, extension and force"
             )
-        if self.width == 2 and options.columns is None and stem(columns.labels[0]) in TIME:
-            raise InputError(f"{path} has times and one more column: give extension and force too")
         if self.width == 3:
             columns = from_origin(columns, columns.values[0, 0] * (columns.elapsed is None))
             columns = require_increasing(without_repeats(columns, path), "time", path)

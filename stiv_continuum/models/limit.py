@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
 
-FEW_SPRINGS = 0.1  # the share of the lost work that a chain's sawtooth may save
+FEW_SPRINGS = 50  # a chain of N springs loses about 1.5/N less work in a cycle than the limit
 
 
 class Limit(Model):
@@ -76,19 +75,14 @@ class Limit(Model):
         return LimitSimulation(system, case.time.end, start, case.limit.tolerance)
 
     def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
-        """A finite chain switches one spring at a time, and its mean force is that much lower."""
-        case, travel = problem.case, np.abs(np.diff(result.fields["phase_fraction"].mean(axis=1)))
+        case = problem.case
         is_chain = problem.counted or case.units == "spring" or case.mesh.cells
-        if not (is_chain and "threshold_stress" in result.summary and travel.sum() > 0.01):
-            return []
-        lost = result["heat"][-1] + result["entropy"][-1] - result["entropy"][0]
-        share = _sawtooth_work(system, result, travel) / lost
-        if share < FEW_SPRINGS:
+        if not (is_chain and system.bistable and system.springs < FEW_SPRINGS):
             return []
         return [
             f"{system.springs:,} springs are too few for the limit N → ∞. Each switch unloads so "
-            f"short a chain, and its lost work may be about {min(share, 0.9):.0%} lower than this. "
-            'Use model = "continuum".'
+            f"short a chain, and its work is typically {min(1.5 / system.springs, 0.5):.0%} lower "
+            'than this, and sometimes by several times that. Use model = "continuum".'
         ]
 
     def label(self, result: StoredResult) -> str:
@@ -104,17 +98,3 @@ def _resting_length(problem: Problem, system: "SpringChain") -> float:
         return control
     own = np.r_[1 / system.beta, [1 / (system.device.beta or system.beta)] * problem.links]
     return uniform_stress(system, control, (system.kinds, np.ones(own.size), own), 0.0, well)[0][0]
-
-
-def _sawtooth_work(system: "SpringChain", result: StoredResult, travel: Array) -> float:
-    """The work saved as each switch, of the strain Δ, lowers the force at the front.
-
-    The whole chain shares Δ in a slow pull, for a mean drop of kΔ/2N. In a fast one it diffuses
-    away until the next switch, for about 0.8·Δ·√(η·rate)/(1/√k₁ + 1/√k₂).
-    """
-    potential, count = system.potential, system.springs
-    jump, stiffness = potential.width, np.abs(potential.derivatives(potential.span)[2])
-    shared = jump / (count * np.sum(1 / stiffness))
-    rate = count * travel / np.diff(result["time"])
-    diffused = 0.8 * jump * np.sqrt(system.drag * rate) / np.sum(stiffness**-0.5)
-    return float(count * jump * travel @ np.maximum(shared, diffused))

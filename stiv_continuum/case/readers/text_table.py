@@ -55,7 +55,10 @@ def parse(text: str, options: schema.Columns, layouts: Sequence[Names], gaps: bo
     sample = content[:: max(1, len(content) // (200 if layouts else 10))]
     dialect, pattern = detect(sample, min(map(len, layouts), default=0), options.decimal)
     content = content[_first_row(content, dialect, pattern) :]
-    header = find_header(lines[: content[0][0] - 1], dialect, len(pattern))
+    above, (_, first) = lines[: content[0][0] - 1], content[0]
+    header = find_header(above, dialect, len(pattern))
+    if not header and dialect.separator and first.count(dialect.separator) >= len(pattern):
+        header = find_header(above, dialect, first.count(dialect.separator) + 1)[: len(pattern)]
     chosen = choose(options.columns, layouts, header, len(pattern), f"line {content[0][0]}")
     notes: tuple[str, ...] = ()
     if content[-1][0] == len(lines) and _is_cut_short(content, dialect, pattern):

@@ -60,3 +60,14 @@ def test_a_later_or_damaged_format_is_refused():
     Path("continuum/checkpoint.h5").write_bytes(b"rubbish")
     with pytest.raises(InputError, match=r"checkpoint\.h5 is missing or damaged"):
         run(Case.load("case.toml"), "continuum", resume=True)
+
+
+@pytest.mark.parametrize("name", ["density", "equilibrium", "adaptive", "trap"])
+def test_a_result_with_the_added_keys_opens_and_resumes(name):
+    shutil.copytree(ROOT / "tests" / "samples" / "format-1-additions" / name, "added")
+    stored = Result.load("added")
+    case = Case(**stored.summary["case"])
+    longer = case.replace({"time.end": 1.5 * case.time.end, "time.outputs": 3})
+    resumed, whole = run(longer, "added", resume=True, plot=False), run(longer)
+    np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
+    np.testing.assert_allclose(resumed["work"], whole["work"], atol=1e-3)

@@ -206,3 +206,12 @@ def test_noise_does_not_cut_a_curve_into_legs():
     found = legs(np.r_[there, there[::-1], there] + correlated(3, 300, 0.02, 0.0))
     assert [leg.releasing for leg in found] == [False, True, False]
     assert abs(found[1].rows.start - 100) < 6
+
+
+@pytest.mark.parametrize(
+    "text", ["time,extension,force\n0,1,\n1,2,\n2,3,\n", "t,x\n0,1\n1,2\n2,3\n"]
+)
+def test_times_are_never_taken_for_a_missing_column(text):
+    Path("curve.csv").write_text(text)
+    with pytest.raises(InputError, match="times and one more column"):
+        fit(example("two-state"), "curve.csv", FORCE)
