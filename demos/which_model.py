@@ -1,6 +1,6 @@
 """The work lost in a cycle by both closures, against Langevin, over barrier, rate and spring count.
 
-    python demos/which_model.py        (about ten minutes)
+    python demos/which_model.py        (about 25 minutes on one core)
 
 Each spring has the quartic well u = (z² − 1)²/4, and is pulled from strain −1.3 to 1.3 and back.
 """

@@ -17,8 +17,9 @@ from stiv_continuum.case.schema import Density
 from stiv_continuum.results.stored import StoredResult
 
 NEGLIGIBLE = 0.1  # of the lost work, by the bound
-# The density model is up to 8% above Langevin, so this catches a Gaussian that is 25% above.
-NOTICEABLE = 0.12
+NOTICEABLE = 0.12  # of the lost work, against the density model
+# That model is up to about 3/N above Langevin, and a Gaussian that is 25% above must be caught.
+WRONG, OWN_ERROR = 0.25, 3.2
 CELLS, MOST_EFFORT = 16, 60_000_000
 COARSE = Density(tolerance=5e-4, resolution=1.5)
 
@@ -58,7 +59,9 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     if not math.isfinite(lost):
         gaussian = gaussian._replace(lost=hopping.lost + gaussian.work - hopping.work)
     noise = 20 * COARSE.tolerance * system.springs / system.beta
-    differs = abs(gaussian.lost - hopping.lost) > NOTICEABLE * abs(hopping.lost) + noise
+    most = min(NOTICEABLE, WRONG - OWN_ERROR / max(system.springs, CELLS))
+    excess, scale = gaussian.lost - hopping.lost, abs(hopping.lost)
+    differs = not -NOTICEABLE * scale - noise <= excess <= most * scale + noise
     # With few springs the density model has too much hysteresis of its own to clear a result.
     unsure = system.springs < CELLS and bound < math.inf and hopping.viscous < lost / 2
     if not (differs or unsure or abs(gaussian.switched - hopping.switched) > 2 * NOTICEABLE):
