@@ -23,7 +23,7 @@ def _agreement(what: str, coarse: Result, fine: Result) -> Finding:
     speeds = [result.summary["front_fit"]["speed"] for result in (coarse, fine)]
     names, miss = ("work", "heat", "free_energy"), abs(speeds[0] / speeds[1] - 1)
     gaps = [np.abs(coarse[name] - fine[name]).max() / np.ptp(fine[name]) for name in names]
-    ordered = np.array_equal(*(np.argsort(result.crossing_times) for result in (coarse, fine)))
+    ordered = np.array_equal(np.argsort(coarse.crossing_times), np.argsort(fine.crossing_times))
     measured = f"speed {miss:.0e}; work, heat, free energy {', '.join(f'{g:.0e}' for g in gaps)}; "
     measured += "same order" if ordered else "another order"
     met = miss < 3e-4 and max(gaps) < 3e-3 and ordered

@@ -22,8 +22,8 @@ def cycle(model: str, springs: int, barrier: int, period: int) -> Result:
     changes = {"model": model, "springs": springs, "mesh.cells": springs, "bath.beta": 4 * barrier}
     changes |= {"loading.points": points, "time.end": period, "time.outputs": 20}
     more = 64 // springs * (4 if period < 1e5 else 1)
-    sampling = {"langevin.paths": paths * more, "langevin.entropy_paths": 0}
-    sampling |= {"langevin.step": min(0.02, period / 1e5)}  # a fast pull stiffens the last spring
+    step = min(0.02, period / 1e5)  # a fast pull stiffens the last spring
+    sampling = {"langevin": {"paths": paths * more, "step": step, "entropy_paths": 0}}
     return run(example("slow-cycle", changes | sampling))
 
 

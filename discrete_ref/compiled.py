@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Callable
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, cast
 
 from discrete_ref.errors import InputError
@@ -41,7 +40,7 @@ def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
     finally:
         numba.config.CACHE_DIR = previous
     store = compiled._cache
-    store._cache_file = Entries(Path(store.cache_path, store._impl.filename_base), dumps, _announce)
+    store._cache_file = Entries(folder / store._impl.filename_base, dumps, _announce)
     return cast(F, compiled)
 
 

@@ -100,6 +100,7 @@ class Entries:
         partial = path.with_name(f".{os.urandom(8).hex()}")
         with contextlib.suppress(OSError):
             try:
+                path.parent.mkdir(parents=True, exist_ok=True)
                 partial.write_bytes(hashlib.sha256(data).digest() + data)
                 partial.replace(path)
             finally:

@@ -42,7 +42,8 @@ def _load(path: Path, changes: list[str] | None, for_fit: bool = False) -> tuple
 
         return stiv.Case.load(path, (stand_ins(path, values) if for_fit else {}) | values)
 
-    return team.on_root(load), team.rank == 0
+    with team.guard():
+        return team.on_root(load), team.rank == 0
 
 
 def _speaks() -> bool:

@@ -1,6 +1,9 @@
 """What the tests share. `pytest -s` shows the figures that they `report`."""
 
+import contextlib
+import io
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -8,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from stiv_continuum import Case
 
@@ -65,6 +69,16 @@ def python(*arguments, status=0, **options):
 
 def stiv(*arguments, **options):
     return python("-m", "stiv_continuum", *arguments, **options)
+
+
+def demo(path):
+    """What a demo prints in a quick run. It runs in this process, which saves the start-up."""
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as said:
+        patch.syspath_prepend(path.parent)
+        patch.setattr(sys, "argv", [str(path), "--quick", "--out=figures"])
+        sys.modules.pop("common", None)
+        runpy.run_path(str(path), run_name="__main__")
+    return said.getvalue()
 
 
 def command_line(name, **changes):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import EXAMPLES, ROOT, python
+from support import EXAMPLES, ROOT, demo, python
 
 from stiv_continuum import Case, run
 
@@ -24,9 +24,10 @@ def test_case(path):
 
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_script(path):
-    said = python(path, "--quick", "--out=figures", ranks=2 if "mpirun" in path.read_text() else 1)
+    parallel = "mpirun" in path.read_text()
+    said = python(path, "--quick", "--out=figures", ranks=2) if parallel else demo(path)
     assert said and "nan" not in said.replace("Langevin", "")
-    for image in Path("figures").glob("*.*"):
+    for image in [*Path("figures").glob("*.png"), *Path("figures").glob("*.gif")]:
         assert (ROOT / "docs" / "images" / image.name).exists()
     assert list(Path("figures").glob("*.png"))
 

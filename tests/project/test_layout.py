@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import ROOT, command_line, example, python, stiv
+from support import ROOT, command_line, demo, example, python, stiv
 from toy_model import Toy
 
 import discrete_ref
@@ -60,7 +60,7 @@ def test_every_released_name_is_still_exported():
     ids=lambda path: path.stem,
 )
 def test_a_released_demo_runs_unchanged(path):
-    assert python(path, "--quick", "--out=figures")
+    assert demo(path)
     assert list(Path("figures").glob("*.png"))
 
 

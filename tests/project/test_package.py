@@ -18,8 +18,10 @@ def test_the_wheel_runs_outside_the_checkout():
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results")
-    shutil.copytree(ROOT, "source", ignore=ignored)
+    for package in ("discrete_ref", "stiv_continuum"):
+        shutil.copytree(ROOT / package, Path("source", package))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, "source")
     shell(f"{sys.executable} -m build --wheel --no-isolation --outdir . source")
     shutil.rmtree("source")
     (wheel,) = Path().glob("*.whl")

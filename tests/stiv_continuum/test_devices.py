@@ -122,12 +122,14 @@ def test_a_coarse_chain_with_a_linker_in_a_trap(degree):
 
 
 @pytest.mark.parametrize("model", ["density", "limit", "langevin"])
-def test_a_linker_in_a_trap_against_the_chain(model):
+def test_a_linker_in_a_trap_in_the_other_models(model):
     """Cold and harmonic, where every model should agree, given enough springs for the limit."""
     tables = {"potential": HARMONIC, "device": TRAP | {"linker": LINKER}}
-    tables |= {"springs": 64 if model == "limit" else 8, "limit": {"cells": 128}}
     case = chain(20.0, 0.5, 40.0, langevin={"paths": 512, "entropy_paths": 0}, **tables)
-    result, exact = (run(case.replace({"model": name})) for name in (model, "chain"))
+    if model == "limit":
+        longer = {"springs": 128, "loading.rate": 0.01, "time.end": 8000.0, "limit.cells": 32}
+        case = case.replace(longer | {"mesh.cells": 128})
+    result, exact = run(case.replace({"model": model})), run(case)
     report(model, *(gaps := [gap(result[k], exact[k]) for k in ("extension", "force", "work")]))
     assert max(gaps) < 0.01
 

@@ -80,7 +80,12 @@ def test_langevin_cycles_at_three_rates_give_the_barrier():
             FORCE,
         ),
         ("warm", {"mesh__cells": 8}, True, "bath.drag"),
-        ("warm", {"model": "chain", "mesh__cells": 4}, False, "potential.k2"),
+        (
+            "warm",
+            {"model": "chain", "mesh__cells": 3, "chain__tolerance": 1e-6},
+            False,
+            "potential.k2",
+        ),
         ("quartic", {"model": "limit", "limit__cells": 32}, True, "potential.coefficients.4"),
         (
             "two-state",
