@@ -42,33 +42,39 @@ class Springs(NamedTuple):
         return cls(Stack.of(potentials, kinds), kinds, bins, scales)
 
 
-@kernel
+@inlined
 def spring_tension(springs: Springs, spring: int, left: Array, right: Array, out: Array) -> None:
-    """out = u′(right − left)."""
+    """out = u′(right − left). For two parabolas, a call would cost a good part of the work."""
     pieces = springs.stack.pieces[springs.stack.rows[spring, 0] : springs.stack.rows[spring, 1]]
-    count, degree = pieces.shape[0], pieces.shape[1] - COEFFICIENTS - 1
-    if count == 1 and degree > 2:
-        origin = pieces[0, ORIGIN]
-        for lane in range(out.size):
-            out[lane] = 0.0
-        for power in range(degree, 0, -1):
-            coefficient = power * pieces[0, COEFFICIENTS + power]
-            for lane in range(out.size):
-                out[lane] = out[lane] * (right[lane] - left[lane] - origin) + coefficient
-    elif count <= 2:
-        knot, (f1, k1), (f2, k2) = pieces[-1, START], _line(pieces, 0), _line(pieces, count - 1)
+    if pieces.shape[0] == 2:
+        knot, (f1, k1), (f2, k2) = pieces[1, START], _line(pieces, 0), _line(pieces, 1)
         for lane in range(out.size):
             length = right[lane] - left[lane]
             out[lane] = f2 + k2 * length if length > knot else f1 + k1 * length
-    elif count == 3:
+    elif pieces.shape[0] <= 3:
+        _formula_tension(pieces, left, right, out)
+    else:
+        _table_tension(springs, springs.kinds[spring], pieces, left, right, out)
+
+
+@kernel
+def _formula_tension(pieces: Array, left: Array, right: Array, out: Array) -> None:
+    """For one polynomial, or three parabolas."""
+    if pieces.shape[0] == 1:
+        origin, degree = pieces[0, ORIGIN], pieces.shape[1] - COEFFICIENTS - 1
+        for lane in range(out.size):
+            out[lane] = degree * pieces[0, COEFFICIENTS + degree]
+        for power in range(degree - 1, 0, -1):
+            coefficient = power * pieces[0, COEFFICIENTS + power]
+            for lane in range(out.size):
+                out[lane] = out[lane] * (right[lane] - left[lane] - origin) + coefficient
+    else:
         (f1, k1), (f2, k2), (f3, k3) = _line(pieces, 0), _line(pieces, 1), _line(pieces, 2)
         first, second = pieces[1, START], pieces[2, START]
         for lane in range(out.size):
             length = right[lane] - left[lane]
             inner = f2 + k2 * length if length > first else f1 + k1 * length
             out[lane] = f3 + k3 * length if length > second else inner
-    else:
-        _table_tension(springs, springs.kinds[spring], pieces, left, right, out)
 
 
 @inlined
@@ -78,7 +84,7 @@ def _line(pieces: Array, row: int) -> tuple[float, float]:
     return pieces[row, COEFFICIENTS + 1] - stiffness * pieces[row, ORIGIN], stiffness
 
 
-@inlined
+@kernel
 def _table_tension(
     springs: Springs, kind: int, pieces: Array, left: Array, right: Array, out: Array
 ) -> None:
@@ -105,7 +111,7 @@ class Motion(NamedTuple):
     """Whether the loading is the last spring's tension, and not the last node's position."""
 
 
-@kernel
+@inlined
 def _step_block(
     springs: Springs,
     motion: Motion,
