@@ -14,7 +14,7 @@ out, paths, quick = options(__doc__, paths=64, full=1024)
 TRUTH = {"potential.transition_force": 20.0, "potential.barrier_height": 25.0}
 guess, files = example("two-state"), []
 
-for period in (4, 8) if quick else (8, 32, 128):
+for period in (2,) if quick else (8, 32, 128):
     cycle = {"loading.points": [[0, 28], [period / 2, 116], [period, 28]], "time.end": period}
     sampling = {"model": "langevin", "langevin.paths": paths, "langevin.start": "boltzmann"}
     sampling |= {"langevin.seed": period, "langevin.step": 3e-5, "time.outputs": 400}

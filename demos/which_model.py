@@ -13,7 +13,7 @@ from stiv_continuum.plots import panels
 
 out, paths, quick = options(__doc__, paths=32, full=256)
 COUNTS, BARRIERS = ((8,), (5,)) if quick else ((8, 16, 64), (2, 5, 10, 20))
-PERIODS = (128, 1024) if quick else (128, 1024, 8192, 131_072)
+PERIODS = (1024,) if quick else (128, 1024, 8192, 131_072)
 
 
 def cycle(model: str, springs: int, barrier: int, period: int) -> Result:

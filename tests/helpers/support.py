@@ -21,6 +21,7 @@ BIN = Path(sys.executable).parent
 MPIRUN = shutil.which("mpirun", path=BIN) or "mpirun"
 # A copy from before any MPI starts here, whose variables would confuse a child's MPI.
 ENVIRONMENT = dict(os.environ, PATH=f"{BIN}{os.pathsep}{os.environ['PATH']}")
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many children parses the project anew
 ENVIRONMENT["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # there may be more ranks than cores
 
 

@@ -35,5 +35,6 @@ def test_the_wheel_runs_outside_the_checkout():
     (packages,) = Path("new").glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert "/new/" in shell("new/bin/python -c 'import discrete_ref; print(discrete_ref.__file__)'")
-    said = shell("new/bin/stiv example front > front.toml; mpirun -n 2 new/bin/stiv run front.toml")
+    shell("new/bin/stiv example front > front.toml")
+    said = shell("mpirun -n 2 new/bin/stiv run front.toml --no-plot")
     assert "front speed: 0.1269" in said

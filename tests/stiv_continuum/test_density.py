@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import DENSITY_CYCLES
+from reference import DENSITY_CYCLES, LANGEVIN_CYCLES
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from support import cycle, example, gap, order, report
 
@@ -19,6 +19,14 @@ def test_cycles_match_the_reference(springs, cells, period, beta, work, force):
     report(f"{springs} springs: force and work", miss, result["work"][-1] / work - 1)
     assert miss < 0.002
     assert result["work"][-1] == pytest.approx(work, rel=0.01)
+
+
+@pytest.mark.parametrize(("springs", "period", "barrier", "work"), LANGEVIN_CYCLES)
+def test_the_lost_work_is_within_20_per_cent_of_langevins(springs, period, barrier, work):
+    parabolas = {"reach": 2, "potential": {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": 1.0}}
+    changes = {"beta": 2 * barrier, **parabolas} if springs == 32 else {"beta": 4 * barrier}
+    result = run(cycle(springs, period, time__outputs=2, **changes))
+    assert result["work"][-1] == pytest.approx(work, rel=0.2)
 
 
 def test_what_is_conserved():

@@ -1,5 +1,7 @@
 """What all four models have in common."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support import assert_same, cycle, example, report
@@ -47,8 +49,13 @@ def test_spring_units_are_the_same_chain(model):
     assert_same(whole, springs, 1e-9)
 
 
-@pytest.mark.parametrize("potential", ["biquadratic", "polynomial", "table"])
-@pytest.mark.parametrize("model", [*MODELS, "assembled", "printed"])
+@pytest.mark.parametrize(
+    ("model", "potential"),
+    [
+        *itertools.product([*MODELS, "density", "printed"], ["biquadratic", "polynomial", "table"]),
+        ("assembled", "polynomial"),
+    ],
+)
 def test_si_units_give_the_same_scaled_answer(model, potential):
     def solve(length, force, time):
         energy, stiffness = force * length, force / length

@@ -86,7 +86,7 @@ def test_it_resumes_and_runs_on_ranks():
     case = example("front", **SHORT)
     with pytest.raises(RunError, match="SIGINT"):
         run(case, "out", progress=lambda done: done > 0.6 and signal.raise_signal(signal.SIGINT))
-    stiv("run", *command_line("front", **SHORT), "--out=out", "--resume", ranks=2)
+    stiv("run", *command_line("front", **SHORT), "--out=out", "--resume", "--no-plot", ranks=2)
     resumed, whole = Result.load("out"), run(case)
     np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, rtol=2e-4)
     assert gap(resumed["work"], whole["work"]) < 1e-4
@@ -128,10 +128,14 @@ def test_a_million_springs():
 
 def test_converge_over_the_springs():
     changes = {"time__outputs": 3, "solver__tolerance": 1e-5}
-    said = stiv("converge", *command_line("warm-chain", **changes), "--springs=32,64,128", ranks=2)
+    arguments = *command_line("warm-chain", **changes), "--springs=32,64,128", "--no-plot"
+    said = stiv("converge", *arguments, ranks=2)
     assert "springs" in said and "asymptotic" in said
     found = converge(
-        example("warm-chain", **changes), "results/warm-chain-convergence", springs=[32, 64, 128]
+        example("warm-chain", **changes),
+        "results/warm-chain-convergence",
+        springs=[32, 64, 128],
+        plot=False,
     )
     assert found["springs"] == [32, 64, 128]
     assert found["quantities"]["force"]["order"] == pytest.approx(1, abs=0.1)

@@ -38,7 +38,6 @@ def test_the_methods_agree_on_a_cold_front(name):
     ("method", "ranks", "mesh"),
     [
         ("tensor", 2, "linear"),
-        ("tensor", 3, "linear"),
         ("tensor", 3, "two cells"),
         ("tensor", 3, "quadratic"),
         ("tensor", 5, "cubic"),

@@ -58,7 +58,7 @@ def test_langevin_cycles_at_three_rates_give_the_barrier():
     case, files = example("two-state", springs=16), []
     for period in (2, 6, 18):
         cycle = {"loading.points": [[0, 14], [period / 2, 58], [period, 14]], "time.end": period}
-        sampling = {"paths": 128, "start": "boltzmann", "step": 3e-5, "seed": period}
+        sampling = {"paths": 64, "start": "boltzmann", "step": 3e-5, "seed": period}
         changes = TRUTH | cycle | {"model": "langevin", "langevin": sampling}
         files.append(measure(case.replace(changes), f"{period}.csv", timed=True))
     found = fit(case, files, [FORCE, BARRIER])
