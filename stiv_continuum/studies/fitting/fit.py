@@ -26,7 +26,7 @@ from stiv_continuum.studies.fitting.search import Search
 from stiv_continuum.studies.fitting.trials import Trials
 from stiv_continuum.studies.fitting.verdict import Verdict, judge
 
-DESCENTS = 3
+DESCENTS = 6
 POOR = 0.04, 6  # an rms residual over this share of the range, and this many times the scatter
 
 type File = str | os.PathLike[str]
@@ -66,7 +66,7 @@ def fit(
         if folder:
             stack.enter_context(signals.deferred())
         try:
-            verdict = _settle(search)
+            verdict = _settle(search, rugged=MODELS[case.model].gaussian)
         except signals.Interrupted:
             verdict = None
         found = _conclude(search, verdict)
@@ -118,8 +118,11 @@ def _overhang(curve: Prediction) -> str:
     )
 
 
-def _settle(search: Search) -> Verdict:
-    """Descend until a Gauss–Newton step finds nothing more. A count is rounded, and then held."""
+def _settle(search: Search, rugged: bool) -> Verdict:
+    """Descend until a Gauss–Newton step finds nothing more. A count is rounded, and then held.
+
+    A `rugged` model has a sawtooth, each tooth of which can make a false minimum.
+    """
     parameters = search.trials.parameters
     moving = np.array([not each.whole for each in parameters])
     if not moving.all():
@@ -130,7 +133,9 @@ def _settle(search: Search) -> Verdict:
         before = search.rms
         search.descend(moving)
         verdict = judge(search, moving)
-        if verdict.settled or search.rms == before:
+        if rugged and moving.any() and search.look_around(moving):
+            verdict = verdict._replace(settled=False)
+        elif verdict.settled or search.rms == before:
             break
     return verdict
 

@@ -9,6 +9,7 @@ from discrete_ref.arrays import Array
 from stiv_continuum.studies.fitting.trials import Trials
 
 MOST_TRIALS = 60  # for one descent
+WIDE = 0.15, 0.05, 0.015  # differences that reach over false minima, in the parameter's size
 WIDEST = 0.2  # a difference, over the parameter's size
 
 
@@ -31,7 +32,7 @@ class Search:
         self.resolution = precision * self.range
         self._signal = precision ** (2 / 3) * self.range  # the rms change that a difference aims at
         self._sizes = np.array([parameter.size for parameter in parameters])
-        self._steps = precision**0.5 * np.where(np.isfinite(self._sizes), self._sizes, 1.0)
+        self.steps = precision**0.5 * np.where(np.isfinite(self._sizes), self._sizes, 1.0)
         self._latest: tuple[Array, Array] | None = None
 
     @property
@@ -45,17 +46,13 @@ class Search:
         moving = moving & (slopes > 0)
         if not moving.any():
             return
-        units = np.minimum(
-            self.range / slopes[moving], np.maximum(self._sizes, self._steps)[moving]
-        )
+        units = np.minimum(self.range / slopes[moving], np.maximum(self._sizes, self.steps)[moving])
 
         def residuals(x: Array) -> Array:
             point = origin.copy()
             point[moving] += (x - 1) * units  # SciPy's first step is as long as x itself
             found = self.residuals if (x == 1).all() else self.trials.residuals([point])[0]
-            if found @ found < self.residuals @ self.residuals:
-                self.point, self.residuals = point, found
-                self._announce(f"{self.trials.runs:5} runs: rms residual {self.rms:.6g}")
+            self._consider(point, found)
             return found / self.range
 
         least_squares(
@@ -75,6 +72,26 @@ class Search:
         if np.isfinite(found := self.trials.residuals([point])[0]).all():
             self.point, self.residuals = point, found
 
+    def look_around(self, moving: np.ndarray) -> bool:
+        """Move to a better point, if Gauss–Newton steps on wide differences find one."""
+        before, steps = self.rms, self.steps
+        for width in WIDE:
+            wide = np.where(np.isfinite(self._sizes), width * self._sizes, steps)
+            slopes = np.nan_to_num(self.differences(wide, moving)) * wide[moving]
+            steepness, move = np.abs(slopes).sum(axis=1), np.zeros(steps.size)
+            calm = steepness <= np.quantile(steepness, 0.9)  # a row on a tooth's edge would rule
+            found = np.linalg.lstsq(slopes[calm], self.residuals[calm], 1e-3)[0]
+            move[moving] = -found * wide[moving]
+            points = [np.clip(self.point + s * move, self.low, self.high) for s in (0.5, 1.0, 2.0)]
+            for point, residuals in zip(points, self.trials.residuals(points), strict=True):
+                self._consider(point, residuals)
+        return self.rms < before * (1 - 0.5 / self.residuals.size) - self.resolution
+
+    def _consider(self, point: Array, residuals: Array) -> None:
+        if residuals @ residuals < self.residuals @ self.residuals:
+            self.point, self.residuals = point, residuals
+            self._announce(f"{self.trials.runs:5} runs: rms residual {self.rms:.6g}")
+
     def jacobian(self) -> Array:
         """At the best point. Each step is tuned, to stand well above the model's own error."""
         if self._latest and (self._latest[0] == self.point).all():
@@ -82,21 +99,21 @@ class Search:
         found = np.zeros((self.residuals.size, self.point.size))
         pending = np.ones(self.point.size, bool)
         for _ in range(8):
-            found[:, pending] = self.differences(1.0, pending)
-            change = np.mean(found**2, axis=0) ** 0.5 * self._steps
+            found[:, pending] = self.differences(self.steps, pending)
+            change = np.mean(found**2, axis=0) ** 0.5 * self.steps
             with np.errstate(divide="ignore"):
                 factor = np.clip(np.nan_to_num(self._signal / change, nan=0.1), 1e-3, 1e2)
-            steps = np.minimum(self._steps * factor, WIDEST * self._sizes)
-            steps, before = np.where(pending, steps, self._steps), self._steps
-            self._steps, pending = steps, pending & (np.abs(np.log(steps / before)) > np.log(5))
+            steps = np.minimum(self.steps * factor, WIDEST * self._sizes)
+            steps, before = np.where(pending, steps, self.steps), self.steps
+            self.steps, pending = steps, pending & (np.abs(np.log(steps / before)) > np.log(5))
             if not pending.any():
                 break
         self._latest = self.point.copy(), np.nan_to_num(found)
         return self._latest[1]
 
-    def differences(self, share: float, columns: np.ndarray) -> Array:
-        """Central differences over `share` of the steps; one-sided at a bound or a failure."""
-        moves = np.diag(share * self._steps)[columns]
+    def differences(self, steps: Array, columns: np.ndarray) -> Array:
+        """Central differences; one-sided at a bound or a failure."""
+        moves = np.diag(steps)[columns]
         sides = np.clip(self.point + np.r_[moves, -moves], self.low, self.high)
         found, offsets = self.trials.residuals([*sides]), (sides - self.point).sum(axis=1)
         failed = ~np.isfinite(found).all(axis=1)

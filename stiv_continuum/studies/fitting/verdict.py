@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
 def judge(search: Search, moving: np.ndarray) -> Verdict:
     """Errors by the sandwich formula, J⁺ C J⁺ᵀ, with C the covariance of each curve's noise."""
     jacobian, everything = search.jacobian(), np.ones(search.point.size, bool)
-    flaws = np.nan_to_num(search.differences(0.5, everything)) - jacobian
+    flaws = np.nan_to_num(search.differences(search.steps / 2, everything)) - jacobian
     step = _step(search, jacobian, flaws, moving)
     bound = np.isclose(step, search.high - search.point, 1e-9, 0).astype(int)
     bound -= np.isclose(step, search.low - search.point, 1e-9, 0)

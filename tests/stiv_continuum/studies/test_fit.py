@@ -220,3 +220,10 @@ def test_times_are_never_taken_for_a_missing_column(text):
     Path("curve.csv").write_text(text)
     with pytest.raises(InputError, match="times and one more column"):
         fit(example("two-state"), "curve.csv", FORCE)
+
+
+def test_a_sawtooths_false_minimum_is_left():
+    truth, noise = example("front", mesh__cells=12), correlated(1, size=0.02, memory=0.0)
+    start = truth.replace({"potential.k2": 0.92, "bath.drag": 4.5})
+    found = fit(start, measure(truth, timed=True, noise=noise), "potential.k2,bath.drag")
+    assert found.converged and found.rms_residual < 1.01 * noise.std()
