@@ -19,7 +19,7 @@ MESHES = [{}, GRADED, GRADED | {"mesh__degree": 2}, GRADED | {"mesh__degree": 3}
 def test_equilibrium_stays_put(name, mesh):
     if (name, mesh) == ("warm", GRADED):
         # Its last cell is on the falling branch of m(ε), and only the others hold it there. Steps
-        # of many relaxation times then amplify round-off, until the error control meets it.
+        # of many relaxation times can amplify round-off, until the error control meets it.
         free = run(example(name, loading__rate=0, time__end=1e4, time__outputs=4, **mesh))
         drift = np.abs(free.fields["mean"] - free.fields["mean"][0]).max()
         report("drift of a marginal equilibrium", drift)
