@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy loads, and for the child processes
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-from benchmarks import baseline, continuum, long_chains, others, slow_pulls  # noqa: E402
+from benchmarks import baseline, continuum, error_bars, long_chains, others, slow_pulls  # noqa: E402
 from benchmarks.harness import Finding  # noqa: E402
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "adaptive-accuracy": long_chains.accuracy,
     "adaptive-speed": long_chains.speed,
     "springs": long_chains.extrapolation,
+    "error-bars": error_bars.coverage,
     "limit": others.limit,
     "start-up": others.start_up,
 }

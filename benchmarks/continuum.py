@@ -68,11 +68,18 @@ def against_assembled() -> Iterator[Finding]:
 
 
 def two_ranks() -> Iterator[Finding]:
-    """Whole steps on 1,024 cells."""
-    found = on_ranks(2, "scaling")
-    measured = f"{found['ratio']:.2f}× ({1e3 * found['one']:.2g} and {1e3 * found['all']:.2g} ms)"
-    measured += f"; independent arithmetic gains {found['control']:.2f}×"
-    yield Finding("2 ranks against 1, 1,024 cells", measured, "≥ 1.5×", found["ratio"] >= 1.5)
+    """Solve time on one rank over that on two."""
+    jobs: dict[str, Any] = {
+        "the demo": (0.9, "run", "front", "64", "200", "15"),
+        "cold front, 256 cells": (1.3, "run", "front", "256", "200", "3"),
+        "a step on 1,024 cells": (1.7, "step"),
+        "warm, 1,024 cells, 40 outputs": (1.6, "run", "warm", "1024", "40", "9"),
+    }
+    for name, (target, *job) in jobs.items():
+        found = on_ranks(2, *job)
+        measured = f"{found['ratio']:.2f}× ({found['one']:.3g} and {found['all']:.3g} s)"
+        measured += f"; independent arithmetic gains {found['control']:.2f}×"
+        yield Finding(f"2 ranks, {name}", measured, f"≥ {target}×", found["ratio"] >= target)
 
 
 def step_counts() -> Iterator[Finding]:

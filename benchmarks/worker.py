@@ -5,6 +5,7 @@ import resource
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,42 @@ import psutil
 from benchmarks.harness import example_path, seconds, simulation, take_steps
 from stiv_continuum import Case, run
 from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+from stiv_continuum.running.start import run_with
 
 
-def scaling(team: Team) -> dict[str, Any]:
-    """Seconds per step on 1,024 cells: the same steps on rank 0 and on all ranks, in turns."""
-    changes, times = {"mesh.cells": 1024}, []
-    shared = simulation("front", changes, team)
-    shared.advance_to(0.45)
-    if team.rank == 0:
-        alone = simulation("front", changes)
-        alone.advance_to(0.45)
-    values = np.ones(2000)
+def _in_turns(team: Team, task: Callable[[Team], float], turns: int) -> dict[str, Any]:
+    """The seconds that `task` reports on rank 0 alone and on all ranks, and their ratio."""
+    values, times = np.ones(2000), []
 
     def arithmetic() -> float:
         """A control that shares nothing, to show what the cores themselves gain together."""
         return seconds(lambda: np.exp(values), 20_000)
 
-    for _ in range(15):
-        serial, idle = team.on_root(lambda: (take_steps(alone, 200), arithmetic()), slow=True)
-        parallel, busy = take_steps(shared, 200), max(team.gather(arithmetic()))
+    for _ in range(turns + 1):
+        serial, idle = team.on_root(lambda: (task(Team()), arithmetic()), slow=True)
+        parallel, busy = task(team), max(team.gather(arithmetic()))
         times.append((serial, parallel, serial / parallel, team.size * idle / busy))
-    return dict(zip(("one", "all", "ratio", "control"), np.median(times, axis=0), strict=True))
+    return dict(zip(("one", "all", "ratio", "control"), np.median(times[1:], axis=0), strict=True))
+
+
+def step(team: Team) -> dict[str, Any]:
+    """The same steps of the cold front on 1,024 cells."""
+    models = {team.size: simulation("front", {"mesh.cells": 1024}, team)}
+    if team.rank == 0:
+        models[1] = simulation("front", {"mesh.cells": 1024})
+    for model in models.values():
+        model.advance_to(0.45)
+    return _in_turns(team, lambda crew: take_steps(models[crew.size], 200), 15)
+
+
+def whole_run(team: Team, name: str, cells: str, outputs: str, turns: str) -> dict[str, Any]:
+    """The solve time of an example."""
+    case = Case.load(example_path(name), {"mesh.cells": int(cells), "time.outputs": int(outputs)})
+    MODELS[case.model].load_libraries()
+    return _in_turns(
+        team, lambda crew: run_with(crew, case, None).summary["solve_seconds"], int(turns)
+    )
 
 
 def memory(team: Team) -> dict[str, Any]:
@@ -85,6 +101,7 @@ def dna(team: Team) -> dict[str, Any]:
 
 if __name__ == "__main__":
     world = Team.world()
-    found = {"scaling": scaling, "memory": memory, "dna": dna}[sys.argv[1]](world)
+    jobs: dict[str, Any] = {"step": step, "run": whole_run, "memory": memory, "dna": dna}
+    found = jobs[sys.argv[1]](world, *sys.argv[2:])
     if world.rank == 0:
         print(json.dumps(found))

@@ -107,7 +107,8 @@ class Simulation(ABC):
         """Carry on from a saved `state`."""
         self.time, self.steps = float(state["time"]), int(state["steps"])
         self.min_strain_variance = float(state["min_strain_variance"])
-        self.tracker.restore({key: state[f"tracker.{key}"] for key in self.tracker.state()})
+        tracked = {key: value for key, value in state.items() if key.startswith("tracker.")}
+        self.tracker.restore({key.removeprefix("tracker."): v for key, v in tracked.items()})
 
     def matrices(self) -> dict[str, RowStream]:
         """The large outputs, now: above all "covariance", Σ on the grid's nodes."""

@@ -12,6 +12,7 @@ from discrete_ref.chain.equations import GaussianChain, chain_rates
 from discrete_ref.chain.rk4 import RK4
 from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError, RunError, require_positive
+from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.simulation import (
     Grid,
@@ -79,7 +80,7 @@ class ChainSimulation(Simulation):
         self.grid = Grid.uniform(system.springs)
         self._barriers = system.barriers_at(self.grid.points)
         self.tracker = FrontTracker(
-            self.grid.points, *self._levels(0.0, self.vector), dead_band=1e-9 * scales.strain
+            self.grid.points, *self._levels(0.0, self.vector)[:2], dead_band=1e-9 * scales.strain
         )
 
     @property
@@ -154,7 +155,7 @@ class ChainSimulation(Simulation):
 
     def _track(self, solver: Any) -> None:
         """Show the tracker a step, in finer pieces if a spring crosses within it."""
-        level, rate = self._levels(solver.t, solver.y)
+        level, rate, stress = self._levels(solver.t, solver.y)
         velocity = np.diff(self._springs[2]) * self.equations.mobility
         if not self._springs[1].min() > 0:
             raise RunError(
@@ -170,7 +171,7 @@ class ChainSimulation(Simulation):
             between = solver.dense_output()
             for time in np.linspace(solver.t_old, solver.t, 9)[1:-1].tolist():
                 self.tracker.update(time, *self._levels(time, between(time)))
-        self.tracker.update(float(solver.t), level, rate)
+        self.tracker.update(float(solver.t), level, rate, stress)
         self._add_viscous_loss(solver, self._velocity, velocity)
 
     def _add_viscous_loss(self, solver: Any, before: Array, after: Array) -> None:
@@ -182,12 +183,13 @@ class ChainSimulation(Simulation):
         self._viscous_loss += step * float(self.system.drags @ squares)
         self._velocity = after
 
-    def _levels(self, time: float, vector: Array) -> tuple[Array, Array]:
+    def _levels(self, time: float, vector: Array) -> Levels:
         velocity = np.zeros(self.system.masses + 2)
         velocity[1:-1] = self.rate(time, vector)[: self.system.masses]
         velocity[-1] = self.system.loading.velocity(time)
         n = self.system.springs
-        return self._springs[0, :n] - self._barriers, velocity[1 : n + 1] - velocity[:n]
+        level, stress = self._springs[0, :n] - self._barriers, self._springs[2, :n].copy()
+        return Levels(level, np.diff(velocity[: n + 1]), stress)
 
     def _split(self, vector: Array) -> tuple[Array, Array]:
         n = self.system.masses

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.fronts.switches import SwitchLog, add_impulse, add_switch
 
 LEVEL_SET, INTEGRATED, VELOCITY, ORIENTATION = range(4)
 COUNT, RESTARTS, LARGEST_GAP = range(3)
@@ -32,6 +33,14 @@ class Tracks(NamedTuple):
     """COUNT, RESTARTS, LARGEST_GAP."""
 
 
+class Levels(NamedTuple):
+    """Each cell at the end of a step."""
+
+    level: Array
+    rate: Array
+    stress: Array
+
+
 @inlined
 def _hermite(
     tracks: Tracks, level: Array, rate: Array, cell: int, step: float, s: float
@@ -48,14 +57,15 @@ def _hermite(
 
 @kernel
 def record_crossings(
-    tracks: Tracks, level: Array, rate: Array, start: float, step: float, dead_band: float
+    tracks: Tracks, log: SwitchLog, now: Levels, start: float, step: float, dead_band: float
 ) -> None:
-    """Update each cell's side, and find the time within the step of a first crossing."""
+    """Update each cell's side, and find the time within the step of each crossing."""
+    level, rate = now.level, now.rate
     for cell in range(level.size):
         if abs(level[cell]) <= dead_band:
             continue
         side = math.copysign(1.0, level[cell])
-        if side == -tracks.side[cell] and math.isnan(tracks.crossing_times[cell]):
+        if side == -tracks.side[cell]:
             low, high = 0.0, 1.0
             for _ in range(45):
                 middle = 0.5 * (low + high)
@@ -63,7 +73,9 @@ def record_crossings(
                     high = middle
                 else:
                     low = middle
-            tracks.crossing_times[cell] = start + step * high
+            add_switch(log, cell, tracks.centres[cell], side, start + step * high, start + step)
+            if math.isnan(tracks.crossing_times[cell]):
+                tracks.crossing_times[cell] = start + step * high
         tracks.side[cell] = side
 
 
@@ -155,10 +167,12 @@ def _claim(tracks: Tracks, row: int, match: int, integrated: float) -> None:
 
 @kernel
 def advance_fronts(
-    tracks: Tracks, level: Array, rate: Array, start: float, step: float, dead_band: float
+    tracks: Tracks, log: SwitchLog, now: Levels, start: float, step: float, dead_band: float
 ) -> None:
     """Move every front on, end those that left or met, and start those that nucleated."""
-    record_crossings(tracks, level, rate, start, step, dead_band)
+    level, rate = now.level, now.rate
+    add_impulse(log, now.stress, step)
+    record_crossings(tracks, log, now, start, step, dead_band)
     available = find_level_sets(tracks, level, rate)
     fronts, found, kept = tracks.fronts, tracks.found, 0
     for front in range(int(tracks.tally[COUNT])):

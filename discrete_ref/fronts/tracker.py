@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts import kernels
+from discrete_ref.fronts.switches import SWITCH, SwitchLog, widths_around
+
+CARRIED_LOG = ("stress", "impulse", "waiting_since")
 
 
 class Front(NamedTuple):
@@ -30,6 +33,9 @@ class FrontTracker:
 
     Args:
         dead_band: a level this close to zero keeps its side, so round-off makes no fronts.
+
+    Attributes:
+        complete: false if it was restored from a state that has no record of the switches.
     """
 
     def __init__(
@@ -53,13 +59,16 @@ class FrontTracker:
             found=np.zeros((cells, 4)),
             tally=np.zeros(3),
         )
-        self._level, self._rate = np.array(level, float), np.zeros(cells)
-        self._rate[:] = 0.0 if rate is None else rate
-        kernels.advance_fronts(self.tracks, self._level, self._rate, self.time, 0.0, self.dead_band)
+        self.log, self.complete = SwitchLog.empty(widths_around(self.centres), self.time), True
+        self._earlier = [np.empty(0, SWITCH)]
+        self._now = kernels.Levels(np.array(level, float), np.zeros(cells), np.full(cells, np.nan))
+        self._now.rate[:] = 0.0 if rate is None else rate
+        kernels.advance_fronts(self.tracks, self.log, self._now, self.time, 0.0, self.dead_band)
+        self.log.impulse[:] = 0.0
 
     @cached_property
     def _advance(self) -> Callable[[float, float, float], None]:
-        return bind(kernels.advance_fronts, self.tracks, self._level, self._rate, then=(0.0,) * 3)
+        return bind(kernels.advance_fronts, self.tracks, self.log, self._now, then=(0.0,) * 3)
 
     def on_cells(self, centres: Array, level: Array, rate: Array) -> "FrontTracker":
         """A tracker of the same fronts on another mesh, with no crossing times yet."""
@@ -67,17 +76,42 @@ class FrontTracker:
         count = min(int(self.tracks.tally[kernels.COUNT]), centres.size)
         moved.tracks.fronts[:count] = self.tracks.fronts[:count]
         moved.tracks.tally[:] = count, *self.tracks.tally[1:]
+        self.make_room()
+        moved._earlier, moved.complete = self._earlier, self.complete
+        nearest = np.searchsorted((self.centres[1:] + self.centres[:-1]) / 2, centres)
+        for name in CARRIED_LOG:
+            getattr(moved.log, name)[:] = getattr(self.log, name)[nearest]
         return moved
 
-    def update(self, time: float, level: Array, rate: Array | None = None) -> None:
-        """Take the level at the end of a step. Without its `rate`, it is linear over the step."""
+    def update(
+        self, time: float, level: Array, rate: Array | None = None, stress: Array | None = None
+    ) -> None:
+        """Take the level at the end of a step. Without its `rate`, it is linear over the step.
+
+        The `stress` of each cell, if given, is averaged for the record of the switches.
+        """
         step = time - self.time
         if rate is None:
             rate = self.tracks.rate
             rate[:] = (level - self.tracks.level) / step
-        self._level[:], self._rate[:] = level, rate
+        self._now.level[:], self._now.rate[:] = level, rate
+        self._now.stress[:] = np.nan if stress is None else stress
         self._advance(self.time, step, self.dead_band)
         self.time = time
+        self.make_room()
+
+    def make_room(self) -> None:
+        """Empty `log`, which a compiled loop stops for when it is full."""
+        if count := self.log.used[0]:
+            self._earlier.append(self.log.rows[:count].copy())
+            self.log.used[0] = 0
+
+    @property
+    def switches(self) -> np.ndarray:
+        """Every change of phase so far, in order: see `switches.SWITCH`."""
+        self.make_room()
+        self._earlier[:] = [np.concatenate(self._earlier)]
+        return np.sort(self._earlier[0], order="time", kind="stable")
 
     @property
     def centres(self) -> Array:
@@ -112,10 +146,19 @@ class FrontTracker:
 
     def state(self) -> State:
         """What `restore` needs."""
-        return {"time": self.time, **self.tracks._asdict()}
+        state: State = {"time": self.time, **self.tracks._asdict()}
+        if self.complete:
+            state["switches"] = self.switches.view(float).reshape(-1, SWITCH.itemsize // 8)
+            state |= {name: getattr(self.log, name) for name in CARRIED_LOG}
+        return state
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
         self.time = float(state["time"])
         for name, array in self.tracks._asdict().items():
             array[...] = state[name]
+        self.complete, self.log.used[0] = "switches" in state, 0
+        if self.complete:
+            self._earlier = [np.array(state["switches"]).view(SWITCH).ravel()]
+            for name in CARRIED_LOG:
+                getattr(self.log, name)[:] = state[name]

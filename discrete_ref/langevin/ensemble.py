@@ -133,7 +133,9 @@ class LangevinEnsemble(Simulation):
         self._viscous.update(self._nodes, stop - self.time)
         self._widen_range()
         self.time, self.steps = stop, self.steps + count
-        self.tracker.update(stop, beyond / self.paths - 0.5)
+        stress = np.empty(system.springs)
+        kernels.mean_tensions(self._springs, self._nodes[0], np.empty(self._work.shape[1]), stress)
+        self.tracker.update(stop, beyond / self.paths - 0.5, stress=stress)
 
     def _widen_range(self) -> None:
         if self._has_table:

@@ -185,6 +185,16 @@ def count_beyond(nodes: Array, paths: int, barriers: Array, out: np.ndarray) -> 
 
 
 @kernel
+def mean_tensions(springs: Springs, block: Array, scratch: Array, out: Array) -> None:
+    """Over one block of paths. That is enough for a stress that is averaged over time too."""
+    for spring in range(out.size):
+        spring_tension(springs, spring, block[spring], block[spring + 1], scratch)
+        out[spring] = 0.0
+        for lane in range(scratch.size):
+            out[spring] += scratch[lane] / scratch.size
+
+
+@kernel
 def widen_range(nodes: Array, paths: int, extremes: Array) -> None:
     """Widen each spring's least and greatest length by those of the first `paths` paths."""
     lanes = nodes.shape[2]

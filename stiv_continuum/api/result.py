@@ -1,29 +1,58 @@
 """What every model returns."""
 
 import os
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from discrete_ref.arrays import Array
 from stiv_continuum.models import describe_model
+from stiv_continuum.results.fronts import describe_legs, main_legs
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from discrete_ref.fronts.paths import Fronts
+
 
 class Result(StoredResult):
     """A result folder in Python. `result["force"]` is a column of the time series."""
+
+    @property
+    def front_legs(self) -> list[dict[str, Any]]:
+        """Each stretch in which one front moved one way, with its velocity and error."""
+        return self._recovered.legs if self.stored_fronts is None else self.summary["front_legs"]
+
+    @property
+    def fronts(self) -> dict[str, Array]:
+        """The columns of fronts.csv: a row per front and output time."""
+        return self._recovered.table if self.stored_fronts is None else self.stored_fronts
+
+    @cached_property
+    def _recovered(self) -> "Fronts":
+        from stiv_continuum.models.fronts import recover_fronts
+
+        return recover_fronts(self)
+
+    @property
+    def front_headline(self) -> str:
+        """The speed of a single front, or the velocities of several."""
+        if self.front_speed is not None and len(main_legs(self.front_legs)) < 2:
+            return f"front speed {self.front_speed:.6g}"
+        return describe_legs(self.front_legs)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
         """Draw the report into an image file. Without a `path`, return it as a figure."""
         from stiv_continuum.plots.report import draw_report
 
-        figure = draw_report(self, None if path is None else Path(path))
+        figure = draw_report(
+            self, self.front_headline, self.fronts, None if path is None else Path(path)
+        )
         return figure if path is None else None
 
     def __repr__(self) -> str:
-        parts = [describe_model(self), self.status]
-        parts.append(f"front speed {self.front_speed:.6g}" if self.front_speed else "no front")
+        parts = [describe_model(self), self.status, self.front_headline]
         if self["time"].size:
             parts.append(f"peak force {self['force'].max():.6g}, work {self['work'][-1]:.6g}")
         if self.summary.get("hopping_matters"):

@@ -213,6 +213,7 @@ class Solver(Table):
     fixed_step: Positive | None = None
     variance_floor: Positive | None = None
     diagnostics: bool = True
+    share_from: Count = 160
     petsc: dict[str, str | int | float | bool] = {}
 
     @model_validator(mode="after")

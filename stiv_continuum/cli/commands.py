@@ -2,7 +2,7 @@
 
 import os
 import sys
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +12,7 @@ import stiv_continuum as stiv
 import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
 from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
-from stiv_continuum.machine import launchers
+from stiv_continuum.machine import launchers, libraries
 from stiv_continuum.machine.parallel import Team, describe, exit_status
 
 if TYPE_CHECKING:
@@ -60,7 +60,8 @@ def _announce(name: str) -> None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"stiv-continuum {metadata.version('stiv-continuum')}")
+        for name, version in libraries.versions().items():
+            print(name, version)
         raise typer.Exit
 
 
@@ -69,7 +70,7 @@ def _options(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", help="Print the version.", callback=_print_version, is_eager=True
+            "--version", help="Print the versions.", callback=_print_version, is_eager=True
         ),
     ] = False,
     serial: Annotated[
@@ -231,6 +232,27 @@ def plot(
 
             draw_movie(result, folder / "movie.gif")
             print(f"movie: {folder / 'movie.gif'}")
+
+
+@app.command()
+def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """List the legs of every front in a result, and draw them."""
+    if _speaks():
+        from stiv_continuum.plots.fronts import draw_fronts
+
+        result = stiv.Result.load(folder)
+        result.require_rows()
+        if result.stored_fronts is None:
+            print(
+                "note: This result has no record of its switches, so they were read from its "
+                "fields. They are only as fine as its outputs: run it again for better ones."
+            )
+        if result.front_legs:
+            terminal.print_legs(result.front_legs)
+        else:
+            print(f"no front: {result.summary.get('no_front_reason') or 'too few switches'}")
+        draw_fronts(result.fronts, result.front_legs, result.front_headline, folder / "fronts.png")
+        print(f"plot: {folder / 'fronts.png'}")
 
 
 @app.command()

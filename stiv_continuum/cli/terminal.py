@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+MOST_LEGS = 10
+
 if TYPE_CHECKING:
     from stiv_continuum.api.result import Result
     from stiv_continuum.studies.fitting.outcome import Fit
@@ -56,6 +58,8 @@ def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
 
 def print_result(result: "Result") -> None:
     """The warnings, the headline figures, and where the files are."""
+    from stiv_continuum.results.fronts import main_legs
+
     summary = result.summary
     for warning in result.warnings:
         print(f"note: {warning}")
@@ -63,16 +67,38 @@ def print_result(result: "Result") -> None:
     if "threshold_stress" in summary:
         advancing, retreating = summary["threshold_stress"], summary["retreat_stress"]
         print(f"threshold stress: {advancing:.7g} to advance, {retreating:.7g} to retreat")
-    if result.front_speed is not None:
+    legs = main_legs(result.front_legs)
+    if result.front_speed is not None and len(legs) < 2:
         fit = summary["front_fit"]
         print(
             f"front speed: {fit['speed']:.6g} (fitted to {fit['cells']} cells, rms residual "
             f"{fit['residual']:.2g})"
         )
-    else:
+    elif not legs:
         print(f"no front: {summary['no_front_reason']}")
+    if legs:
+        print_legs(legs[:MOST_LEGS])
+    if (others := len(result.front_legs) - len(legs[:MOST_LEGS])) > 0:
+        print(f"other legs: {others}; see `stiv fronts {result.folder}`")
     report = result.folder and result.folder / "report.png"
     print(f"report: {report}" if report and report.exists() else f"result: {result.folder}")
+
+
+def print_legs(legs: Sequence[dict[str, Any]]) -> None:
+    """A line per leg."""
+    _print_table(
+        ["leg of front", "time", "position", "velocity", "growing phase"],
+        [
+            [
+                leg["front"],
+                f"{leg['start']:.4g} to {leg['end']:.4g}",
+                f"{leg['from']:.3f} to {leg['to']:.3f}",
+                f"{leg['velocity']:+.5g} ± {_cell(leg['error'], 2)}",
+                leg["growing_phase"],
+            ]
+            for leg in legs
+        ],
+    )
 
 
 def print_convergence(report: dict[str, Any]) -> None:
@@ -99,7 +125,8 @@ def print_convergence(report: dict[str, Any]) -> None:
 
 def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str]) -> None:
     """A line per run."""
-    columns = [*keys, "front_speed", "peak_force", "work", "status"]
+    legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
+    columns = [*keys, "front_speed", *legs[:3], "peak_force", "work", "status"]
     _print_table(columns, [[row[name] for name in columns] for row in rows])
 
 

@@ -111,7 +111,7 @@ class DensitySimulation(Simulation):
             self.time = self._control.step(self.time, kink, self._attempt)
             self.steps += 1
             self._fresh = self.time == kink and self._is_kink(kink)
-            self.tracker.update(self.time, level, rate)
+            self.tracker.update(self.time, level, rate, self._line.tension[0, : level.size])
             if self.time == stop:
                 break
 

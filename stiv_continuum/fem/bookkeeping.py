@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
+from discrete_ref.fronts.kernels import Levels
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import Stages, held_variance
+from stiv_continuum.fem.stages import STRESS, Stages, held_variance
 from stiv_continuum.stepping.scheme import QUADRATURE, column, integral
 
 WORK, HEAT, TRACE, TRACE_RATE, LARGEST_TRACE, LEAST_VARIANCE, FIRST_NEGATIVE, FIRST_FLOOR = range(8)
@@ -23,9 +24,8 @@ class Ledger(NamedTuple):
     totals: Array
     """WORK … REMESH_HEAT. The FIRST_ ones are times."""
     average_stiffness: Array
-    level: Array
-    """Each cell's strain minus the barrier, for the front tracker."""
-    level_rate: Array
+    levels: Levels
+    """For the front tracker. A cell's level is its strain minus the barrier."""
 
 
 @kernel
@@ -61,8 +61,8 @@ def _leaps(
 ) -> bool:
     """Whether a long step takes a cell over its barrier, which no stage would then have felt."""
     degree = len(operators.taps)
-    for cell in range(ledger.level.size):
-        q, before = degree * cell, ledger.level[cell]
+    for cell in range(material.barriers.size):
+        q, before = degree * cell, ledger.levels.level[cell]
         width = operators.nodes[q + degree] - operators.nodes[q]
         after = (s.mean[2, q + degree] - s.mean[2, q]) / width - material.barriers[cell]
         if before * after < 0 and (after - before) ** 2 > s.variance[2, q]:
@@ -149,7 +149,7 @@ def take_stock(
     totals, degree = ledger.totals, len(operators.taps)
     totals[TRACE], totals[LARGEST_TRACE] = trace, max(totals[LARGEST_TRACE], trace)
     typical, least, softest = 0.0, math.inf, math.inf
-    for q in range(degree * ledger.level.size):
+    for q in range(degree * material.barriers.size):
         typical += operators.weights[q] * abs(s.variance[0, q])
         least, softest = min(least, s.variance[0, q]), min(softest, s.stiffness[0, q])
     negligible = 1e-2 * typical + material.tolerances.floor / material.tolerances.variance
@@ -161,13 +161,15 @@ def take_stock(
         totals[FIRST_NEGATIVE] = time
     if least < material.tolerances.floor and math.isnan(totals[FIRST_FLOOR]):
         totals[FIRST_FLOOR] = time
-    for cell in range(ledger.level.size):
+    level, rate, stress = ledger.levels
+    for cell in range(level.size):
         left, right = degree * cell, degree * (cell + 1)
         inverse = 1 / (operators.nodes[right] - operators.nodes[left])
-        ledger.level[cell] = (s.mean[0, right] - s.mean[0, left]) * inverse - material.barriers[
-            cell
-        ]
-        ledger.level_rate[cell] = (s.velocity[0, right] - s.velocity[0, left]) * inverse
+        level[cell] = (s.mean[0, right] - s.mean[0, left]) * inverse - material.barriers[cell]
+        rate[cell] = (s.velocity[0, right] - s.velocity[0, left]) * inverse
+        stress[cell] = 0.0
+        for q in range(left, right):
+            stress[cell] += operators.weights[q] * inverse * s.local[STRESS, q]
 
 
 @kernel

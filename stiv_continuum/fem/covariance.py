@@ -44,7 +44,8 @@ class Covariance(ABC):
         self.space, self.drag, self.noise = space, drag, noise
         self.comm = comm.Dup()  # so that no message can be confused with one of the caller's
         self.size = space.operators.mass.size - 2
-        self.owned = self._share(comm.rank)
+        self.owned = self.share(comm.rank)
+        self._workspace: dict[int, Array] = {}
         self.moments = np.zeros(space.operators.weights.size + 1)
 
     @abstractmethod
@@ -67,12 +68,24 @@ class Covariance(ABC):
         """Free the PETSc and MPI objects."""
         self.comm.Free()
 
-    def _share(self, rank: int) -> range:
+    def scaled_rows(self) -> Array:
+        """The `owned` rows of X, not to be changed."""
+        root = np.sqrt(self.space.operators.mass[1:-1])
+        return self.own_rows()(self.owned) * root[self.owned, None] * root
+
+    def workspace(self, key: int, shape: tuple[int, int]) -> Array:
+        """An array that is kept between calls, as fresh memory costs more than filling it."""
+        if key not in self._workspace:
+            self._workspace[key] = np.empty(shape)
+        return self._workspace[key]
+
+    def share(self, rank: int) -> range:
+        """The rows that a rank owns."""
         return range(self.size * rank // self.comm.size, self.size * (rank + 1) // self.comm.size)
 
     def blocks(self, rank: int) -> Iterator[range]:
         """A rank's rows, in pieces that take little memory."""
-        rows, count = self._share(rank), max(1, BLOCK_VALUES // self.size)
+        rows, count = self.share(rank), max(1, BLOCK_VALUES // self.size)
         return (rows[start : start + count] for start in range(0, len(rows), count))
 
     def whole(self) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.fronts.tracker import FrontTracker
@@ -22,7 +23,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.covariance import Covariance, RowSource
-from stiv_continuum.fem.diagnostics import Diagnostics
+from stiv_continuum.fem.diagnostics import diagnose
 from stiv_continuum.fem.material import Material, Tolerances
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.stepper import MeanSolver, Stepper
@@ -69,26 +70,29 @@ class ContinuumSimulation(Simulation):
         self._kinks = system.loading.kinks()
         self._singular, self._diagnostics_seconds = False, 0.0
         self._dead_band = 1e-9 * scales.strain
-        self._mount(space, comm)
+        self._comm, self._most_ranks = comm, 1
+        self._mount(space)
         self._begin(*start)
         if options.method == "assembled" and options.petsc:
             self.stepper.rehearse()
 
-    def _mount(self, space: IntervalSpace, comm: Any) -> None:
-        """Make the solvers for a mesh, with no state yet."""
+    def _mount(self, space: IntervalSpace) -> None:
+        """Make the solvers for a mesh, with no state yet. A small mesh is not shared."""
         system, self.space = self.system, space
+        shared = space.grid.points.size >= self.options.share_from
+        comm = self._comm if shared else MPI.COMM_SELF
+        self._most_ranks = max(self._most_ranks, comm.size)
         self.material = Material.on(space, system, self.coarse, self.tolerances)
         noise = self._noise_length / (system.beta * system.drag)
         solve_mean, self.covariance = self._solvers(comm, noise)
         self.stepper = Stepper(
             self.material, system.loading, solve_mean, self.covariance, self.control
         )
-        self._diagnostics: Diagnostics | None = None
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, Covariance]:
         space, drag = self.space, self.system.drag
         if self.options.method == "tensor":
-            self._batch = max(1, min(2000, 20_000_000 * comm.size // space.grid.nodes.size**2))
+            self._batch = max(1, min(2000, 50_000_000 * comm.size // space.grid.nodes.size**2))
             return attempt_mean, TensorCovariance(space, comm, drag, noise)
         from stiv_continuum.fem.assembled.covariance import AssembledCovariance
         from stiv_continuum.fem.assembled.mean import AssembledMean
@@ -102,10 +106,8 @@ class ContinuumSimulation(Simulation):
         averages = self._averages(strain, variance)
         self.stepper.start(mean, variance, averages.stress, averages.stiffness)
         self._note_least_variance()
-        centres, ledger = self.space.centres, self.stepper.ledger
-        self.tracker = FrontTracker(
-            centres, ledger.level, ledger.level_rate, dead_band=self._dead_band
-        )
+        level, rate, _ = self.stepper.ledger.levels
+        self.tracker = FrontTracker(self.space.centres, level, rate, dead_band=self._dead_band)
 
     def _whole_variance(self, mean: Array) -> Array:
         """E at each point, for the Σ that was loaded."""
@@ -169,17 +171,13 @@ class ContinuumSimulation(Simulation):
     def _diagnose(self) -> tuple[float, float]:
         """T·S and the phase dissipation, on rank 0."""
         covariance, start = self.covariance, time.perf_counter()
-        if self.options.diagnostics and covariance.comm.rank == 0:
-            if self._diagnostics is None:
-                self._diagnostics = Diagnostics(self.space, self.system.drag, covariance.noise)
-            stiffness = self.stepper.stages.stiffness[0]
-            entropy, phase = self._diagnostics(covariance.stream(), stiffness)
-            self._singular |= math.isnan(entropy)
-            self._diagnostics_seconds += time.perf_counter() - start
-            return entropy, phase
-        if self.options.diagnostics:
-            list(covariance.stream())
-        return math.nan if covariance.noise else 0.0, math.nan
+        repeats_rank_0 = covariance.comm.rank < self._comm.rank
+        if repeats_rank_0 or not self.options.diagnostics:
+            return math.nan if covariance.noise else 0.0, math.nan
+        entropy, phase = diagnose(covariance, self.stepper.stages.stiffness[0])
+        self._singular |= math.isnan(entropy)
+        self._diagnostics_seconds += time.perf_counter() - start
+        return entropy, phase
 
     def matrices(self) -> dict[str, RowStream]:
         return {"covariance": RowStream((self.grid.nodes.size,) * 2, self._rows_on_grid())}
@@ -197,6 +195,7 @@ class ContinuumSimulation(Simulation):
     def conditions(self) -> dict[str, float]:
         totals = self.stepper.ledger.totals
         return {
+            "sharing_ranks": self._most_ranks,
             "rejected_steps": self.control.rejections,
             "diagnostics_seconds": self._diagnostics_seconds,
             "noise_length": self._noise_length,

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from discrete_ref.arrays import Array
 from discrete_ref.simulation import Grid
+from stiv_continuum.fem import banded
 
 
 class Operators(NamedTuple):
@@ -139,6 +140,14 @@ class IntervalSpace:
         """DᵀW m at the nodes."""
         terms = self.operators.gradient * (self.operators.weights * stress)[:, None]
         return np.bincount(self.point_nodes.flat, terms.flat)
+
+    def scaled_hessian(self, stiffness: Array) -> Array:
+        """M^(−½) DᵀW⟨u″⟩D M^(−½) on all nodes, as a band."""
+        operators = self.operators
+        band = np.zeros((operators.mass.size, self.degree + 1))
+        gradient, weights = operators.scaled_gradient, operators.weights
+        banded.add_stiffness(gradient, weights, stiffness, 1.0, band, operators.taps)
+        return band
 
     def integrate(self, strain: Array) -> Array:
         """The mean, from 0 at the wall, whose derivative is `strain`."""

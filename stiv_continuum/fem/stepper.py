@@ -10,6 +10,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array, State
 from discrete_ref.compiled import bind
+from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
@@ -50,7 +51,8 @@ class Stepper:
         self.stages, self.guard = Stages.allocate(self.operators), guard.Guard.off()
         totals = np.array([0, 0, 0, 0, 0, math.inf, math.nan, math.nan, 0, 0])
         cells, points = material.barriers.size, self.operators.weights.size
-        self.ledger = Ledger(totals, np.zeros(points), np.zeros(cells), np.zeros(cells))
+        levels = Levels(level=np.zeros(cells), rate=np.zeros(cells), stress=np.zeros(cells))
+        self.ledger = Ledger(totals, np.zeros(points), levels)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
 
@@ -94,21 +96,17 @@ class Stepper:
         Returns the time, the number of steps, and whether the guard has raised its alarm.
         """
         covariance, formula = self.covariance, self._formula
-        alone = isinstance(covariance, TensorCovariance) and covariance.comm.size == 1
-        if formula is None or self.drive or not alone:
+        if formula is None or self.drive or not isinstance(covariance, TensorCovariance):
             return self._advance_in_python(time, stop, count, tracker)
-        assert isinstance(covariance, TensorCovariance)
         arrays = self.operators, self.material, self.stages, self.ledger, self.guard
-        run, piece = march.Run(*arrays, self.control.values), formula.times.searchsorted(time) - 1
-        fixed = (
-            run,
-            covariance.arrays,
-            tracker.tracks,
-            tracker.dead_band,
-            formula,
-            max(int(piece), 0),
+        run = march.Run(*arrays, self.control.values)
+        piece = max(int(formula.times.searchsorted(time)) - 1, 0)
+        square = covariance.square, covariance.old, covariance.new
+        fronts = tracker.tracks, tracker.log, tracker.dead_band
+        tracker.time, steps, verdict = march.march(
+            run, *square, *fronts, formula, piece, time, stop, count
         )
-        tracker.time, steps, verdict = march.march(*fixed, time, stop, count)
+        tracker.make_room()
         if steps % 2:
             covariance.accept()
         stalled = steps > 1000 and tracker.time == time
@@ -121,7 +119,7 @@ class Stepper:
         steps, alarm, watching = 0, False, self.guard.duty.size > 0
         while steps < count and time < stop and not alarm:
             time, steps = self.control.step(time, stop, self._attempt), steps + 1
-            tracker.update(time, self.ledger.level, self.ledger.level_rate)
+            tracker.update(time, *self.ledger.levels)
             alarm = watching and self._kernels.raises_alarm()
         return time, steps, alarm
 

@@ -181,7 +181,7 @@ class LimitSimulation(Simulation):
         self._totals[WORK] += force * pull
         self._totals[DISSIPATED] += step * (viscous + self._front_dissipation())
         self._rates, self._viscous_loss = rates, self._viscous_loss + step * viscous
-        self.tracker.update(end, level)
+        self.tracker.update(end, level, stress=cells.stress)
 
     def observe(self) -> Observation:
         strain, (energy, entropy) = self._strains[0].copy(), self._energies()

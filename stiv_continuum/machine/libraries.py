@@ -1,9 +1,25 @@
-"""Libraries that need care as they load."""
+"""The libraries: their versions, and those that need care as they load."""
 
+import contextlib
 import importlib
 import os
 import sys
+from importlib import metadata
 from typing import Any
+
+NUMERICAL = (
+    *("stiv-continuum", "numpy", "scipy", "numba"),
+    *("dolfinx-solver-real", "fenics-dolfinx", "petsc4py", "mpi4py"),
+)
+
+
+def versions() -> dict[str, str]:
+    """Of this package and those that its numbers depend on, without loading them."""
+    found = {}
+    for name in NUMERICAL:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
 
 
 def load_h5py() -> Any:

@@ -120,6 +120,11 @@ class Model(ABC):
     def load_libraries(self) -> None:  # noqa: B027
         """Start what all ranks must start together, before they run cases of their own."""
 
+    def snaps(self, result: StoredResult) -> bool:
+        """Whether the result's springs went over their barriers in bursts, one at a time."""
+        said = any(warning.startswith("The mean stiffness was neg") for warning in result.warnings)
+        return said or result.summary.get("first_time_of_negative_stiffness") is not None
+
     def degree(self, result: StoredResult) -> int:
         """That of the polynomials between the result's nodes."""
         return 1

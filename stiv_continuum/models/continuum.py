@@ -80,8 +80,11 @@ class Continuum(Model):
         nodes = problem.cells * case.mesh.degree + 1
         square, crossings = 8.0 * nodes**2, 8.0 * problem.springs
         arrays = 2 if case.solver.method == "tensor" else 400 * case.mesh.degree**2
-        whole = 4 * (case.solver.diagnostics and rank == 0)
-        whole += 5 * (case.initial.kind not in ("equilibrium", "well"))
+        if case.solver.diagnostics:
+            arrays += 2
+        whole = 0 if case.initial.kind in ("equilibrium", "well") else 5
+        if nodes <= case.solver.share_from:
+            ranks = 1
         remedy = "lower mesh.cells, set solver.diagnostics = false, or use more machines"
         if problem.cells > problem.given_vertices.size:
             remedy = "give a sequence with fewer changes of type, as each one starts a new cell"

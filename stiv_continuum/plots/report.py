@@ -1,6 +1,8 @@
 """report.png: a result on one page."""
 
 import textwrap
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,13 @@ from matplotlib.figure import Figure
 
 from stiv_continuum.models import describe_model, model_of
 from stiv_continuum.models.base import Model
+from stiv_continuum.plots.fronts import (
+    Table,
+    draw_kinetic_relation,
+    draw_paths,
+    draw_velocities,
+    each_front,
+)
 from stiv_continuum.plots.springs import (
     draw_force_curve,
     draw_potential,
@@ -27,24 +36,30 @@ def spread_rows(result: StoredResult, count: int) -> np.ndarray:
     return np.unique(np.linspace(0, result["time"].size - 1, count).round().astype(int))
 
 
-def draw_report(result: StoredResult, path: Path | None) -> Figure:
-    """The panels, with the front speed above them and the warnings below."""
+def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path | None) -> Figure:
+    """The panels, with the `headline` above them and the warnings below."""
     result.require_rows()
-    parts = [draw_force_curve, _strain_profiles, _phase_map]
+    parts: list[Callable[[Any, StoredResult], None]] = [draw_force_curve, _strain_profiles]
+    parts += [partial(_phase_map, fronts=fronts)]
     parts += [_density if "density" in result.matrices else _covariance]
-    parts += [_mesh] * bool(result.summary.get("remeshes"))
     parts += [draw_potential, draw_spring_force, _dissipation, _energies]
-    rows, columns = (2, 4) if len(parts) == 8 else (3, 3)
+    if fronts["time"].size:
+        parts += [lambda axes, _: draw_paths(axes, fronts)]
+        parts += [lambda axes, _: draw_velocities(axes, fronts)]
+        parts += [lambda axes, _: draw_kinetic_relation(axes, fronts)]
+    if result.summary.get("remeshes"):
+        parts.append(_mesh)
+    columns = 3 if len(parts) == 9 else 4
+    rows = -(-len(parts) // columns)
     with panels(path, rows, columns, size=(4.9, 4.5 if rows == 2 else 3.9)) as axes:
-        for draw, panel in zip(parts, axes, strict=True):
+        for draw, panel in zip(parts, axes, strict=False):
             draw(panel, result)
-        speed = (
-            "no front" if result.front_speed is None else f"front speed {result.front_speed:.5g}"
-        )
+        for spare in axes[len(parts) :]:
+            spare.remove()
         unfinished = "" if result.status == "completed" else f" ({result.status[:70]})"
         figure = axes[0].figure
         figure.suptitle(
-            f"{describe_model(result)}: {speed}{unfinished}", fontsize=16, parse_math=False
+            f"{describe_model(result)}: {headline}{unfinished}", fontsize=16, parse_math=False
         )
         if result.warnings:
             notes = "\n".join(textwrap.fill(warning, 61 * columns) for warning in result.warnings)
@@ -79,17 +94,13 @@ def _mesh(axes: Any, result: StoredResult) -> None:
     axes.set_title(f"The mesh: up to {result.summary['most_cells']} cells")
 
 
-def _phase_map(axes: Any, result: StoredResult) -> None:
+def _phase_map(axes: Any, result: StoredResult, fronts: Table) -> None:
     shades = {"cmap": "coolwarm", "vmin": 0, "vmax": 1}
     time, fraction = _history(axes, result, "phase_fraction", r"phase fraction $\Phi$", **shades)
-    one_front = result.front_speed is not None
-    if one_front:
-        axes.plot(result["front_position"], result["time"], "k", label=r"front, $\Phi = 1/2$")
-        if np.isfinite(result["front_position_ode"]).any():
-            axes.plot(result["front_position_ode"], result["time"], "w:", label="front equation")
-        axes.legend(loc="lower left", frameon=True, facecolor="0.75", framealpha=0.9)
+    for rows, _ in each_front(fronts):
+        axes.plot(rows["position"], rows["time"], "k")
     crosses = result.points.size > 1 and fraction.min() < 0.5 < fraction.max()
-    if crosses and result["front_count"].max() > one_front:
+    if crosses and not fronts["time"].size:
         axes.contour(result.points, time, fraction, [0.5], colors="k", linewidths=0.8)
     axes.set_title("Phase fraction")
 

@@ -1,5 +1,6 @@
 """The plots of `converge`, `sweep` and `compare`."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from stiv_continuum.case.measured import Curve
 from stiv_continuum.models import describe_model
 from stiv_continuum.plots.fits import draw_dots
+from stiv_continuum.plots.fronts import MOST_NAMED
 from stiv_continuum.plots.springs import draw_with_band
 from stiv_continuum.plots.style import label, panels, placard
 from stiv_continuum.results.stored import StoredResult
@@ -18,32 +20,44 @@ _LINES = ("-", "--", "-.", ":")
 
 
 def draw_convergence(report: dict[str, Any], path: Path) -> None:
-    """On log–log axes, each quantity's distance from its limit, or else its changes."""
+    """Each quantity against h, with its fit, and its limit at h = 0."""
     kind = next(name for name in ("cells", "springs", "tolerances") if name in report)
-    x, quantities = np.array(report[kind], float), report["quantities"]
-    with panels(path, 2, -(-len(quantities) // 2), size=(4, 3.5)) as axes:
+    given, quantities = np.array(report[kind], float), report["quantities"]
+    sizes = given if kind == "tolerances" else 1 / given
+    columns = min(4, len(quantities)) if len(quantities) % 3 else 3
+    with panels(path, -(-len(quantities) // columns), columns, size=(4.6, 3.5)) as axes:
         for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
-            values = np.array(quantity["values"], float)
             panel.set_title(label(name))
-            if quantity["verdict"] == "asymptotic":
-                distance = np.abs(values - quantity["extrapolated"])
-                order = report["fixed_order"] or quantity["order"]
-                trend = (x / x[0]) ** (order if kind == "tolerances" else -order)
-                panel.loglog(x, distance, "o")
-                panel.loglog(x, trend * distance[0], "k--", lw=1, label=f"order {order:.2f}")
-                panel.set_ylabel("distance from the limit")
-            elif quantity["verdict"] != "unchanged" and (np.abs(np.diff(values)) > 0).any():
-                panel.loglog(x[1:], np.abs(np.diff(values)), "C1o-", label="not extrapolated")
-                panel.set_ylabel("change from the last run")
-            else:
+            if all(value is None for value in quantity["values"]):
                 placard(panel, quantity["verdict"])
                 continue
-            if quantity["time_error"]:
-                panel.axhline(quantity["time_error"], color="C2", ls=":", label="time error")
-            panel.set_xticks(x, [f"{value:g}" for value in x])
-            panel.set_xticks([], minor=True)
-            panel.set_xlabel("tolerance" if kind == "tolerances" else kind)
-            panel.legend()
+            _draw_series(panel, sizes, quantity)
+            names = [f"{v:g}" if kind == "tolerances" else f"1/{v:g}" for v in given]
+            # The square root spreads the sizes out, and makes order ½ a straight line.
+            panel.set_xscale("function", functions=(_signed_root, lambda x: x * np.abs(x)))
+            panel.set_xticks([0, *sizes], ["0", *names], fontsize=9, rotation=45)
+            panel.set_xlim(-0.002 * sizes[0], 1.1 * sizes[0])
+            panel.set_xlabel("tolerance" if kind == "tolerances" else f"$h$ = 1/{kind}")
+        for spare in axes[len(quantities) :]:
+            spare.remove()
+
+
+def _signed_root(x: Any) -> Any:
+    return np.sign(x) * np.sqrt(np.abs(x))
+
+
+def _draw_series(axes: Any, sizes: np.ndarray, quantity: dict[str, Any]) -> None:
+    limit, error, terms = quantity["extrapolated"], quantity["error"], quantity["terms"]
+    refusal = textwrap.fill(quantity["verdict"], 32) if limit is None else None
+    axes.plot(sizes, np.array(quantity["values"], float), "o", label=refusal)
+    if terms:
+        h = sizes[0] * np.linspace(0, 1, 100) ** 2
+        powers = ", ".join(f"$h^{{{power:.3g}}}$" for power, _ in terms)
+        axes.plot(h, limit + sum(c * h**p for p, c in terms), "k--", lw=1, label=f"fit: {powers}")
+    if limit is not None:
+        axes.errorbar(0, limit, error, fmt="C1s", capsize=4, label=f"{limit:.6g} ± {error:.2g}")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(fontsize=10)
 
 
 def draw_sweep(rows: list[dict[str, Any]], path: Path) -> None:
@@ -56,12 +70,27 @@ def draw_sweep(rows: list[dict[str, Any]], path: Path) -> None:
         for panel, name in zip(axes, ("front_speed", "peak_force", "work"), strict=True):
             values = np.array([row[name] for row in rows], float)
             panel.set(xlabel=key, ylabel=label(name))
-            if not np.isfinite(values).any():
+            if name == "front_speed" and "leg_2_velocity" in rows[0]:
+                _draw_legs(panel, x, rows, "o-" if numeric else "o")
+            elif np.isfinite(values).any():
+                panel.plot(x, values, "o-" if numeric else "o")
+            else:
                 placard(panel, "no front" if name == "front_speed" else "no finished run")
                 continue
-            panel.plot(x, values, "o-" if numeric else "o")
             if numeric and x[0] > 0 and x[-1] > 30 * x[0]:
                 panel.set_xscale("log")
+
+
+def _draw_legs(axes: Any, x: list[Any], rows: list[dict[str, Any]], style: str) -> None:
+    for number in range(1, MOST_NAMED + 1):
+        if f"leg_{number}_velocity" in rows[0]:
+            velocity, error = (
+                np.array([row[f"leg_{number}_{name}"] for row in rows], float)
+                for name in ("velocity", "error")
+            )
+            axes.errorbar(x, velocity, error, fmt=style, label=f"leg {number}")
+    axes.set_ylabel(label("velocity"))
+    axes.legend()
 
 
 def draw_comparison(

@@ -15,9 +15,11 @@ from stiv_continuum.machine.locks import Busy, locked
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
+FRONTS, SWITCHES = "fronts.csv", "switches.csv"
+PICTURES = ("report.png", "movie.gif", "fronts.png")
 CHECKPOINT, RESERVE, LOCK = "checkpoint.h5", ".stiv-reserve", ".stiv-lock"
 # In the order of their removal: a folder that is half removed must not say "completed".
-RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, XDMF, "report.png", "movie.gif")
+RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, XDMF, FRONTS, SWITCHES, *PICTURES)
 
 
 @contextlib.contextmanager

@@ -52,7 +52,7 @@ class Recorder:
         if kept_rows:  # a refusal must come before the first change
             require_rows(self.folder / files.FIELDS, kept_rows, fields, matrices)
         folder, self.rows, self._begun = self.folder, kept_rows, True
-        remove(folder, ("report.png", "movie.gif", files.XDMF) if kept_rows else files.RUN_FILES)
+        remove(folder, (*files.PICTURES, files.XDMF) if kept_rows else files.RUN_FILES)
         files.write_json(folder / files.SUMMARY, summary)
         # Space to give back when the disk is full, so that the summary can say why the run ended.
         self._cleanup.callback(remove, folder, [files.RESERVE])

@@ -1,4 +1,4 @@
-"""timeseries.csv: a header, then a row per output time, with numbers that read back exactly."""
+"""timeseries.csv and its like: a header, then rows of numbers that read back exactly."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,8 +11,9 @@ from stiv_continuum.machine.files import replacing
 
 
 def format_row(values: Iterable[float]) -> str:
-    """One line."""
-    return ",".join(repr(float(value)) for value in values) + "\n"
+    """One line. Only the entries of an array of integers are written as such."""
+    texts = (str(v) if isinstance(v, np.integer) else repr(float(v)) for v in values)
+    return ",".join(texts) + "\n"
 
 
 def write_series(path: Path, series: dict[str, Array]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from stiv_continuum.results.folder import FIELDS, SERIES, read_summary
+from stiv_continuum.results.folder import FIELDS, FRONTS, SERIES, read_summary
 from stiv_continuum.results.hdf5 import open_checked
 from stiv_continuum.results.series import read_series
 
@@ -26,12 +26,14 @@ class StoredResult:
         summary: the contents of summary.json.
         timeseries: the columns of timeseries.csv.
         folder: where the files are, or None for a result in memory.
+        stored_fronts: the columns of fronts.csv, if the run got as far as writing it.
     """
 
     summary: dict[str, Any]
     timeseries: dict[str, Array]
     folder: Path | None
     _fields: Path | bytes
+    stored_fronts: dict[str, Array] | None = None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -40,7 +42,9 @@ class StoredResult:
         summary, fields = read_summary(path), path / FIELDS
         series = read_series(path / SERIES) if (path / SERIES).exists() else {"time": np.empty(0)}
         small = fields.exists() and fields.stat().st_size < _EAGER_BYTES
-        return cls(summary, series, path, fields.read_bytes() if small else fields)
+        has_fronts = "front_legs" in summary and (path / FRONTS).exists()
+        fronts = read_series(path / FRONTS) if has_fronts else None
+        return cls(summary, series, path, fields.read_bytes() if small else fields, fronts)
 
     def in_memory(self) -> Self:
         """A copy that no longer needs its folder."""

@@ -1,6 +1,7 @@
 """The loop over output times: advance, record, checkpoint, and stop cleanly."""
 
 import contextlib
+import dataclasses
 import signal
 import time
 from collections.abc import Callable, Iterable
@@ -8,16 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before threads are limited)
 from threadpoolctl import threadpool_limits
 
 from discrete_ref.arrays import RowStream
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.fronts.paths import Fronts
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.machine import signals
+from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.fronts import measure_fronts
 from stiv_continuum.models.hopping import check_hopping
 from stiv_continuum.results import checkpoint
+from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.recorder import Recorder
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.running import observers
@@ -33,12 +38,20 @@ class OutputLoop:
         self.problem, self.team, self.folder = problem, team, folder
         self._checkpoints, self._physics = checkpoints, MODELS[problem.case.model].physics(problem)
         self._seconds = 0.0
-        self._constants = {"case": problem.case.resolved(), "versions": observers.versions()}
+        self._constants = {"case": problem.case.resolved(), "versions": libraries.versions()}
         self._recorder = Recorder(folder)
 
     def execute(self, resume: bool, progress: Callable[[float], None] | None) -> None:
         """Run to the end, or raise with the reason written in the summary."""
         saved = self.team.on_root(self._check_resumable) if resume else None
+        MODELS[self.problem.case.model].load_libraries()  # so that their threads are limited too
+        # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
+        with threadpool_limits(1):
+            self._execute(saved, progress)
+
+    def _execute(
+        self, saved: checkpoint.Saved | None, progress: Callable[[float], None] | None
+    ) -> None:
         self.setup = set_up(self.problem, self.team)
         self.simulation = self.setup.simulation
         if saved:
@@ -46,10 +59,8 @@ class OutputLoop:
                 self.simulation.restore(state)
             self._seconds = saved.seconds
         try:
-            # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
-            with threadpool_limits(1, "blas"):
-                self._begin(saved)
-                self._loop(progress if self.team.rank == 0 else None)
+            self._begin(saved)
+            self._loop(progress if self.team.rank == 0 else None)
             self._save("completed")
         except BaseException as error:
             if self.team.rank == 0 and not isinstance(error, signals.Interrupted):
@@ -176,11 +187,22 @@ class OutputLoop:
             if status != "running":
                 series = recorder.finish(self.simulation.complete)
                 summary["energy_balance_error"] = observers.energy_balance_error(series)
-                self._assess(summary, StoredResult.load(self.folder))
+                result = StoredResult.load(self.folder)
+                self._add_fronts(summary, result)
+                self._assess(summary, result)
             recorder.report(summary)
 
         self._write(write, state.values())
         self._last_saved = time.monotonic()
+
+    def _add_fronts(self, summary: dict[str, Any], result: StoredResult) -> None:
+        tracker, fronts = self.simulation.tracker, Fronts.none()
+        if not self.simulation.no_front_reason():
+            switches = tracker.switches if tracker.complete else None
+            now = dataclasses.replace(result, summary=summary)
+            fronts = measure_fronts(now, self.setup.system, switches)
+        write_fronts(self.folder, fronts.table)
+        summary["front_legs"] = fronts.legs
 
     def _assess(self, summary: dict[str, Any], result: StoredResult) -> None:
         """Add what only the whole result can tell."""

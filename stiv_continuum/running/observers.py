@@ -1,7 +1,6 @@
 """What is recorded of a model, in the case's units: a row at each output time, and a summary."""
 
 import math
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -114,21 +113,3 @@ def energy_balance_error(series: dict[str, Array]) -> float:
     terms = np.array([series["work"], -series["heat"], series["energy"][0] - series["energy"]])
     scale = max(np.abs(terms).max(), 1e-9 * np.abs(series["energy"]).max())
     return float(np.abs(terms.sum(axis=0)).max() / scale) if scale else 0.0
-
-
-def versions() -> dict[str, str]:
-    """Of this package and those that its numbers depend on."""
-    found = {}
-    for name in (
-        "stiv-continuum",
-        "numpy",
-        "scipy",
-        "numba",
-        "dolfinx-solver-real",
-        "fenics-dolfinx",
-    ):
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return found

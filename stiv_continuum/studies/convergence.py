@@ -11,7 +11,6 @@ import numpy as np
 
 from discrete_ref.errors import InputError, require_positive
 from stiv_continuum.api.case import Case
-from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
@@ -19,8 +18,8 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.running.start import checked_problem
-from stiv_continuum.studies.extrapolation import extrapolate
 from stiv_continuum.studies.members import require_same_cases, run_member
+from stiv_continuum.studies.quantities import Measured, analyse, measure
 
 FILES = ("convergence.json", "convergence.png")
 TIGHTENING = 8  # halves the steps of a second-order method, and so leaves a quarter of its error
@@ -65,11 +64,11 @@ def converge(
         if folder:
             remove(folder, FILES)
 
-    def measure(crew: Team, name: str) -> dict[str, float]:
+    def run_one(crew: Team, name: str) -> Measured:
         if announce and crew.rank == 0:
             announce(name)
         place = folder and folder / name
-        return _measure(run_member(crew, cases[name], place, overwrite, lambda _: outdate()))
+        return measure(run_member(crew, cases[name], place, overwrite, lambda _: outdate()))
 
     with team.guard(), contextlib.ExitStack() as stack:
         for member in cases.values():
@@ -80,12 +79,12 @@ def converge(
         if kind == "springs":
             MODELS[case.model].load_libraries()
             costs = [*series, 2 * series[-1]]
-            measured = team.share(lambda name: measure(Team(), name), list(cases), costs)
+            measured = team.share(lambda name: run_one(Team(), name), list(cases), costs)
         else:
-            measured = [measure(team, name) for name in cases]
+            measured = [run_one(team, name) for name in cases]
         sizes = np.array(series, float) ** (1 if kind == "tolerances" else -1)
         report = {"format_version": FORMAT_VERSION, kind: np.array(series).tolist()}
-        report |= {"fixed_order": order, "quantities": _analyse(sizes, measured, order)}
+        report |= {"fixed_order": order, "quantities": analyse(sizes, measured, order)}
         if folder:
             team.on_root(lambda: _write(folder, report, plot), slow=True)
     return report
@@ -129,47 +128,6 @@ def _prepare(
     shares_runs = any((folder / name).exists() for name in cases)
     if (folder / FILES[0]).exists() and not (overwrite or shares_runs):
         raise InputError(f"{folder} holds another study: use --overwrite or another --out")
-
-
-def _measure(result: Result) -> dict[str, float]:
-    """The front speed, and the rest at the end time. The norms are in L²."""
-    last = {name: values[-1] for name, values in result.fields.items()}
-    degree = MODELS[result.summary["case"]["model"]].degree(result)
-    mean = _polynomial_values(np.r_[0.5, result.points], result.nodes, last["mean"], degree)
-    last["mean"] = mean[1:]
-    names = ("mean", "strain", "strain_variance", "phase_fraction")
-    return {
-        "front_speed": np.nan if result.front_speed is None else result.front_speed,
-        "force": result["force"][-1],
-        "work": result["work"][-1],
-        "mean_at_centre": mean[0],
-        **{f"{name}_norm": np.sqrt(result.weights @ last[name] ** 2) for name in names},
-    }
-
-
-def _polynomial_values(x: np.ndarray, nodes: np.ndarray, values: np.ndarray, degree: int) -> Any:
-    if degree == 1:
-        return np.interp(x, nodes, values)
-    starts = degree * np.searchsorted(nodes[degree:-1:degree], x)
-    cells = (slice(start, start + degree + 1) for start in starts)
-    fits = (np.polynomial.Polynomial.fit(nodes[cell], values[cell], degree) for cell in cells)
-    return np.array([fit(point) for fit, point in zip(fits, x, strict=True)])
-
-
-def _analyse(
-    sizes: np.ndarray, measured: list[dict[str, float]], order: float | None
-) -> dict[str, Any]:
-    quantities = {}
-    for name in measured[0]:
-        values, check = np.split(np.array([run[name] for run in measured]), [sizes.size])
-        noise = float(abs(check[0] - values[-1]) * 4 / 3) if check.size else 0.0
-        listed = [None if np.isnan(value) else value for value in values.tolist()]
-        quantities[name] = {
-            "values": listed,
-            **extrapolate(sizes, values, order, noise)._asdict(),
-            "time_error": noise if check.size and np.isfinite(noise) else None,
-        }
-    return quantities
 
 
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:

@@ -1,5 +1,6 @@
 """The observed order of a series, and its limit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,11 @@ from discrete_ref.arrays import Array
 
 ORDERS = 0.15, 10.0
 SAFETY = 2.0  # leaving one run out removes only part of the fit's bias
+ALL_BUT_ONE = slice(1, None), slice(-1)
+TIME_ERROR = "the time error is not below the mesh error: lower the tolerance"
+# Two terms of opposite signs can make a series stand still far from its limit. The next term is
+# then the error. In the survey of benchmarks/error_bars.py it stays under this share of them.
+NEXT_TERM = 0.1
 
 
 class Extrapolation(NamedTuple):
@@ -18,59 +24,130 @@ class Extrapolation(NamedTuple):
     order: float | None = None
     extrapolated: float | None = None
     error: float | None = None
+    terms: tuple[tuple[float, float], ...] = ()
+    """The fit is `extrapolated` + Σ coefficient · sizeᵖ over these (p, coefficient)."""
 
 
-def _fit(sizes: Array, values: Array, order: float | None) -> tuple[float, float, float]:
-    """The order, the limit and the largest residual of values = limit + C · sizesᵖ.
+class _Fit(NamedTuple):
+    limit: float
+    terms: tuple[tuple[float, float], ...]
+    misfit: float
+    """The weighted sum of the squared residuals."""
+    residual: float
+    """The largest."""
+    gain: float
+    """The most that the limit moves if each value moves by 1."""
+
+
+def _fit_powers(sizes: Array, values: Array, powers: Sequence[float]) -> _Fit:
+    """values = limit + Σ coefficient · sizesᵖ.
 
     Each squared residual is weighted by 1/size, after Eça and Hoekstra, as finer runs are nearer
     the asymptotic range.
     """
-    scaled, weights = (values - values[-1]) / np.ptp(values), np.sqrt(sizes[-1] / sizes)
+    weights = np.sqrt(sizes[-1] / sizes)
+    basis = (sizes[:, None] / sizes[0]) ** np.array([0, *powers])
+    solver = np.linalg.pinv(weights[:, None] * basis) * weights
+    shift, *coefficients = found = solver @ (values - values[-1])
+    residuals = basis @ found - (values - values[-1])
+    return _Fit(
+        limit=float(values[-1] + shift),
+        terms=tuple(
+            (p, float(c / sizes[0] ** p)) for p, c in zip(powers, coefficients, strict=True)
+        ),
+        misfit=float(np.sum((weights * residuals / np.ptp(values)) ** 2)),
+        residual=float(np.abs(residuals).max()),
+        gain=float(np.abs(solver[0]).sum()),
+    )
 
-    def line(p: float) -> tuple[float, Array]:
-        powers = (sizes / sizes[0]) ** p
-        slope, limit = np.polyfit(powers, scaled, 1, w=weights)
-        return limit, limit + slope * powers - scaled
 
+def _fit(sizes: Array, values: Array, order: float | None) -> _Fit:
+    """With one power, which is found unless `order` gives it."""
     if order is None:
-        best = minimize_scalar(lambda p: np.sum((weights * line(p)[1]) ** 2), bounds=ORDERS)
+        best = minimize_scalar(lambda p: _fit_powers(sizes, values, [p]).misfit, bounds=ORDERS)
         order = float(best.x)
-    limit, residuals = line(order)
-    return order, values[-1] + limit * np.ptp(values), np.abs(residuals).max() * np.ptp(values)
+    return _fit_powers(sizes, values, [order])
+
+
+def _trend_fault(sizes: Array, values: Array) -> str | None:
+    """Why the series does not look like a single power of the size."""
+    changes = np.diff(values)
+    if (changes * changes[-1] <= 0).any():
+        return "not asymptotic: the values do not move one way"
+    if (np.diff(np.abs(changes / np.diff(np.log(sizes)))) >= 0).any():
+        return "not asymptotic: the changes do not shrink"
+    if values.size > 2:
+        order = _fit(sizes, values, None).terms[0][0]
+        if not 1.01 * ORDERS[0] < order < 0.99 * ORDERS[1]:
+            return "not asymptotic: no power of the size fits"
+    return None
+
+
+def _settled(values: Array, noise: float) -> Extrapolation | None:
+    """The verdict on a series that needs no fit."""
+    if not np.isfinite(values).all():
+        return Extrapolation("not every run has this quantity")
+    if np.abs(np.diff(values)).max() <= 1e-10 * np.abs(values).max():
+        return Extrapolation("unchanged", None, float(values[-1]), max(noise, np.ptp(values)))
+    return None
 
 
 def extrapolate(
     sizes: Array, values: Array, order: float | None = None, noise: float = 0.0
 ) -> Extrapolation:
-    """Fit all of a series, from coarse to fine. `noise` is the time error of the finest value.
+    """Fit one power to a series, from coarse to fine. `noise` is the finest value's time error.
 
     The error estimate adds the residual and the noise to twice the most that the limit moves when
     the coarsest or the finest value is left out, or a fixed order is set free. With too few values
     for that, it takes the whole distance from the finest value to the limit.
     """
-    if not np.isfinite(values).all():
-        return Extrapolation("not every run has this quantity")
-    changes = np.diff(values)
-    if np.abs(changes).max() <= 1e-10 * np.abs(values).max():
-        return Extrapolation("unchanged", None, float(values[-1]), max(noise, np.ptp(values)))
-    if noise > 0.5 * abs(changes[-1]):
-        return Extrapolation("the time error is not below the mesh error: lower the tolerance")
+    if verdict := _settled(values, noise):
+        return verdict
+    if noise > 0.5 * abs(values[-1] - values[-2]):
+        return Extrapolation(TIME_ERROR)
     unknowns = 3 if order is None else 2
     if values.size < unknowns:
         return Extrapolation("too few runs: give three, or fix the order")
-    if (changes * changes[-1] <= 0).any():
-        return Extrapolation("not asymptotic: the values do not move one way")
-    if (np.diff(np.abs(changes / np.diff(np.log(sizes)))) >= 0).any():
-        return Extrapolation("not asymptotic: the changes do not shrink")
-    fitted, limit, residual = _fit(sizes, values, order)
-    observed, free_limit, _ = _fit(sizes, values, None) if values.size > 2 else (fitted, limit, 0)
-    if not 1.01 * ORDERS[0] < observed < 0.99 * ORDERS[1]:
-        return Extrapolation("not asymptotic: no power of the size fits")
+    if fault := _trend_fault(sizes, values):
+        return Extrapolation(fault)
+    fit = _fit(sizes, values, order)
+    free = _fit(sizes, values, None) if values.size > 2 else fit
     others = [values[-1]]
     if values.size > unknowns:
-        others = [_fit(sizes[part], values[part], order)[1] for part in (slice(1, None), slice(-1))]
-    spread = max(abs(other - limit) for other in [*others, free_limit])
+        others = [_fit(sizes[part], values[part], order).limit for part in ALL_BUT_ONE]
+    spread = max(abs(other - fit.limit) for other in [*others, free.limit])
     if spread > np.ptp(values) and values.size > unknowns:
         return Extrapolation("not asymptotic: the limit depends on which runs are used")
-    return Extrapolation("asymptotic", observed, limit, SAFETY * spread + residual + noise)
+    error = SAFETY * spread + fit.residual + fit.gain * noise
+    error += NEXT_TERM * abs(fit.limit - values[-1]) / 2  # close sizes hide the bias from `spread`
+    return Extrapolation("asymptotic", free.terms[0][0], fit.limit, error, fit.terms)
+
+
+def extrapolate_known(
+    sizes: Array, values: Array, powers: Sequence[float], noise: float = 0.0, jitter: float = 0.0
+) -> Extrapolation:
+    """Fit two `powers` that the theory gives. The gap to a single free power counts as error.
+
+    Args:
+        jitter: how far the finest value may lie from the smooth trend, as the springs are whole.
+    """
+    if verdict := _settled(values, noise):
+        return verdict
+    if values.size < 3:
+        return Extrapolation("too few runs: give three, or fix the order")
+    if noise > 0.5 * np.ptp(values):
+        return Extrapolation(TIME_ERROR)
+    fit, order = _fit_powers(sizes, values, powers), None
+    shifts = [0.0]
+    if values.size > 3:
+        parts = (_fit_powers(sizes[part], values[part], powers) for part in ALL_BUT_ONE)
+        shifts = [abs(part.limit - fit.limit) for part in parts]
+    reach = sum(abs(coefficient) * sizes[-1] ** power for power, coefficient in fit.terms)
+    rival = reach  # what a single power makes of it; if none fits, all that was extrapolated
+    if not _trend_fault(sizes, values):
+        single = _fit(sizes, values, None)
+        order, rival = single.terms[0][0], min(abs(single.limit - fit.limit), reach)
+    unchecked = 1 if values.size > 3 else SAFETY  # three values always fit
+    error = max(SAFETY * max(shifts), rival) + unchecked * NEXT_TERM * reach
+    error += fit.gain * (fit.residual + noise + jitter)
+    return Extrapolation("asymptotic", order, fit.limit, error, fit.terms)

@@ -18,6 +18,7 @@ from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
+from stiv_continuum.results.fronts import main_legs
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
@@ -69,11 +70,13 @@ def sweep(
             return _attempt(cases[index], folder / names[index], overwrite)
 
         outcomes = team.share(outcome, range(len(cases)))
+        legs = dict.fromkeys(key for found in outcomes for key in found if key.startswith("leg_"))
         rows = [
             setting
-            | dict.fromkeys(FIGURES)
-            | found
+            | dict.fromkeys([*FIGURES, "status"])
             | {"folder": name, "format_version": FORMAT_VERSION}
+            | legs
+            | found
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
         team.on_root(lambda: _write(folder, rows, plot), slow=True)
@@ -113,7 +116,10 @@ def _attempt(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
 def _figures(result: Result) -> dict[str, Any]:
     final = {name: float(result[name][-1]) for name in ("force", "work", "heat")}
     counted = {name: result.summary[name] for name in ("front_speed", "steps", "solve_seconds")}
-    return {**final, **counted, "peak_force": float(result["force"].max()), "status": result.status}
+    figures = final | counted | {"peak_force": float(result["force"].max())}
+    for number, leg in enumerate(main_legs(result.front_legs), 1):
+        figures |= {f"leg_{number}_{name}": leg[name] for name in ("velocity", "error")}
+    return figures | {"status": result.status}
 
 
 def _write(folder: Path, rows: list[dict[str, Any]], plot: bool) -> None:

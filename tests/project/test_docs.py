@@ -54,7 +54,7 @@ def test_make_demo():
     ).stdout.splitlines()[-1]
     command = recipe.replace(".venv/bin/", "").replace("demos/", f"{ROOT}/demos/")
     done = subprocess.run(command.split(), env=ENVIRONMENT, capture_output=True, text=True)
-    assert "front speed: 0.1269" in done.stdout
+    assert "front speed: 0.1269" in done.stdout and "-0.1269" in done.stdout
     assert Path("results/demo/report.png").exists()
 
 

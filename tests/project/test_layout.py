@@ -71,7 +71,9 @@ def test_demos_use_public_names_only():
 
 
 def test_the_version():
-    assert re.fullmatch(r"stiv-continuum \d+\.\d+\.\d+\n", stiv("--version"))
+    said = stiv("--version")
+    assert re.match(r"stiv-continuum \d+\.\d+\.\d+\n", said)
+    assert f"numpy {np.__version__}\n" in said and "dolfinx" in said
 
 
 def test_the_first_run_says_that_it_compiles():
@@ -85,7 +87,7 @@ def test_a_notebook_gets_figures():
     figure = result.plot()
     assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
     assert {"pulling", "releasing"} <= {line.get_label() for line in figure.axes[0].lines}
-    assert re.match(r"<Result: limit N → ∞; completed; front speed 0\.\d+.*work", repr(result))
+    assert re.match(r"<Result: limit N → ∞; completed; 2 fronts at −0\.\d+.*work", repr(result))
     comparison = compare([result, result])
     assert isinstance(comparison.figure, Figure) and comparison._repr_png_()
     assert json.loads(json.dumps(copy.deepcopy(comparison)))[0]["force"]["largest"] == 0

@@ -137,7 +137,7 @@ def test_a_linker_in_a_trap_in_the_other_models(model):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_rank_count_changes_nothing(ranks):
     changes = {"device__stiffness": 5, "sequence": "AAB" * 4, "spring_types__B__k1": 0.7}
-    changes |= {"solver__fixed_step": 0.01, "time__outputs": 5}
+    changes |= {"solver__fixed_step": 0.01, "time__outputs": 5, "solver__share_from": 1}
     stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot", ranks=ranks)
     assert_same(run(example("warm", **changes)), Result.load("out"), 1e-9)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from discrete_ref.arrays import Array, State
 from discrete_ref.errors import RunError
@@ -25,7 +24,6 @@ from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.machine.memory import available_memory
 
-SHARED_CELLS = 500  # on fewer, messages cost more than they save, and each rank does all the work
 REMESH_ARRAYS = 10  # of the size of Σ
 
 
@@ -50,7 +48,7 @@ class CoarseSimulation(ContinuumSimulation):
         adaptive: bool,
     ) -> None:
         super().__init__(system, end, start_space, base.ends.spring, start, comm, options)
-        self.base, self.grid, self._comm, self._adaptive = base, base.grid, comm, adaptive
+        self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs, self._branches = round(1 / base.ends.spring), plan.Branches(system)
         self._base_edges = self._vertex_edges(base)
         self._crossed = np.full(self.springs, np.nan)
@@ -156,7 +154,7 @@ class CoarseSimulation(ContinuumSimulation):
         ledger.totals[:] = before.ledger.totals
         ledger.totals[[bookkeeping.HEAT, bookkeeping.REMESH_HEAT]] -= gained
         self.stepper.supply_rates(self.time)
-        self.tracker = tracker.on_cells(self.space.centres, ledger.level, ledger.level_rate)
+        self.tracker = tracker.on_cells(self.space.centres, ledger.levels.level, ledger.levels.rate)
         self.most_cells, self.remeshes = (
             max(self.most_cells, self.space.widths.size),
             self.remeshes + 1,
@@ -164,7 +162,7 @@ class CoarseSimulation(ContinuumSimulation):
 
     def _move_to(self, space: IntervalSpace) -> None:
         self.covariance.close()
-        self._mount(space, self._comm if space.widths.size >= SHARED_CELLS else MPI.COMM_SELF)
+        self._mount(space)
 
     def _sag(self, edges: Array, velocity: Array, strain: Array, derivatives: Array) -> Array:
         """−W²ε′/2 at each point, with the ε′ that gives the stress its slope ημ′."""

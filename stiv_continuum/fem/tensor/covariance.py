@@ -1,11 +1,10 @@
 """The covariance step in O(n²), on rows distributed over the ranks."""
 
+from collections.abc import Callable
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
@@ -15,7 +14,9 @@ from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
 from stiv_continuum.fem.tensor.halo import HaloScan
-from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
+from stiv_continuum.fem.tensor.matrices import StepMatrices
+from stiv_continuum.fem.tensor.messages import Wire
+from stiv_continuum.fem.tensor.square import Square, measure, step_square
 
 
 def _whole_lanes(count: int) -> int:
@@ -30,7 +31,10 @@ def _aligned(rows: int, columns: int) -> Array:
 
 
 class TensorCovariance(Covariance):
-    """Holds X = M^½ Σ M^½ twice, as accepted and as tried, in two PETSc vectors."""
+    """Holds X = M^½ Σ M^½ twice, in two PETSc vectors: `old` as accepted, and `new` as tried.
+
+    A compiled loop swaps the two itself, and calls `accept` after an odd number of steps.
+    """
 
     def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
         super().__init__(space, comm, drag, noise)
@@ -39,9 +43,8 @@ class TensorCovariance(Covariance):
         shape = _whole_lanes(rows) + 2 * width, _whole_lanes(self.size) + BLOCK
         storage = _aligned(*shape), _aligned(*shape)
         self._vectors = [PETSc.Vec().createWithArray(a.ravel(), comm=comm) for a in storage]
-        self._old, self._new = (vector.array.reshape(shape) for vector in self._vectors)
-        self._matrices = StepMatrices.allocate(self.size, space.degree)
-        self._slab = sweeps.Slab(
+        self.old, self.new = (vector.array.reshape(shape) for vector in self._vectors)
+        slab = sweeps.Slab(
             self.owned.start,
             rows,
             self.size,
@@ -49,77 +52,46 @@ class TensorCovariance(Covariance):
             halo=_aligned(width, shape[1]),
             tile=_aligned(shape[1], LANES),
         )
-        self._scans = {
-            downward: HaloScan(self.comm, width, shape[1], downward)
-            for downward in (True, False)
-            if comm.size > 1
-        }
+        self.square = Square(
+            matrices=StepMatrices.allocate(self.size, space.degree),
+            slab=slab,
+            wire=Wire.of(self.comm),
+            downward=HaloScan.plan(self.comm, width, shape[1], downward=True),
+            upward=HaloScan.plan(self.comm, width, shape[1], downward=False),
+            own_moments=np.zeros_like(self.moments),
+            moments=self.moments,
+            drag=float(drag),
+            noise=float(noise),
+        )
         self._root_mass = np.sqrt(space.operators.mass[1:-1])
 
-    @property
-    def arrays(self) -> sweeps.Square:
-        """For a compiled loop on one rank. After an odd number of steps, call `accept`."""
-        return sweeps.Square(
-            self._matrices, self._slab, self._old, self._new, self.moments, self.noise
-        )
-
     @cached_property
-    def _kernels(self) -> SimpleNamespace:
-        operators, both, rows = self.space.operators, (self._matrices, self._slab), self._new
-        points = operators.weights
-        return SimpleNamespace(
-            build=bind(build_step, operators, self._matrices, then=(points, points, 0.0)),
-            down=bind(sweeps.sweep_down, *both, then=(0.0, rows, rows)),
-            up=bind(sweeps.sweep_up, *both, then=(rows,)),
-            across=bind(sweeps.sweep_across, *both, then=(0.0, rows)),
-            moments=bind(sweeps.diagonal_moments, operators, self._slab, then=(rows, points)),
-            respond=self._scans and bind(sweeps.respond, *both, then=(True,)),
-        )
+    def _step(self) -> Callable[..., bool]:
+        operators = self.space.operators
+        later = self.old, self.new, operators.weights, operators.weights, 0.0
+        return bind(step_square, operators, self.square, then=later)
 
     def attempt(self, average: Array, final: Array, step: float) -> bool:
-        new, noise, kernels = self._new, self.noise * step, self._kernels
-        if not kernels.build(average, final, step / self.drag):
-            return False
-        kernels.down(noise, self._old, new)
-        if self._scans:
-            self._exchange(downward=True)
-        kernels.up(new)
-        if self._scans:
-            self._exchange(downward=False)
-        kernels.across(noise, new)
-        kernels.moments(new, self.moments)
-        self._add_up_moments()
-        return True
-
-    def _exchange(self, downward: bool) -> None:
-        slab, width, scan = self._slab, 2 * self.space.degree, self._scans[downward]
-        if scan.has_halo:
-            self._kernels.respond(downward)
-        else:
-            slab.response[:] = 0.0
-        start = slab.rows if downward else width
-        leaving = slice(start, start + width)
-        scan(slab.response[leaving], self._new[leaving], slab.halo)
-
-    def _add_up_moments(self) -> None:
-        if self._scans:
-            self.comm.Allreduce(MPI.IN_PLACE, self.moments)
+        return self._step(self.old, self.new, average, final, step)
 
     def accept(self) -> None:
-        self._old, self._new = self._new, self._old
+        self.old, self.new = self.new, self.old
 
     def _block(self, rows: range) -> tuple[Array, Array]:
         """Those rows of X, and the factors that make them from Σ."""
         start = 2 * self.space.degree + rows.start - self.owned.start
         factors = self._root_mass[rows.start : rows.stop, None] * self._root_mass
-        return self._old[start : start + len(rows), : self.size], factors
+        return self.old[start : start + len(rows), : self.size], factors
 
     def load(self, source: RowSource) -> None:
         for rows in self.blocks(self.comm.rank):
             block, factors = self._block(rows)
             block[:] = source(rows) * factors
-        sweeps.diagonal_moments(self.space.operators, self._slab, self._old, self.moments)
-        self._add_up_moments()
+        measure(self.space.operators, self.square, self.old)
+
+    def scaled_rows(self) -> Array:
+        first = len(self.square.matrices.taps)
+        return self.old[first : first + len(self.owned), : self.size]
 
     def own_rows(self) -> RowSource:
         return lambda rows: np.divide(*self._block(rows))

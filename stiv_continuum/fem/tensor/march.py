@@ -6,6 +6,7 @@ from typing import NamedTuple
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.fronts.kernels import Tracks, advance_fronts
+from discrete_ref.fronts.switches import SwitchLog, is_full
 from discrete_ref.loading import Formula
 from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.bookkeeping import Ledger
@@ -13,9 +14,8 @@ from stiv_continuum.fem.guard import OVERSHOOT, Guard, overshoots, raises_alarm
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.stages import Stages
-from stiv_continuum.fem.tensor import sweeps
-from stiv_continuum.fem.tensor.matrices import build_step
 from stiv_continuum.fem.tensor.mean import attempt_mean
+from stiv_continuum.fem.tensor.square import Square, step_square
 from stiv_continuum.stepping.control import ACCEPTED, ALLOWED, PROPOSAL, REJECTED, judge, step_end
 from stiv_continuum.stepping.scheme import INNER
 
@@ -42,26 +42,14 @@ def _load(loading: Formula, piece: int, time: float) -> float:
     return line + loading.amplitude * math.sin(loading.frequency * time)
 
 
-@inlined
-def _step_covariance(run: Run, square: sweeps.Square, swapped: bool, step: float) -> bool:
-    old, new = (square.new, square.old) if swapped else (square.old, square.new)
-    matrices, slab, average = square.matrices, square.slab, run.ledger.average_stiffness
-    bookkeeping.average_stiffness(run.stages.stiffness, average)
-    scale = step / run.material.drag
-    if not build_step(run.operators, matrices, average, run.stages.stiffness[2], scale):
-        return False
-    sweeps.sweep_down(matrices, slab, square.noise * step, old, new)
-    sweeps.sweep_up(matrices, slab, new)
-    sweeps.sweep_across(matrices, slab, square.noise * step, new)
-    sweeps.diagonal_moments(run.operators, slab, new, square.moments)
-    return True
-
-
 @kernel
 def march(
     run: Run,
-    square: sweeps.Square,
+    square: Square,
+    old: Array,
+    new: Array,
     tracks: Tracks,
+    log: SwitchLog,
     dead_band: float,
     loading: Formula,
     piece: int,
@@ -75,7 +63,7 @@ def march(
     """
     operators, material, s, ledger, guard, control = run
     steps, allowed = 0, control[ALLOWED]
-    while steps < count and time < stop:
+    while steps < count and time < stop and not is_full(log):
         while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
             piece += 1
         end = step_end(control, time, stop)
@@ -84,8 +72,11 @@ def march(
         error = attempt_mean(operators, material, s, step, inner, last)
         if error < allowed and overshoots(guard, s):
             error = OVERSHOOT * allowed
-        if error < allowed and not _step_covariance(run, square, steps % 2 == 1, step):
-            error = math.inf
+        if error < allowed:
+            average, final = ledger.average_stiffness, s.stiffness[2]
+            bookkeeping.average_stiffness(s.stiffness, average)
+            if not step_square(operators, square, old, new, average, final, step):
+                error = math.inf
         if error < allowed:
             moments = square.moments
             error = max(
@@ -94,8 +85,8 @@ def march(
             )
         verdict = judge(control, 0.0, step, stop, error)
         if verdict == ACCEPTED:
-            advance_fronts(tracks, ledger.level, ledger.level_rate, time, step, dead_band)
-            time, steps = end, steps + 1
+            advance_fronts(tracks, log, ledger.levels, time, step, dead_band)
+            time, steps, old, new = end, steps + 1, new, old
             if raises_alarm(operators, guard, s, material.drag, control):
                 return time, steps, ALARM
         elif verdict != REJECTED:

@@ -16,6 +16,8 @@ from stiv_continuum.fem.banded import first_node
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor.matrices import StepMatrices, add_early_source, add_late_source
 
+FORGOTTEN = 1e-18  # a response to the halo this small is lost in round-off
+
 
 class Slab(NamedTuple):
     """One rank's share of the rows, and its scratch."""
@@ -28,17 +30,6 @@ class Slab(NamedTuple):
     halo: Array
     tile: Array
     """LANES rows, transposed."""
-
-
-class Square(NamedTuple):
-    """All that a step needs of Σ, where one rank holds it."""
-
-    matrices: StepMatrices
-    slab: Slab
-    old: Array
-    new: Array
-    moments: Array
-    noise: float
 
 
 @kernel
@@ -130,7 +121,7 @@ def _with_halo(value: Array, slab: Slab, r: int, j: int, width: int) -> Array:
 
 @kernel
 def respond(m: StepMatrices, slab: Slab, downward: bool) -> None:
-    """Run a sweep's recurrence from a unit halo, until the response is far below round-off."""
+    """Run a sweep's recurrence from a unit halo, until the response is FORGOTTEN."""
     width, response = len(m.taps), slab.response
     halo = 0 if downward else width + slab.rows
     for r in range(response.shape[0]):
@@ -147,7 +138,7 @@ def respond(m: StepMatrices, slab: Slab, downward: bool) -> None:
                 else:
                     response[r, c] -= m.factor[i + k, k] * response[r + k, c]
             largest = max(largest, abs(response[r, c]))
-        quiet = quiet + 1 if largest < 1e-24 else 0
+        quiet = quiet + 1 if largest < FORGOTTEN else 0
         if quiet == width:
             break
 

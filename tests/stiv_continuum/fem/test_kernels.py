@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from stiv_continuum.fem import banded
-from stiv_continuum.fem.diagnostics import Diagnostics
+from stiv_continuum.fem.diagnostics import diagnose
 from stiv_continuum.fem.space import MPI, IntervalSpace
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 
 pytestmark = pytest.mark.parametrize(
-    ("cells", "degree"), [(2, 1), (17, 1), (41, 1), (9, 2), (2, 3), (12, 3)]
+    ("cells", "degree"), [(2, 1), (17, 1), (41, 1), (9, 2), (2, 3), (12, 3), (150, 1)]
 )
 
 
@@ -81,7 +81,9 @@ def test_the_covariance_step(space, step):
 @pytest.mark.parametrize("noise", [0.0, 0.7])
 def test_the_diagnostics(space, noise):
     sigma, (stiffness, _), masses = random_state(space)
-    found = Diagnostics(space, 2.0, noise)(iter([sigma]), stiffness)
+    covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=noise)
+    covariance.load(lambda rows: sigma[rows])
+    found = diagnose(covariance, stiffness)
     g = scaled_stiffness(space, stiffness / 2) - noise * np.linalg.inv(sigma * masses)
     entropy = noise * np.linalg.slogdet(2 * np.pi * np.e * sigma)[1]
     np.testing.assert_allclose(found, [entropy, 2 * np.trace(g @ (sigma * masses) @ g)], rtol=1e-10)

@@ -31,6 +31,7 @@ from stiv_continuum.results import stored
 
 MODELS = ["continuum", "limit", "chain", "langevin", "density", "equilibrium"]
 LONG = {"mesh__cells": 64, "time__outputs": 95, "time__checkpoint_seconds": 0.02}
+LONG["solver__share_from"] = 1
 
 
 def rows():
@@ -264,6 +265,7 @@ with parallel.Team(comm).guard():
 
 def test_a_stale_or_damaged_compile_cache_does_no_harm():
     changes = {"mesh__cells": 4, "solver__method": "assembled", "time__outputs": 2}
+    changes["solver__share_from"] = 1
     run(example("warm", **changes))
     shutil.copytree(cache_root(), "cache", ignore_dangling_symlinks=True)
     for marker in Path("cache/forms").glob("*.cached"):

@@ -6,8 +6,8 @@ import pytest
 from reference import LIMIT_SPEED, REFINED_SPEEDS, WARM_CENTRE, WARM_CENTRE_LIMIT
 from support import command_line, example, report, stiv
 
-from stiv_continuum import InputError, converge
-from stiv_continuum.studies.extrapolation import extrapolate
+from stiv_continuum import InputError, converge, run
+from stiv_continuum.studies.extrapolation import extrapolate, extrapolate_known
 
 SIZES = 1 / np.array([8, 16, 32, 64, 128])
 
@@ -87,3 +87,20 @@ def test_a_study_that_makes_no_sense_is_refused():
     converge(example("warm"), "out", cells=[2, 3], plot=False)
     with pytest.raises(InputError, match=r"another bath\.beta"):
         converge(example("warm", bath__beta=2), "out", cells=[2, 3])
+
+
+def test_the_cold_work_is_within_its_bar_of_the_limit():
+    case = example("front", time__outputs=4)
+    study = converge(case, cells=[16, 32, 64, 128])["quantities"]
+    limit = run(case.replace({"model": "limit"}))
+    for name, truth in {"work": limit["work"][-1], "front_speed": limit.front_speed}.items():
+        value, error = study[name]["extrapolated"], study[name]["error"]
+        report(f"cold {name}", value, error, truth)
+        assert abs(value - truth) < error < 0.02 * truth
+        assert [power for power, _ in study[name]["terms"]] == [0.5, 1]
+
+
+def test_two_powers_are_recovered_from_a_series_that_turns():
+    found = extrapolate_known(SIZES, 2 - SIZES**0.5 + 2.5 * SIZES, (0.5, 1))
+    assert found.extrapolated == pytest.approx(2) and found.order is None
+    np.testing.assert_allclose(found.terms, [(0.5, -1), (1, 2.5)])

@@ -1,0 +1,116 @@
+"""Cut a trail at its turns and pinned stretches, and tell fronts from scattered switching."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from discrete_ref.arrays import Array
+from discrete_ref.fronts.linking import Trail
+
+FEWEST_SWITCHES = 3  # a line through fewer has no error
+WOBBLE = 2  # cells. A front that steps back no further has not turned: an ensemble's mean flickers
+PINNED = 4.0  # a wait this many times those around it; a front that only slows stays under 3
+AROUND = 4  # the waits on each side that count as around it
+CHANCE = 0.01  # how often switches in a random order may be taken for a front
+SCATTERED = 5  # switches per trail. A random order makes about 3
+BLOCKS = 8  # of the jackknife; few, as the departures from a straight path are correlated
+
+
+class Leg(NamedTuple):
+    """The switches with which a front broke new ground in one direction."""
+
+    heading: int
+    switches: np.ndarray
+
+    @property
+    def start(self) -> float:
+        return float(self.switches["time"][0])
+
+    @property
+    def end(self) -> float:
+        return float(self.switches["time"][-1])
+
+    @property
+    def measurable(self) -> bool:
+        """Whether it has a velocity and an error."""
+        times = np.unique(self.switches["time"])
+        return times.size >= FEWEST_SWITCHES and np.ptp(times) > 1e-9 * times[-1]
+
+    def velocity(self) -> tuple[float, float]:
+        """The least-squares slope, and its standard error when a block at a time is left out."""
+        count = self.switches.size
+        blocks = np.arange(count) * min(BLOCKS, count) // count
+        slopes = np.array([_slope(self.switches[blocks != b]) for b in range(blocks[-1] + 1)])
+        return _slope(self.switches), math.sqrt((slopes.size - 1) * slopes.var())
+
+    def log_chance(self) -> float:
+        """The log of the chance that cells which switch at random do so in this order.
+
+        A gap counts twice: it could have been elsewhere, and of another size.
+        """
+        gaps = np.abs(np.diff(self.switches["position"])) / self.switches["width"][1:]
+        return float(2 * np.log(np.maximum(gaps, 1)).sum() - gammaln(self.switches.size + 1))
+
+
+def _slope(switches: np.ndarray) -> float:
+    weights = switches["width"]
+    delay = switches["time"] - np.average(switches["time"], weights=weights)
+    spread = float(weights @ delay**2)
+    return float((weights * delay) @ switches["position"]) / spread if spread else math.nan
+
+
+def legs_of(trail: Trail, switches: np.ndarray) -> list[Leg]:
+    """In order of time. Some may be a single step."""
+    moves = switches[trail.moves]
+    headings = [trail.heading(phase) for phase in moves["phase"].tolist()]
+    legs = []
+    for rows in _between_turns(moves, headings):
+        run = moves[rows]
+        cuts = [0, *_after_pins(run["time"]), run.size]
+        legs += [Leg(headings[rows[0]], run[a:b]) for a, b in pairwise(cuts)]
+    return legs
+
+
+def _between_turns(moves: np.ndarray, headings: list[int]) -> list[list[int]]:
+    """For each stretch in one direction, the moves that went further than any before."""
+    positions, runs, back = moves["position"].tolist(), list[list[int]](), list[int]()
+    for move, heading in enumerate(headings):
+        if not runs:
+            runs.append([move])
+            continue
+        forward = heading == headings[runs[-1][0]]
+        own = runs[-1] if forward else back
+        if not own or (positions[move] - positions[own[-1]]) * heading > 0:
+            own.append(move)
+            if forward:
+                back = []
+        if len(back) > WOBBLE:
+            runs.append(back)
+            back = []
+    return runs + ([back] if back else [])
+
+
+def _after_pins(times: Array) -> list[int]:
+    """The switches that came after a wait far longer than those around it."""
+    waits = np.diff(times)
+    if waits.size < 2:
+        return []
+    index = np.arange(waits.size)
+    before = np.minimum(index, AROUND)
+    after = np.minimum(waits.size - 1 - index, AROUND)
+    earlier = (times[index] - times[index - before]) / np.maximum(before, 1)
+    later = (times[index + 1 + after] - times[index + 1]) / np.maximum(after, 1)
+    typical = np.sqrt(np.where(before, earlier, later) * np.where(after, later, earlier))
+    typical = np.maximum(typical, np.median(waits))  # two springs may go together by chance
+    return (np.flatnonzero(waits > PINNED * typical) + 1).tolist()
+
+
+def is_front(legs: list[Leg], trails: int, switches: int) -> bool:
+    """Whether any leg is more orderly than chance would make one of so many trails."""
+    bound = math.log(CHANCE / trails)
+    if switches < SCATTERED * trails:
+        bound *= 2  # among many islands, a boundary that swallows a few seems to travel
+    return any(leg.measurable and leg.log_chance() < bound for leg in legs)

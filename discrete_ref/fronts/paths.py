@@ -1,0 +1,133 @@
+"""Every front of a run: its legs, and its position, velocity and forces at any time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from discrete_ref.arrays import Array
+from discrete_ref.fronts.legs import Leg, is_front, legs_of
+from discrete_ref.fronts.linking import Trail, link
+from discrete_ref.fronts.switches import REACH
+from discrete_ref.system import SpringChain
+
+COLUMNS = ("time", "front", "position", "velocity", "stress", "driving_force")
+PASSAGE = 2  # switches on each side of an average
+LEAST_PASSAGE = 0.005  # of the chain, on each side: on a fine mesh, the time steps blur a few cells
+OVERDUE = 1.5  # waits. Until then, a front at the end of the run is still on its way
+
+
+class Profiles(NamedTuple):
+    """The chain at the output times."""
+
+    times: Array
+    points: Array
+    edges: Array
+    first_phases: np.ndarray
+    """1 or 2 at each point, at time 0."""
+    stress: Array
+    """A row per time."""
+
+
+class Fronts(NamedTuple):
+    """The contents of `front_legs` and fronts.csv."""
+
+    legs: list[dict[str, Any]]
+    table: dict[str, Array]
+
+    @classmethod
+    def none(cls) -> "Fronts":
+        return cls([], {name: np.empty(0) for name in COLUMNS})
+
+
+def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain | None) -> Fronts:
+    """Without the `system`, there is no driving force."""
+    trails = link(switches, profiles.edges, profiles.first_phases)
+    legs, parts = list[dict[str, Any]](), list[dict[str, Array]]()
+    for trail in trails:
+        own = legs_of(trail, switches) if trail.born == 0 or len(trail.moves) > 2 else []
+        if not (is_front(own, len(trails), switches.size) or _is_given(trail, profiles)):
+            continue
+        number = len(parts) + 1
+        legs += [_describe(leg, number) for leg in own if leg.measurable]
+        rows = _sample(trail, own, profiles)
+        rows["front"] = np.full(rows["time"].size, float(number))
+        rows["driving_force"] = -trail.orientation * _gibbs_gain(system, rows)
+        parts.append(rows)
+    if not parts:
+        return Fronts.none()
+    order = np.argsort(np.concatenate([rows["time"] for rows in parts]), kind="stable")
+    table = {name: np.concatenate([rows[name] for rows in parts])[order] for name in COLUMNS}
+    return Fronts(sorted(legs, key=lambda leg: leg["start"]), table)
+
+
+def _is_given(trail: Trail, profiles: Profiles) -> bool:
+    """Whether the run starts with this boundary, between two whole domains."""
+    cell = int(profiles.points.searchsorted(trail.origin))
+    if trail.born > 0 or not REACH <= cell <= profiles.points.size - REACH:
+        return False
+    around = profiles.first_phases[max(cell - 2 * REACH, 0) : cell + 2 * REACH]
+    return np.count_nonzero(np.diff(around)) == 1
+
+
+def _describe(leg: Leg, number: int) -> dict[str, Any]:
+    (velocity, error), positions = leg.velocity(), leg.switches["position"]
+    return {
+        "front": number,
+        "start": leg.start,
+        "end": leg.end,
+        "from": float(positions[0]),
+        "to": float(positions[-1]),
+        "velocity": velocity,
+        "error": error,
+        "growing_phase": int(leg.switches["phase"][0]),
+    }
+
+
+def _sample(trail: Trail, legs: list[Leg], profiles: Profiles) -> dict[str, Array]:
+    """At the outputs of its life. Between its legs it rests at the edge of a cell."""
+    rows = np.flatnonzero((profiles.times >= trail.born) & (profiles.times <= trail.ended))
+    times = profiles.times[rows]
+    position, velocity = np.full(times.size, trail.origin), np.zeros(times.size)
+    stress = np.full(times.size, np.nan)
+    for leg in legs:
+        last = leg.switches[-1]
+        position[times >= leg.start] = last["position"] + leg.heading * last["width"] / 2
+        distinct = leg.switches[np.unique(leg.switches["time"], return_index=True)[1]]
+        if distinct.size < 2:
+            continue
+        due = leg.end + OVERDUE * (leg.end - distinct["time"][-2])
+        moving = (times >= leg.start) & (times <= (due if due > profiles.times[-1] else leg.end))
+        position[moving], velocity[moving], stress[moving] = _along(distinct, times[moving])
+    for index in np.flatnonzero(np.isnan(stress)):
+        stress[index] = np.interp(position[index], profiles.points, profiles.stress[rows[index]])
+    return {"time": times, "position": position, "velocity": velocity, "stress": stress}
+
+
+def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
+    """The position, and the velocity and stress averaged over the passage of a few cells."""
+    t, x, index = switches["time"], switches["position"], np.arange(switches.size)
+    half = max(PASSAGE, round(LEAST_PASSAGE / np.median(switches["width"])))
+    first, last = np.maximum(index - half, 0), np.minimum(index + half, index[-1])
+    # The first switch waited for the front's birth or release, so its stress does not count.
+    impulse = np.r_[0.0, np.cumsum(np.diff(t) * switches["stress"][1:])]
+    middle, duration = (t[first] + t[last]) / 2, t[last] - t[first]
+    velocity, stress = (
+        np.interp(times, middle, (total[last] - total[first]) / duration) for total in (x, impulse)
+    )
+    width, beyond = switches["width"][-1], np.maximum(times - t[-1], 0)
+    onward = np.clip(beyond * velocity, -width, width)  # it has not reached the next centre
+    return np.clip(PchipInterpolator(t, x)(times - beyond) + onward, 0, 1), velocity, stress
+
+
+def _gibbs_gain(system: SpringChain | None, rows: dict[str, Array]) -> Array:
+    """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ."""
+    stress = rows["stress"]
+    if system is None or not stress.size:
+        return np.full(stress.size, np.nan)
+    place = np.arange(stress.size), system.type_at(np.minimum(rows["position"], 1 - 1e-12))
+    first, second = (
+        (state.energy - state.entropy)[place] - stress * state.strain[place]
+        for state in (system.isotension(well).at(stress) for well in (1, 2))
+    )
+    return system.springs * (first - second)

@@ -1,0 +1,125 @@
+"""Factor X = LLᵀ, and invert L, on the ranks that share Σ.
+
+The columns are dealt to the ranks in blocks. Eliminating on [X; I] leaves L below the diagonal and
+L⁻ᵀ above it, so one array holds both. Each finished block is sent to all ranks, used and dropped.
+ScaLAPACK would need a second matrix and a transposition for that, and not every build exposes it.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from scipy.linalg import blas, lapack
+
+from discrete_ref.arrays import Array
+from stiv_continuum.fem.covariance import Covariance
+
+BLOCK = 64  # columns: enough for BLAS to run at full speed, and few enough to stay in the cache
+
+
+class Panel(NamedTuple):
+    """A finished block of columns. If X is singular, it is NaN."""
+
+    first: int
+    root: Array
+    """L's square on the diagonal."""
+    values: Array
+    """L⁻ᵀ down to the end of that square, and L below it."""
+
+
+def own_panels(covariance: Covariance) -> Iterator[Panel]:
+    """This rank's share. All ranks must run it to its end."""
+    comm, size = covariance.comm, covariance.size
+    firsts = range(0, size, BLOCK)
+    # There and back, as the later blocks take more work.
+    turns = [*range(comm.size), *reversed(range(comm.size))]
+    owner = {first: turns[index % len(turns)] for index, first in enumerate(reversed(firsts))}
+    blocks, arriving = _deal(covariance, owner), np.empty((2, size * BLOCK))
+    sending: list[Any] = []
+
+    def publish(first: int) -> Panel:
+        """Finish a block and start to send it, or start to receive it."""
+        if owner[first] == comm.rank:
+            panel = _finish(blocks.pop(first), first)
+            others = set(range(comm.size)) - {comm.rank}
+            sending.extend(comm.Isend(panel.values, rank, first // BLOCK) for rank in others)
+            return panel
+        width = min(BLOCK, size - first)
+        values = arriving[first // BLOCK % 2, : size * width].reshape(size, width)
+        return Panel(first, np.empty(0), values)
+
+    panel = publish(0)
+    for first in firsts:
+        if owner[first] != comm.rank:
+            comm.Recv(panel.values, owner[first], first // BLOCK)
+        done, following = panel, first + BLOCK
+        if following in blocks:  # first, so that no rank has to wait for it
+            _eliminate(blocks[following], following, done)
+        if following < size:
+            panel = publish(following)
+        for later, block in blocks.items():
+            _eliminate(block, later, done)
+        if owner[first] == comm.rank:
+            yield done
+    MPI.Request.Waitall(sending)
+
+
+def _deal(covariance: Covariance, owner: dict[int, int]) -> dict[int, Array]:
+    """This rank's blocks of columns of X, with zeros above their squares on the diagonal."""
+    comm, size, owned = covariance.comm, covariance.size, covariance.owned
+    rows, blocks, requests = covariance.scaled_rows(), {}, []
+    for first, rank in owner.items():
+        part = rows[max(first - owned.start, 0) :, first : first + BLOCK]
+        if rank != comm.rank:
+            if part.size:
+                requests.append(comm.Isend(np.ascontiguousarray(part), rank, first // BLOCK))
+            continue
+        blocks[first] = block = covariance.workspace(first, (size, part.shape[1]))
+        block[:first] = 0.0
+        for source in range(comm.size):
+            share = covariance.share(source)
+            target = block[max(first, share.start) : share.stop]
+            if source == comm.rank:
+                target[:] = part
+            elif target.size:
+                requests.append(comm.Irecv(target, source, first // BLOCK))
+    MPI.Request.Waitall(requests)
+    return dict(sorted(blocks.items()))
+
+
+def _finish(block: Array, first: int) -> Panel:
+    square = slice(first, first + block.shape[1])
+    root, failed = lapack.dpotrf(block[square], lower=True)
+    inverse = np.full_like(root, math.nan) if failed else lapack.dtrtri(root, lower=True)[0]
+    block[square] = np.eye(len(root))
+    blas.dtrmm(1.0, inverse, block.T, lower=True, overwrite_b=True)
+    return Panel(first, np.ascontiguousarray(inverse if failed else root), block)
+
+
+def _eliminate(block: Array, first: int, panel: Panel) -> None:
+    """Take `panel` out of a later block. The rows between the two squares are not needed."""
+    factors = panel.values[first : first + block.shape[1]].T
+    for rows in (slice(panel.first + panel.values.shape[1]), slice(first, None)):
+        source, target = panel.values[rows].T, block[rows].T
+        blas.dgemm(-1.0, factors, source, 1.0, target, trans_a=True, overwrite_c=True)
+
+
+def pivoted_columns(covariance: Covariance) -> Iterator[Array]:
+    """The columns of L for an X that may be singular, on every rank, down to its round-off.
+
+    Without noise only the long waves of Σ last, so there are few.
+    """
+    comm, size, owned = covariance.comm, covariance.size, covariance.owned
+    rows = covariance.scaled_rows()
+    left = np.concatenate(comm.allgather(rows.diagonal(owned.start)))
+    round_off, columns = size * np.finfo(float).eps * left.max(), np.empty((0, size))
+    stops = [covariance.share(rank).stop for rank in range(comm.size)]
+    while left[pivot := int(left.argmax())] > round_off:
+        column = rows[pivot - owned.start].copy() if pivot in owned else np.empty(size)
+        comm.Bcast(column, int(np.searchsorted(stops, pivot, "right")))
+        column = (column - columns[:, pivot] @ columns) / math.sqrt(left[pivot])
+        left -= column**2
+        left[pivot], columns = 0.0, np.vstack([columns, column])
+        yield column

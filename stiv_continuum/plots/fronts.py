@@ -1,0 +1,73 @@
+"""Fronts: their paths, their velocities and the kinetic relation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from discrete_ref.arrays import Array
+from stiv_continuum.plots.style import label, panels, placard
+
+MOST_NAMED = 6
+
+type Table = Mapping[str, Array]
+
+
+def each_front(table: Table) -> Iterator[tuple[dict[str, Array], dict[str, Any]]]:
+    """The rows of each front, and the colour and label that it has in every panel."""
+    numbers = np.unique(table["front"]).astype(int)
+    for number in numbers:
+        name = f"front {number}" if 1 < numbers.size <= MOST_NAMED else None
+        rows = {column: values[table["front"] == number] for column, values in table.items()}
+        yield rows, {"color": f"C{number - 1}", "label": name}
+
+
+def _finish(axes: Any, table: Table, title: str, x: str, y: str) -> None:
+    axes.set(title=title, xlabel=label(x), ylabel=label(y))
+    if not table["time"].size:
+        placard(axes, "no front")
+    elif axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def draw_paths(axes: Any, table: Table, legs: Sequence[dict[str, Any]] = ()) -> None:
+    """Position against time, with the straight line of each leg."""
+    for rows, style in each_front(table):
+        axes.plot(rows["time"], rows["position"], ".-", ms=3, **style)
+    for leg in legs:
+        times = np.array([leg["start"], leg["end"]])
+        line = (leg["from"] + leg["to"]) / 2 + leg["velocity"] * (times - times.mean())
+        axes.plot(times, line, "k--", lw=1, label="a leg's slope" if leg is legs[0] else None)
+    axes.set_ylim(0, 1)
+    _finish(axes, table, "Paths of the fronts", "time", "x")
+
+
+def draw_velocities(axes: Any, table: Table) -> None:
+    """Velocity against time."""
+    for rows, style in each_front(table):
+        axes.plot(rows["time"], rows["velocity"], ".-", ms=3, **style)
+    axes.axhline(0, color="0.8", lw=1, zorder=0)
+    _finish(axes, table, "Front velocity", "time", "velocity")
+
+
+def draw_kinetic_relation(axes: Any, table: Table) -> None:
+    """Driving force against velocity."""
+    for rows, style in each_front(table):
+        axes.plot(rows["velocity"], rows["driving_force"], ".", ms=5, **style)
+    axes.axhline(0, color="0.8", lw=1, zorder=0)
+    axes.axvline(0, color="0.8", lw=1, zorder=0)
+    _finish(axes, table, "Kinetic relation", "velocity", "driving_force")
+
+
+def draw_fronts(
+    table: Table, legs: Sequence[dict[str, Any]], heading: str, path: Path | None
+) -> Figure:
+    """fronts.png."""
+    with panels(path, 1, 3) as (paths, velocities, relation):
+        draw_paths(paths, table, legs)
+        draw_velocities(velocities, table)
+        draw_kinetic_relation(relation, table)
+        paths.figure.suptitle(heading, fontsize=15, parse_math=False)
+    return paths.figure

@@ -1,0 +1,33 @@
+"""fronts.csv, and the legs that matter most."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from discrete_ref.arrays import Array
+from stiv_continuum.results.folder import FRONTS
+from stiv_continuum.results.series import write_series
+
+MINOR = 0.15  # a leg that covers less than this share of the longest is left out of headlines
+
+
+def write_fronts(folder: Path, table: dict[str, Array]) -> None:
+    """Replace the file."""
+    write_series(folder / FRONTS, table | {"front": table["front"].astype(int)})
+
+
+def main_legs(legs: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The legs that cover a good part of the longest one's distance, in order of time."""
+    distances = [abs(leg["to"] - leg["from"]) for leg in legs]
+    return [leg for leg, far in zip(legs, distances, strict=True) if far >= MINOR * max(distances)]
+
+
+def describe_legs(legs: Sequence[dict[str, Any]]) -> str:
+    """A few words for a title."""
+    main = main_legs(legs)
+    if not main:
+        return "no front"
+    velocities = ", ".join(f"{leg['velocity']:+.3g}".replace("-", "−") for leg in main[:6])
+    count = len({leg["front"] for leg in main})
+    fronts = "a front" if count == 1 else f"{count} fronts"
+    return f"{fronts} at {velocities}{', …' if len(main) > 6 else ''}"
