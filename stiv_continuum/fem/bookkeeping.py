@@ -1,31 +1,18 @@
 """What happens between the two halves of a step, and after it."""
 
 import math
-from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
-from discrete_ref.fronts.kernels import Levels
+from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import STRESS, Stages, held_variance
+from stiv_continuum.fem.stages import held_variance
 from stiv_continuum.stepping.scheme import QUADRATURE, column, integral
 
-WORK, HEAT, TRACE, TRACE_RATE, LARGEST_TRACE, LEAST_VARIANCE, FIRST_NEGATIVE, FIRST_FLOOR = range(8)
-VISCOUS_LOSS, REMESH_HEAT = 8, 9
 LONG_STEP = 0.1  # in units of the time that κ alone would take to relax a point
 LEAP = 20.0  # relaxation times of a point
 SLOPE_GAIN = 0.5  # 1 would follow f′ at once, but is unstable when steps vary
-
-
-class Ledger(NamedTuple):
-    """What a run carries besides its stages."""
-
-    totals: Array
-    """WORK … REMESH_HEAT. The FIRST_ ones are times."""
-    average_stiffness: Array
-    levels: Levels
-    """For the front tracker. A cell's level is its strain minus the barrier."""
 
 
 @kernel
@@ -46,8 +33,8 @@ def _coupling_error(
     E hardly sees the long waves of Σ, so the trace's departure from a straight line counts too.
     """
     totals = ledger.totals
-    bend = moments[-1] - totals[TRACE] - step * totals[TRACE_RATE]
-    scale = moments[-1] + 1e-2 * totals[LARGEST_TRACE] + material.tolerances.floor
+    bend = moments[-1] - totals.trace - step * totals.trace_rate
+    scale = moments[-1] + 1e-2 * totals.largest_trace + material.tolerances.floor
     size = (bend / (scale * material.tolerances.variance)) ** 4
     for q in range(moments.size - 1):
         defect = (moments[q] - held_variance(material, s, 2, q)) * s.variance_weight[q]
@@ -86,14 +73,14 @@ def _integrate_work_and_heat(
         at_end = material.end_drag * s.velocity[stage, -1] ** 2
         work += weight * at_end
         heat += weight * (at_end + material.drag * squares)
-    ledger.totals[VISCOUS_LOSS] += heat
+    ledger.totals.viscous_loss += heat
     for q in range(operators.weights.size):
         start, inner, end = column(s.variance, q)
         if min(start, inner, end) > material.tolerances.floor:
             variance = start, inner, moments[q] + (end - held_variance(material, s, 2, q))
             heat -= 0.5 * operators.weights[q] * integral(column(s.stiffness, q), variance)
-    ledger.totals[WORK] += work
-    ledger.totals[HEAT] += heat
+    ledger.totals.work += work
+    ledger.totals.heat += heat
 
 
 @kernel
@@ -107,8 +94,8 @@ def _recalibrate(
         defect = moments[q] - held
         decay = operators.relaxation[q] * max(s.stiffness[2, q] + s.support[q], 0.0) * mobility
         missing = defect * (inverse + decay)
-        s.supply[0, q] += step * s.supply[1, q] + missing
-        s.supply[1, q] += SLOPE_GAIN * missing * inverse
+        s.supply[q] += step * s.supply_slope[q] + missing
+        s.supply_slope[q] += SLOPE_GAIN * missing * inverse
         s.variance_rate[0, q] = s.variance_rate[2, q] + defect * inverse
         s.variance[0, q] = moments[q] + (s.variance[2, q] - held)
         s.stiffness[0, q] = s.stiffness[2, q]
@@ -137,7 +124,7 @@ def _find_support(
             support *= min((1 - share) / (1 - 2 * share), 2.0)
         if not LONG_STEP < step * rate * support < math.inf:
             support = 0.0
-        s.supply[0, q] += rate * (support - s.support[q]) * moments[q]
+        s.supply[q] += rate * (support - s.support[q]) * moments[q]
         s.support[q] = support
 
 
@@ -147,7 +134,7 @@ def take_stock(
 ) -> None:
     """Derive the error weights, the tracker's level and the health figures from the state."""
     totals, degree = ledger.totals, len(operators.taps)
-    totals[TRACE], totals[LARGEST_TRACE] = trace, max(totals[LARGEST_TRACE], trace)
+    totals.trace, totals.largest_trace = trace, max(totals.largest_trace, trace)
     typical, least, softest = 0.0, math.inf, math.inf
     for q in range(degree * material.barriers.size):
         typical += operators.weights[q] * abs(s.variance[0, q])
@@ -156,11 +143,11 @@ def take_stock(
     for q in range(material.thermal_points):
         scale = abs(s.variance[0, q]) + negligible
         s.variance_weight[q] = 1 / (material.tolerances.variance * scale)
-    totals[LEAST_VARIANCE] = min(totals[LEAST_VARIANCE], least)
-    if softest < 0 and math.isnan(totals[FIRST_NEGATIVE]):
-        totals[FIRST_NEGATIVE] = time
-    if least < material.tolerances.floor and math.isnan(totals[FIRST_FLOOR]):
-        totals[FIRST_FLOOR] = time
+    totals.least_variance = min(totals.least_variance, least)
+    if softest < 0 and math.isnan(totals.first_negative):
+        totals.first_negative = time
+    if least < material.tolerances.floor and math.isnan(totals.first_floor):
+        totals.first_floor = time
     level, rate, stress = ledger.levels
     for cell in range(level.size):
         left, right = degree * cell, degree * (cell + 1)
@@ -169,7 +156,7 @@ def take_stock(
         rate[cell] = (s.velocity[0, right] - s.velocity[0, left]) * inverse
         stress[cell] = 0.0
         for q in range(left, right):
-            stress[cell] += operators.weights[q] * inverse * s.local[STRESS, q]
+            stress[cell] += operators.weights[q] * inverse * s.local.stress[q]
 
 
 @kernel
@@ -191,6 +178,6 @@ def conclude(
         _integrate_work_and_heat(operators, material, s, ledger, moments, step)
         _recalibrate(operators, material, s, moments, step)
         _find_support(operators, material, s, moments, step)
-        ledger.totals[TRACE_RATE] = (moments[-1] - ledger.totals[TRACE]) / step
+        ledger.totals.trace_rate = (moments[-1] - ledger.totals.trace) / step
         take_stock(operators, material, s, ledger, moments[-1], time)
     return error

@@ -8,8 +8,9 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.potentials.branches import BOTTOM, HIGH, LOW, TOP
+from stiv_continuum.fem.arrays import Stages
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import STRESS, TANGENT, Stages, strain_at
+from stiv_continuum.fem.stages import strain_at
 from stiv_continuum.stepping.control import PROPOSAL
 
 OFF, SENTRY, COARSE = range(3)
@@ -79,12 +80,12 @@ def raises_alarm(
         if guard.duty[q] != OFF and _near_end(guard, s.strain[2, q], q):
             return True
         if guard.duty[q] == COARSE:
-            (up, down), stress = _slopes(operators, velocity, drag, q), s.local[STRESS, q]
+            (up, down), stress = _slopes(operators, velocity, drag, q), s.local.stress[q]
             reach = guard.caution * operators.weights[q]
             above, below = guard.bounds[q, TOP] - stress, stress - guard.bounds[q, BOTTOM]
             if reach and (above < reach * up or below < reach * down):
                 return True
-            rate = s.local[TANGENT, q] * strain_at(operators, velocity, q)
+            rate = s.local.tangent[q] * strain_at(operators, velocity, q)
             left = above - 0.5 * reach * up if rate > 0 else below - 0.5 * reach * down
             if reach and left < abs(rate) * longest:
                 longest = left / abs(rate)

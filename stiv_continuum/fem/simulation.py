@@ -21,7 +21,7 @@ from discrete_ref.simulation import (
 )
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem import bookkeeping
+from stiv_continuum.fem.arrays import new_totals
 from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.diagnostics import diagnose
 from stiv_continuum.fem.material import Material, Tolerances
@@ -67,7 +67,7 @@ class ContinuumSimulation(Simulation):
         )
         longest = min(end, options.max_step or end, system.loading.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
-        self._kinks = system.loading.kinks()
+        self._kinks, self.totals = system.loading.kinks(), new_totals()
         self._singular, self._diagnostics_seconds = False, 0.0
         self._dead_band = 1e-9 * scales.strain
         self._comm, self._most_ranks = comm, 1
@@ -86,7 +86,7 @@ class ContinuumSimulation(Simulation):
         noise = self._noise_length / (system.beta * system.drag)
         solve_mean, self.covariance = self._solvers(comm, noise)
         self.stepper = Stepper(
-            self.material, system.loading, solve_mean, self.covariance, self.control
+            self.material, system.loading, solve_mean, self.covariance, self.control, self.totals
         )
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, Covariance]:
@@ -136,11 +136,11 @@ class ContinuumSimulation(Simulation):
         """Only a coarse mesh has a guard."""
 
     def _note_least_variance(self) -> None:
-        least = self.stepper.ledger.totals[bookkeeping.LEAST_VARIANCE]
+        least = self.totals.least_variance
         self.min_strain_variance = max(least, self.tolerances.floor)
 
     def observe(self) -> Observation:
-        stages, totals, space = self.stepper.stages, self.stepper.ledger.totals, self.space
+        stages, totals, space = self.stepper.stages, self.totals, self.space
         mean, velocity, end_drag = stages.mean[0].copy(), stages.velocity[0], self.material.end_drag
         strain, variance = space.strain(mean), np.maximum(stages.variance[0], self.tolerances.floor)
         averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
@@ -149,13 +149,13 @@ class ContinuumSimulation(Simulation):
         scalars = thermodynamics(
             extension=extension,
             force=force,
-            work=totals[bookkeeping.WORK],
-            heat=totals[bookkeeping.HEAT],
+            work=totals.work,
+            heat=totals.heat,
             energy=float(space.operators.weights @ averages.energy),
             entropy=entropy,
             viscous=viscous + end_drag * self.system.loading.velocity(self.time) ** 2,
             phase=phase,
-            viscous_loss=totals[bookkeeping.VISCOUS_LOSS],
+            viscous_loss=totals.viscous_loss,
         )
         observation = Observation.gaussian(scalars, mean, strain, variance, averages)
         return observation.cut(space.grid.points.size)
@@ -193,24 +193,24 @@ class ContinuumSimulation(Simulation):
         yield from edge * (done < size)
 
     def conditions(self) -> dict[str, float]:
-        totals = self.stepper.ledger.totals
+        totals = self.totals
         return {
             "sharing_ranks": self._most_ranks,
             "rejected_steps": self.control.rejections,
             "diagnostics_seconds": self._diagnostics_seconds,
             "noise_length": self._noise_length,
             "variance_floor": self.tolerances.floor,
-            "min_variance_before_floor": totals[bookkeeping.LEAST_VARIANCE],
-            "first_time_at_floor": totals[bookkeeping.FIRST_FLOOR],
-            "first_time_of_negative_stiffness": totals[bookkeeping.FIRST_NEGATIVE],
+            "min_variance_before_floor": totals.least_variance,
+            "first_time_at_floor": totals.first_floor,
+            "first_time_of_negative_stiffness": totals.first_negative,
         }
 
     def warnings(self) -> list[str]:
-        totals, warnings = self.stepper.ledger.totals, []
-        if not math.isnan(first := totals[bookkeeping.FIRST_NEGATIVE]):
+        totals, warnings = self.totals, []
+        if not math.isnan(first := totals.first_negative):
             equal = self.space.degree == 1 and np.allclose(self.space.widths, self._noise_length)
             warnings.append(negative_stiffness_warning(first, is_chain=equal or self.coarse))
-        if not math.isnan(first := totals[bookkeeping.FIRST_FLOOR]):
+        if not math.isnan(first := totals.first_floor):
             warnings.append(
                 f"The strain variance fell below the floor of {self.tolerances.floor:.3g} "
                 f"(continuum units), first at time {first:.4g}, and the potential was averaged at "

@@ -10,55 +10,15 @@ bath and the neighbours, is smooth, and is extrapolated from earlier steps (see 
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.potentials.averages import mean_derivatives
 from stiv_continuum.fem import banded
+from stiv_continuum.fem.arrays import Stages
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.stepping.scheme import ERROR, GAMMA, INNER, OUTER, parabola
-
-STRESS, TANGENT, STIFFENING, SHIFT, LEAN, DAMPING = range(6)
-
-
-class Stages(NamedTuple):
-    """The arrays of a step. Where there are three rows, they are its start, inner stage and end."""
-
-    mean: Array
-    velocity: Array
-    drive: Array
-    """A source in the equation for μ′; zero except in verification."""
-    strain: Array
-    variance: Array
-    variance_rate: Array
-    """H′"""
-    stiffness: Array
-    force: Array
-    pull: Array
-    """The tension that a prescribed force adds to the last point."""
-    support: Array
-    """κ"""
-    supply: Array
-    """f and f′ at the start of the step."""
-    variance_weight: Array
-    """One over the variance error that is tolerated."""
-    known_mean: Array
-    known_variance: Array
-    local: Array
-    """Rows STRESS … DAMPING: see `linearise`."""
-    band: Array
-    correction: Array
-
-    @classmethod
-    def allocate(cls, operators: Operators) -> "Stages":
-        """Zeros of the right shapes."""
-        n, q = operators.mass.size, operators.weights.size
-        shapes = [*[(3, n)] * 3, *[(3, q)] * 4, (3,), (3,), (q,), (2, q), (q,), (n,), (q,), (6, q)]
-        return cls(*map(np.zeros, [*shapes, (n, len(operators.taps) + 1), (n,)]))
 
 
 @inlined
@@ -107,7 +67,7 @@ def begin_stage(
         mean[i] += mismatch * operators.nodes[i]
     start, first, latest = s.variance[0], s.variance_rate[0], s.variance_rate[stage - 1]
     for q in range(start.size):
-        supply = s.supply[0, q] + share * step * s.supply[1, q]
+        supply = s.supply[q] + share * step * s.supply_slope[q]
         change = known[0] * first[q] + known[1] * latest[q] + GAMMA * supply
         s.known_variance[q] = held_variance(material, s, 0, q) + step * change
         variance = start[q] + step * (guess[0] * first[q] + guess[1] * latest[q])
@@ -118,11 +78,7 @@ def begin_stage(
 
 @kernel
 def linearise(operators: Operators, material: Material, s: Stages, stage: int, step: float) -> bool:
-    """Eliminate E at each point. False if its equation is unstable over this step.
-
-    A change δε then moves E by SHIFT + LEAN·δε, makes the stress STRESS + TANGENT·δε, and moves
-    the stiffness by STIFFENING·δε.
-    """
+    """Fill in `s.local`. False if the equation of E is unstable over this step."""
     scale, stable, floor = GAMMA * step / material.drag, True, material.tolerances.floor
     pieces, rows = material.stack
     for q in range(operators.weights.size):
@@ -141,12 +97,12 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
         damping = 1 / (hold + coupling * half * fourth)
         stable &= damping > 0
         shift, lean = (s.known_variance[q] - held * hold) * damping, -coupling * third * damping
-        s.local[STRESS, q] = stress + half * third * shift
-        s.local[TANGENT, q] = stiffness + half * third * lean
-        s.local[STIFFENING, q] = third + half * fourth * lean
-        s.local[SHIFT, q], s.local[LEAN, q], s.local[DAMPING, q] = shift, lean, damping
+        s.local.stress[q] = stress + half * third * shift
+        s.local.tangent[q] = stiffness + half * third * lean
+        s.local.stiffening[q] = third + half * fourth * lean
+        s.local.shift[q], s.local.lean[q], s.local.damping[q] = shift, lean, damping
         s.stiffness[stage, q] = stiffness + half * fourth * shift
-    s.local[STRESS, -1] += s.pull[stage]
+    s.local.stress[-1] += s.pull[stage]
     return stable
 
 
@@ -157,7 +113,7 @@ def factorise_jacobian(operators: Operators, material: Material, s: Stages, step
         s.band[i, 0] = operators.mass[i]
         for k in range(1, len(operators.taps) + 1):
             s.band[i, k] = 0.0
-    scale, tangent = GAMMA * step / material.drag, s.local[TANGENT]
+    scale, tangent = GAMMA * step / material.drag, s.local.tangent
     banded.add_stiffness(
         operators.gradient, operators.weights, tangent, scale, s.band, operators.taps
     )
@@ -172,11 +128,11 @@ def apply_correction(operators: Operators, material: Material, s: Stages, stage:
         s.mean[stage, i] += s.correction[i]
     for q in range(operators.weights.size):
         change = strain_at(operators, s.correction, q)
-        growth = s.local[SHIFT, q] + s.local[LEAN, q] * change
+        growth = s.local.shift[q] + s.local.lean[q] * change
         s.strain[stage, q] += change
         s.variance[stage, q] += growth
-        s.local[STRESS, q] += s.local[TANGENT, q] * change
-        s.stiffness[stage, q] += s.local[STIFFENING, q] * change
+        s.local.stress[q] += s.local.tangent[q] * change
+        s.stiffness[stage, q] += s.local.stiffening[q] * change
         size = max(size, abs(change) * weight, abs(growth) * s.variance_weight[q])
     return size
 
@@ -191,13 +147,13 @@ def finish_stage(
         s.velocity[stage, i] = (s.mean[stage, i] - s.known_mean[i]) * inverse + s.drive[stage, i]
     points = operators.weights.size
     for q in range(points):
-        supply = s.supply[0, q] + share * step * s.supply[1, q]
+        supply = s.supply[q] + share * step * s.supply_slope[q]
         change = held_variance(material, s, stage, q) - s.known_variance[q]
         s.variance_rate[stage, q] = change * inverse + supply
     s.force[stage] = 0.0
     for q in range(points - len(operators.taps), points):
         if banded.first_node(q, points, operators.taps) + len(operators.taps) == points:
-            s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.local[STRESS, q]
+            s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.local.stress[q]
 
 
 @kernel
@@ -217,7 +173,7 @@ def local_error(operators: Operators, material: Material, s: Stages, step: float
     for q in range(operators.weights.size):
         strain = strain_at(operators, error, q)
         change = ERROR[0] * rate[0, q] + ERROR[1] * rate[1, q] + ERROR[2] * rate[2, q]
-        variance = step * change * s.local[DAMPING, q] + s.local[LEAN, q] * strain
+        variance = step * change * s.local.damping[q] + s.local.lean[q] * strain
         worse = max(abs(strain) * weight, abs(variance) * s.variance_weight[q])
         size += operators.weights[q] * worse**4
     return math.sqrt(math.sqrt(size))

@@ -5,28 +5,25 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from discrete_ref.arrays import Array, State
 from discrete_ref.compiled import bind
-from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
-from stiv_continuum.fem.bookkeeping import Ledger
+from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.covariance import Covariance
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import Stages
 from stiv_continuum.fem.tensor import march
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.stepping.control import COLLAPSED, StepControl
 from stiv_continuum.stepping.scheme import INNER
 
 type MeanSolver = Callable[[Operators, Material, Stages, float, float, float], float]
-
-CARRIED = ("mean", "velocity", "variance", "variance_rate", "stiffness", "force", "supply")
 
 
 class Stepper:
@@ -44,15 +41,13 @@ class Stepper:
         solve_mean: MeanSolver,
         covariance: Covariance,
         control: StepControl,
+        totals: Any,
     ) -> None:
         self.material, self.loading, self._solve_mean = material, loading, solve_mean
         self.covariance, self.control = covariance, control
         self.operators = covariance.space.operators
         self.stages, self.guard = Stages.allocate(self.operators), guard.Guard.off()
-        totals = np.array([0, 0, 0, 0, 0, math.inf, math.nan, math.nan, 0, 0])
-        cells, points = material.barriers.size, self.operators.weights.size
-        levels = Levels(level=np.zeros(cells), rate=np.zeros(cells), stress=np.zeros(cells))
-        self.ledger = Ledger(totals, np.zeros(points), levels)
+        self.ledger = Ledger.allocate(totals, material.barriers.size, self.operators.weights.size)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
 
@@ -81,7 +76,7 @@ class Stepper:
         """Set the supply f that gives the present H′, and take stock."""
         s, held = self.stages, self.covariance.moments[:-1]
         decay = self.operators.relaxation * (s.stiffness[0] + s.support) / self.material.drag
-        s.supply[0] = s.variance_rate[0] + decay * held
+        s.supply[:] = s.variance_rate[0] + decay * held
         self._take_stock(time)
 
     def _take_stock(self, time: float) -> None:
@@ -163,16 +158,11 @@ class Stepper:
 
     def state(self) -> State:
         """What `restore` needs, apart from Σ."""
-        carried = {name: getattr(self.stages, name) for name in (*CARRIED, "support")}
-        return {**carried, "totals": self.ledger.totals, "control": self.control.state()}
+        return self.stages.state() | self.ledger.state() | {"control": self.control.state()}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`. The covariance must be loaded."""
-        for name in CARRIED:
-            getattr(self.stages, name)[...] = state[name]
-        # Format 1 may lack κ and the later totals.
-        self.stages.support[:] = state.get("support", 0.0)
-        self.ledger.totals[bookkeeping.VISCOUS_LOSS] = math.nan
-        self.ledger.totals[: state["totals"].size] = state["totals"]
+        self.stages.restore(state)
+        self.ledger.restore(state)
         self.control.restore(state["control"])
         self._take_stock(float(state["time"]))

@@ -14,7 +14,6 @@ from discrete_ref.potentials.stack import mixed_derivatives
 from discrete_ref.simulation import Observation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.covariance import RowSource
@@ -141,18 +140,15 @@ class CoarseSimulation(ContinuumSimulation):
         now, source = self.stepper.stages, move.cell[:-1]
         now.mean[0], now.velocity[0] = mean, move(velocity)
         now.variance[0] = self._whole_variance(mean)
-        derivatives, same = self._derivatives()[1], np.diff(new) == np.diff(old)[source]
+        derivatives = self._derivatives()[1]
         now.stiffness[0] = derivatives[2]
         now.force[0] = derivatives[1, -1] + self.system.boundary(self.system.loading(self.time))[1]
-        now.variance_rate[0], now.support[:] = (
-            same * s.variance_rate[0, source],
-            same * s.support[source],
-        )
-        same &= np.isclose(self.space.operators.relaxation, space.operators.relaxation[source])
-        now.supply[1] = same * s.supply[1, source]
+        kept = np.diff(new) == np.diff(old)[source]
+        alike = np.isclose(self.space.operators.relaxation, space.operators.relaxation[source])
+        now.inherit(s, source, kept, kept & alike)
         ledger, gained = self.stepper.ledger, self.space.operators.weights @ derivatives[0] - energy
-        ledger.totals[:] = before.ledger.totals
-        ledger.totals[[bookkeeping.HEAT, bookkeeping.REMESH_HEAT]] -= gained
+        self.totals.heat -= gained
+        self.totals.remesh_heat -= gained
         self.stepper.supply_rates(self.time)
         self.tracker = tracker.on_cells(self.space.centres, ledger.levels.level, ledger.levels.rate)
         self.most_cells, self.remeshes = (
@@ -219,7 +215,7 @@ class CoarseSimulation(ContinuumSimulation):
         return (np.arange(self.springs) + 0.5) / self.springs, crossed
 
     def conditions(self) -> dict[str, float]:
-        heat = self.stepper.ledger.totals[bookkeeping.REMESH_HEAT]
+        heat = self.totals.remesh_heat
         own = {"most_cells": self.most_cells, "remeshes": self.remeshes, "remesh_heat": heat}
         return super().conditions() | own
 

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from discrete_ref.errors import RunError
 from stiv_continuum.fem import banded, stages
+from stiv_continuum.fem.arrays import Stages
 from stiv_continuum.fem.assembled.support import Options, compiling, nearest
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import IntervalSpace, Operators
-from stiv_continuum.fem.stages import STRESS, TANGENT, Stages
 from stiv_continuum.stepping.scheme import GAMMA
 
 ROUND_OFF = 1e-9  # of the strain
@@ -111,13 +111,13 @@ class AssembledMean:
                 break
         else:
             self._stable = False
-        self._stress.x.array[:] = s.local[STRESS, self._point]
-        self._tangent.x.array[:] = s.local[TANGENT, self._point]
+        self._stress.x.array[:] = s.local.stress[self._point]
+        self._tangent.x.array[:] = s.local.tangent[self._point]
 
     def _form_residual(self, _: Any, unknown: Any, out: Any) -> None:
         self._apply_material_law(unknown)
         _, _, s, stage, _ = self._context
-        change, tensions = s.mean[stage] - s.known_mean, s.local[STRESS, self._point.size :]
+        change, tensions = s.mean[stage] - s.known_mean, s.local.stress[self._point.size :]
         self._change.x.array[:] = change[self._node]
         residual = self._to_nodes @ fem.assemble_vector(self._residual).array
         residual += self._device_mass * change + self._scale.value * (tensions @ self._links)
@@ -125,7 +125,7 @@ class AssembledMean:
         out.array[:] = residual / self._unit
 
     def _form_jacobian(self, _: Any, unknown: Any, matrix: Any, preconditioner: Any) -> None:
-        tangents = self._scale.value * self._context[2].local[TANGENT, self._point.size :, None]
+        tangents = self._scale.value * self._context[2].local.tangent[self._point.size :, None]
         chain = self._to_nodes @ fem.assemble_matrix(self._jacobian).to_scipy() @ self._to_nodes.T
         device = sparse.diags_array(self._device_mass) + self._links.T @ (self._links * tangents)
         whole = sparse.csr_array(chain + device)

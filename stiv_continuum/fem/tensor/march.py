@@ -9,11 +9,10 @@ from discrete_ref.fronts.kernels import Tracks, advance_fronts
 from discrete_ref.fronts.switches import SwitchLog, is_full
 from discrete_ref.loading import Formula
 from stiv_continuum.fem import bookkeeping
-from stiv_continuum.fem.bookkeeping import Ledger
+from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.guard import OVERSHOOT, Guard, overshoots, raises_alarm
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import Stages
 from stiv_continuum.fem.tensor.mean import attempt_mean
 from stiv_continuum.fem.tensor.square import Square, step_square
 from stiv_continuum.stepping.control import ACCEPTED, ALLOWED, PROPOSAL, REJECTED, judge, step_end

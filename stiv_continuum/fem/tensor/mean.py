@@ -4,9 +4,9 @@ import math
 
 from discrete_ref.compiled import kernel
 from stiv_continuum.fem import banded, stages
+from stiv_continuum.fem.arrays import Stages
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import STRESS, Stages
 from stiv_continuum.stepping.scheme import GAMMA
 
 NEWTON_TOLERANCE = 0.05  # of the step's tolerances
@@ -23,7 +23,7 @@ def _negative_residual(
         out[i] = operators.mass[i] * (s.known_mean[i] - s.mean[stage, i])
     for q in range(operators.weights.size):
         first = banded.first_node(q, operators.weights.size, operators.taps)
-        load = scale * operators.weights[q] * s.local[STRESS, q]
+        load = scale * operators.weights[q] * s.local.stress[q]
         for a in range(degree + 1):
             out[first + a] -= load * operators.gradient[q, a]
     out[0] = out[-1] = 0.0
