@@ -18,7 +18,7 @@ def _bare_chain(cells: int, tolerance: float, reference: float) -> tuple[float, 
     """Seconds and speed error, with nothing in the loop but the solver and the crossing times."""
     chain = simulation("front", {"model": "chain", "mesh.cells": cells})
     system, n, springs = chain.system, cells - 1, np.empty((6, cells))
-    constants = system.stack, 1 / system.drags, system.beta
+    constants = system.stack, chain.equations.bonds, 1 / system.drags, system.beta
 
     def rate(time: float, y: Array) -> Array:
         out = np.empty_like(y)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from discrete_ref.arrays import Array
 from discrete_ref.device import Device
@@ -37,6 +38,8 @@ class SpringChain:
         potential: that of every spring, or a list of types to go with `sequence`.
         sequence: the index of each spring's type, from the fixed end.
         device: what pulls; by default the loading is the extension.
+        coupling: κ of the energy ½κ(z − z′)² between neighbouring springs. For one spring that
+            stands for a continuum, it is γ of ½γ∫(∂ε/∂x)².
 
     Attributes:
         types: the potentials of the springs. `potential` is the first.
@@ -53,8 +56,11 @@ class SpringChain:
         beta: float,
         sequence: ArrayLike | None = None,
         device: Device | None = None,
+        coupling: float = 0.0,
     ) -> None:
         require_positive(drag=drag, beta=beta)
+        if not 0 <= coupling < math.inf:
+            raise InputError(f"coupling is {coupling}: give zero, or a finite number above it")
         if springs < 1:
             raise InputError(f"springs is {springs}: N masses have N + 1 springs")
         self.types = tuple(potential) if isinstance(potential, Sequence) else (potential,)
@@ -63,8 +69,9 @@ class SpringChain:
             raise InputError(f"the sequence must use each of the {len(self.types)} types, from 0")
         self.potential, self.loading = self.types[0], as_loading(loading)
         self.springs, self.drag, self.beta = springs, float(drag), float(beta)
-        self.device = device or Device()
+        self.device, self.coupling = device or Device(), float(coupling)
         self.laws = self.types + self.device.links
+        self._isotension: dict[int, Isotension] = {}
 
     @property
     def masses(self) -> int:
@@ -115,6 +122,13 @@ class SpringChain:
         """The drag of each free mass."""
         return np.r_[np.full(self.springs - 1, self.drag), self.device.link_drags(self.drag)]
 
+    @cached_property
+    def bonds(self) -> Any:
+        """The sparse matrix B of the coupling energy ½zᵀBz, for the lengths z of all elements."""
+        pairs, shape = np.ones(self.springs - 1), (self.springs - 1, self.masses + 1)
+        gaps = sparse.diags_array([-pairs, pairs], offsets=[0, 1], shape=shape)
+        return self.coupling * (gaps.T @ gaps).tocsr()
+
     def averages(self, mean: Array, variance: Array) -> Averages:
         """The Gaussian averages in each element."""
         return mixed_averages(self.laws, self.kinds, mean, variance)
@@ -124,7 +138,15 @@ class SpringChain:
         return (0.0, control) if self.device.holds_force else (control, 0.0)
 
     def isotension(self, well: int = 0) -> Isotension:
-        """The types and the elastic links in equilibrium, or with the springs in `well` 1 or 2."""
+        """The types and the elastic links in equilibrium, or with the springs in `well` 1 or 2.
+
+        The springs are taken without their coupling.
+        """
+        if well not in self._isotension:
+            self._isotension[well] = self._build_isotension(well)
+        return self._isotension[well]
+
+    def _build_isotension(self, well: int) -> Isotension:
         links, shares = self.device.elastic_links, np.bincount(self.sequence) / self.sequence.size
         wells = [well * potential.bistable for potential in self.types] + [0] * len(links)
         counts = np.r_[self.springs * shares, [1.0] * len(links)]
@@ -136,7 +158,7 @@ class SpringChain:
         return np.array(control, float) if self.device.holds_force else springs.tension(control)
 
     def divided(self, springs: int) -> "SpringChain":
-        """The same material cut into `springs` springs: k·n, l/n, η/n and β·n for n times more."""
+        """The same material in `springs` springs: k·n, l/n, η/n, β·n, κ·n³ for n times as many."""
         ratio = springs / self.springs
         return SpringChain(
             [potential.stretched(1 / ratio) for potential in self.types],
@@ -146,6 +168,7 @@ class SpringChain:
             beta=self.beta * ratio,
             sequence=self.sequence,
             device=self.device,
+            coupling=self.coupling * ratio**3,
         )
 
     def strains_reached(self, end: float) -> Array:

@@ -3,6 +3,8 @@
 With D the difference matrix, m = ⟨u′⟩ per spring, H = Dᵀ diag⟨u″⟩ D and Γ the masses' mobilities:
 
     μ′ = −ΓDᵀm        Σ′ = −ΓHΣ − ΣHΓ + 2Γ/β
+
+A coupling ½zᵀBz between the springs' lengths adds Bz to m, and DᵀBD to H.
 """
 
 import math
@@ -13,6 +15,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
+from discrete_ref.coupled.rest import Elements, coupled_rest
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.averages import mean_derivatives
 from discrete_ref.potentials.base import Averages
@@ -21,9 +24,36 @@ from discrete_ref.stationary import require_well, uniform_stress
 from discrete_ref.system import SpringChain
 
 
+class Bonds(NamedTuple):
+    """The coupling, as `chain_rates` takes it."""
+
+    coupling: float
+    pairs: int
+    """How many pairs of neighbours have it."""
+    hessian: Array
+    """DᵀBD, with [i, k] for its entry in the column i + k − 2."""
+
+
+@kernel
+def _add_bonds(bonds: Bonds, mobility: Array, covariance: Array, rate: Array) -> float:
+    """Add the coupling's terms to Σ′. Return the heat rate of its energy ½ tr(DᵀBDΣ)."""
+    n, heat_rate = mobility.size, 0.0
+    for i in range(n):
+        for k in range(max(i - 2, 0), min(i + 3, n)):
+            entry = mobility[i] * bonds.hessian[i, k - i + 2]
+            for j in range(n):
+                rate[i, j] -= entry * covariance[k, j]
+                rate[j, i] -= entry * covariance[j, k]
+    for i in range(n):
+        for k in range(max(i - 2, 0), min(i + 3, n)):
+            heat_rate -= 0.5 * bonds.hessian[i, k - i + 2] * rate[i, k]
+    return heat_rate
+
+
 @kernel
 def chain_rates(
     stack: Stack,
+    bonds: Bonds,
     mobility: Array,
     beta: float,
     end: float,
@@ -48,6 +78,9 @@ def chain_rates(
         pieces = stack.pieces[stack.rows[i, 0] : stack.rows[i, 1]]
         _, tension[i], stiffness[i], _, _ = mean_derivatives(pieces, length[i], variance[i])
     tension[n] += pull
+    for i in range(bonds.pairs):
+        gap = bonds.coupling * (length[i + 1] - length[i])
+        tension[i], tension[i + 1] = tension[i] - gap, tension[i + 1] + gap
     for i in range(n):
         mean_rate[i] = mobility[i] * (tension[i + 1] - tension[i])
         behind[i], ahead[i] = mobility[i] * stiffness[i], mobility[i] * stiffness[i + 1]
@@ -63,7 +96,7 @@ def chain_rates(
         for j in range(n - 1):
             out[j + 1] += behind[j + 1] * row[j]
         out[i] += 2 * mobility[i] / beta
-    heat_rate = 0.0
+    heat_rate = _add_bonds(bonds, mobility, covariance, covariance_rate) if bonds.pairs else 0.0
     for i in range(n + 1):
         heat_rate -= 0.5 * stiffness[i] * _spring_variance(covariance_rate, i)
         if i < n:
@@ -99,6 +132,10 @@ class GaussianChain:
         self.system, self.mobility = system, 1 / system.drags
         masses = system.masses
         self.difference = np.eye(masses + 1, masses) - np.eye(masses + 1, masses, -1)
+        self._bond_hessian = self.difference.T @ (system.bonds @ self.difference)
+        padded, rows = np.pad(self._bond_hessian, ((0, 0), (2, 2))), np.arange(masses)[:, None]
+        pairs = system.springs - 1 if system.coupling else 0
+        self.bonds = Bonds(system.coupling, pairs, padded[rows, rows + np.arange(5)])
 
     def equilibrium(self, extension: float, well: int = 0) -> tuple[Array, Array]:
         """The stationary mean and covariance of lowest variance, with each type in one phase.
@@ -108,6 +145,12 @@ class GaussianChain:
         """
         system = self.system
         n, beta, potential = system.springs, system.beta, system.potential
+        if system.coupling:
+            chain = Elements(system.kinds, np.ones(system.masses + 1), system.bonds)
+            strain, spread = coupled_rest(system, extension, chain, 1 / beta, well)
+            assert spread is not None
+            sums = np.triu(np.ones((spread.stretch.size, system.masses)))
+            return np.cumsum(strain)[:-1], sums.T @ spread.times(sums) / beta
         if not system.plain:
             ones = np.ones(system.masses + 1)
             elements = system.kinds, ones, ones / beta
@@ -124,8 +167,10 @@ class GaussianChain:
         return self._evaluate(mean, covariance, extension)[2][:2]
 
     def averages(self, mean: Array, covariance: Array, extension: float) -> Averages:
-        """The potential's averages in each spring."""
-        averages = self.system.averages(*self.spring_moments(mean, covariance, extension))
+        """The potential's averages in each spring. The stress includes the coupling's."""
+        lengths, variances = self.spring_moments(mean, covariance, extension)
+        averages = self.system.averages(lengths, variances)
+        averages.stress[:] += self.system.bonds @ lengths
         averages.stress[-1] += self.system.boundary(extension)[1]
         return averages
 
@@ -143,10 +188,15 @@ class GaussianChain:
         log_determinant = np.linalg.slogdet(math.tau * math.e * covariance).logabsdet
         return float(log_determinant / (2 * self.system.beta))
 
+    def energy(self, mean: Array, covariance: Array, extension: float) -> float:
+        """⟨e⟩."""
+        lengths, variances = self.spring_moments(mean, covariance, extension)
+        bonds = lengths @ (self.system.bonds @ lengths) + np.vdot(self._bond_hessian, covariance)
+        return float(self.system.averages(lengths, variances).energy.sum() + bonds / 2)
+
     def free_energy(self, mean: Array, covariance: Array, extension: float) -> float:
         """A = ⟨e⟩ − T·S."""
-        energy = self.averages(mean, covariance, extension).energy.sum()
-        return float(energy - self.entropy(covariance))
+        return self.energy(mean, covariance, extension) - self.entropy(covariance)
 
     def affinities(self, mean: Array, covariance: Array, extension: float) -> Affinities:
         """−∂A/∂μ = −Dᵀm and −∂A/∂Σ⁻¹ = ½(ΣHΣ − Σ/β)."""
@@ -168,7 +218,7 @@ class GaussianChain:
         return float(viscous), float(self.mobility @ np.sum(imbalance**2, axis=1))
 
     def _hessian(self, stiffness: Array) -> Array:
-        return self.difference.T @ (stiffness[:, None] * self.difference)
+        return self.difference.T @ (stiffness[:, None] * self.difference) + self._bond_hessian
 
     def _evaluate(
         self, mean: Array, covariance: Array, extension: float
@@ -180,6 +230,7 @@ class GaussianChain:
         state = np.array(mean, float), np.array(covariance, float, order="C")
         chain_rates(
             system.stack,
+            self.bonds,
             self.mobility,
             system.beta,
             *system.boundary(float(extension)),

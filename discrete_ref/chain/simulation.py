@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.chain.equations import GaussianChain, chain_rates
 from discrete_ref.chain.rk4 import RK4
+from discrete_ref.coupled.wall import coupled_stiffness_notes
 from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
@@ -54,7 +55,7 @@ class ChainSimulation(Simulation):
         self.system, self.equations = system, GaussianChain(system)
         self._method, self._tolerance, self._step = method, tolerance, step
         scales, n = system.scales(end), system.masses
-        stiffness = system.stiffnesses(end, scales)
+        stiffness = system.stiffnesses(end, scales) + 4 * system.coupling
         fastest = float((system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
         if method == "RK4":
             _check_fixed_step(step, 2.78 * fastest)
@@ -103,6 +104,7 @@ class ChainSimulation(Simulation):
         system, out = self.system, np.empty_like(vector)
         out[-1] = chain_rates(
             system.stack,
+            self.equations.bonds,
             self.equations.mobility,
             system.beta,
             *system.boundary(system.loading(time)),
@@ -206,7 +208,7 @@ class ChainSimulation(Simulation):
             force=averages.stress[-1],
             work=self.vector[-2],
             heat=self.vector[-1],
-            energy=averages.energy.sum(),
+            energy=self.equations.energy(*state),
             entropy=self.equations.entropy(self.covariance),
             viscous=viscous,
             phase=phase,
@@ -221,6 +223,8 @@ class ChainSimulation(Simulation):
     def warnings(self) -> list[str]:
         if math.isnan(self._first_negative):
             return []
+        if self.system.coupling:
+            return coupled_stiffness_notes(self.system, self._first_negative)
         return [negative_stiffness_warning(self._first_negative, is_chain=True)]
 
     def state(self) -> State:

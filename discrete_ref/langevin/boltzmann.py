@@ -25,7 +25,7 @@ def sample_boltzmann(
     system: SpringChain, control: float, paths: int, generator: np.random.Generator
 ) -> Array:
     """Positions of the free masses, a row per path, at this value of the loading."""
-    held, (end, pull) = system.device.holds_force, system.boundary(control)
+    held = system.device.holds_force
     kinds, n = system.kinds[: system.masses + 1 - held], system.masses
     tension, strains = None, np.array([control / system.springs])
     if not system.plain:
@@ -48,13 +48,26 @@ def sample_boltzmann(
         else:
             picks = _draw(weights[spring], sums[n - spring], remaining, generator.random(paths))
         nodes[spring + 1], remaining = nodes[spring] + lengths[spring][picks], remaining - picks
-    nodes[-1] = end
+    return metropolis(system, control, nodes, spread, generator)
+
+
+def metropolis(
+    system: SpringChain, control: float, nodes: Array, spread: float, generator: np.random.Generator
+) -> Array:
+    """Sweep over `nodes`, a row per node, in moves of about `spread`. Return a row per path."""
+    (nodes[-1], pull), n, paths = system.boundary(control), system.masses, nodes.shape[1]
     for _ in range(SWEEPS):
         for i in range(1, n + 1):
             behind, ahead = (system.laws[kind] for kind in system.kinds[i - 1 : i + 1])
             moved = np.array([nodes[i], nodes[i] + spread * generator.standard_normal(paths)])
             energy = behind.energy(moved - nodes[i - 1]) + ahead.energy(nodes[i + 1] - moved)
-            energy -= pull * (i == n) * moved
+            if i == n:
+                energy -= pull * moved
+            for centre in range(
+                max(i - 1, 1), min(i + 2, system.springs) if system.coupling else 0
+            ):
+                trio = [moved if k == i else nodes[k] for k in range(centre - 1, centre + 2)]
+                energy += system.coupling / 2 * (trio[0] - 2 * trio[1] + trio[2]) ** 2
             taken = system.beta * (energy[1] - energy[0]) < generator.exponential(size=paths)
             nodes[i, taken] = moved[1, taken]
     return nodes[1:-1].T

@@ -81,7 +81,7 @@ class LangevinEnsemble(Simulation):
             path_seed = np.random.SeedSequence([seed, zlib.crc32(given.tobytes())])
             nodes[:, 1:-1] = given[np.arange(padded) % len(given)]
         nodes[:, -1] = system.boundary(system.loading(0.0))[0]
-        self._springs = kernels.Springs.of(system.laws, system.kinds)
+        self._springs = kernels.Springs.of(system)
         self._nodes = _in_blocks(nodes, lanes)
         self._streams = _in_blocks(seeded_streams(path_seed, padded), lanes)
         self._work = np.zeros((padded // lanes, lanes))

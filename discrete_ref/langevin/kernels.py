@@ -4,7 +4,6 @@ A block is an array with a row per node, both ends included, and a column (lane)
 in the processor's cache for a whole batch of steps.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.langevin.normals import Words, fill_normals
 from discrete_ref.potentials.averages import COEFFICIENTS, ORIGIN, START, piece_at
-from discrete_ref.potentials.base import Potential
 from discrete_ref.potentials.stack import Stack
+from discrete_ref.system import SpringChain
 
-SCRATCH_ROWS = 5
+SCRATCH_ROWS = 6
 BINS = 8192
 
 
@@ -29,17 +28,22 @@ class Springs(NamedTuple):
     """For each potential, the piece in which each bin starts."""
     scales: Array
     """For each potential, where its bins start, and their number per unit length."""
+    coupling: float
+    pairs: int
+    """How many pairs of neighbours have it."""
 
     @classmethod
-    def of(cls, potentials: Sequence[Potential], kinds: np.ndarray) -> "Springs":
-        """For springs whose potentials are `potentials[kinds]`."""
+    def of(cls, system: SpringChain) -> "Springs":
+        """For all the elements of `system`."""
+        potentials, kinds = system.laws, system.kinds
         bins, scales = np.zeros((len(potentials), BINS), np.uint32), np.zeros((len(potentials), 2))
         for kind, potential in enumerate(potentials):
             if (knots := potential.pieces[1:, START]).size > 1:
                 width = np.ptp(knots) / (BINS - 2)
                 scales[kind] = knots[0] - width, 1 / width
                 bins[kind] = knots.searchsorted(knots[0] + width * (np.arange(BINS) - 1.001))
-        return cls(Stack.of(potentials, kinds), kinds, bins, scales)
+        pairs = system.springs - 1 if system.coupling else 0
+        return cls(system.stack, kinds, bins, scales, system.coupling, pairs)
 
 
 @inlined
@@ -102,6 +106,35 @@ def _table_tension(
         out[lane] = pieces[row, COEFFICIENTS + 1] + 2 * pieces[row, COEFFICIENTS + 2] * offset
 
 
+@kernel
+def whole_tension(springs: Springs, spring: int, nodes: Array, out: Array) -> None:
+    """out = u′ and the pull of both neighbours, for `nodes` with a row per node."""
+    left, right = nodes[spring], nodes[spring + 1]
+    spring_tension(springs, spring, left, right, out)
+    if 0 < spring <= springs.pairs:
+        behind = nodes[spring - 1]
+        for lane in range(out.size):
+            out[lane] += springs.coupling * (right[lane] - 2 * left[lane] + behind[lane])
+    if spring < springs.pairs:
+        ahead = nodes[spring + 2]
+        for lane in range(out.size):
+            out[lane] -= springs.coupling * (ahead[lane] - 2 * right[lane] + left[lane])
+
+
+@inlined
+def _add_bonds(springs: Springs, spring: int, nodes: Array, carried: Array, out: Array) -> None:
+    """Add the neighbours' pull. That of the one behind is `carried`, as its node has moved since."""
+    if spring < springs.pairs:
+        left, right, ahead = nodes[spring], nodes[spring + 1], nodes[spring + 2]
+        for lane in range(out.size):
+            pull = springs.coupling * (ahead[lane] - 2 * right[lane] + left[lane])
+            out[lane] += (carried[lane] if spring else 0.0) - pull
+            carried[lane] = pull
+    elif 0 < spring == springs.pairs:
+        for lane in range(out.size):
+            out[lane] += carried[lane]
+
+
 class Motion(NamedTuple):
     """One step of each free mass is drift · (net force) + kick · normal."""
 
@@ -123,8 +156,9 @@ def _step_block(
     scratch: Array,
 ) -> None:
     """Move the masses, then take the loading from `before` to `after`, with trapezoidal work."""
-    last, spare = nodes.shape[0] - 1, scratch[4]
+    last, spare, carried = nodes.shape[0] - 1, scratch[4], scratch[5]
     spring_tension(springs, 0, nodes[0], nodes[1], scratch[0])
+    _add_bonds(springs, 0, nodes, carried, scratch[0])
     for i in range(1, last):
         behind, ahead, x = scratch[(i - 1) & 1], scratch[i & 1], nodes[i]
         if motion.held and i == last - 1:
@@ -132,6 +166,7 @@ def _step_block(
                 ahead[lane], spare[lane] = before, x[lane]
         else:
             spring_tension(springs, i, x, nodes[i + 1], ahead)
+            _add_bonds(springs, i, nodes, carried, ahead)
         if i & 1:
             fill_normals(streams, scratch[3], scratch[2])
         normal, drift, kick = scratch[2 + (i & 1)], motion.drift[i - 1], motion.kick[i - 1]
@@ -145,7 +180,7 @@ def _step_block(
     half_pull = 0.5 * (after - end[0])
     for lane in range(end.size):
         end[lane] = after
-    spring_tension(springs, last - 1, tip, end, spare)
+    whole_tension(springs, last - 1, nodes, spare)
     for lane in range(end.size):
         work[lane] += half_pull * (earlier[lane] + spare[lane])
 
@@ -188,7 +223,7 @@ def count_beyond(nodes: Array, paths: int, barriers: Array, out: np.ndarray) -> 
 def mean_tensions(springs: Springs, block: Array, scratch: Array, out: Array) -> None:
     """Over one block of paths. That is enough for a stress that is averaged over time too."""
     for spring in range(out.size):
-        spring_tension(springs, spring, block[spring], block[spring + 1], scratch)
+        whole_tension(springs, spring, block, scratch)
         out[spring] = 0.0
         for lane in range(scratch.size):
             out[spring] += scratch[lane] / scratch.size

@@ -11,6 +11,7 @@ from discrete_ref.chain.equations import GaussianChain
 from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
 from discrete_ref.langevin.boltzmann import sample_boltzmann
+from discrete_ref.langevin.coupled_start import sample_coupled
 from discrete_ref.system import Scales, SpringChain
 
 
@@ -19,8 +20,9 @@ def checked_step(
 ) -> float:
     """`step` if it is stable, or by default one whose bias is under the standard error."""
     stiffness, drags = system.stiffnesses(end, scales), system.drags
+    stiffness[: system.springs] += 4 * system.coupling  # as the shortest wave feels it
     own = (stiffness[:-1] + stiffness[1:]) / drags
-    relaxation = system.drag / scales.stiffness if system.plain else 2 / float(own.max())
+    relaxation = system.drag / float(stiffness[0]) if system.plain else 2 / float(own.max())
     if system.plain:
         limit = relaxation / (1 + math.cos(math.pi / system.springs))
     else:
@@ -51,7 +53,8 @@ def draw_start(
     """The positions of the free masses, a row per path."""
     generator, control = np.random.default_rng(seed), system.loading(0.0)
     if start == "boltzmann" and mean is None and covariance is None:
-        return sample_boltzmann(system, control, paths, generator)
+        sample = sample_coupled if system.coupling else sample_boltzmann
+        return sample(system, control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
     if mean is None or covariance is None:

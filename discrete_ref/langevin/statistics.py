@@ -7,7 +7,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
 from discrete_ref.entropy import estimate_entropy
-from discrete_ref.langevin.kernels import Springs, spring_energy, spring_tension
+from discrete_ref.langevin.kernels import Springs, spring_energy, whole_tension
 from discrete_ref.langevin.viscous import GROUPS
 from discrete_ref.simulation import thermodynamics
 from discrete_ref.system import SpringChain
@@ -22,6 +22,8 @@ def path_energy(system: SpringChain, nodes: Array) -> Array:
     energy = np.zeros(nodes.shape[1])
     for spring, kind in enumerate(system.kinds):
         spring_energy(system.laws[kind].pieces, nodes[spring + 1] - nodes[spring], energy)
+    if system.coupling:
+        energy += system.coupling / 2 * np.sum(np.diff(nodes[: system.springs + 1], 2, 0) ** 2, 0)
     return energy
 
 
@@ -38,12 +40,12 @@ def element_fields(
 ) -> tuple[dict[str, Array], Array]:
     """The fields of every element, and the net force on each mass summed by group of paths."""
     paths, pull = nodes.shape[1], system.boundary(control)[1]
-    tension, rows, sums = np.empty(paths), [], []
+    nodes, tension, rows, sums = np.ascontiguousarray(nodes), np.empty(paths), [], []
     groups = np.arange(paths) % GROUPS
     for spring, kind in enumerate(system.kinds):
-        left, right = map(np.ascontiguousarray, nodes[spring : spring + 2])
+        left, right = nodes[spring : spring + 2]
         length = right - left
-        spring_tension(springs, spring, left, right, tension)
+        whole_tension(springs, spring, nodes, tension)
         squares = (length - length.mean()) ** 2 * (paths / (paths - 1))
         samples = length, squares, length > system.laws[kind].barrier, tension, right
         rows.append([_mean_and_error(sample) for sample in samples])

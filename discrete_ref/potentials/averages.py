@@ -99,19 +99,29 @@ def tabulate_derivatives(pieces: Array, mean: Array, variance: Array, out: Array
 
 @kernel
 def balanced_variances(
-    pieces: Array, mean: Array, thermal_energy: Array, extra: Array, stiffest: float, out: Array
+    pieces: Array,
+    mean: Array,
+    thermal_energy: Array,
+    extra: Array,
+    stiffest: float,
+    coupling: float,
+    out: Array,
 ) -> None:
     """The lowest root E of E⟨u″⟩ = `thermal_energy`, averaged at E + `extra`; NaN without one.
 
+    In a long chain with the `coupling` κ, √(⟨u″⟩(⟨u″⟩ + 4κ)) takes the place of ⟨u″⟩.
     Newton's method climbs from below in bounded strides. The function is concave before its
     first maximum, so two close roots there are not stepped over.
     """
     for i in range(mean.size):
         low, high = 0.0, math.inf
-        variance = 1e-3 * thermal_energy[i] / stiffest
+        variance = 1e-3 * thermal_energy[i] / (stiffest + 2 * coupling)
         out[i] = math.nan
         for _ in range(1000):
             _, _, stiffness, _, fourth = mean_derivatives(pieces, mean[i], variance + extra[i])
+            if coupling and stiffness > 0:
+                held = math.sqrt(stiffness * (stiffness + 4 * coupling))
+                stiffness, fourth = held, fourth * (stiffness + 2 * coupling) / held
             excess = variance * stiffness - thermal_energy[i]
             slope = stiffness + 0.5 * variance * fourth
             if excess < 0:

@@ -133,12 +133,17 @@ class Potential:
         return float(force[falls + 1].min()), float(force[falls].max())
 
     def balanced_variance(
-        self, mean: ArrayLike, thermal_energy: ArrayLike, extra: ArrayLike = 0.0
+        self,
+        mean: ArrayLike,
+        thermal_energy: ArrayLike,
+        extra: ArrayLike = 0.0,
+        coupling: float = 0.0,
     ) -> Array:
         """The lowest variance E at which E⟨u″⟩ equals `thermal_energy`, elementwise.
 
         Args:
             extra: a further variance, which widens the average but is not part of E.
+            coupling: κ, for a spring within a long coupled chain.
         """
         means, thermal, extras = np.broadcast_arrays(np.asarray(mean, float), thermal_energy, extra)
         stiffest = self.stiffest(means.min(), means.max())
@@ -148,7 +153,7 @@ class Potential:
             stiffest = stiffness[np.argmax(spread * stiffness > thermal.max())]
         out = np.empty(means.size)
         flat = means.flatten(), thermal.flatten(), extras.flatten()
-        balanced_variances(self.pieces, *flat, stiffest, out)
+        balanced_variances(self.pieces, *flat, stiffest, float(coupling), out)
         return out.reshape(means.shape)
 
     def stretched(self, factor: float) -> "Potential":

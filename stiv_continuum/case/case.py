@@ -31,6 +31,7 @@ class CaseTables(schema.Table):
     sequence_file: str | None = None
     potential: Annotated[schema.AnyPotential, _KIND]
     spring_types: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    coupling: schema.Coupling = Field(default_factory=schema.Coupling)
     device: schema.Device = Field(default_factory=schema.Device)
     bath: schema.Bath
     loading: Annotated[

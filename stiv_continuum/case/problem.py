@@ -151,6 +151,8 @@ class Problem:
         case, data = self.case, self.case.resolved()
         tables = {name: data[name] for name in ("bath", "loading", "initial")}
         tables |= {each.key: each.potential.model_dump(exclude_none=True) for each in self.types}
+        if case.coupling.stiffness:
+            tables["coupling"] = data["coupling"]
         if self.links:
             tables["device"] = data["device"]
         flat: dict[str, Any] = {"model": case.model, "units": case.units}

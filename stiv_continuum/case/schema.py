@@ -122,6 +122,10 @@ class Data(Columns):
     time_range: Pair | None = None
 
 
+class Coupling(Table):
+    stiffness: NonNegative = 0.0
+
+
 class Bath(Table):
     drag: Positive
     beta: Positive

@@ -16,6 +16,7 @@ SAVED = ("mean", "velocity", "variance", "variance_rate", "stiffness", "force")
 SAVED_TOTALS = (
     *("work", "heat", "trace", "trace_rate", "largest_trace", "least_variance"),
     *("first_negative", "first_floor", "viscous_loss", "remesh_heat"),
+    "first_bond_energy",
 )
 
 
@@ -60,6 +61,10 @@ class Stages(NamedTuple):
     known_mean: Array
     known_variance: Array
     local: Linearised
+    tension: Array
+    """The stress and the coupling's pull. Without coupling, this is `local.stress` itself."""
+    bond_pull: Array
+    """−γ ∂ε/∂x at the nodes."""
     band: Array
     correction: Array
 
@@ -67,6 +72,7 @@ class Stages(NamedTuple):
     def allocate(cls, operators: Operators) -> "Stages":
         """Zeros of the right shapes."""
         nodes, points = operators.mass.size, operators.weights.size
+        coupled = operators.hessian_taps != operators.taps
         local = Linearised(**{name: np.zeros(points) for name in Linearised._fields})
         return cls(
             mean=np.zeros((STAGES, nodes)),
@@ -85,7 +91,9 @@ class Stages(NamedTuple):
             known_mean=np.zeros(nodes),
             known_variance=np.zeros(points),
             local=local,
-            band=np.zeros((nodes, len(operators.taps) + 1)),
+            tension=np.zeros(points) if coupled else local.stress,
+            bond_pull=np.zeros(nodes),
+            band=np.zeros((nodes, len(operators.hessian_taps) + 1)),
             correction=np.zeros(nodes),
         )
 
@@ -141,7 +149,7 @@ class Ledger(NamedTuple):
 
 
 def new_totals() -> Any:
-    """At time 0. The trace is that of Σ, and the `first_` fields are times."""
+    """At time 0. The trace is that of Σ, and `first_negative` and `first_floor` are times."""
     return record(
         work=0.0,
         heat=0.0,
@@ -153,4 +161,5 @@ def new_totals() -> Any:
         least_variance=math.inf,
         first_negative=math.nan,
         first_floor=math.nan,
+        first_bond_energy=0.0,
     )

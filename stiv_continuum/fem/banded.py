@@ -14,6 +14,12 @@ def first_node(q: int, points: int, taps: tuple) -> int:
 
 
 @inlined
+def entry(band: Array, row: int, offset: int) -> float:
+    """A[row, row + offset]."""
+    return band[row + offset, offset] if offset > 0 else band[row, -offset]
+
+
+@inlined
 def add_stiffness(
     gradient: Array, weights: Array, coefficient: Array, scale: float, band: Array, taps: tuple
 ) -> None:

@@ -52,7 +52,10 @@ def _leaps(
         q, before = degree * cell, ledger.levels.level[cell]
         width = operators.nodes[q + degree] - operators.nodes[q]
         after = (s.mean[2, q + degree] - s.mean[2, q]) / width - material.barriers[cell]
-        if before * after < 0 and (after - before) ** 2 > s.variance[2, q]:
+        if (
+            before * after < 0
+            and (after - before) ** 2 > s.variance[2, q] + material.stride[q] ** 2
+        ):
             stiffness = max(s.stiffness[0, q], s.stiffness[2, q])
             if step * operators.relaxation[q] * stiffness > LEAP * material.drag:
                 return True
@@ -115,15 +118,17 @@ def _find_support(
     """
     compliance, mobility = 0.0, 1 / material.drag
     for q in range(operators.weights.size):
-        compliance += operators.weights[q] / s.stiffness[0, q]
+        compliance += operators.weights[q] / (s.stiffness[0, q] + material.bond_support[q])
     for q in range(operators.weights.size):
         weight, rate = operators.weights[q], operators.relaxation[q] * mobility
-        support = weight / (compliance - weight / s.stiffness[0, q])
-        share = weight / (s.stiffness[0, q] * compliance)
+        stiffness = s.stiffness[0, q] + material.bond_support[q]
+        support = weight / (compliance - weight / stiffness)
+        share = weight / (stiffness * compliance)
         if 0 < share < 0.5:
             support *= min((1 - share) / (1 - 2 * share), 2.0)
         if not LONG_STEP < step * rate * support < math.inf:
             support = 0.0
+        support += material.bond_support[q]
         s.supply[q] += rate * (support - s.support[q]) * moments[q]
         s.support[q] = support
 
@@ -156,7 +161,7 @@ def take_stock(
         rate[cell] = (s.velocity[0, right] - s.velocity[0, left]) * inverse
         stress[cell] = 0.0
         for q in range(left, right):
-            stress[cell] += operators.weights[q] * inverse * s.local.stress[q]
+            stress[cell] += operators.weights[q] * inverse * s.tension[q]
 
 
 @kernel

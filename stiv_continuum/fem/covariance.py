@@ -11,7 +11,7 @@ average K̄ over the step. Then
 This is of second order and L-stable. Short waves land on the equilibrium cK⁻¹ of the step's end,
 and an equilibrium stays fixed for any Δt. In all, X⁺ = B⁻¹(X + c [I + (I + (K̄ + K)/2)² + K³/4])B⁻¹,
 so X⁺ is symmetric, and positive semidefinite while K > −∛4. The source is added in two parts
-because K³ would swamp X in round-off.
+because K³ would swamp X in round-off. A coupling adds its constant Hessian to K and K̄.
 """
 
 from abc import ABC, abstractmethod
@@ -72,6 +72,25 @@ class Covariance(ABC):
         """The `owned` rows of X, not to be changed."""
         root = np.sqrt(self.space.operators.mass[1:-1])
         return self.own_rows()(self.owned) * root[self.owned, None] * root
+
+    def bond_energy(self) -> float:
+        """The covariance's share ½ tr(γK₀M⁻¹K₀Σ) of the coupling energy."""
+        if not self.space.coupling:
+            return 0.0
+        band, rows, first = (
+            self.space.operators.scaled_bond_band[1:-1],
+            self.scaled_rows(),
+            self.owned.start,
+        )
+        total = 0.0
+        for k in range(band.shape[1]):
+            below = rows.diagonal(first - k)
+            total += (
+                (1.0 if k else 0.5)
+                * band[self.owned.stop - below.size : self.owned.stop, k]
+                @ below
+            )
+        return float(self.comm.allreduce(total))
 
     def workspace(self, key: int, shape: tuple[int, int]) -> Array:
         """An array that is kept between calls, as fresh memory costs more than filling it."""

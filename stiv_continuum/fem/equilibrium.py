@@ -4,11 +4,12 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.rest import Elements, StrainSpread, coupled_rest
 from discrete_ref.stationary import uniform_stress
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.covariance import RowSource
-from stiv_continuum.fem.material import hidden_share
+from stiv_continuum.fem.hidden import HiddenWaves
 from stiv_continuum.fem.space import IntervalSpace
 
 COLD = 1e-12  # the noise length that stands for 0 in the search for the strains
@@ -22,8 +23,11 @@ def equilibrium(
     size, thermal = operators.mass.size - 2, noise_length / system.beta
     if thermal == 0 and system.plain:
         return control * space.grid.nodes, lambda rows: np.zeros((len(rows), size))
+    hidden = HiddenWaves.on(space, system, coarse)
+    if system.coupling:
+        return _coupled(space, system, thermal, hidden, well)
     warm = thermal or COLD / system.beta
-    own = warm / operators.weights + coarse * hidden_share(space) / system.beta
+    own = warm / operators.weights + hidden.share
     elements = system.kinds_at(space.grid.points), operators.weights, own
     strain, stiffness = uniform_stress(system, control, elements, warm, well)
     band = np.zeros((size + 2, space.degree + 1))
@@ -37,3 +41,27 @@ def equilibrium(
         return thermal * solveh_banded(upper, unit).T
 
     return np.r_[space.integrate(strain)[:-1], system.boundary(control)[0]], covariance
+
+
+def elements_of(space: IntervalSpace, system: SpringChain) -> Elements:
+    """The points of a coupled mesh."""
+    return Elements(system.kinds_at(space.grid.points), space.operators.weights, space.bonds)
+
+
+def _coupled(
+    space: IntervalSpace, system: SpringChain, thermal: float, hidden: HiddenWaves, well: int
+) -> tuple[Array, RowSource]:
+    control, elements = system.loading(0.0), elements_of(space, system)
+    strain, spread = coupled_rest(system, control, elements, thermal, well, hidden.variance)
+    mean = np.r_[space.integrate(strain)[:-1], system.boundary(control)[0]]
+    if spread is None:
+        return mean, lambda rows: np.zeros((len(rows), mean.size - 2))
+    return mean, lambda rows: thermal * in_nodes(space, spread, rows)
+
+
+def in_nodes(space: IntervalSpace, spread: StrainSpread, rows: range) -> Array:
+    """Those rows of a covariance of the strains, as one of the free nodes."""
+    count, nodes = spread.stretch.size, np.add(rows, 1)
+    strains = np.zeros((space.operators.weights.size, len(rows)))
+    strains[:count] = spread.times(space.integration_weights(nodes).T[:count])
+    return space.integrate(strains)[1:-1].T

@@ -1,12 +1,5 @@
-"""The springs at each point of a mesh.
+"""The springs at each point of a mesh."""
 
-A point of weight W may stand for W/ℓ springs. Σ then gives only the variance H of their mean
-strain. The waves that the mesh cannot hold are fast and in balance, so one spring has the variance
-
-    E = H + (1 − ℓ/W) / (β⟨u″⟩(ε, E))
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +7,10 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.potentials.stack import Stack
 from discrete_ref.system import SpringChain
-from stiv_continuum.fem.space import IntervalSpace, shape_functions
+from stiv_continuum.fem.hidden import HiddenWaves
+from stiv_continuum.fem.space import IntervalSpace
+
+SAFE_STRIDE = 0.1  # of the distance between the wells. A smooth wall takes points across steadily
 
 
 class Tolerances(NamedTuple):
@@ -32,8 +28,11 @@ class Material(NamedTuple):
     stack: Stack
     kinds: np.ndarray
     """Each point's index in the system's `laws`."""
-    hidden: Array
-    """(1 − ℓ/W)/β at each point, or 0 where the mesh holds every wave."""
+    hidden: HiddenWaves
+    bond_support: Array
+    """The stiffness with which its neighbours' coupling holds each point."""
+    stride: Array
+    """How far a point's strain may go across its barrier in one long step, beyond its spread."""
     barriers: Array
     """Of each cell."""
     drag: float
@@ -47,42 +46,36 @@ class Material(NamedTuple):
 
     @classmethod
     def on(
-        cls, space: IntervalSpace, system: SpringChain, coarse: bool, tolerances: Tolerances
+        cls,
+        space: IntervalSpace,
+        system: SpringChain,
+        coarse: bool,
+        is_chain: bool,
+        tolerances: Tolerances,
     ) -> "Material":
         """With `coarse`, the cells hold springs of the length `space.ends.spring`."""
-        kinds, hidden = system.kinds_at(space.grid.points), hidden_share(space) * coarse
+        kinds, chain = system.kinds_at(space.grid.points), space.grid.points.size
         # Equal springs report the last one's tension, as the chain does. Higher degrees need the
-        # whole reaction to keep their order.
-        end_mass = space.end_mass if coarse else space.chain_mass[-1] * (space.degree > 1)
+        # whole reaction to keep their order, and so does a coupled continuum.
+        end_mass = 0.0
+        if coarse:
+            end_mass = space.end_mass
+        elif space.degree > 1 or (system.coupling and not is_chain):
+            end_mass = space.chain_mass[-1]
+        support, stride = np.zeros((2, kinds.size))
+        if system.coupling:
+            support[:chain] = space.bonds.diagonal()[:chain] / space.grid.weights
+            stride = SAFE_STRIDE * np.array([law.width for law in system.laws])[kinds]
         return cls(
-            Stack.of(system.laws, kinds),
-            kinds,
-            hidden / system.beta,
-            system.barriers_at(space.centres),
-            system.drag,
-            0.0 if space.ends.links else float(system.drag * end_mass),
-            system.device.holds_force,
-            kinds.size - (system.device.kind != "extension"),
-            tolerances,
+            stack=Stack.of(system.laws, kinds),
+            kinds=kinds,
+            hidden=HiddenWaves.on(space, system, coarse),
+            bond_support=support,
+            stride=stride,
+            barriers=system.barriers_at(space.centres),
+            drag=system.drag,
+            end_drag=0.0 if space.ends.links else float(system.drag * end_mass),
+            held=system.device.holds_force,
+            thermal_points=kinds.size - (system.device.kind != "extension"),
+            tolerances=tolerances,
         )
-
-
-def hidden_share(space: IntervalSpace) -> Array:
-    """1 − ℓ/W at each point: the share of a spring's variance that lies in waves within it."""
-    share = np.zeros(space.operators.weights.size)
-    share[: space.grid.weights.size] = 1 - space.ends.spring / space.grid.weights
-    return np.where(share > 1e-6, share, 0.0)
-
-
-def hidden_entropy(space: IntervalSpace, beta: float, stiffness: Array) -> float:
-    """T·S of those waves: (ℓ/2β)[(r − 1) log(2πe ℓ²/β⟨u″⟩) − log r] for a point of r springs.
-
-    At a higher degree, log det Σ must also be changed from the nodes to the points' lengths.
-    """
-    spring, coarse = space.ends.spring, np.flatnonzero(hidden_share(space))
-    count = space.grid.weights[coarse] / spring
-    inner = np.log(math.tau * math.e * spring**2 / (beta * stiffness[coarse]))
-    slopes = shape_functions(space.degree, space.gauss.points, derivative=1)[:, 1:]
-    jacobian = np.linalg.slogdet(space.gauss.weights[:, None] * slopes).logabsdet
-    total = (count - 1) @ inner - np.log(count).sum() + 2 * space.widths.size * jacobian
-    return float(spring / (2 * beta) * total)

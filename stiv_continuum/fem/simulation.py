@@ -9,9 +9,10 @@ import numpy as np
 from mpi4py import MPI
 
 from discrete_ref.arrays import Array, RowStream, State
+from discrete_ref.coupled.wall import WIDEST_CELL, coupled_stiffness_notes, finest_feature
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.potentials.base import Averages
-from discrete_ref.potentials.stack import mixed_averages, mixed_balance
+from discrete_ref.potentials.stack import mixed_averages, mixed_balance, mixed_derivatives
 from discrete_ref.simulation import (
     Observation,
     Simulation,
@@ -35,6 +36,11 @@ from stiv_continuum.stepping.control import StepControl
 # set when a spring switches, so a force just after a switch gains from less slack. A plain chain
 # has the larger, with which its results and its speed are stated.
 PLAIN_SLACK, SLACK = 10.0, 3.0
+
+
+def widest_cell(system: SpringChain, degree: int) -> float:
+    """The widest that follows the wall of a coupled continuum."""
+    return WIDEST_CELL * finest_feature(system) * (degree + 1) / 2
 
 
 class ContinuumSimulation(Simulation):
@@ -82,12 +88,18 @@ class ContinuumSimulation(Simulation):
         shared = space.grid.points.size >= self.options.share_from
         comm = self._comm if shared else MPI.COMM_SELF
         self._most_ranks = max(self._most_ranks, comm.size)
-        self.material = Material.on(space, system, self.coarse, self.tolerances)
+        self.material = Material.on(space, system, self.coarse, self._is_chain, self.tolerances)
         noise = self._noise_length / (system.beta * system.drag)
         solve_mean, self.covariance = self._solvers(comm, noise)
         self.stepper = Stepper(
             self.material, system.loading, solve_mean, self.covariance, self.control, self.totals
         )
+
+    @property
+    def _is_chain(self) -> bool:
+        """Whether the mesh has the noise of a chain of springs, and not that of a field."""
+        equal = self.space.degree == 1 and np.allclose(self.space.widths, self._noise_length)
+        return equal or self.coarse
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, Covariance]:
         space, drag = self.space, self.system.drag
@@ -105,22 +117,29 @@ class ContinuumSimulation(Simulation):
         strain, variance = self.space.strain(mean), self._whole_variance(mean)
         averages = self._averages(strain, variance)
         self.stepper.start(mean, variance, averages.stress, averages.stiffness)
+        self.totals.first_bond_energy = self._thermal_bond_energy()
         self._note_least_variance()
         level, rate, _ = self.stepper.ledger.levels
         self.tracker = FrontTracker(self.space.centres, level, rate, dead_band=self._dead_band)
 
     def _whole_variance(self, mean: Array) -> Array:
         """E at each point, for the Σ that was loaded."""
-        material, held, strain = (
-            self.material,
-            self.covariance.moments[:-1],
-            self.space.strain(mean),
-        )
-        return held + mixed_balance(self.system.laws, material.kinds, strain, material.hidden, held)
+        laws, kinds, hidden = self.system.laws, self.material.kinds, self.material.hidden
+        held, strain = self.covariance.moments[:-1], self.space.strain(mean)
+        if not self.system.coupling:
+            return held + mixed_balance(laws, kinds, strain, hidden.share, held)
+        variance = np.maximum(held, self.tolerances.floor) if self.coarse else held.copy()
+        for _ in range(200 if self.coarse else 0):
+            stiffness = mixed_derivatives(laws, kinds, strain, np.abs(variance))[2]
+            before, variance = variance, held + hidden.variance(stiffness)
+            if np.allclose(before, variance, rtol=1e-12, atol=0):
+                break
+        return variance
 
     def _averages(self, strain: Array, variance: Array) -> Averages:
         floored, system = np.maximum(variance, self.tolerances.floor), self.system
         averages = mixed_averages(system.laws, self.material.kinds, strain, floored)
+        averages.stress[:] += self.space.bond_tension(strain)
         averages.stress[-1] += system.boundary(system.loading(self.time))[1]
         return averages
 
@@ -145,13 +164,13 @@ class ContinuumSimulation(Simulation):
         strain, variance = space.strain(mean), np.maximum(stages.variance[0], self.tolerances.floor)
         averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
         viscous = self.system.drag * space.operators.mass[1:-1] @ velocity[1:-1] ** 2
-        entropy, phase = self._diagnose()
+        (entropy, phase), bonds = self._diagnose(), self._thermal_bond_energy()
         scalars = thermodynamics(
             extension=extension,
             force=force,
             work=totals.work,
-            heat=totals.heat,
-            energy=float(space.operators.weights @ averages.energy),
+            heat=totals.heat - (bonds - totals.first_bond_energy),
+            energy=space.operators.weights @ averages.energy + space.bond_energy(strain) + bonds,
             entropy=entropy,
             viscous=viscous + end_drag * self.system.loading.velocity(self.time) ** 2,
             phase=phase,
@@ -159,6 +178,11 @@ class ContinuumSimulation(Simulation):
         )
         observation = Observation.gaussian(scalars, mean, strain, variance, averages)
         return observation.cut(space.grid.points.size)
+
+    def _thermal_bond_energy(self) -> float:
+        """The coupling energy of the fluctuations. What it gains is taken from the bath."""
+        hidden = self.material.hidden.bond_energy(self.space, self.stepper.stages.stiffness[0])
+        return self.covariance.bond_energy() + hidden
 
     def _extension_and_force(self) -> tuple[float, float]:
         system, space, stages = self.system, self.space, self.stepper.stages
@@ -208,8 +232,7 @@ class ContinuumSimulation(Simulation):
     def warnings(self) -> list[str]:
         totals, warnings = self.totals, []
         if not math.isnan(first := totals.first_negative):
-            equal = self.space.degree == 1 and np.allclose(self.space.widths, self._noise_length)
-            warnings.append(negative_stiffness_warning(first, is_chain=equal or self.coarse))
+            warnings += self._negative_stiffness_notes(first)
         if not math.isnan(first := totals.first_floor):
             warnings.append(
                 f"The strain variance fell below the floor of {self.tolerances.floor:.3g} "
@@ -223,6 +246,27 @@ class ContinuumSimulation(Simulation):
                 "and dissipation have no value there."
             )
         return warnings
+
+    def _negative_stiffness_notes(self, first: float) -> list[str]:
+        system, space = self.system, self.space
+        if not system.coupling:
+            return [negative_stiffness_warning(first, self._is_chain)]
+        widest = widest_cell(system, space.degree)
+        if self._is_chain and (widest < 2 * self._noise_length or not self.coarse):
+            return coupled_stiffness_notes(system.divided(round(1 / self._noise_length)), first)
+        if self._switching_width() <= widest:
+            return []
+        return [
+            f"The mesh is too coarse for the wall, so the cells pin it and the force is too high. "
+            f"Cells of degree {space.degree} must be under {widest:.3g} wide where it passes: set "
+            f"mesh.cells to {math.ceil(1 / widest):,} or more."
+        ]
+
+    def _switching_width(self) -> float:
+        """That of the widest cell which has changed phase or holds a wall."""
+        level = self.tracker.level
+        beside = np.convolve(level[1:] * level[:-1] < 0, [1, 1]) > 0 if level.size > 1 else True
+        return self.space.widths[np.isfinite(self.tracker.crossing_times) | beside].max(initial=0)
 
     def state(self) -> State:
         rows = RowStream((self.covariance.size,) * 2, self.covariance.stream())

@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
+from scipy import sparse
 
 from discrete_ref.arrays import Array
 from discrete_ref.simulation import Grid
@@ -31,6 +32,15 @@ class Operators(NamedTuple):
     """2W diag(D M⁻¹ Dᵀ): times w, the rate at which a point's own variance decays."""
     taps: tuple[int, ...]
     """1 … degree. The length of a tuple is known to the compiler, which unrolls loops over it."""
+    hessian_taps: tuple[int, ...]
+    """1 … the bandwidth of the Hessian, which a coupling doubles."""
+    bond_weights: Array
+    """γ/M at the chain's inner nodes, and 0 at its ends and beyond."""
+    bond_band: Array
+    """The coupling's Hessian γK₀M⁻¹K₀, with K₀ = DᵀWD over the chain."""
+    scaled_bond_band: Array
+    """The same between two factors M^(−½)."""
+    chain_points: int
 
 
 class Rule(NamedTuple):
@@ -74,6 +84,9 @@ class Ends(NamedTuple):
     """For each link of the device, the drag of its near node over η."""
 
 
+NO_DEVICE = Ends()
+
+
 class IntervalSpace:
     """Lagrange elements with Gauss–Lobatto nodes, which lump the mass, on a DOLFINx interval.
 
@@ -82,11 +95,15 @@ class IntervalSpace:
     interval, as it is small beside the square.
 
     Attributes:
+        coupling: γ.
+        bonds: the sparse B of the coupling energy ½εᵀBε, for the strains at all points.
         end_mass: that of the masses which move with the chain's last node.
     """
 
-    def __init__(self, vertices: Array, degree: int, ends: Ends = Ends()) -> None:  # noqa: B008
-        self.vertices, self.degree, self.ends = vertices, degree, ends
+    def __init__(
+        self, vertices: Array, degree: int, ends: Ends = NO_DEVICE, coupling: float = 0.0
+    ) -> None:
+        self.vertices, self.degree, self.ends, self.coupling = vertices, degree, ends, coupling
         self.widths = np.diff(vertices)
         self.centres = vertices[:-1] + self.widths / 2
         self.lobatto = _rule(basix.QuadratureType.gll, 2 * degree - 1)
@@ -118,8 +135,56 @@ class IntervalSpace:
         inverse_root[0] = inverse_root[-1] = 0.0
         scaled = gradient * inverse_root[self.point_nodes]
         relaxation = 2 * weights * np.sum(scaled**2, axis=1)
-        taps = tuple(range(1, degree + 1))
-        return Operators(nodes, mass, weights, gradient, scaled, relaxation, taps)
+        bond_weights, width = np.zeros(mass.size), 2 * degree if self.coupling else degree
+        bond_band, scaled_bond_band = np.zeros((2, mass.size, width + 1))
+        if self.coupling:
+            bond_weights[1 : self.chain_mass.size - 1] = self.coupling / self.chain_mass[1:-1]
+            hessian = self._couple(gradient, bond_weights)
+            for k in range(min(width + 1, mass.size)):
+                bond_band[k:, k] = hessian.diagonal(k)
+                scaled_bond_band[k:, k] = (
+                    bond_band[k:, k] * inverse_root[k:] * inverse_root[: mass.size - k]
+                )
+        return Operators(
+            nodes=nodes,
+            mass=mass,
+            weights=weights,
+            gradient=gradient,
+            scaled_gradient=scaled,
+            relaxation=relaxation,
+            taps=tuple(range(1, degree + 1)),
+            hessian_taps=tuple(range(1, width + 1)),
+            bond_weights=bond_weights,
+            bond_band=bond_band,
+            scaled_bond_band=scaled_bond_band,
+            chain_points=self.grid.points.size,
+        )
+
+    def _couple(self, gradient: Array, bond_weights: Array) -> Any:
+        """Set `bonds`, and return their Hessian in the nodes. −M⁻¹DᵀWε is ∂ε/∂x there."""
+        starts = np.arange(0, gradient.size + 1, self.degree + 1)
+        shape = len(gradient), bond_weights.size
+        derivative = sparse.csr_array((gradient.ravel(), self.point_nodes.ravel(), starts), shape)
+        weights = np.r_[self.grid.weights, np.zeros(len(self.ends.links))]
+        jumps = derivative.T * weights
+        self.bonds = sparse.csr_array(jumps.T @ (jumps * bond_weights[:, None]))
+        return derivative.T @ self.bonds @ derivative
+
+    def with_vertices(self, vertices: Array) -> "IntervalSpace":
+        """Linear cells between other vertices, on the same chain."""
+        return IntervalSpace(vertices, 1, self.ends, self.coupling)
+
+    def bond_tension(self, strain: Array) -> Array:
+        """−γ ∂²ε/∂x² at the points."""
+        if not self.coupling:
+            return np.zeros(strain.size)
+        return self.bonds @ (strain - strain[0]) / self.operators.weights
+
+    def bond_energy(self, strain: Array) -> float:
+        """½γ∫(∂ε/∂x)²."""
+        return (
+            float((self.operators.weights * (strain - strain[0])) @ self.bond_tension(strain)) / 2
+        )
 
     @cached_property
     def functions(self) -> Any:
@@ -142,17 +207,34 @@ class IntervalSpace:
         return np.bincount(self.point_nodes.flat, terms.flat)
 
     def scaled_hessian(self, stiffness: Array) -> Array:
-        """M^(−½) DᵀW⟨u″⟩D M^(−½) on all nodes, as a band."""
+        """M^(−½) DᵀW⟨u″⟩D M^(−½) and the coupling's share, on all nodes, as a band."""
         operators = self.operators
-        band = np.zeros((operators.mass.size, self.degree + 1))
+        band = operators.scaled_bond_band.copy()
         gradient, weights = operators.scaled_gradient, operators.weights
         banded.add_stiffness(gradient, weights, stiffness, 1.0, band, operators.taps)
         return band
 
+    @cached_property
+    def _rises(self) -> Array:
+        """From a unit cell's strains to the rise of the mean at each of its later nodes."""
+        return np.linalg.inv(shape_functions(self.degree, self.gauss.points, derivative=1)[:, 1:])
+
     def integrate(self, strain: Array) -> Array:
-        """The mean, from 0 at the wall, whose derivative is `strain`."""
-        chain, links = np.split(strain, [self.grid.points.size])
-        slopes = shape_functions(self.degree, self.gauss.points, derivative=1)[:, 1:]
-        rises = np.linalg.solve(slopes, chain.reshape(-1, self.degree).T * self.widths).T
-        mean = np.r_[0.0, (np.r_[0.0, np.cumsum(rises[:-1, -1])][:, None] + rises).ravel()]
-        return np.r_[mean, mean[-1] + np.cumsum(links)]
+        """The mean, from 0 at the wall, whose derivative is `strain`, along the first axis."""
+        chain, links = np.split(strain.reshape(len(strain), -1), [self.grid.points.size])
+        by_cell = chain.reshape(self.widths.size, self.degree, -1) * self.widths[:, None, None]
+        rises, zero = self._rises @ by_cell, np.zeros((1, chain.shape[1]))
+        rises += np.vstack([zero, np.cumsum(rises[:-1, -1], axis=0)])[:, None]
+        mean = np.vstack([zero, rises.reshape(chain.shape)])
+        return np.vstack([mean, mean[-1] + np.cumsum(links, axis=0)]).reshape(-1, *strain.shape[1:])
+
+    def integration_weights(self, nodes: np.ndarray) -> Array:
+        """The rows of `integrate`, as a matrix, for these nodes."""
+        points, degree = self.operators.weights, self.degree
+        rows = points * (np.arange(points.size) < nodes[:, None])
+        for row in np.flatnonzero((nodes % degree > 0) & (nodes < self.grid.points.size)):
+            cell, place = divmod(int(nodes[row]), degree)
+            rows[row, degree * cell : degree * (cell + 1)] = (
+                self.widths[cell] * self._rises[place - 1]
+            )
+        return rows

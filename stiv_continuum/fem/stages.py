@@ -1,12 +1,13 @@
 """One TR-BDF2 step of the mean, with the variance treated implicitly beside it.
 
-    η M μ′ = −DᵀW m(ε, E)        H′ = −a (w(ε, E) + κ) H + f(t)
+    η M μ′ = −DᵀW (m(ε, E) − γ ∂²ε/∂x²)        H′ = −a (w(ε, E) + κ) H + f(t)
 
-H is the part of the variance E that Σ holds (see `material`). The second equation stands in for Σ
+H is the part of the variance E that Σ holds (see `hidden`). The second equation stands in for Σ
 during the step. Its term in w is the exact self-coupling of H at a point, which is the stiff part.
 Over a long step the rest of the chain holds the point too, as a spring of stiffness κ; without that
 a soft point would seem unstable, and a slow pull would need short steps. The supply f, from the
 bath and the neighbours, is smooth, and is extrapolated from earlier steps (see `bookkeeping`).
+A coupling holds a point at all times, and adds to κ.
 """
 
 import math
@@ -16,6 +17,7 @@ from discrete_ref.compiled import inlined, kernel
 from discrete_ref.potentials.averages import mean_derivatives
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.arrays import Stages
+from stiv_continuum.fem.hidden import hidden_variance
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.stepping.scheme import ERROR, GAMMA, INNER, OUTER, parabola
@@ -33,8 +35,29 @@ def strain_at(operators: Operators, nodal: Array, q: int) -> float:
 @inlined
 def held_variance(material: Material, s: Stages, stage: int, q: int) -> float:
     """H at point q."""
-    hidden = material.hidden[q]
-    return s.variance[stage, q] - (hidden / s.stiffness[stage, q] if hidden else 0.0)
+    if not material.hidden.share[q]:
+        return s.variance[stage, q]
+    return s.variance[stage, q] - hidden_variance(material.hidden, q, s.stiffness[stage, q])[0]
+
+
+@inlined
+def find_tension(operators: Operators, s: Stages, stage: int) -> None:
+    """Add the coupling's pull to the stress."""
+    degree = len(operators.taps)
+    if len(operators.hessian_taps) == degree:
+        return
+    pull, strain = s.bond_pull, s.strain[stage]
+    for i in range(pull.size):
+        pull[i] = 0.0
+    for q in range(operators.chain_points):
+        for a in range(degree + 1):
+            pull[q - q % degree + a] += operators.weights[q] * operators.gradient[q, a] * strain[q]
+    for i in range(pull.size):
+        pull[i] *= operators.bond_weights[i]
+    for q in range(strain.size):
+        s.tension[q] = s.local.stress[q]
+    for q in range(operators.chain_points):
+        s.tension[q] += strain_at(operators, pull, q)
 
 
 @kernel
@@ -89,11 +112,11 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
         half = 0.5 if variance > floor else 0.0  # ∂⟨f⟩/∂E = ½⟨f″⟩
         decay = scale * operators.relaxation[q]
         hold, held, coupling = 1 + decay * (stiffness + s.support[q]), variance, decay * variance
-        if material.hidden[q]:
-            compliance = 1 / stiffness
-            held -= material.hidden[q] * compliance
-            coupling = decay * held + hold * material.hidden[q] * compliance**2
-            stable &= stiffness > 0
+        if material.hidden.share[q]:
+            hidden, fall = hidden_variance(material.hidden, q, stiffness)
+            held -= hidden
+            coupling = decay * held + hold * fall
+            stable &= stiffness > 0 or material.hidden.spring_bonds > 0
         damping = 1 / (hold + coupling * half * fourth)
         stable &= damping > 0
         shift, lean = (s.known_variance[q] - held * hold) * damping, -coupling * third * damping
@@ -108,16 +131,16 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
 
 @kernel
 def factorise_jacobian(operators: Operators, material: Material, s: Stages, step: float) -> bool:
-    """Factor M + (γΔt/η) DᵀW·TANGENT·D on the free nodes. False if it is not definite."""
-    for i in range(operators.mass.size):
-        s.band[i, 0] = operators.mass[i]
-        for k in range(1, len(operators.taps) + 1):
-            s.band[i, k] = 0.0
+    """Factor M + (γΔt/η)(DᵀW·tangent·D + the coupling's) on the free nodes. False if indefinite."""
     scale, tangent = GAMMA * step / material.drag, s.local.tangent
+    for i in range(operators.mass.size):
+        for k in range(len(operators.hessian_taps) + 1):
+            s.band[i, k] = scale * operators.bond_band[i, k]
+        s.band[i, 0] += operators.mass[i]
     banded.add_stiffness(
         operators.gradient, operators.weights, tangent, scale, s.band, operators.taps
     )
-    return banded.factorise(s.band[1:-1], operators.taps)
+    return banded.factorise(s.band[1:-1], operators.hessian_taps)
 
 
 @kernel
@@ -150,10 +173,11 @@ def finish_stage(
         supply = s.supply[q] + share * step * s.supply_slope[q]
         change = held_variance(material, s, stage, q) - s.known_variance[q]
         s.variance_rate[stage, q] = change * inverse + supply
+    find_tension(operators, s, stage)
     s.force[stage] = 0.0
     for q in range(points - len(operators.taps), points):
         if banded.first_node(q, points, operators.taps) + len(operators.taps) == points:
-            s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.local.stress[q]
+            s.force[stage] += operators.weights[q] * operators.gradient[q, -1] * s.tension[q]
 
 
 @kernel
@@ -168,7 +192,7 @@ def local_error(operators: Operators, material: Material, s: Stages, step: float
         change = ERROR[0] * velocity[0, i] + ERROR[1] * velocity[1, i] + ERROR[2] * velocity[2, i]
         error[i] = operators.mass[i] * step * change
     error[0] = error[-1] = 0.0
-    banded.solve(s.band[1:-1], error[1:-1], operators.taps)
+    banded.solve(s.band[1:-1], error[1:-1], operators.hessian_taps)
     size, weight = 0.0, 1 / material.tolerances.strain
     for q in range(operators.weights.size):
         strain = strain_at(operators, error, q)

@@ -47,6 +47,7 @@ class Stepper:
         self.covariance, self.control = covariance, control
         self.operators = covariance.space.operators
         self.stages, self.guard = Stages.allocate(self.operators), guard.Guard.off()
+        self.stages.support[:] = material.bond_support
         self.ledger = Ledger.allocate(totals, material.barriers.size, self.operators.weights.size)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
@@ -59,7 +60,7 @@ class Stepper:
         s.velocity[0] = -forces / (drag * operators.mass) + (self.drive(0.0) if self.drive else 0)
         s.velocity[0, [0, -1]] = 0.0, 0.0 if self.material.held else self.loading.velocity(0.0)
         s.variance[0], s.stiffness[0] = variance, stiffness
-        if fastest := np.abs(operators.relaxation * stiffness).max() / drag:
+        if fastest := np.abs(operators.relaxation * (stiffness + s.support)).max() / drag:
             self.control.propose(0.1 / float(fastest))
         self.supply_rates(0.0)  # as if E were steady; the first steps correct this
 

@@ -14,6 +14,7 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
+    from discrete_ref.coupled.wall import Wall
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
 
@@ -120,8 +121,16 @@ class Model(ABC):
     def load_libraries(self) -> None:  # noqa: B027
         """Start what all ranks must start together, before they run cases of their own."""
 
+    def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
+        """That between the phases of a coupled `system`, which is in per-spring units."""
+        from discrete_ref.coupled.wall import narrowest_wall
+
+        return narrowest_wall(system)
+
     def snaps(self, result: StoredResult) -> bool:
         """Whether the result's springs went over their barriers in bursts, one at a time."""
+        if result.summary["case"].get("coupling", {}).get("stiffness"):
+            return False  # more springs make its wall wider, and the snaps end
         said = any(warning.startswith("The mean stiffness was neg") for warning in result.warnings)
         return said or result.summary.get("first_time_of_negative_stiffness") is not None
 
@@ -140,6 +149,14 @@ def require_equal_cells(problem: Problem, user: str) -> None:
         user = 'units = "spring"' if problem.case.units == "spring" else user
         raise InputError(
             f"{user} means equal springs, but the mesh is graded: give mesh.cells or springs"
+        )
+
+
+def refuse_coupling(problem: Problem, reason: str, instead: str) -> None:
+    """For a model whose springs must be independent."""
+    if problem.case.coupling.stiffness:
+        raise InputError(
+            f'model = "{problem.case.model}" {reason}, so it takes no [coupling]: use {instead}'
         )
 
 

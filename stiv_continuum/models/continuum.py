@@ -24,6 +24,7 @@ from stiv_continuum.models.initial import given_state, refined_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
+    from discrete_ref.coupled.wall import Wall
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
     from stiv_continuum.fem.covariance import RowSource
@@ -108,7 +109,9 @@ class Continuum(Model):
 
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
-        base = IntervalSpace(problem.vertices, case.mesh.degree, Ends(spring, links))
+        base = IntervalSpace(
+            problem.vertices, case.mesh.degree, Ends(spring, links), system.coupling
+        )
         space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
             floor = options.variance_floor * problem.springs**2
@@ -119,6 +122,12 @@ class Continuum(Model):
             return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
         noise_length = _length(problem, case.bath.noise_length)
         return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
+
+    def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
+        from discrete_ref.coupled.wall import narrowest_wall
+
+        is_field = not problem.counted and problem.case.bath.noise_length != "mesh"
+        return narrowest_wall(system, smooth=is_field and problem.case.units != "spring")
 
     def degree(self, result: StoredResult) -> int:
         return result.summary["case"]["mesh"]["degree"]
@@ -150,13 +159,14 @@ def _start(
     covariance: Array | None
     if refined := refined_state(problem):
         vertices, mean, covariance = refined
-        space = type(space)(vertices, 1, space.ends)
+        space = space.with_vertices(vertices)
     else:
         mean, covariance = given_state(problem, system, space.grid.nodes)
     if covariance is None or mean is None:
         setting = getattr(case.initial, "noise_length", None)
         noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
-        noise_length *= covariance is None or not system.plain
+        if covariance is not None and system.plain:
+            noise_length = 0.0  # only the mean is needed, and it is a straight line
         well = getattr(case.initial, "well", 0)
         rest, rows = equilibrium(space, system, noise_length, _is_coarse(problem), well)
     return space, (

@@ -10,6 +10,7 @@ from stiv_continuum.models.base import (
     Cost,
     Model,
     note_many_kinks,
+    refuse_coupling,
     require_a_mass,
     require_equal_cells,
 )
@@ -31,6 +32,8 @@ class Density(Model):
     fixed_keys = ("density.resolution",)
 
     def check(self, problem: Problem) -> None:
+        instead = 'model = "jumps" for a narrow wall, "continuum" for a wide one, or "equilibrium"'
+        refuse_coupling(problem, "takes the springs as independent", instead)
         if not problem.counted:
             require_equal_cells(problem, 'without the key springs, model = "density"')
         require_a_mass(problem)

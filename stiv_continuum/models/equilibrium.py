@@ -1,5 +1,6 @@
 """The exact equilibrium curve, which every pull tends to as it slows."""
 
+import math
 from typing import TYPE_CHECKING
 
 from stiv_continuum.case.problem import Problem
@@ -10,6 +11,8 @@ from stiv_continuum.results.stored import StoredResult
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
+
+FEWEST_DOMAINS = 10  # with fewer, it matters whether the force or the length is set
 
 
 class Equilibrium(Model):
@@ -31,6 +34,18 @@ class Equilibrium(Model):
         from discrete_ref.equilibrium import EquilibriumSimulation
 
         return EquilibriumSimulation(system, problem.given_vertices)
+
+    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+        wall = result.summary.get("wall_energy")
+        if wall is None or system.device.holds_force:
+            return []
+        if system.beta * wall < math.log(system.springs / FEWEST_DOMAINS):
+            return []
+        return [
+            f"A wall costs {system.beta * wall:.3g} kT, so this chain holds only a few domains. "
+            "Its curve is that at a set force, and differs in the transition from that at a set "
+            'length. For that, use model = "jumps" or "continuum" with a slow pull.'
+        ]
 
     def label(self, result: StoredResult) -> str:
         return f"equilibrium, {result.springs:,} springs"

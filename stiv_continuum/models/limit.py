@@ -12,6 +12,7 @@ from stiv_continuum.models.base import (
     Cost,
     Model,
     note_many_kinks,
+    refuse_coupling,
     require_equal_cells,
 )
 from stiv_continuum.models.initial import given_mean
@@ -41,6 +42,7 @@ class Limit(Model):
         return 1
 
     def check(self, problem: Problem) -> None:
+        refuse_coupling(problem, "has fronts of no width", 'model = "continuum", with many springs')
         if problem.case.units == "spring":
             require_equal_cells(problem, "")
         if len(problem.types) > 1:

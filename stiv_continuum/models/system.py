@@ -20,6 +20,7 @@ def given_system(problem: Problem) -> SpringChain:
         beta=bath.beta,
         sequence=problem.sequence if len(problem.types) > 1 else None,
         device=_device(problem, problem.springs / springs) if problem.links else None,
+        coupling=case.coupling.stiffness,
     )
 
 

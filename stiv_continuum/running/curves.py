@@ -1,11 +1,17 @@
 """The curves that a report draws beside a run, in the case's units."""
 
+import contextlib
+
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.transfer import CoupledChain
 from discrete_ref.equilibrium import equilibrium_curve
+from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
+
+MOST_EFFORT = 5e7  # per tension. A curve that is only a backdrop may take a few tenths of a second
 
 
 def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
@@ -21,6 +27,9 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
             curves[f"{quantity}_table_{spring.letter}"] = rows[np.isfinite(rows).all(axis=1)]
     if system.bistable:
         control = problem.loading.survey(end)[1]
-        curve = equilibrium_curve(system, np.linspace(control.min(), control.max(), 301))
-        curves["equilibrium"] = np.transpose(curve)
+        with contextlib.suppress(InputError):
+            chain = system.divided(problem.springs) if system.coupling else system
+            if not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT:
+                curve = equilibrium_curve(chain, np.linspace(control.min(), control.max(), 301))
+                curves["equilibrium"] = np.transpose(curve)
     return curves

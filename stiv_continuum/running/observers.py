@@ -69,6 +69,8 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     if simulation.integrates_fronts and system.bistable:
         conditions["front_ode_largest_gap"] = simulation.tracker.largest_gap
         conditions["front_ode_restarts"] = simulation.tracker.restarts
+    if wall := setup.wall:
+        conditions |= {"wall_energy": wall.energy, "wall_width": wall.width}
     notes = [note for potential in system.types for note in potential.notes]
     return {
         "time_reached": simulation.time,

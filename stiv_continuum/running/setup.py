@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from discrete_ref.coupled.wall import Wall
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
@@ -19,15 +20,19 @@ class Setup(NamedTuple):
     strain_factor: float
     """The case's strain over the simulation's. Nothing else depends on the units."""
     springs: int
+    wall: Wall | None
+    """With coupling. Its width is in springs."""
 
 
 def set_up(problem: Problem, team: Team) -> Setup:
     """Collective for a distributed model. The others are for a team of one."""
     model, given = MODELS[problem.case.model], given_system(problem)
     system = given.divided(model.divide(problem))
+    springs = model.springs(problem)
     return Setup(
         model.build(problem, system, team),
         given,
         system.springs / given.springs,
-        model.springs(problem),
+        springs,
+        model.wall(problem, given.divided(springs)) if given.coupling else None,
     )

@@ -57,7 +57,11 @@ def test_the_spring_kernels_match_the_potential(potential):
     left, right = np.random.default_rng(0).normal(size=(2, 100))
     tension, energy = np.empty(100), np.zeros(100)
     kernels.spring_tension(
-        kernels.Springs.of([potential], np.zeros(1, int)), 0, left, right, tension
+        kernels.Springs.of(SpringChain(potential, Ramp(0, 0), springs=1, drag=1, beta=1)),
+        0,
+        left,
+        right,
+        tension,
     )
     kernels.spring_energy(potential.pieces, right - left, energy)
     np.testing.assert_allclose(

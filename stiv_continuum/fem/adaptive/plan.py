@@ -1,29 +1,61 @@
 """Choose the cells. Positions are counted in springs from the wall.
 
 Each base cell is halved, again and again, until its parts are narrow enough. A "seed" is a phase
-boundary or a spring that is about to switch. Within BUFFER of one, every spring is a cell. Beyond,
+boundary or a spring that is about to switch. Within a buffer around one, every spring is a cell. Beyond,
 cells widen with the distance. The mesh then lasts until a spring near a coarse cell switches.
+
+A wide wall needs no single springs. Its finest cells hold a "grain" of several, and may switch whole.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.coupled.wall import finest_feature
 from discrete_ref.potentials.branches import HIGH, LOW, stable_branches
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem.guard import COARSE, OFF, SENTRY, Guard
 
-BUFFER, SENTRIES = 10, 3
-GRADING = 2.0  # the distance beyond the buffer, over the width that a cell may have there
 SPLIT, MERGE = 1.5, 2.0  # a cell needs this many widths of room to stay whole, and to be formed
 UNSTABLE = -1
+
+
+GRAINS_IN_A_WALL = 3  # to its finest feature, at least
+
+
+class Fineness(NamedTuple):
+    """How the mesh is refined around a seed."""
+
+    grain: int
+    """The most springs in a cell that may switch."""
+    buffer: int
+    """In grains."""
+    sentries: int
+    """A seed this many cells from a coarse one calls for a new mesh."""
+    grading: float
+    """The distance beyond the buffer, over the width that a cell may have there."""
+
+    @classmethod
+    def of(cls, system: SpringChain, springs: int) -> "Fineness":
+        """For `system` in continuum units."""
+        if not system.coupling:
+            return cls(grain=1, buffer=10, sentries=3, grading=2.0)
+        grain = math.floor(min(finest_feature(system), 1.0) * springs / GRAINS_IN_A_WALL)
+        # A wall's tails reach beyond its unstable core, and must stay on fine cells too.
+        return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0)
 
 
 class Branches:
     """The stable branches of m(ε) for every type of spring."""
 
-    def __init__(self, system: SpringChain) -> None:
-        self._tables = [stable_branches(potential, system.beta) for potential in system.types]
+    def __init__(self, system: SpringChain, springs: int, sentries: int) -> None:
+        bonds, self._sentries = system.coupling * springs**2, sentries
+        self._tables = [
+            stable_branches(potential, system.beta, bonds) for potential in system.types
+        ]
         self._margin = 1e-6 * max(potential.width for potential in system.types)
         self.switch = any(len(table) > 1 for table in self._tables)
 
@@ -37,14 +69,15 @@ class Branches:
             branch[own] = table[1:, LOW].searchsorted(strain[own])
             bounds[own] = table[branch[own]]
         branch[strain >= bounds[:, HIGH]] = UNSTABLE
-        near = np.convolve(coarse, np.ones(2 * SENTRIES + 1))[SENTRIES:-SENTRIES] > 0
+        reach = self._sentries
+        near = np.convolve(coarse, np.ones(2 * reach + 1))[reach:-reach] > 0
         duty = np.where(coarse, COARSE, np.where(near & adaptive, SENTRY, OFF))
         return Guard(duty, bounds, self._margin, float(adaptive)), branch
 
 
-def seeds_of(edges: Array, branch: np.ndarray, room: Array) -> Array:
+def seeds_of(edges: Array, branch: np.ndarray, room: Array, grain: int) -> Array:
     """Their positions, in order, between two that are far away."""
-    switching = (branch == UNSTABLE) | ((room < 1) & (np.diff(edges) < 1.001))
+    switching = (branch == UNSTABLE) | ((room < 1) & (np.diff(edges) < grain + 0.001))
     marked = np.zeros(edges.size, bool)
     marked[:-1] |= switching
     marked[1:] |= switching
@@ -53,10 +86,12 @@ def seeds_of(edges: Array, branch: np.ndarray, room: Array) -> Array:
 
 
 @inlined
-def _fits(edges: Array, room: Array, point: int, seeds: Array, seed: int, a: int, b: int) -> bool:
+def _fits(
+    fine: Fineness, edges: Array, room: Array, point: int, seeds: Array, seed: int, a: int, b: int
+) -> bool:
     """Whether a to b may be a cell. `point` is the old one at a, and `seed` the first from a."""
     distance = min(a - seeds[seed - 1], seeds[seed] - b)
-    if b - a > 1 + (distance - BUFFER) / GRADING:
+    if b - a > fine.grain + (distance - fine.buffer * fine.grain) / fine.grading:
         return False
     if b <= edges[point + 1] + 0.5:  # within an old cell: halve it once, and then look again
         whole = b - a > edges[point + 1] - edges[point] - 0.5
@@ -70,7 +105,13 @@ def _fits(edges: Array, room: Array, point: int, seeds: Array, seed: int, a: int
 
 @kernel
 def choose_edges(
-    base: np.ndarray, edges: Array, room: Array, seeds: Array, stack: np.ndarray, out: np.ndarray
+    fine: Fineness,
+    base: np.ndarray,
+    edges: Array,
+    room: Array,
+    seeds: Array,
+    stack: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     """Fill `out` with the new cells' edges, from the old ones and their room. Return how many."""
     count, point, seed = 1, 0, 1
@@ -83,7 +124,7 @@ def choose_edges(
                 point += 1
             while seeds[seed] < a:
                 seed += 1
-            if b - a == 1 or _fits(edges, room, point, seeds, seed, a, b):
+            if b - a <= fine.grain or _fits(fine, edges, room, point, seeds, seed, a, b):
                 out[count], count, depth = b, count + 1, depth - 1
             else:
                 depth += 1

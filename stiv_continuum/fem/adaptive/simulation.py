@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, State
+from discrete_ref.coupled.rest import StrainSpread
 from discrete_ref.errors import RunError
 from discrete_ref.fronts.speed import spring_crossings
 from discrete_ref.fronts.tracker import FrontTracker
@@ -17,9 +18,9 @@ from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.covariance import RowSource
+from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
-from stiv_continuum.fem.material import hidden_entropy
-from stiv_continuum.fem.simulation import ContinuumSimulation
+from stiv_continuum.fem.simulation import ContinuumSimulation, widest_cell
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.machine.memory import available_memory
 
@@ -48,20 +49,33 @@ class CoarseSimulation(ContinuumSimulation):
     ) -> None:
         super().__init__(system, end, start_space, base.ends.spring, start, comm, options)
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
-        self.springs, self._branches = round(1 / base.ends.spring), plan.Branches(system)
+        self.springs = round(1 / base.ends.spring)
+        self._fine = plan.Fineness.of(system, self.springs)
+        self._branches = plan.Branches(system, self.springs, self._fine.sentries)
+        if system.coupling:
+            widest = widest_cell(system, base.degree)
+            resolved = base.widths.max() <= widest
+            # Cells that are too wide for a wall of many springs do run, and the result says so.
+            if resolved or (not adaptive and widest > 2 * base.ends.spring):
+                self._branches.switch = False
         self._base_edges = self._vertex_edges(base)
         self._crossed = np.full(self.springs, np.nan)
+        self._crossed_cells: list[tuple[np.ndarray, Array]] = []
         self._new_edges = np.empty(self.springs + 1, int)
         self.most_cells, self.remeshes = start_space.widths.size, 0
         if self._branches.switch and (self._room()[0] == 0)[self._coarse].any():
             self._answer_alarm()
+
+    def _switching_width(self) -> float:
+        return 0.0 if self._branches.switch else super()._switching_width()
 
     def _vertex_edges(self, space: IntervalSpace) -> np.ndarray:
         return np.rint(space.vertices / space.ends.spring).astype(int)
 
     @property
     def _coarse(self) -> np.ndarray:
-        return (self.material.hidden[: self.space.grid.points.size] > 0) | (self.space.degree > 1)
+        counts = np.diff(self._vertex_edges(self.space))
+        return np.repeat((counts > self._fine.grain) | (self.space.degree > 1), self.space.degree)
 
     def _derivatives(self) -> tuple[Array, Array]:
         """ε, and ⟨u⟩ … ⟨u⁗⟩, at every point."""
@@ -86,9 +100,14 @@ class CoarseSimulation(ContinuumSimulation):
         for _ in range(64):
             (room, branch), old = self._room(), point_edges(self.space)
             chain = old[: room.size + 1]
-            arguments = chain, room, plan.seeds_of(chain, branch, room), np.empty(64, int)
+            arguments = (
+                chain,
+                room,
+                plan.seeds_of(chain, branch, room, self._fine.grain),
+                np.empty(64, int),
+            )
             edges = self._new_edges[
-                : plan.choose_edges(self._base_edges, *arguments, self._new_edges)
+                : plan.choose_edges(self._fine, self._base_edges, *arguments, self._new_edges)
             ]
             if self.space.degree == 1 and np.array_equal(edges, chain):
                 return
@@ -120,35 +139,41 @@ class CoarseSimulation(ContinuumSimulation):
 
     def _remesh(self, old: Array, new: Array) -> None:
         """From the edges `old` to `new`, links included. The change of energy is booked as heat."""
-        space, before, tracker = self.space, self.stepper, self.tracker
+        space, s, tracker = self.space, self.stepper.stages, self.tracker
         strain, derivatives = self._derivatives()
-        energy = space.operators.weights @ derivatives[0]
-        move, s = Interpolation.between(old, new), before.stages
-        velocity = at_point_edges(space, s.velocity[0])
-        mean = move(at_point_edges(space, s.mean[0]))
-        mean += (
-            self._sag(old, velocity, strain, derivatives)[move.cell] * move.share * (1 - move.share)
+        energy = space.operators.weights @ derivatives[0] + space.bond_energy(strain)
+        bonds, move = self._thermal_bond_energy(), Interpolation.between(old, new)
+        target = space.with_vertices(new[: new.size - len(space.ends.links)] / self.springs)
+        velocity, mean = (
+            at_point_edges(space, s.velocity[0]),
+            move(at_point_edges(space, s.mean[0])),
         )
+        if self.system.coupling:
+            sag = transfer.smooth_sag(space, old, strain)
+            sigma = self._coupled_covariance(move, target, derivatives[2])
+        else:
+            sag = self._sag(old, velocity, strain, derivatives)
+            sigma = self._covariance_at(move, derivatives[2])[1:-1, 1:-1]
+        mean += sag[move.cell] * move.share * (1 - move.share)
         mean[-1] = s.mean[0, -1]
-        sigma = self._covariance_at(move, derivatives[2])[1:-1, 1:-1]
-        spring_crossings(self._vertex_edges(space), tracker.crossing_times, self._crossed)
+        self._crossed_cells.append((self._vertex_edges(space), tracker.crossing_times))
 
-        self._move_to(
-            IntervalSpace(new[: new.size - len(space.ends.links)] / self.springs, 1, space.ends)
-        )
+        self._move_to(target)
         self.covariance.load(lambda rows: sigma[rows.start : rows.stop])
         now, source = self.stepper.stages, move.cell[:-1]
         now.mean[0], now.velocity[0] = mean, move(velocity)
         now.variance[0] = self._whole_variance(mean)
-        derivatives = self._derivatives()[1]
+        strain, derivatives = self._derivatives()
         now.stiffness[0] = derivatives[2]
-        now.force[0] = derivatives[1, -1] + self.system.boundary(self.system.loading(self.time))[1]
+        now.force[0] = derivatives[1, -1] + target.bond_tension(strain)[-1]
+        now.force[0] += self.system.boundary(self.system.loading(self.time))[1]
         kept = np.diff(new) == np.diff(old)[source]
         alike = np.isclose(self.space.operators.relaxation, space.operators.relaxation[source])
         now.inherit(s, source, kept, kept & alike)
-        ledger, gained = self.stepper.ledger, self.space.operators.weights @ derivatives[0] - energy
+        ledger = self.stepper.ledger
+        gained = target.operators.weights @ derivatives[0] + target.bond_energy(strain) - energy
         self.totals.heat -= gained
-        self.totals.remesh_heat -= gained
+        self.totals.remesh_heat -= gained + self._thermal_bond_energy() - bonds
         self.stepper.supply_rates(self.time)
         self.tracker = tracker.on_cells(self.space.centres, ledger.levels.level, ledger.levels.rate)
         self.most_cells, self.remeshes = (
@@ -176,18 +201,45 @@ class CoarseSimulation(ContinuumSimulation):
 
     def _covariance_at(self, move: Interpolation, stiffness: Array) -> Array:
         """Σ at the new positions."""
-        space, whole = self.space, np.pad(self.covariance.whole(), 1)
-        sigma = move(move(at_point_edges(space, at_point_edges(space, whole).T)).T)
-        heights, inner = np.zeros(stiffness.size), np.flatnonzero(self._coarse)
+        space, sigma = self.space, transfer.moved(self.space, move, self.covariance.whole())
+        if self.system.coupling:  # the waves within a cell are soft only where it is wide
+            stiffness = (
+                np.maximum(stiffness, self.material.hidden.softest) + self.material.bond_support
+            )
+        heights, inner = (
+            np.zeros(stiffness.size),
+            np.flatnonzero(self.material.hidden.share > 0 if space.degree == 1 else self._coarse),
+        )
         heights[inner] = (
             space.ends.spring * space.grid.weights[inner] / (self.system.beta * stiffness[inner])
         )
         return sigma + move.bridge(heights)
 
+    def _coupled_covariance(
+        self, move: Interpolation, target: IntervalSpace, stiffness: Array
+    ) -> Array:
+        """Σ on the free nodes of `target`. Only its departure from an equilibrium is interpolated.
+
+        The equilibrium's short waves differ from mesh to mesh, so each mesh gets its own.
+        """
+        system, softest = self.system, self.material.hidden.softest
+
+        def resting(space: IntervalSpace, stiffness: Array) -> Array:
+            spread = StrainSpread(elements_of(space, system), stiffness, system.device.holds_force)
+            rows = range(space.operators.mass.size - 2)
+            return space.ends.spring / system.beta * in_nodes(space, spread, rows)
+
+        stiffness = np.maximum(stiffness, softest)
+        departure = self.covariance.whole() - resting(self.space, stiffness)
+        moved = transfer.moved(self.space, move, departure)[1:-1, 1:-1]
+        old, new = point_edges(self.space), point_edges(target)
+        compliance = transfer.cell_averages(old, new, 1 / np.where(stiffness > 0, stiffness, 1.0))
+        return moved + resting(target, 1 / compliance)
+
     def _diagnose(self) -> tuple[float, float]:
         entropy, phase = super()._diagnose()
         stiffness = self.stepper.stages.stiffness[0]
-        return entropy + hidden_entropy(self.space, self.system.beta, stiffness), phase
+        return entropy + self.material.hidden.entropy(self.space, stiffness), phase
 
     def observe(self) -> Observation:
         scalars, fields = super().observe()
@@ -209,8 +261,14 @@ class CoarseSimulation(ContinuumSimulation):
         move = Interpolation.between(point_edges(self.space), nodes)
         yield self._covariance_at(move, self.stepper.stages.stiffness[0])
 
+    def _crossed_on_earlier_meshes(self) -> Array:
+        """By spring. This is put off until it is asked for, as its cost grows with their number."""
+        while self._crossed_cells:
+            spring_crossings(*self._crossed_cells.pop(), self._crossed)
+        return self._crossed
+
     def crossings(self) -> tuple[Array, Array]:
-        crossed = self._crossed.copy()
+        crossed = self._crossed_on_earlier_meshes().copy()
         spring_crossings(self._vertex_edges(self.space), self.tracker.crossing_times, crossed)
         return (np.arange(self.springs) + 0.5) / self.springs, crossed
 
@@ -220,14 +278,18 @@ class CoarseSimulation(ContinuumSimulation):
         return super().conditions() | own
 
     def state(self) -> State:
-        own = {"most_cells": self.most_cells, "remeshes": self.remeshes, "crossed": self._crossed}
+        own = {
+            "most_cells": self.most_cells,
+            "remeshes": self.remeshes,
+            "crossed": self._crossed_on_earlier_meshes(),
+        }
         mesh = {"edges": self._vertex_edges(self.space), "degree": self.space.degree}
         return super().state() | own | mesh
 
     def restore(self, state: State) -> None:
         self.most_cells, self.remeshes = int(state["most_cells"]), int(state["remeshes"])
         if self.remeshes:
-            self._move_to(IntervalSpace(state["edges"] / self.springs, 1, self.base.ends))
+            self._move_to(self.base.with_vertices(state["edges"] / self.springs))
             centres = self.space.centres
             self.tracker = FrontTracker(centres, 0 * centres, dead_band=self._dead_band)
         super().restore(state)

@@ -57,6 +57,21 @@ def at_point_edges(space: IntervalSpace, nodal: Array) -> Array:
     return np.concatenate([nodal[..., :1], np.cumsum(rises, axis=-1)], axis=-1)
 
 
+def moved(space: IntervalSpace, move: Interpolation, covariance: Array) -> Array:
+    """A `covariance` of the free nodes, interpolated along both axes."""
+    whole = np.pad(covariance, 1)
+    return move(move(at_point_edges(space, at_point_edges(space, whole).T)).T)
+
+
+def smooth_sag(space: IntervalSpace, edges: Array, strain: Array) -> Array:
+    """−W²ε′/2 at each point, for a strain that a coupling keeps smooth."""
+    count, sag = space.grid.points.size, np.zeros(strain.size)
+    if count > 1:
+        slopes = np.gradient(strain[:count], (edges[1:] + edges[:-1])[:count] / 2)
+        sag[:count] = -0.5 * space.ends.spring * np.diff(edges)[:count] ** 2 * slopes
+    return sag
+
+
 def bends(edges: Array, velocity: Array, steepest: Array, gain: Array) -> Array:
     """∂ε/∂x in each point, per spring: `gain` times a mean of μ′ that makes no new extremum."""
     left, right = velocity[:-1], velocity[1:]

@@ -49,6 +49,10 @@ class AssembledCovariance(Covariance):
 
         self._average = [petsc.create_matrix(form) for form in forms.stiffness]
         self._final = [petsc.create_matrix(form) for form in forms.stiffness]
+        self._bonds = []
+        if space.coupling:
+            weights = space.operators.bond_weights[np.where(free, nodes + 1, 0)] * mass
+            self._bonds = [self._coupling(axis, weights[axis]) for axis in (0, 1)]
         self._squares: list[Any] = [None, None]
         self._operators: list[Any] = [None, None]
         self._solvers = [PETSc.KSP().create(comm) for _ in range(2)]
@@ -56,7 +60,7 @@ class AssembledCovariance(Covariance):
         if comm.size > 1 and options.get("covariance_pc_type") == "ilu":
             options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
         self._options = [Options(ksp, "covariance", defaults, options) for ksp in self._solvers]
-        self._line = StepMatrices.allocate(self.size, space.degree)
+        self._line = StepMatrices.allocate(space.operators)
 
         self._rows = PETSc.Vec().createMPI((len(self.owned) * self.size, None), comm=comm)
         dofs = self._state.owner_range[0] + np.flatnonzero(free), (i * self.size + j)[free]
@@ -83,6 +87,14 @@ class AssembledCovariance(Covariance):
         matrix.diagonalScale(L=self._inverse_mass[axis])
         self._links.add_to(matrix, axis, w_step[points:])
 
+    def _coupling(self, axis: int, weights: Array) -> Any:
+        """M⁻¹K₀ · γM⁻¹K₀, the mixed form with its second unknown eliminated."""
+        first, unit = petsc.create_matrix(self.forms.stiffness[axis]), self.space.operators.weights
+        self._assemble(first, axis, 1.0 * (np.arange(unit.size) < self.space.grid.points.size))
+        second = first.copy()
+        second.diagonalScale(L=self._vector(weights))
+        return first.matMult(second)
+
     def attempt(self, average: Array, final: Array, step: float) -> bool:
         scale = step / self.drag
         if not build_step(self.space.operators, self._line, average, final, scale):
@@ -90,37 +102,61 @@ class AssembledCovariance(Covariance):
         for axis in (0, 1):
             self._assemble(self._average[axis], axis, scale * average)
             self._assemble(self._final[axis], axis, scale * final)
-        z_average, z, source = self._average[0], self._final[0], self._source * (self.noise * step)
+        pairs = [*zip(self._average, self._final, strict=True)]
+        for axis, bonds in enumerate(self._bonds):
+            pairs[axis] = tuple(matrix + bonds * scale for matrix in pairs[axis])
+        (z_average, z), source = pairs[0], self._source * (self.noise * step)
+        solve = self._solve_mixed if self._bonds else self._solve_squared
         late = source + 0.5 * (z @ source)
         lag = z_average @ source - z @ source
         early = late + 0.25 * (z_average @ lag + z @ lag)
-        self._solve(0, self._state + early)
-        self._solve(1, self._tried + late)
+        solve(0, *pairs[0], self._state + early)
+        solve(1, *pairs[1], self._tried + late)
+        for matrix in (*pairs[0], *pairs[1]) if self._bonds else ():
+            matrix.destroy()
         self._measure()
         return True
 
-    def _solve(self, axis: int, right_side: Any) -> None:
+    def _solve_squared(self, axis: int, z_average: Any, z: Any, right_side: Any) -> None:
         """tried = (I + Z̄ + Z²/2)⁻¹ right_side."""
-        z, solver = self._final[axis], self._solvers[axis]
         self._squares[axis] = z.matMult(z, self._squares[axis])
         self._operators[axis] = operator = self._squares[axis].copy(self._operators[axis])
         operator.scale(0.5)
-        operator.axpy(1.0, self._average[axis], PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        operator.axpy(1.0, z_average, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         operator.shift(1.0)
+        self._solve(axis, operator, right_side, self._tried)
+
+    def _solve_mixed(self, axis: int, z_average: Any, z: Any, right_side: Any) -> None:
+        """The same with Z·tried/√2 as a second unknown, as Z² would lose the long waves."""
+        first, last, half = z_average.copy(), z * 0.0, z * 0.5**0.5
+        first.shift(1.0)
+        last.shift(1.0)
+        blocks = [[first, half], [-half, last]]
+        nest = PETSc.Mat().createNest(blocks, comm=self.comm)
+        operator = nest.convert("aij", PETSc.Mat())
+        both, loads = operator.createVecs()
+        loads.array[:] = np.r_[right_side.array_r, np.zeros(right_side.local_size)]
+        self._solve(axis, operator, loads, both)
+        self._tried.array[:] = both.array_r[: right_side.local_size]
+        for item in (nest, operator, both, loads, *blocks[0], *blocks[1]):
+            item.destroy()
+
+    def _solve(self, axis: int, operator: Any, right_side: Any, out: Any) -> None:
+        solver = self._solvers[axis]
         solver.setOperators(operator)
         with self._options[axis].checked():
-            solver.solve(right_side, self._tried)
+            solver.solve(right_side, out)
         if solver.getConvergedReason() < 0:
             raise RunError(
                 f"PETSc's KSP failed on the covariance (reason {solver.getConvergedReason()}): "
                 "change the covariance_ options in solver.petsc"
             )
-        self._require_solved(operator, right_side)
+        self._require_solved(operator, right_side, out)
 
-    def _require_solved(self, operator: Any, right_side: Any) -> None:
+    def _require_solved(self, operator: Any, right_side: Any, found: Any) -> None:
         """KSP's own test may be loose, or with `preonly`, absent."""
-        residual, size = (operator @ self._tried - right_side).norm(), right_side.norm()
-        round_off = 1e-13 * operator.norm(PETSc.NormType.INFINITY) * self._tried.norm()
+        residual, size = (operator @ found - right_side).norm(), right_side.norm()
+        round_off = 1e-13 * operator.norm(PETSc.NormType.INFINITY) * found.norm()
         if not residual <= MOST_ERROR * size + round_off:
             raise RunError(
                 f"PETSc's KSP left a relative residual of {residual / size:.2g} in the covariance. "
@@ -167,6 +203,7 @@ class AssembledCovariance(Covariance):
         matrices = [
             *self._average,
             *self._final,
+            *self._bonds,
             *self._squares,
             *self._operators,
             *self._links.matrices,

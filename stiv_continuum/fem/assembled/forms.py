@@ -2,6 +2,7 @@
 
 ∫Σ′v + ∫w(x) ∂ₓΣ ∂ₓv + ∫w(y) ∂ᵧΣ ∂ᵧv = 2dℓ ∫v(x, x) dx,      E(x) = ∂ₓ∂ᵧΣ(x, x)
 
+A coupling adds the square of the same form along each axis, at w = 1.
 Lumped, the source is 2dℓ/M at each node of the diagonal.
 """
 

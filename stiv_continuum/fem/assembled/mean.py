@@ -34,7 +34,10 @@ DEFAULTS = {
 
 
 class AssembledMean:
-    """Solves η(μ − known)/(γΔt) = ∂m/∂x in each stage. The stress m is a pointwise material law.
+    """Solves η(μ − known)/(γΔt) = ∂t/∂x in each stage. The stress m is a pointwise material law.
+
+    A coupling makes the tension t = m + ∂p/∂x, in mixed form: the pull p is minus the coupling
+    times ∂ε/∂x, with the lumped mass, and zero at both ends.
 
     The forms cover the chain. A device's links and masses are added to what they assemble.
     """
@@ -50,20 +53,28 @@ class AssembledMean:
         self._scale = scale = fem.Constant(interval, 0.0)  # γΔt/η
         v, trial = ufl.TestFunction(nodal), ufl.TrialFunction(nodal)
         lumped, dx = space.lobatto.measure(interval), gauss.measure(interval)
-        residual = change * v * lumped + scale * self._stress * v.dx(0) * dx
+        self._strain, self._pull = fem.Function(pointwise), fem.Function(nodal)
+        tension = self._stress + self._pull.dx(0)
+        residual = change * v * lumped + scale * tension * v.dx(0) * dx
         jacobian = trial * v * lumped + scale * self._tangent * trial.dx(0) * v.dx(0) * dx
         with compiling() as jit:
             self._residual, self._jacobian = fem.form(residual, **jit), fem.form(jacobian, **jit)
+            self._jump = fem.form(self._strain * v.dx(0) * dx, **jit)
+            laplacian = fem.form(trial.dx(0) * v.dx(0) * dx, **jit)
 
         self._space, size, points = space, space.operators.mass.size, space.grid.points.size
         self._node = nearest(space.grid.nodes, nodal.tabulate_dof_coordinates()[:, 0])
         self._point = nearest(space.grid.points, pointwise.tabulate_dof_coordinates()[:, 0])
+        self._bond_weights = space.operators.bond_weights[self._node]
+        stiffness = sparse.csr_array(fem.assemble_matrix(laplacian).to_scipy())
+        self._bonds = sparse.csr_array(stiffness @ (stiffness * self._bond_weights[:, None]))
+        self._bonds.eliminate_zeros()
         self._to_nodes = sparse.eye_array(size, format="csc")[:, self._node]
         self._links = sparse.csr_array(np.diff(np.eye(size - points, size, points), axis=0))
         self._device_mass = space.operators.mass - self._to_nodes @ space.chain_mass[self._node]
         self._unknown = PETSc.Vec().createSeq(size, comm=MPI.COMM_SELF)
         matrix = PETSc.Mat().createAIJ(
-            size, nnz=min(size, 2 * space.degree + 1), comm=MPI.COMM_SELF
+            size, nnz=min(size, 2 * len(space.operators.hessian_taps) + 1), comm=MPI.COMM_SELF
         )
         matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._snes = PETSc.SNES().create(MPI.COMM_SELF)
@@ -111,6 +122,8 @@ class AssembledMean:
                 break
         else:
             self._stable = False
+        self._strain.x.array[:] = s.strain[stage, self._point]
+        self._pull.x.array[:] = self._bond_weights * fem.assemble_vector(self._jump).array
         self._stress.x.array[:] = s.local.stress[self._point]
         self._tangent.x.array[:] = s.local.tangent[self._point]
 
@@ -126,7 +139,8 @@ class AssembledMean:
 
     def _form_jacobian(self, _: Any, unknown: Any, matrix: Any, preconditioner: Any) -> None:
         tangents = self._scale.value * self._context[2].local.tangent[self._point.size :, None]
-        chain = self._to_nodes @ fem.assemble_matrix(self._jacobian).to_scipy() @ self._to_nodes.T
+        local = fem.assemble_matrix(self._jacobian).to_scipy() + self._scale.value * self._bonds
+        chain = self._to_nodes @ local @ self._to_nodes.T
         device = sparse.diags_array(self._device_mass) + self._links.T @ (self._links * tangents)
         whole = sparse.csr_array(chain + device)
         matrix.zeroEntries()
@@ -140,7 +154,7 @@ class AssembledMean:
         """Check what SNES calls a solution by one Newton correction of our own."""
         operators, _, s, _, _ = self._context
         s.correction[:] = self._snes.getFunction()[0].array_r
-        banded.solve(s.band[1:-1], s.correction[1:-1], operators.taps)
+        banded.solve(s.band[1:-1], s.correction[1:-1], operators.hessian_taps)
         size = np.abs(s.strain[stage]).max() * ROUND_OFF / self._unit
         if (miss := np.abs(self._space.strain(s.correction)).max()) > 1 + size:
             raise RunError(

@@ -38,7 +38,7 @@ class TensorCovariance(Covariance):
 
     def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
         super().__init__(space, comm, drag, noise)
-        width, rows = 2 * space.degree, len(self.owned)
+        width, rows = 2 * len(space.operators.hessian_taps), len(self.owned)
         # The spare block keeps a column's entries off a single cache set.
         shape = _whole_lanes(rows) + 2 * width, _whole_lanes(self.size) + BLOCK
         storage = _aligned(*shape), _aligned(*shape)
@@ -53,13 +53,14 @@ class TensorCovariance(Covariance):
             tile=_aligned(shape[1], LANES),
         )
         self.square = Square(
-            matrices=StepMatrices.allocate(self.size, space.degree),
+            matrices=StepMatrices.allocate(space.operators),
             slab=slab,
             wire=Wire.of(self.comm),
             downward=HaloScan.plan(self.comm, width, shape[1], downward=True),
             upward=HaloScan.plan(self.comm, width, shape[1], downward=False),
             own_moments=np.zeros_like(self.moments),
             moments=self.moments,
+            vanishes=np.zeros(1, bool),
             drag=float(drag),
             noise=float(noise),
         )
@@ -79,7 +80,7 @@ class TensorCovariance(Covariance):
 
     def _block(self, rows: range) -> tuple[Array, Array]:
         """Those rows of X, and the factors that make them from Σ."""
-        start = 2 * self.space.degree + rows.start - self.owned.start
+        start = len(self.square.matrices.taps) + rows.start - self.owned.start
         factors = self._root_mass[rows.start : rows.stop, None] * self._root_mass
         return self.old[start : start + len(rows), : self.size], factors
 
@@ -88,6 +89,9 @@ class TensorCovariance(Covariance):
             block, factors = self._block(rows)
             block[:] = source(rows) * factors
         measure(self.space.operators, self.square, self.old)
+        self.square.vanishes[0] = self.noise == 0 and self.moments[-1] == 0
+        if self.square.vanishes[0]:
+            self.new[:] = 0.0
 
     def scaled_rows(self) -> Array:
         first = len(self.square.matrices.taps)

@@ -7,8 +7,10 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from stiv_continuum.fem import banded
+from stiv_continuum.fem.banded import entry
 from stiv_continuum.fem.covariance import GROWTH_LIMIT
 from stiv_continuum.fem.space import Operators
+from stiv_continuum.fem.tensor.precise import factorise_step
 
 
 class StepMatrices(NamedTuple):
@@ -20,31 +22,34 @@ class StepMatrices(NamedTuple):
     """K"""
     factor: Array
     """B, as L and 1/D"""
+    factor_low: Array
+    """Its further digits, with coupling."""
     scratch: Array
     taps: tuple[int, ...]
-    """1 … the bandwidth of B, which is twice the degree."""
+    """1 … the bandwidth of B, which is twice that of K."""
 
     @classmethod
-    def allocate(cls, size: int, degree: int) -> "StepMatrices":
-        """Zeros for `size` free nodes."""
-        width = 2 * degree
-        bands = [np.zeros((size + 2 * width, k + 1)) for k in (degree, degree, width, degree)]
-        return cls(bands[0], bands[1], bands[2], bands[3], tuple(range(1, width + 1)))
-
-
-@inlined
-def entry(band: Array, row: int, offset: int) -> float:
-    """A[row, row + offset] of a symmetric band."""
-    return band[row + offset, offset] if offset > 0 else band[row, -offset]
+    def allocate(cls, operators: Operators) -> "StepMatrices":
+        """Zeros."""
+        half = len(operators.hessian_taps)
+        rows = operators.mass.size - 2 + 4 * half
+        return cls(
+            average=np.zeros((rows, half + 1)),
+            final=np.zeros((rows, half + 1)),
+            factor=np.zeros((rows, 2 * half + 1)),
+            factor_low=np.zeros((rows, 2 * half + 1)),
+            scratch=np.zeros((rows, half + 1)),
+            taps=tuple(range(1, 2 * half + 1)),
+        )
 
 
 @inlined
 def _assemble(operators: Operators, stiffness: Array, scale: float, band: Array) -> None:
-    degree = len(operators.taps)
-    for i in range(band.shape[0]):
-        for k in range(degree + 1):
-            band[i, k] = 0.0
-    nodes = band[2 * degree - 1 :]
+    half = len(operators.hessian_taps)
+    nodes = band[2 * half - 1 :]
+    for i in range(operators.mass.size):
+        for k in range(half + 1):
+            nodes[i, k] = scale * operators.scaled_bond_band[i, k]
     banded.add_stiffness(
         operators.scaled_gradient, operators.weights, stiffness, scale, nodes, operators.taps
     )
@@ -61,6 +66,10 @@ def build_step(
     degree, width = len(operators.taps), len(m.taps)
     _assemble(operators, average, scale, m.average)
     _assemble(operators, final, scale, m.final)
+    if not _growth_is_bounded(operators, m, final):
+        return False
+    if len(operators.hessian_taps) > degree:
+        return factorise_step(m.average, m.final, m.factor, m.factor_low, m.taps)
     last = m.factor.shape[0] - width
     for i in range(width, last):
         for k in range(width + 1):
@@ -69,9 +78,7 @@ def build_step(
                 square += entry(m.final, i, a) * entry(m.final, i + a, -k - a)
             m.factor[i, k] = 0.5 * square + (m.average[i, k] if k <= degree else 0.0)
         m.factor[i, 0] += 1.0
-    return banded.factorise(m.factor[width:last], m.taps) and _growth_is_bounded(
-        operators, m, final
-    )
+    return banded.factorise(m.factor[width:last], m.taps)
 
 
 @inlined
@@ -83,10 +90,10 @@ def _growth_is_bounded(operators: Operators, m: StepMatrices, final: Array) -> b
     if softest >= 0:
         return True
     for i in range(m.final.shape[0]):
-        for k in range(len(operators.taps) + 1):
+        for k in range(len(operators.hessian_taps) + 1):
             m.scratch[i, k] = m.final[i, k]
         m.scratch[i, 0] += GROWTH_LIMIT
-    return banded.factorise(m.scratch, operators.taps)
+    return banded.factorise(m.scratch, operators.hessian_taps)
 
 
 @inlined

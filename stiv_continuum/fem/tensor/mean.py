@@ -19,11 +19,12 @@ def _negative_residual(
 ) -> None:
     """correction = M(known − μ) − (γΔt/η) DᵀW m."""
     degree, scale, out = len(operators.taps), GAMMA * step / material.drag, s.correction
+    stages.find_tension(operators, s, stage)
     for i in range(out.size):
         out[i] = operators.mass[i] * (s.known_mean[i] - s.mean[stage, i])
     for q in range(operators.weights.size):
         first = banded.first_node(q, operators.weights.size, operators.taps)
-        load = scale * operators.weights[q] * s.local.stress[q]
+        load = scale * operators.weights[q] * s.tension[q]
         for a in range(degree + 1):
             out[first + a] -= load * operators.gradient[q, a]
     out[0] = out[-1] = 0.0
@@ -38,7 +39,7 @@ def _newton(operators: Operators, material: Material, s: Stages, stage: int, ste
         if not stages.factorise_jacobian(operators, material, s, step):
             return False
         _negative_residual(operators, material, s, stage, step)
-        banded.solve(s.band[1:-1], s.correction[1:-1], operators.taps)
+        banded.solve(s.band[1:-1], s.correction[1:-1], operators.hessian_taps)
         size = stages.apply_correction(operators, material, s, stage)
         if size < NEWTON_TOLERANCE or size * size < NEWTON_TOLERANCE * min(previous, 20.0):
             return math.isfinite(s.correction[1])

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from stiv_continuum.fem.space import Operators
@@ -21,6 +23,8 @@ class Square(NamedTuple):
     upward: HaloScan
     own_moments: Array
     moments: Array
+    vanishes: np.ndarray
+    """One flag: whether Σ is zero and has no source, so that it stays zero."""
     drag: float
     noise: float
 
@@ -61,6 +65,8 @@ def step_square(
     step: float,
 ) -> bool:
     """From the rows `old` to `new`, given ⟨u″⟩ over the step and at its end. False if too long."""
+    if square.vanishes[0]:
+        return True
     matrices, slab, noise = square.matrices, square.slab, square.noise * step
     if not build_step(operators, matrices, average, final, step / square.drag):
         return False

@@ -147,7 +147,7 @@ def respond(m: StepMatrices, slab: Slab, downward: bool) -> None:
 def diagonal_moments(operators: Operators, slab: Slab, rows: Array, out: Array) -> None:
     """This rank's terms of diag(D M^(−½) X M^(−½) Dᵀ), then of tr X."""
     degree, gradient = len(operators.taps), operators.scaled_gradient
-    shift = 2 * degree - slab.first
+    shift = 2 * len(operators.hessian_taps) - slab.first
     for q in range(out.size - 1):
         first, total = first_node(q, out.size - 1, operators.taps) - 1, 0.0
         for a in range(degree + 1):

@@ -1,0 +1,124 @@
+"""The waves that are too short for the mesh. They are fast, and in balance.
+
+A point of weight W may stand for r = W/ℓ springs. Σ then gives only the variance H of their mean
+strain, and one spring has E = H + hidden(w), with w = ⟨u″⟩(ε, E). With a = 4γ/ℓ² and b = 4γ/W²,
+
+    β · hidden = 1/√(w(w + a)) − 1/(r√(w(w + b)))
+
+which is (1 − 1/r)/w without coupling. With coupling it vanishes at order 2 in a cell much narrower
+than the wall, and it has no value for w < 0. So it is frozen below a small w.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined, kernel
+from discrete_ref.system import SpringChain
+from stiv_continuum.fem.space import IntervalSpace, shape_functions
+
+SOFTEST = 0.1  # of the softer well's stiffness
+
+
+class HiddenWaves(NamedTuple):
+    """At each point."""
+
+    share: Array
+    """(1 − 1/r)/β, or 0 where the mesh holds every wave."""
+    temperature: float
+    """1/β"""
+    spring_bonds: float
+    """a"""
+    cell_bonds: Array
+    """b"""
+    softest: Array
+    """The w below which nothing changes."""
+    bubble: Array
+    """A cell of higher degree lacks this much more variance, while it is narrow."""
+
+    @classmethod
+    def on(cls, space: IntervalSpace, system: SpringChain, coarse: bool) -> "HiddenWaves":
+        """With `coarse`, the cells hold springs of the length `space.ends.spring`."""
+        weights, spring, chain = space.operators.weights, space.ends.spring, space.grid.weights.size
+        share, softest, bubble = np.zeros((3, weights.size))
+        if coarse:
+            share[:chain] = 1 - spring / space.grid.weights
+            share[share <= 1e-6] = 0.0
+        if coarse and system.coupling:
+            wells = [law.derivatives(law.span)[2].min() for law in system.types]
+            softest[:chain] = SOFTEST * np.abs(wells)[system.type_at(space.grid.points)]
+            lack = _bubble(space) * spring / (system.beta * system.coupling)
+            bubble[:chain] = lack * np.repeat(space.widths, space.degree)
+        return cls(
+            share=share / system.beta,
+            temperature=1 / system.beta,
+            spring_bonds=4 * system.coupling / spring**2 if coarse else 0.0,
+            cell_bonds=4 * system.coupling / weights**2,
+            softest=softest,
+            bubble=bubble,
+        )
+
+    def variance(self, stiffness: Array) -> Array:
+        """hidden(w) at every point."""
+        out = np.zeros(stiffness.size)
+        _tabulate(self, np.ascontiguousarray(stiffness), out)
+        return out
+
+    def entropy(self, space: IntervalSpace, stiffness: Array) -> float:
+        """T·S: (ℓ/2β)[(r − 1) log(2πe ℓ²/βw) − log r] for each point, less the coupling's part.
+
+        At a higher degree, log det Σ must also be changed from the nodes to the points' lengths.
+        """
+        spring, coarse = space.ends.spring, np.flatnonzero(self.share)
+        count, w = space.grid.weights[coarse] / spring, np.maximum(stiffness, self.softest)[coarse]
+        inner = np.log(math.tau * math.e * spring**2 * self.temperature / w)
+        slopes = shape_functions(space.degree, space.gauss.points, derivative=1)[:, 1:]
+        jacobian = np.linalg.slogdet(space.gauss.weights[:, None] * slopes).logabsdet
+        total = (count - 1) @ inner - np.log(count).sum() + 2 * space.widths.size * jacobian
+        b = self.cell_bonds[coarse]
+        springs, cells = (
+            np.log((1 + np.sqrt(1 + bonds / w)) / 2) for bonds in (self.spring_bonds, b)
+        )
+        bubbles = (space.grid.weights[coarse] * self.bubble[coarse]) @ (b**2 / (b + w)) / 2
+        return float(
+            spring * self.temperature * (total / 2 - count @ springs + cells.sum()) + bubbles
+        )
+
+    def bond_energy(self, space: IntervalSpace, stiffness: Array) -> float:
+        """The waves' coupling energy: each has kT/2 in all, of which ½w·hidden is the springs'."""
+        if not self.spring_bonds:
+            return 0.0
+        in_springs = np.maximum(stiffness, self.softest) * self.variance(stiffness)
+        return float(space.operators.weights @ (self.share - in_springs)) / 2
+
+
+def _bubble(space: IntervalSpace) -> float:
+    """The mean variance that a cell of unit width lacks of a Brownian bridge at its inner nodes."""
+    slopes = shape_functions(space.degree, space.gauss.points, derivative=1)[:, 1:-1]
+    held = np.linalg.inv(slopes.T @ (space.gauss.weights[:, None] * slopes)).diagonal()
+    x = space.lobatto.points[1:-1]
+    return float(space.lobatto.weights[1:-1] @ (x * (1 - x) - held))
+
+
+@inlined
+def hidden_variance(waves: HiddenWaves, q: int, stiffness: float) -> tuple[float, float]:
+    """hidden(w) at a point that has a `share`, and minus its derivative."""
+    if not waves.spring_bonds:
+        return waves.share[q] / stiffness, waves.share[q] / stiffness**2
+    w, a, b = max(stiffness, waves.softest[q]), waves.spring_bonds, waves.cell_bonds[q]
+    spring = waves.temperature / math.sqrt(w * (w + a))
+    cell = (waves.temperature - waves.share[q]) / math.sqrt(w * (w + b))
+    bubble = waves.bubble[q] * (b / (b + w)) ** 2
+    fall = (spring * (w + a / 2) / (w + a) - cell * (w + b / 2) / (w + b)) / w + 2 * bubble / (
+        b + w
+    )
+    return spring - cell + bubble, fall if stiffness > waves.softest[q] else 0.0
+
+
+@kernel
+def _tabulate(waves: HiddenWaves, stiffness: Array, out: Array) -> None:
+    for q in range(out.size):
+        if waves.share[q]:
+            out[q] = hidden_variance(waves, q, stiffness[q])[0]
