@@ -208,10 +208,10 @@ class CoupledChain:
         ends = float(control.min()), float(control.max())
         if ends[0] == ends[1]:
             tension = np.full(control.size, self.tension(ends[0]))
-            return self.length(tension[0]) + self._linker(tension), tension
+            return np.full(control.size, self.length(tension[0])) + self._linker(tension), tension
         length = self._table(*(ends if held else self._bracket(*ends)))
         tension = control if held else self._invert(length, control)
-        return length(tension) + self._linker(tension), tension
+        return np.asarray(length(tension) + self._linker(tension)), tension
 
     def _linker(self, tension: Array) -> Array | float:
         return self.link_lengths(tension)[:, 0] if self.system.device.linker else 0.0

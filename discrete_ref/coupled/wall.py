@@ -44,7 +44,8 @@ class Coexistence(NamedTuple):
 
         forces = potential.force(z[[0, -1]])
         tension = brentq(tilt, forces[0], forces[1], xtol=1e-14 * np.ptp(forces))
-        strain = np.linspace(*z[[*wells(tension)]], SAMPLES)
+        shorter, longer = wells(tension)
+        strain = np.linspace(z[shorter], z[longer], SAMPLES)
         tilted = potential.energy(strain) - tension * strain
         return cls(tension, strain, np.maximum(tilted - max(tilted[0], tilted[-1]), 0))
 
@@ -117,17 +118,23 @@ def narrowest_wall(system: SpringChain, smooth: bool = False) -> Wall | None:
     return min(walls, key=lambda wall: wall.width, default=None)
 
 
-def finest_feature(system: SpringChain) -> float:
+def finest_feature(system: SpringChain, spring: float = 1.0) -> float:
     """The shortest length in any type's wall, in springs; ∞ if there is no wall.
 
     It is that of the concave core, as thermal motion smooths it, or else twice the decay length of
     the stiffer tail. For the quartic well it is half the wall's width.
+
+    Args:
+        spring: for a system in continuum units, the length of a spring, or 0 for no noise.
     """
     coupling, lengths = system.coupling, [math.inf]
     for potential in (potential for potential in system.types if potential.bistable):
         phases, wall = Coexistence.of(potential), smooth_wall(potential, coupling)
         wells = phases.strain[[0, -1]]
-        variance = potential.balanced_variance(wells, 1 / system.beta, coupling=coupling).min()
+        variance = 0.0
+        if spring:
+            bonds = coupling / spring**2
+            variance = potential.balanced_variance(wells, 1 / system.beta, coupling=bonds).min()
         stiffness = potential.derivatives(phases.strain, variance)[2]
         if (concave := np.mean(stiffness < 0)) > 0:
             tail = 2 * math.sqrt(coupling / stiffness[[0, -1]].max())
@@ -136,7 +143,7 @@ def finest_feature(system: SpringChain) -> float:
 
 
 def coupled_stiffness_notes(system: SpringChain, first_time: float) -> list[str]:
-    """What ⟨u″⟩ < 0 means in a coupled chain. Inside a wide wall it is normal, and needs no note."""
+    """What ⟨u″⟩ < 0 means in a coupled chain. Inside a wide wall it is normal: no note."""
     if finest_feature(system) * WIDEST_CELL >= 1:
         return []
     return [

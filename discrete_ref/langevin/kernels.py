@@ -123,7 +123,7 @@ def whole_tension(springs: Springs, spring: int, nodes: Array, out: Array) -> No
 
 @inlined
 def _add_bonds(springs: Springs, spring: int, nodes: Array, carried: Array, out: Array) -> None:
-    """Add the neighbours' pull. That of the one behind is `carried`, as its node has moved since."""
+    """Add the neighbours' pull. That of the one behind is `carried`: its node has moved since."""
     if spring < springs.pairs:
         left, right, ahead = nodes[spring], nodes[spring + 1], nodes[spring + 2]
         for lane in range(out.size):

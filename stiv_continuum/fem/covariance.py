@@ -77,19 +77,12 @@ class Covariance(ABC):
         """The covariance's share ½ tr(γK₀M⁻¹K₀Σ) of the coupling energy."""
         if not self.space.coupling:
             return 0.0
-        band, rows, first = (
-            self.space.operators.scaled_bond_band[1:-1],
-            self.scaled_rows(),
-            self.owned.start,
-        )
+        band, rows = self.space.operators.scaled_bond_band[1:-1], self.scaled_rows()
         total = 0.0
         for k in range(band.shape[1]):
-            below = rows.diagonal(first - k)
-            total += (
-                (1.0 if k else 0.5)
-                * band[self.owned.stop - below.size : self.owned.stop, k]
-                @ below
-            )
+            below = rows.diagonal(self.owned.start - k)
+            entries = band[self.owned.stop - below.size : self.owned.stop, k]
+            total += float(entries @ below) * (1.0 if k else 0.5)
         return float(self.comm.allreduce(total))
 
     def workspace(self, key: int, shape: tuple[int, int]) -> Array:

@@ -38,9 +38,9 @@ from stiv_continuum.stepping.control import StepControl
 PLAIN_SLACK, SLACK = 10.0, 3.0
 
 
-def widest_cell(system: SpringChain, degree: int) -> float:
+def widest_cell(system: SpringChain, degree: int, noise_length: float) -> float:
     """The widest that follows the wall of a coupled continuum."""
-    return WIDEST_CELL * finest_feature(system) * (degree + 1) / 2
+    return WIDEST_CELL * finest_feature(system, noise_length) * (degree + 1) / 2
 
 
 class ContinuumSimulation(Simulation):
@@ -165,12 +165,13 @@ class ContinuumSimulation(Simulation):
         averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
         viscous = self.system.drag * space.operators.mass[1:-1] @ velocity[1:-1] ** 2
         (entropy, phase), bonds = self._diagnose(), self._thermal_bond_energy()
+        energy = float(space.operators.weights @ averages.energy) + space.bond_energy(strain)
         scalars = thermodynamics(
             extension=extension,
             force=force,
             work=totals.work,
             heat=totals.heat - (bonds - totals.first_bond_energy),
-            energy=space.operators.weights @ averages.energy + space.bond_energy(strain) + bonds,
+            energy=energy + bonds,
             entropy=entropy,
             viscous=viscous + end_drag * self.system.loading.velocity(self.time) ** 2,
             phase=phase,
@@ -251,7 +252,7 @@ class ContinuumSimulation(Simulation):
         system, space = self.system, self.space
         if not system.coupling:
             return [negative_stiffness_warning(first, self._is_chain)]
-        widest = widest_cell(system, space.degree)
+        widest = widest_cell(system, space.degree, self._noise_length)
         if self._is_chain and (widest < 2 * self._noise_length or not self.coarse):
             return coupled_stiffness_notes(system.divided(round(1 / self._noise_length)), first)
         if self._switching_width() <= widest:

@@ -1,10 +1,10 @@
 """Choose the cells. Positions are counted in springs from the wall.
 
 Each base cell is halved, again and again, until its parts are narrow enough. A "seed" is a phase
-boundary or a spring that is about to switch. Within a buffer around one, every spring is a cell. Beyond,
-cells widen with the distance. The mesh then lasts until a spring near a coarse cell switches.
+boundary or a spring that is about to switch. Within a buffer around one, every spring is a cell.
+Beyond, cells widen with the distance. The mesh lasts until a spring near a coarse cell switches.
 
-A wide wall needs no single springs. Its finest cells hold a "grain" of several, and may switch whole.
+A wide wall needs no single springs. Its finest cells hold a "grain" of several, and switch whole.
 """
 
 import math
@@ -43,7 +43,8 @@ class Fineness(NamedTuple):
         """For `system` in continuum units."""
         if not system.coupling:
             return cls(grain=1, buffer=10, sentries=3, grading=2.0)
-        grain = math.floor(min(finest_feature(system), 1.0) * springs / GRAINS_IN_A_WALL)
+        feature = min(finest_feature(system, 1 / springs), 1.0)
+        grain = math.floor(feature * springs / GRAINS_IN_A_WALL)
         # A wall's tails reach beyond its unstable core, and must stay on fine cells too.
         return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0)
 

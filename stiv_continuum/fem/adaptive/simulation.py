@@ -53,7 +53,7 @@ class CoarseSimulation(ContinuumSimulation):
         self._fine = plan.Fineness.of(system, self.springs)
         self._branches = plan.Branches(system, self.springs, self._fine.sentries)
         if system.coupling:
-            widest = widest_cell(system, base.degree)
+            widest = widest_cell(system, base.degree, base.ends.spring)
             resolved = base.widths.max() <= widest
             # Cells that are too wide for a wall of many springs do run, and the result says so.
             if resolved or (not adaptive and widest > 2 * base.ends.spring):

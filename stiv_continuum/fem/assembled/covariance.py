@@ -90,7 +90,9 @@ class AssembledCovariance(Covariance):
     def _coupling(self, axis: int, weights: Array) -> Any:
         """M⁻¹K₀ · γM⁻¹K₀, the mixed form with its second unknown eliminated."""
         first, unit = petsc.create_matrix(self.forms.stiffness[axis]), self.space.operators.weights
-        self._assemble(first, axis, 1.0 * (np.arange(unit.size) < self.space.grid.points.size))
+        self._assemble(
+            first, axis, (np.arange(unit.size) < self.space.grid.points.size).astype(float)
+        )
         second = first.copy()
         second.diagonalScale(L=self._vector(weights))
         return first.matMult(second)

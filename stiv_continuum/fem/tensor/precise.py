@@ -1,8 +1,8 @@
 """Form and factor B = I + K̄ + K²/2 in twice the usual precision.
 
 With coupling, K reaches 10⁷ and more, so B in doubles keeps nothing of its long waves. Its factor L
-is no worse conditioned than K, though. So only B and its elimination need more digits: L is rounded,
-and the O(n²) sweeps stay as they are. A number here is a pair whose sum is its value.
+is no worse conditioned than K, though. So only B and its elimination need more digits: L is
+rounded, and the O(n²) sweeps stay as they are. A number here is a pair whose sum is its value.
 """
 
 from typing import Any
