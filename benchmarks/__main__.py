@@ -10,7 +10,17 @@ from collections.abc import Callable, Iterator
 for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy loads, and for the child processes
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-from benchmarks import baseline, continuum, error_bars, long_chains, others, slow_pulls  # noqa: E402
+from benchmarks import (  # noqa: E402
+    baseline,
+    cahn_hilliard,
+    continuum,
+    coupled,
+    error_bars,
+    long_chains,
+    others,
+    slow_pulls,
+    survey,
+)
 from benchmarks.harness import Finding  # noqa: E402
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
@@ -32,7 +42,14 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "adaptive-accuracy": long_chains.accuracy,
     "adaptive-speed": long_chains.speed,
     "springs": long_chains.extrapolation,
+    "coupled-printed": cahn_hilliard.against_others,
+    "coupled-steps": coupled.step_counts,
+    "coupled-step": coupled.step_cost,
+    "coupled-springs": coupled.many_springs,
+    "coupled-langevin": coupled.langevin,
+    "dna-fit": coupled.dna_fit,
     "error-bars": error_bars.coverage,
+    "survey": survey.survey,
     "limit": others.limit,
     "start-up": others.start_up,
 }

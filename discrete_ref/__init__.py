@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from discrete_ref.fronts.tracker import FrontTracker
     from discrete_ref.general.density import ExponentialFamily, VariationalModel
     from discrete_ref.general.gaussian import GaussianModel
+    from discrete_ref.jumps.ensemble import JumpEnsemble
     from discrete_ref.langevin.ensemble import LangevinEnsemble
     from discrete_ref.loading import FunctionLoading, PiecewiseLinear, Ramp, Sine
     from discrete_ref.potentials.analytic import Biquadratic, Polynomial, TwoState
@@ -34,6 +35,7 @@ __getattr__ = lazy_exports(
         "FunctionLoading": "loading",
         "GaussianChain": "chain.equations",
         "GaussianModel": "general.gaussian",
+        "JumpEnsemble": "jumps.ensemble",
         "LangevinEnsemble": "langevin.ensemble",
         "PiecewiseLinear": "loading",
         "Polynomial": "potentials.analytic",
@@ -61,6 +63,7 @@ __all__ = [
     "GaussianChain",
     "GaussianModel",
     "InputError",
+    "JumpEnsemble",
     "LangevinEnsemble",
     "PiecewiseLinear",
     "Polynomial",

@@ -114,6 +114,10 @@ class Simulation(ABC):
         """The large outputs, now: above all "covariance", Σ on the grid's nodes."""
         return {}
 
+    def events(self) -> dict[str, Array] | None:
+        """The columns of switches.csv, for a model that keeps every hop."""
+        return None
+
     def strains_reached(self) -> Array | None:
         """The least and the greatest strain so far at each point, as two rows.
 

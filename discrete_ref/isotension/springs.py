@@ -75,6 +75,21 @@ class Isotension:
         return out.reshape(lengths.shape)
 
 
+def one_side(
+    potential: Potential, beta: float, tensions: Array, dividers: Array, well: int
+) -> Moments:
+    """The averages of a spring that stays below (`well` 1) or above a divider for each tension."""
+    laws, out = Isotension([potential], [1], beta).laws, np.empty((tensions.size, 5))
+    for tension, divider, row in zip(tensions.tolist(), dividers.tolist(), out, strict=True):
+        segments = laws.segments.copy()
+        edges = segments[:, kernels.LOW : kernels.HIGH + 1]
+        edges[:] = np.minimum(edges, divider) if well == 1 else np.maximum(edges, divider)
+        segments = segments[edges[:, 0] < edges[:, 1]]
+        confined = laws._replace(segments=segments, spans=np.array([[0, len(segments)]]))
+        kernels.moments(confined, 0, tension, row)
+    return Moments(*out.T)
+
+
 def _segments(potential: Potential, first_row: int) -> Array:
     edges = np.r_[-math.inf, potential.turns, math.inf]
     rows = first_row + potential.pieces[1:, START].searchsorted(edges[:-1], "right")

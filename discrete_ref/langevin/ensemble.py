@@ -87,7 +87,7 @@ class LangevinEnsemble(Simulation):
         self._work = np.zeros((padded // lanes, lanes))
         self._first_energy = statistics.path_energy(system, self.positions.T)
 
-        workers = min(threads or _cores(), len(self._nodes))
+        workers = min(threads or cores(), len(self._nodes))
         edges = np.linspace(0, len(self._nodes), workers + 1).astype(int)
         self._shares = [slice(*edges[i : i + 2]) for i in range(workers)]
         self._pool = ThreadPoolExecutor(workers)
@@ -212,7 +212,8 @@ class LangevinEnsemble(Simulation):
         self._pool.shutdown()
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

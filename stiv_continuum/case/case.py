@@ -48,6 +48,7 @@ class CaseTables(schema.Table):
     limit: schema.Limit = Field(default_factory=schema.Limit)
     density: schema.Density = Field(default_factory=schema.Density)
     langevin: schema.Langevin = Field(default_factory=schema.Langevin)
+    jumps: schema.Jumps = Field(default_factory=schema.Jumps)
     front: schema.Front = Field(default_factory=schema.Front)
     data: schema.Data = Field(default_factory=schema.Data)
     check_hopping: bool = True

@@ -251,6 +251,7 @@ class Density(Table):
     tolerance: Tolerance = 1e-4
     fixed_step: Positive | None = None
     resolution: Annotated[float, Field(ge=0.5, le=50)] = 2.0
+    recoil: bool = True
 
 
 class Langevin(Table):
@@ -259,6 +260,13 @@ class Langevin(Table):
     step: Positive | None = None
     start: Literal["gaussian", "boltzmann"] = "gaussian"
     entropy_paths: Annotated[int, Field(ge=0), BeforeValidator(_whole)] | None = None
+    keep_paths: bool = False
+    threads: Count | None = None
+
+
+class Jumps(Table):
+    paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(_whole)] = 1000
+    seed: Annotated[int, Field(ge=0)] = 1
     keep_paths: bool = False
     threads: Count | None = None
 

@@ -23,11 +23,43 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.density.grid import point_weights
 from stiv_continuum.stepping.scheme import ERROR
 
-DRIVE, MOBILITY, KNOWN_MEAN, MEAN, COMPLIANCE, CHANGE, DISTANCE, NEGATIVE, FRACTION, SWITCHING = (
-    range(10)
-)
-PASSED, KEPT, RETURNED, INVERSE, FROM_LEFT, FROM_RIGHT, RESPONSE, KNOWN = range(8)
 TINY = 1e-140  # keeps the tails clear of subnormal numbers, which are slow
+
+
+class Work(NamedTuple):
+    """Large arrays for one stage. The first four are the factors of I − duration·L."""
+
+    passed: Array
+    kept: Array
+    returned: Array
+    inverse: Array
+    from_left: Array
+    """With `from_right`: how the flux to the next point depends on g."""
+    from_right: Array
+    response: Array
+    """∂P/∂g"""
+    known: Array
+    """The part of P that the earlier stages give."""
+
+
+class Numbers(NamedTuple):
+    """One of each per cell."""
+
+    drive: Array
+    """g"""
+    mobility: Array
+    known_mean: Array
+    mean: Array
+    compliance: Array
+    """∂mean/∂g over the stage."""
+    change: Array
+    """The last Newton step in g."""
+    distance: Array
+    """The step's error, as the distance that probability would move."""
+    negative: Array
+    fraction: Array
+    switching: Array
+    """The rate of the phase fraction."""
 
 
 class Cells(NamedTuple):
@@ -45,10 +77,8 @@ class Cells(NamedTuple):
     probability: Array
     """In each of the three stages."""
     rate: Array
-    work: Array
-    """PASSED … KNOWN"""
-    numbers: Array
-    """DRIVE … SWITCHING. DRIVE is g, and COMPLIANCE is ∂MEAN/∂g over the stage."""
+    work: Work
+    numbers: Numbers
 
     @classmethod
     def allocate(cls, system: SpringChain, kinds: np.ndarray, mobility: Array, z: Array) -> "Cells":
@@ -61,10 +91,20 @@ class Cells(NamedTuple):
             rise = system.beta * np.diff(u)
             tables.append([np.r_[rise, 0], np.r_[np.maximum(bend, bend / 2), 0], beyond])
         rise, bend, beyond = (in_lanes(table[kinds]) for table in np.swapaxes(tables, 0, 1))
-        large = [np.zeros((count, *rise.shape)) for count in (3, 3, 8)]
-        numbers = np.zeros((10, len(rise), LANES))
-        numbers[MOBILITY] = in_lanes(mobility[:, None])[:, 0]
-        return cls._make([z, 1 / weights, system.beta, rise, bend, beyond, *large, numbers])
+        numbers = Numbers(**{name: np.zeros((len(rise), LANES)) for name in Numbers._fields})
+        numbers.mobility[:] = in_lanes(mobility[:, None])[:, 0]
+        return cls(
+            z=z,
+            inverse_weights=1 / weights,
+            beta=system.beta,
+            rise=rise,
+            bend=bend,
+            beyond=beyond,
+            probability=np.zeros((3, *rise.shape)),
+            rate=np.zeros((3, *rise.shape)),
+            work=Work(**{name: np.zeros(rise.shape) for name in Work._fields}),
+            numbers=numbers,
+        )
 
 
 def in_lanes(rows: Array) -> Array:
@@ -97,23 +137,23 @@ def _bernoulli(a: Any) -> tuple[Any, Any, Any, Any]:
 
 @kernel
 def collect_known(c: Cells, stage: int, first: float, second: float) -> None:
-    """KNOWN = P + first · (its rate at the start) + second · (its rate in the stage before)."""
+    """known = P + first · (its rate at the start) + second · (its rate in the stage before)."""
     for block in range(c.rise.shape[0]):
-        start, known, mean = c.probability[0, block], c.work[KNOWN, block], filled(0.0)
+        start, known, mean = c.probability[0, block], c.work.known[block], filled(0.0)
         early, late = c.rate[0, block], c.rate[stage - 1, block]
         for j in range(c.z.size):
             value = load(start, j, 0) + first * load(early, j, 0) + second * load(late, j, 0) + TINY
             store(known, j, 0, value)
             mean = mean + c.z[j] * value
-        store(c.numbers[KNOWN_MEAN], block, 0, mean)
+        store(c.numbers.known_mean, block, 0, mean)
 
 
 @inlined
 def _factorise(c: Cells, block: int, duration: float) -> None:
     """Factor I − duration·L at the present g, and find how its fluxes depend on g."""
-    w, rise, bend, last = c.work[:, block], c.rise[block], c.bend[block], c.z.size - 1
-    drive = c.beta * load(c.numbers[DRIVE], block, 0)
-    reach, leak = duration * load(c.numbers[MOBILITY], block, 0), filled(1.0)
+    w, rise, bend, last = c.work, c.rise[block], c.bend[block], c.z.size - 1
+    drive = c.beta * load(c.numbers.drive, block, 0)
+    reach, leak = duration * load(c.numbers.mobility, block, 0), filled(1.0)
     for j in range(last):
         h = c.z[j + 1] - c.z[j]
         x = load(rise, j, 0) - h * drive
@@ -123,20 +163,20 @@ def _factorise(c: Cells, block: int, duration: float) -> None:
         up = (1 / (c.beta * h)) * left * if_less(x, 0.0, downhill, uphill)
         down = (1 / (c.beta * h)) * right * if_less(x, 0.0, uphill, downhill)
         inverse = 1.0 / (leak + up)
-        store(w[PASSED], j, 0, up * inverse)
-        store(w[KEPT], j, 0, leak * inverse)
-        store(w[RETURNED], j, 0, down * inverse)
-        store(w[INVERSE], j, 0, inverse)
-        store(w[FROM_LEFT], j, 0, left * if_less(x, 0.0, 1.0 - slope, slope))
-        store(w[FROM_RIGHT], j, 0, right * if_less(x, 0.0, slope, 1.0 - slope))
+        store(w.passed[block], j, 0, up * inverse)
+        store(w.kept[block], j, 0, leak * inverse)
+        store(w.returned[block], j, 0, down * inverse)
+        store(w.inverse[block], j, 0, inverse)
+        store(w.from_left[block], j, 0, left * if_less(x, 0.0, 1.0 - slope, slope))
+        store(w.from_right[block], j, 0, right * if_less(x, 0.0, slope, 1.0 - slope))
         leak = 1.0 + down * leak * inverse
-    store(w[INVERSE], last, 0, 1.0 / leak)
+    store(w.inverse[block], last, 0, 1.0 / leak)
 
 
 @inlined
 def _substitute_back(c: Cells, block: int, values: Array) -> Any:
     """Finish a solve in place, and return Σ z·values."""
-    inverse, returned = c.work[INVERSE, block], c.work[RETURNED, block]
+    inverse, returned = c.work.inverse[block], c.work.returned[block]
     value, mean = filled(0.0), filled(0.0)
     for j in range(c.z.size - 1, -1, -1):
         value = load(values, j, 0) * load(inverse, j, 0) + load(returned, j, 0) * value
@@ -147,7 +187,7 @@ def _substitute_back(c: Cells, block: int, values: Array) -> Any:
 
 @inlined
 def _solve(c: Cells, block: int, right_side: Array, out: Array) -> Any:
-    passed, carried = c.work[PASSED, block], filled(0.0)
+    passed, carried = c.work.passed[block], filled(0.0)
     for j in range(c.z.size):
         value = load(right_side, j, 0) + carried
         store(out, j, 0, value)
@@ -157,35 +197,35 @@ def _solve(c: Cells, block: int, right_side: Array, out: Array) -> Any:
 
 @kernel
 def respond(c: Cells, stage: int, duration: float) -> None:
-    """Solve the stage at the present g, for P and for its RESPONSE ∂P/∂g.
+    """Solve the stage at the present g, for P and for its response ∂P/∂g.
 
     The second solve is written in fluxes, whose differences would cancel in a long step.
     """
     last = c.z.size - 1
     for block in range(c.rise.shape[0]):
         _factorise(c, block, duration)
-        p, response = c.probability[stage, block], c.work[RESPONSE, block]
-        passed, kept = c.work[PASSED, block], c.work[KEPT, block]
-        left, right, carried = c.work[FROM_LEFT, block], c.work[FROM_RIGHT, block], filled(0.0)
-        store(c.numbers[MEAN], block, 0, _solve(c, block, c.work[KNOWN, block], p))
+        p, response = c.probability[stage, block], c.work.response[block]
+        passed, kept = c.work.passed[block], c.work.kept[block]
+        left, right, carried = c.work.from_left[block], c.work.from_right[block], filled(0.0)
+        store(c.numbers.mean, block, 0, _solve(c, block, c.work.known[block], p))
         for j in range(last):
             flux = load(left, j, 0) * load(p, j, 0) + load(right, j, 0) * load(p, j + 1, 0)
             store(response, j, 0, carried - flux)
             carried = load(passed, j, 0) * carried + load(kept, j, 0) * flux
         store(response, last, 0, carried)
-        store(c.numbers[COMPLIANCE], block, 0, _substitute_back(c, block, response))
+        store(c.numbers.compliance, block, 0, _substitute_back(c, block, response))
 
 
 @kernel
 def finish_stage(c: Cells, stage: int, duration: float) -> None:
-    """Apply the last CHANGE of g, and read the rates off the stage equation."""
+    """Apply the last change of g, and read the rates off the stage equation."""
     for block in range(c.rise.shape[0]):
         p, rate, change = (
             c.probability[stage, block],
             c.rate[stage, block],
-            load(c.numbers[CHANGE], block, 0),
+            load(c.numbers.change, block, 0),
         )
-        response, known = c.work[RESPONSE, block], c.work[KNOWN, block]
+        response, known = c.work.response[block], c.work.known[block]
         for j in range(c.z.size):
             value = load(p, j, 0) + change * load(response, j, 0)
             store(p, j, 0, value)
@@ -194,9 +234,9 @@ def finish_stage(c: Cells, stage: int, duration: float) -> None:
 
 @kernel
 def estimate_errors(c: Cells, step: float) -> None:
-    """The step's error, filtered by the last stage, as the DISTANCE that probability would move."""
+    """The step's error, filtered by the last stage, as the distance that probability would move."""
     for block in range(c.rise.shape[0]):
-        error, p = c.work[RESPONSE, block], c.probability[2, block]
+        error, p = c.work.response[block], c.probability[2, block]
         first, inner, end = c.rate[0, block], c.rate[1, block], c.rate[2, block]
         for j in range(c.z.size):
             value = ERROR[0] * load(first, j, 0) + ERROR[1] * load(inner, j, 0)
@@ -207,13 +247,13 @@ def estimate_errors(c: Cells, step: float) -> None:
             total = total + load(error, j, 0)
             distance = distance + (c.z[j + 1] - c.z[j]) * _magnitude(total)
             negative = negative - if_less(load(p, j, 0), 0.0, load(p, j, 0), 0.0)
-        store(c.numbers[DISTANCE], block, 0, distance)
-        store(c.numbers[NEGATIVE], block, 0, negative)
+        store(c.numbers.distance, block, 0, distance)
+        store(c.numbers.negative, block, 0, negative)
 
 
 @kernel
 def adopt(c: Cells, stage: int) -> None:
-    """Start the next step from `stage`, and find the phase FRACTION and its rate, SWITCHING."""
+    """Start the next step from `stage`, and find the phase fraction and its rate."""
     for block in range(c.rise.shape[0]):
         p, rate, beyond = c.probability[stage, block], c.rate[stage, block], c.beyond[block]
         fraction, switching = filled(0.0), filled(0.0)
@@ -222,5 +262,5 @@ def adopt(c: Cells, stage: int) -> None:
             store(c.rate[0, block], j, 0, load(rate, j, 0))
             fraction = fraction + load(beyond, j, 0) * load(p, j, 0)
             switching = switching + load(beyond, j, 0) * load(rate, j, 0)
-        store(c.numbers[FRACTION], block, 0, fraction)
-        store(c.numbers[SWITCHING], block, 0, switching)
+        store(c.numbers.fraction, block, 0, fraction)
+        store(c.numbers.switching, block, 0, switching)

@@ -8,21 +8,26 @@ from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
-from stiv_continuum.density import measures, step
+from stiv_continuum.density import measures, step, validity
 from stiv_continuum.density.cells import Cells, by_cell, in_lanes
 from stiv_continuum.density.grid import StrainGrids
+from stiv_continuum.density.mobility import cell_mobilities
 from stiv_continuum.density.start import Start, tilted
 from stiv_continuum.density.step import Line
 from stiv_continuum.stepping.control import StepControl
 from stiv_continuum.stepping.scheme import INNER
 
 EDGE = 1e-11  # more probability than this on an outermost point makes the grid grow
-FEW_SPRINGS, FAINT_FRONT, SHARP_FRONT = 16, 0.1, 0.98
-CARRIED = ("strain", "rate", "drive", "tension", "velocity", "control", "totals")
+FAINT_FRONT, SHARP_FRONT = 0.1, 0.98
+CARRIED = ("strain", "rate", "drive", "tension", "velocity", "control")
 
 
 class DensitySimulation(Simulation):
-    """`system`, in per-spring units, on cells between `vertices` that each hold one type."""
+    """`system`, in per-spring units, on cells between `vertices` that each hold one type.
+
+    Attributes:
+        hops: how many springs have changed phase so far, not counting those that hopped back.
+    """
 
     def __init__(
         self, system: SpringChain, end: float, vertices: Array, start: Start, options: Density
@@ -59,24 +64,19 @@ class DensitySimulation(Simulation):
         system, counts = self.system, self._counts
         links = system.device.link_drags(system.drag)
         drags = system.drag * (np.r_[0, counts] + np.r_[counts, -1]) / 2
-        self._mobility = np.full(counts.size, 2 / system.drag)
-        self._mobility[0] -= 1 / (system.drag * counts[0])  # the wall does not move
-        self._mobility[-1] += (self._end_mobility() - 1 / system.drag) / counts[-1]
+        self._mobility = cell_mobilities(system, self.grid, options.recoil)
         if links:
             drags = np.r_[drags[:-1], drags[-1] + links[0], links[1:], 0.0]
         elements = np.r_[counts, [1.0] * len(links)]
-        constants = system.device.holds_force, width, options.tolerance
-        return Line.allocate(counts.size, elements, drags, self._springs.laws, *constants)
-
-    def _end_mobility(self) -> float:
-        """Of the last node over a spring's time η/u″, in which a stiff trap holds it still."""
-        system, device = self.system, self.system.device
-        if not device.links:
-            return 0.0
-        last = system.types[self._kinds[-1]]
-        holding = device.stiffness if device.kind == "trap" and device.linker is None else 0.0
-        ratio = (holding or 0.0) / float(np.abs(last.derivatives(last.span)[2]).max() or 1.0)
-        return 1 / (device.link_drags(system.drag)[0] + system.drag * ratio)
+        return Line.allocate(
+            counts.size,
+            elements,
+            drags,
+            self._springs.laws,
+            held=system.device.holds_force,
+            width=width,
+            tolerance=options.tolerance,
+        )
 
     def _load(self, z: Array, probability: Array, rate: Array) -> None:
         self._cells = cells = Cells.allocate(self.system, self._kinds, self._mobility, z)
@@ -95,7 +95,8 @@ class DensitySimulation(Simulation):
         line.drive[0], line.tension[0], line.control[0] = tension, tension, system.loading(0.0)
         self._first_energy = self._energy()
         self._extremes = measures.bulk(z, self._now[0])
-        self._fresh = True
+        self._fresh, self.hops = True, 0.0
+        self._first_entropy = self.observe().scalars["entropy"]
         self.tracker = FrontTracker(self.grid.points, line.level[0], dead_band=1e-9)
 
     @property
@@ -111,6 +112,7 @@ class DensitySimulation(Simulation):
             self.time = self._control.step(self.time, kink, self._attempt)
             self.steps += 1
             self._fresh = self.time == kink and self._is_kink(kink)
+            self.hops += float(self._counts @ np.abs(level - self.tracker.level))
             self.tracker.update(self.time, level, rate, self._line.tension[0, : level.size])
             if self.time == stop:
                 break
@@ -174,13 +176,13 @@ class DensitySimulation(Simulation):
         scalars = thermodynamics(
             extension=extension,
             force=force,
-            work=totals[step.WORK],
-            heat=totals[step.VISCOUS_LOSS] + totals[step.TAKEN_UP] - energy + self._first_energy,
+            work=totals.work,
+            heat=totals.viscous_loss + totals.taken_up - energy + self._first_energy,
             energy=energy,
             entropy=entropy + self._links("entropy"),
             viscous=line.drags @ line.velocity[0] ** 2,
             phase=phase,
-            viscous_loss=totals[step.VISCOUS_LOSS],
+            viscous_loss=totals.viscous_loss,
         )
         strain = line.strain[0, :n].copy()
         variance = np.sum(probability * (z - strain[:, None]) ** 2, axis=1)
@@ -206,26 +208,25 @@ class DensitySimulation(Simulation):
         return (self.steps + self._control.rejections) * self._cells.rise.size
 
     def conditions(self) -> dict[str, float]:
+        totals = self._line.totals
+        terms = np.array([-totals.work, totals.viscous_loss, totals.taken_up])
         return {
+            "work_balance_error": abs(terms.sum()) / (np.abs(terms).max() or 1.0),
             "rejected_steps": self._control.rejections,
             "density_points": self._cells.z.size,
-            "most_negative_probability": self._line.totals[step.MOST_NEGATIVE],
+            "most_negative_probability": self._line.totals.most_negative,
         }
 
     def no_front_reason(self) -> str | None:
-        if self._line.totals[step.CONTRAST] >= FAINT_FRONT:
+        if self._line.totals.contrast >= FAINT_FRONT:
             return None
         return "the springs hopped all along the chain at once"
 
     def warnings(self) -> list[str]:
-        system, warnings = self.system, []
-        if system.bistable and system.springs < FEW_SPRINGS and not system.device.holds_force:
-            warnings.append(
-                "The density model fixes the length only on average, which is poor for fewer "
-                f"than {FEW_SPRINGS} springs: it has no sawtooth, and its lost work can be several "
-                'times too large. Check it with model = "langevin".'
-            )
-        if len(system.types) == 1 and self._line.totals[step.CONTRAST] > SHARP_FRONT:
+        system, totals, now = self.system, self._line.totals, self.observe().scalars
+        lost = now["heat"] + now["entropy"] - self._first_entropy
+        warnings = validity.doubts(system, lost, totals.viscous_loss, self.hops)
+        if len(system.types) == 1 and self._line.totals.contrast > SHARP_FRONT:
             warnings.append(
                 "A sharp front formed. Where that is because the pull is cold and fast, the "
                 'density model\'s front is 3 to 5% too slow, and model = "continuum" is better if '
@@ -235,16 +236,20 @@ class DensitySimulation(Simulation):
 
     def state(self) -> State:
         own: State = {name: getattr(self._line, name) for name in CARRIED}
+        own["totals"] = np.array(self._line.totals.item())
         own |= dict(zip(("probability", "probability_rate"), self._now, strict=True))
         own |= {"z": self._cells.z, "steps_control": self._control.state(), "fresh": self._fresh}
         own |= {"first_energy": self._first_energy, "extremes": self._extremes}
-        return super().state() | own | {"stored_points": self._stored_points}
+        return super().state() | own | {"stored_points": self._stored_points, "hops": self.hops}
 
     def restore(self, state: State) -> None:
         super().restore(state)
         for name in CARRIED:
             getattr(self._line, name)[...] = state[name]
+        for name, value in zip(self._line.totals.dtype.names, state["totals"], strict=True):
+            self._line.totals[name] = value
         self._load(state["z"], state["probability"], state["probability_rate"])
+        self.hops = float(state.get("hops", self.system.springs))  # an older state has no count
         self._control.restore(state["steps_control"])
         self._first_energy, self._extremes = float(state["first_energy"]), state["extremes"]
         self._fresh, self._stored_points = bool(state["fresh"]), int(state["stored_points"])

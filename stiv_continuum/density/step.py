@@ -6,7 +6,7 @@ the nodes between them move by one tridiagonal solve. A link is in equilibrium a
 """
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +14,28 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.isotension import kernels as isotension
 from discrete_ref.lanes import LANES
+from discrete_ref.records import record
 from stiv_continuum.density import cells as fokker_planck
-from stiv_continuum.density.cells import (
-    CHANGE,
-    COMPLIANCE,
-    DISTANCE,
-    DRIVE,
-    FRACTION,
-    KNOWN_MEAN,
-    MEAN,
-    MOBILITY,
-    NEGATIVE,
-    SWITCHING,
-    Cells,
-)
+from stiv_continuum.density.cells import Cells
 from stiv_continuum.stepping.scheme import ERROR, GAMMA, INNER, OUTER, QUADRATURE, column, integral
 
-WORK, VISCOUS_LOSS, TAKEN_UP, CONTRAST, MOST_NEGATIVE = range(5)
-KNOWN, GROWTH, YIELD, STIFFNESS, CARRY, MOVE = range(6)
 NEWTON_ITERATIONS, NEWTON_TOLERANCE = 10, 0.02
+
+
+class Newton(NamedTuple):
+    """The linearised elements of one stage. `carry` and `move` are those of the nodes."""
+
+    known: Array
+    """The strain that the earlier stages give."""
+    growth: Array
+    """Of the strain, from `known`."""
+    give: Array
+    """χ"""
+    stiffness: Array
+    change: Array
+    """Of g."""
+    carry: Array
+    move: Array
 
 
 class Line(NamedTuple):
@@ -56,80 +59,101 @@ class Line(NamedTuple):
     velocity: Array
     """Of each node."""
     control: Array
-    scratch: Array
-    """KNOWN … MOVE"""
+    newton: Newton
     moments: Array
+    """Scratch for a link's."""
     level: Array
     """Φ − ½ in each cell, and its rate."""
-    totals: Array
-    """WORK … MOST_NEGATIVE. TAKEN_UP is Σ∫m dε: the energy stored, and the heat of the springs."""
+    totals: Any
+    """`taken_up` is Σ∫m dε: the energy stored, and the heat of the springs. `contrast` is the
+    largest range that Φ has had along the chain."""
 
     @classmethod
     def allocate(
-        cls, cells: int, counts: Array, drags: Array, links: isotension.Laws, *constants: float
+        cls,
+        cells: int,
+        counts: Array,
+        drags: Array,
+        links: isotension.Laws,
+        *,
+        held: bool,
+        width: float,
+        tolerance: float,
     ) -> "Line":
-        """At rest. The `constants` are `held`, `width` and `tolerance`."""
-        n, (held, width, tolerance) = counts.size, constants
-        shapes = [*[(3, n)] * 4, (3, n + 1), 3, (6, n + 1), 5, (2, cells), 5]
-        arrays = (np.zeros(cast(Any, shape)) for shape in shapes)
-        return cls(cells, counts, drags, links, bool(held), width, tolerance, *arrays)
+        """At rest."""
+        elements = counts.size
+        return cls(
+            cells=cells,
+            counts=counts,
+            drags=drags,
+            links=links,
+            held=held,
+            width=width,
+            tolerance=tolerance,
+            strain=np.zeros((3, elements)),
+            rate=np.zeros((3, elements)),
+            drive=np.zeros((3, elements)),
+            tension=np.zeros((3, elements)),
+            velocity=np.zeros((3, elements + 1)),
+            control=np.zeros(3),
+            newton=Newton(**{name: np.zeros(elements + 1) for name in Newton._fields}),
+            moments=np.zeros(5),
+            level=np.zeros((2, cells)),
+            # Checkpoints store the totals in this order.
+            totals=record(work=0, viscous_loss=0, taken_up=0, contrast=0, most_negative=0),
+        )
 
 
 @inlined
-def _number(c: Cells, row: int, cell: int) -> float:
-    return c.numbers[row, cell // LANES, cell % LANES]
+def _number(numbers: Array, cell: int) -> float:
+    return numbers[cell // LANES, cell % LANES]
 
 
 @inlined
-def _set_number(line: Line, c: Cells, row: int, values: Array) -> None:
-    for cell in range(c.numbers.shape[1] * LANES):
-        c.numbers[row, cell // LANES, cell % LANES] = values[min(cell, line.cells - 1)]
+def _set_numbers(line: Line, numbers: Array, values: Array) -> None:
+    for cell in range(numbers.size):
+        numbers[cell // LANES, cell % LANES] = values[min(cell, line.cells - 1)]
 
 
 @inlined
 def _linearise(line: Line, c: Cells, stage: int, duration: float) -> None:
-    """Each element's GROWTH from its KNOWN strain, its tension, its YIELD χ and its STIFFNESS."""
-    s, drive, tension = line.scratch, line.drive[stage], line.tension[stage]
-    _set_number(line, c, DRIVE, drive)
+    """Find each element's growth, tension, give and stiffness at the present g."""
+    s, drive, tension = line.newton, line.drive[stage], line.tension[stage]
+    _set_numbers(line, c.numbers.drive, drive)
     fokker_planck.respond(c, stage, duration)
     for e in range(line.counts.size):
         if e < line.cells:
-            friction = 1 / (_number(c, MOBILITY, e) * duration)
-            s[GROWTH, e], s[YIELD, e] = _number(c, MEAN, e) - s[KNOWN, e], _number(c, COMPLIANCE, e)
-            tension[e], s[STIFFNESS, e] = (
-                drive[e] - friction * s[GROWTH, e],
-                1 / s[YIELD, e] - friction,
-            )
+            friction = 1 / (_number(c.numbers.mobility, e) * duration)
+            s.growth[e] = _number(c.numbers.mean, e) - s.known[e]
+            s.give[e] = _number(c.numbers.compliance, e)
+            tension[e] = drive[e] - friction * s.growth[e]
+            s.stiffness[e] = 1 / s.give[e] - friction
         elif line.held and e == line.counts.size - 1:
-            tension[e], s[STIFFNESS, e], s[GROWTH, e], s[YIELD, e] = (
-                line.control[stage],
-                0,
-                0,
-                math.inf,
-            )
+            tension[e], s.give[e] = line.control[stage], math.inf
+            s.stiffness[e] = s.growth[e] = 0.0
         else:
             law = line.links.counts.size - (line.counts.size - line.held - e)
             isotension.moments(line.links, law, drive[e], line.moments)
-            s[GROWTH, e] = line.moments[isotension.STRAIN] - s[KNOWN, e]
-            s[YIELD, e] = c.beta * line.moments[isotension.VARIANCE]
-            tension[e], s[STIFFNESS, e] = drive[e], 1 / s[YIELD, e]
+            s.growth[e] = line.moments[isotension.STRAIN] - s.known[e]
+            s.give[e] = c.beta * line.moments[isotension.VARIANCE]
+            tension[e], s.stiffness[e] = drive[e], 1 / s.give[e]
 
 
 @inlined
 def _move_nodes(line: Line, stage: int, duration: float) -> None:
-    """Solve γ·MOVE/τ = the net force, with the linearised elements."""
-    s, tension, n = line.scratch, line.tension[stage], line.counts.size
-    s[MOVE, 0], s[CARRY, 0], s[MOVE, n] = 0.0, 0.0, 0.0 if line.held else line.control[stage]
+    """Solve γ·move/τ = the net force, with the linearised elements."""
+    s, tension, n = line.newton, line.tension[stage], line.counts.size
+    s.move[0], s.carry[0], s.move[n] = 0.0, 0.0, 0.0 if line.held else line.control[stage]
     for e in range(0 if line.held else n):
-        s[MOVE, n] -= line.counts[e] * s[KNOWN, e]
+        s.move[n] -= line.counts[e] * s.known[e]
     for i in range(1, n):
-        behind, ahead = s[STIFFNESS, i - 1] / line.counts[i - 1], s[STIFFNESS, i] / line.counts[i]
-        force = tension[i] - s[STIFFNESS, i] * s[GROWTH, i]
-        force -= tension[i - 1] - s[STIFFNESS, i - 1] * s[GROWTH, i - 1]
-        inverse = 1 / (line.drags[i] / duration + ahead + behind * (1 - s[CARRY, i - 1]))
-        s[CARRY, i], s[MOVE, i] = ahead * inverse, (force + behind * s[MOVE, i - 1]) * inverse
+        behind, ahead = s.stiffness[i - 1] / line.counts[i - 1], s.stiffness[i] / line.counts[i]
+        force = tension[i] - s.stiffness[i] * s.growth[i]
+        force -= tension[i - 1] - s.stiffness[i - 1] * s.growth[i - 1]
+        inverse = 1 / (line.drags[i] / duration + ahead + behind * (1 - s.carry[i - 1]))
+        s.carry[i], s.move[i] = ahead * inverse, (force + behind * s.move[i - 1]) * inverse
     for i in range(n - 1, 0, -1):
-        s[MOVE, i] += s[CARRY, i] * s[MOVE, i + 1]
+        s.move[i] += s.carry[i] * s.move[i + 1]
 
 
 @kernel
@@ -137,32 +161,32 @@ def solve_stage(
     line: Line, c: Cells, stage: int, duration: float, first: float, second: float
 ) -> bool:
     """Solve y = y₀ + first·y₀′ + second·(y′ in the stage before) + duration·y′, from `drive`."""
-    s, n, drive = line.scratch, line.counts.size, line.drive[stage]
+    s, n, drive = line.newton, line.counts.size, line.drive[stage]
     fokker_planck.collect_known(c, stage, first, second)
     for e in range(n):
         known = line.strain[0, e] + first * line.rate[0, e] + second * line.rate[stage - 1, e]
-        s[KNOWN, e] = _number(c, KNOWN_MEAN, e) if e < line.cells else known
+        s.known[e] = _number(c.numbers.known_mean, e) if e < line.cells else known
     for _ in range(NEWTON_ITERATIONS):
         _linearise(line, c, stage, duration)
         _move_nodes(line, stage, duration)
         size = 0.0
         for e in range(n):
-            growth = (s[MOVE, e + 1] - s[MOVE, e]) / line.counts[e]
-            correction = growth - s[GROWTH, e]
-            line.strain[stage, e], line.rate[stage, e] = s[KNOWN, e] + growth, growth / duration
-            line.tension[stage, e] += s[STIFFNESS, e] * correction
-            s[CARRY, e] = change = correction / s[YIELD, e]
+            growth = (s.move[e + 1] - s.move[e]) / line.counts[e]
+            correction = growth - s.growth[e]
+            line.strain[stage, e], line.rate[stage, e] = s.known[e] + growth, growth / duration
+            line.tension[stage, e] += s.stiffness[e] * correction
+            s.change[e] = change = correction / s.give[e]
             drive[e] += change
             # What the linear update leaves out: the response changes over a tension of kT/width.
             curved = min(1.0, c.beta * line.width * abs(change))
-            size = max(size, abs(correction) * curved if s[YIELD, e] > 0 else math.inf)
+            size = max(size, abs(correction) * curved if s.give[e] > 0 else math.inf)
             if not math.isfinite(change):
                 return False
         if size < NEWTON_TOLERANCE * line.tolerance * line.width:
-            _set_number(line, c, CHANGE, s[CARRY])
+            _set_numbers(line, c.numbers.change, s.change)
             fokker_planck.finish_stage(c, stage, duration)
             for i in range(n + 1):
-                line.velocity[stage, i] = s[MOVE, i] / duration
+                line.velocity[stage, i] = s.move[i] / duration
             return True
     return False
 
@@ -193,13 +217,13 @@ def attempt(line: Line, c: Cells, step: float, inner: float, end: float) -> floa
     fokker_planck.estimate_errors(c, step)
     size, springs, negative = 0.0, 0.0, 0.0
     for e in range(line.cells):
-        size += line.counts[e] * (_number(c, DISTANCE, e) / line.width) ** 4
-        springs, negative = springs + line.counts[e], max(negative, _number(c, NEGATIVE, e))
+        size += line.counts[e] * (_number(c.numbers.distance, e) / line.width) ** 4
+        springs, negative = springs + line.counts[e], max(negative, _number(c.numbers.negative, e))
     # In a slow pull the densities follow the loading exactly, and only the work limits the step.
     bend, travel = 0.0, _tip(line, 2) - _tip(line, 0)
     for stage in range(3):
         bend += ERROR[stage] * (_force(line, stage) * travel)
-    energy = springs / c.beta + line.totals[VISCOUS_LOSS]
+    energy = springs / c.beta + line.totals.viscous_loss
     return max((size / springs) ** 0.25, negative, abs(bend) / energy) / line.tolerance
 
 
@@ -207,17 +231,17 @@ def attempt(line: Line, c: Cells, step: float, inner: float, end: float) -> floa
 def accept(line: Line, c: Cells, step: float) -> None:
     """Add the step to the totals, and make its end the state."""
     totals, forces = line.totals, (_force(line, 0), _force(line, 1), _force(line, 2))
-    totals[WORK] += integral(forces, (_tip(line, 0), _tip(line, 1), _tip(line, 2)))
+    totals.work += integral(forces, (_tip(line, 0), _tip(line, 1), _tip(line, 2)))
     for e in range(line.counts.size - line.held):
-        totals[TAKEN_UP] += line.counts[e] * integral(
+        totals.taken_up += line.counts[e] * integral(
             column(line.tension, e), column(line.strain, e)
         )
     for stage in range(3):
         for i in range(line.drags.size):
             loss = line.drags[i] * line.velocity[stage, i] ** 2
-            totals[VISCOUS_LOSS] += step * QUADRATURE[stage] * loss
+            totals.viscous_loss += step * QUADRATURE[stage] * loss
     for e in range(line.cells):
-        totals[MOST_NEGATIVE] = max(totals[MOST_NEGATIVE], _number(c, NEGATIVE, e))
+        totals.most_negative = max(totals.most_negative, _number(c.numbers.negative, e))
     for e in range(line.counts.size):
         line.strain[0, e] = line.strain[2, e]
     line.control[0] = line.control[2]
@@ -242,9 +266,12 @@ def survey(line: Line, c: Cells, stage: int) -> None:
     fokker_planck.adopt(c, stage)
     low, high = math.inf, -math.inf
     for e in range(line.cells):
-        line.level[0, e], line.level[1, e] = _number(c, FRACTION, e) - 0.5, _number(c, SWITCHING, e)
+        line.level[0, e], line.level[1, e] = (
+            _number(c.numbers.fraction, e) - 0.5,
+            _number(c.numbers.switching, e),
+        )
         low, high = min(low, line.level[0, e]), max(high, line.level[0, e])
-    line.totals[CONTRAST] = max(line.totals[CONTRAST], high - low)
+    line.totals.contrast = max(line.totals.contrast, high - low)
 
 
 @kernel

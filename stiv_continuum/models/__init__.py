@@ -5,13 +5,14 @@ from stiv_continuum.models.chain import Chain
 from stiv_continuum.models.continuum import Continuum
 from stiv_continuum.models.density import Density
 from stiv_continuum.models.equilibrium import Equilibrium
+from stiv_continuum.models.jumps import Jumps
 from stiv_continuum.models.langevin import Langevin
 from stiv_continuum.models.limit import Limit
 from stiv_continuum.results.stored import StoredResult
 
 MODELS: dict[str, Model] = {
     model.name: model
-    for model in (Continuum(), Limit(), Chain(), Langevin(), Density(), Equilibrium())
+    for model in (Continuum(), Limit(), Chain(), Langevin(), Jumps(), Density(), Equilibrium())
 }
 
 

@@ -90,6 +90,10 @@ class Model(ABC):
         own = {key: problem.case.value(key) for key in self.fixed_keys}
         return problem.physics() | problem.mesh_physics() | own
 
+    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> Problem:
+        """The problem with which to resume a run that began with this `physics`."""
+        return problem
+
     def step_key(self, case: CaseTables) -> str | None:
         """The key that sets this case's time steps."""
         return self.tolerance_key

@@ -1,6 +1,6 @@
 """A free-form density of strain for each spring, which hops over barriers."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
@@ -49,6 +49,22 @@ class Density(Model):
         densities = 4.0 * TYPICAL_POINTS * problem.case.density.resolution * (problem.cells + 16)
         remedy = "lower mesh.cells or density.resolution, or give a sequence with fewer changes"
         return Cost(40 * densities, remedy, 40.0 * problem.cells, 1.5 * densities, 2 * densities)
+
+    def physics(self, problem: Problem) -> dict[str, Any]:
+        # Checkpoints from before the key existed have no recoil, and no such entry.
+        recoil = {"density.recoil": True} if problem.case.density.recoil else {}
+        return super().physics(problem) | recoil
+
+    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> Problem:
+        if "density.recoil" in physics or not problem.case.density.recoil:
+            return problem
+        problem = Problem(problem.case.replace({"density.recoil": False}))
+        self.check(problem)
+        problem.notes.append(
+            "This run began without the neighbours' recoil, so it goes on with density.recoil = "
+            "false, and hops too often. Use --overwrite to run it anew with recoil."
+        )
+        return problem
 
     def step_key(self, case: CaseTables) -> str | None:
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key

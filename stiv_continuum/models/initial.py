@@ -57,7 +57,7 @@ def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussi
     else:
         return None, None
     state = _checked(problem, nodes.size, mean, covariance)
-    return _with_bead(system, *state) if problem.links == 2 else state
+    return with_bead(system, *state) if problem.links == 2 else state
 
 
 def refined_state(problem: Problem) -> tuple[Array, Array, Array] | None:
@@ -131,7 +131,7 @@ def _checked(problem: Problem, size: int, mean: Array | None, covariance: Array 
     return mean, covariance
 
 
-def _with_bead(system: "SpringChain", mean: Array | None, covariance: Array | None) -> Gaussian:
+def with_bead(system: "SpringChain", mean: Array | None, covariance: Array | None) -> Gaussian:
     """Add the free end of the linker, in equilibrium between the chain's end and the device."""
     from discrete_ref.isotension.springs import Isotension
 

@@ -70,6 +70,11 @@ class StoredResult:
         return np.array(self.summary["crossing_times"], float)
 
     @property
+    def lost_work(self) -> float:
+        """The work less the free energy gained, at the end. NaN if the entropy is not known."""
+        return float(self["heat"][-1] + self["entropy"][-1] - self["entropy"][0])
+
+    @property
     def springs(self) -> int:
         """The number of springs in the chain."""
         return self.summary.get("springs") or self.crossing_times.size
@@ -115,6 +120,11 @@ class StoredResult:
         """mean, strain, strain_variance, phase_fraction and stress, with a row per output time."""
         with self._open() as file:
             return {name: file[name][: self["time"].size] for name in file.attrs["fields"]}
+
+    def by_spring(self, field: str, row: int, springs: int) -> Array:
+        """One row of a field, at the centres of that many equal springs."""
+        places = (np.arange(springs) + 0.5) / springs
+        return self.fields[field][row, np.cumsum(self.weights)[:-1].searchsorted(places)]
 
     @cached_property
     def snapshot_times(self) -> Array:

@@ -20,10 +20,12 @@ from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.fronts import measure_fronts
-from stiv_continuum.models.hopping import check_hopping
+from stiv_continuum.models.hopping.check import check_hopping
 from stiv_continuum.results import checkpoint
+from stiv_continuum.results.folder import SWITCHES
 from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.recorder import Recorder
+from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.running import observers
 from stiv_continuum.running.curves import reference_curves
@@ -36,15 +38,20 @@ class OutputLoop:
 
     def __init__(self, problem: Problem, team: Team, folder: Path, checkpoints: bool) -> None:
         self.problem, self.team, self.folder = problem, team, folder
-        self._checkpoints, self._physics = checkpoints, MODELS[problem.case.model].physics(problem)
-        self._seconds = 0.0
-        self._constants = {"case": problem.case.resolved(), "versions": libraries.versions()}
+        self._checkpoints, self._seconds = checkpoints, 0.0
         self._recorder = Recorder(folder)
 
     def execute(self, resume: bool, progress: Callable[[float], None] | None) -> None:
         """Run to the end, or raise with the reason written in the summary."""
-        saved = self.team.on_root(self._check_resumable) if resume else None
-        MODELS[self.problem.case.model].load_libraries()  # so that their threads are limited too
+        model = MODELS[self.problem.case.model]
+        saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
+        if saved and saved.physics["model"] == model.name:
+            self.problem = model.as_begun(self.problem, saved.physics)
+        self._physics = model.physics(self.problem)
+        self._constants = {"case": self.problem.case.resolved(), "versions": libraries.versions()}
+        if saved:
+            self.team.on_root(lambda: self._check_resumable(saved))
+        model.load_libraries()  # so that their threads are limited too
         # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
         with threadpool_limits(1):
             self._execute(saved, progress)
@@ -76,10 +83,7 @@ class OutputLoop:
             self._recorder.close()
         self.simulation.close()
 
-    def _check_resumable(self) -> checkpoint.Saved | None:
-        saved = checkpoint.read_header(self.folder)
-        if saved is None:
-            return None
+    def _check_resumable(self, saved: checkpoint.Saved) -> None:
         checkpoint.require_same_physics(saved.physics, self._physics, self.folder)
         if saved.time > self.problem.case.time.end:
             raise InputError(f"time.end is before {saved.time:g}, which the run has reached")
@@ -90,7 +94,6 @@ class OutputLoop:
             > 1e-9 * np.abs(extension).max()
         ):
             raise InputError(f"loading has changed since {self.folder} was run: use another --out")
-        return saved
 
     def _begin(self, saved: checkpoint.Saved | None) -> None:
         """Lay out the files for the times still to come."""
@@ -189,6 +192,8 @@ class OutputLoop:
                 summary["energy_balance_error"] = observers.energy_balance_error(series)
                 result = StoredResult.load(self.folder)
                 self._add_fronts(summary, result)
+                if (events := self.simulation.events()) is not None:
+                    write_series(self.folder / SWITCHES, events)
                 self._assess(summary, result)
             recorder.report(summary)
 

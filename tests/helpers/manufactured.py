@@ -8,7 +8,7 @@ from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.assembled.forms import fem, tensor_square
 from stiv_continuum.fem.assembled.support import compiling, nearest
 from stiv_continuum.fem.simulation import ContinuumSimulation
-from stiv_continuum.fem.space import MPI
+from stiv_continuum.fem.space import MPI, shape_functions
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
 
@@ -24,13 +24,28 @@ def covariance(x, y, t, library=np):
     return 0.02 * (1 + 3 * t) * first * (1 + x) * (1 + y) + 0.002 * (1 - t) * second
 
 
+def level_mean(x, t, library=np):
+    """With ∂ε/∂x = 0 at both ends, as a coupling demands."""
+    waves = 0.15 * (1 + 2 * t) * library.sin(np.pi * x) + 0.03 * library.sin(2 * np.pi * x)
+    return (0.2 + t) * x + waves
+
+
+def level_covariance(x, y, t, library=np):
+    first, second = (library.sin(k * np.pi * x) * library.sin(k * np.pi * y) for k in (1, 2))
+    return 0.04 * (1 + 3 * t) * first + 0.002 * (1 - t) * second
+
+
+def solution(space):
+    return (level_mean, level_covariance) if space.coupling else (mean, covariance)
+
+
 class Sources:
     """The residuals of the exact solution for u = z²/2 + z⁴/4, at the nodes."""
 
     def __init__(self, space):
         self.square = tensor_square(space.vertices, MPI.COMM_SELF)
         (x, y), self.time = ufl.SpatialCoordinate(self.square), fem.Constant(self.square, 0.0)
-        t = ufl.variable(self.time)
+        t, (mean, covariance) = ufl.variable(self.time), solution(space)
 
         def averages(position):
             a, b = ufl.variable(position), ufl.variable(position)
@@ -43,6 +58,9 @@ class Sources:
         (stress, w_x), (_, w_y), sigma = averages(x), averages(y), covariance(x, y, t, ufl)
         for_mean = ufl.diff(mean(x, t, ufl), t) - stress.dx(0) / DRAG
         for_sigma = ufl.diff(sigma, t) - (w_x * sigma.dx(0)).dx(0) - (w_y * sigma.dx(1)).dx(1)
+        if bonds := space.coupling / DRAG:
+            for_mean += bonds * mean(x, t, ufl).dx(0, 0, 0, 0)
+            for_sigma += bonds * (sigma.dx(0, 0, 0, 0) + sigma.dx(1, 1, 1, 1))
         points = np.dstack(np.meshgrid(*[space.lobatto.points] * 2)).reshape(-1, 2)
         with compiling() as jit:
             values = ufl.as_vector([x, y, for_mean, for_sigma])
@@ -88,7 +106,8 @@ class ForcedCovariance(TensorCovariance):
 class Manufactured(ContinuumSimulation):
     def __init__(self, space, end, step):
         potential, x = Polynomial([0, 0, 0.5, 0, 0.25]), space.grid.nodes
-        system = SpringChain(potential, Ramp(0.2, 1), springs=1, drag=DRAG, beta=1)
+        bath, (mean, covariance) = {"drag": DRAG, "beta": 1}, solution(space)
+        system = SpringChain(potential, Ramp(0.2, 1), springs=1, coupling=space.coupling, **bath)
         start = mean(x, 0), lambda rows: covariance(x[1:-1, None], x[1:-1], 0)[rows]
         self.sources = Sources(space)
         super().__init__(system, end, space, 0.0, start, MPI.COMM_SELF, Solver(fixed_step=step))
@@ -101,3 +120,18 @@ class Manufactured(ContinuumSimulation):
     def _begin(self, mean, covariance):
         self.stepper.drive = lambda time: self.sources(time)[0, :, 0]
         super()._begin(mean, covariance)
+
+
+def vertices(cells, graded):
+    s = np.linspace(0, 1, cells + 1)
+    return np.expm1(s) / np.expm1(1) if graded else s
+
+
+def l2_errors(space, mean, covariance, exact_mean, exact_covariance):
+    points, weights = np.polynomial.legendre.leggauss(6)
+    x = (space.vertices[:-1, None] + np.outer(space.widths, (points + 1) / 2)).ravel()
+    w, basis = np.outer(space.widths, weights / 2).ravel(), np.zeros((x.size, mean.size))
+    for cell, nodes in enumerate(space.cell_nodes):
+        basis[6 * cell : 6 * cell + 6, nodes] = shape_functions(space.degree, (points + 1) / 2)
+    squares = (basis @ covariance @ basis.T - exact_covariance(x[:, None], x)) ** 2
+    return np.sqrt([w @ (basis @ mean - exact_mean(x)) ** 2, w @ squares @ w])

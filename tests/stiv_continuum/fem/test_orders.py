@@ -3,26 +3,12 @@
 import manufactured
 import numpy as np
 import pytest
+from manufactured import l2_errors, vertices
 from support import example, order, report
 
 from discrete_ref import Biquadratic, Ramp, Sine
 from stiv_continuum import run
-from stiv_continuum.fem.space import IntervalSpace, shape_functions
-
-
-def vertices(cells, graded):
-    s = np.linspace(0, 1, cells + 1)
-    return np.expm1(s) / np.expm1(1) if graded else s
-
-
-def l2_errors(space, mean, covariance, exact_mean, exact_covariance):
-    points, weights = np.polynomial.legendre.leggauss(6)
-    x = (space.vertices[:-1, None] + np.outer(space.widths, (points + 1) / 2)).ravel()
-    w, basis = np.outer(space.widths, weights / 2).ravel(), np.zeros((x.size, mean.size))
-    for cell, nodes in enumerate(space.cell_nodes):
-        basis[6 * cell : 6 * cell + 6, nodes] = shape_functions(space.degree, (points + 1) / 2)
-    squares = (basis @ covariance @ basis.T - exact_covariance(x[:, None], x)) ** 2
-    return np.sqrt([w @ (basis @ mean - exact_mean(x)) ** 2, w @ squares @ w])
+from stiv_continuum.fem.space import IntervalSpace
 
 
 def assert_orders(what, cells, errors, expected, largest):

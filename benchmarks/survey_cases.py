@@ -1,0 +1,94 @@
+"""Random cycles for the survey of models, in units of kT and of a mass's drag."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from discrete_ref import Biquadratic, Polynomial, SpringChain, Tabulated, TwoState
+from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.potentials.base import Potential
+from stiv_continuum import Case
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.models.system import given_system
+
+WELLS = ("two-state", "quartic", "cusp", "table")
+DEVICES = ("extension", "force", "trap", "linker", "extension")
+MASS_STEPS = 4e9  # Langevin's budget for one case: about ten seconds
+STEP, CUSP_STEP = 0.04, 0.005  # of the fastest drag time. Euler's bias is large at a cusp
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(random.uniform(math.log(low), math.log(high)))
+
+
+def _potential(random: np.random.Generator, well: str, barrier: float) -> Potential:
+    """With a step of about 2, and wells whose stiffnesses differ by up to 30 times."""
+    ratio = _log_uniform(random, 1 / 30, 30)
+    if well == "quartic":
+        return Polynomial([barrier, 0, -2 * barrier, 0, barrier])
+    if well == "cusp":
+        first = 2 / (1 + math.sqrt(ratio))
+        return Biquadratic(2 * barrier / first**2, first, 2 * barrier / (2 - first) ** 2, 2 - first)
+    if well == "two-state":
+        k2 = barrier / 2 * (1 + ratio**-0.5) ** 2 * _log_uniform(random, 1.3, 6)
+        return TwoState(-3 / (ratio * k2), ratio * k2, 2 - 3 / k2, k2, 3.0, barrier)
+    z, skew = np.linspace(-2, 2, 161), random.uniform(-0.7, 0.7)
+    energy = barrier * (z**2 - 1) ** 2 * (1 + skew * np.tanh(2 * z)) / (1 + 0.5 * z**2)
+    return Tabulated(z, force=np.gradient(energy, z, edge_order=2))
+
+
+def _device(random: np.random.Generator, kind: str, springs: int) -> dict[str, Any]:
+    trap = {
+        "kind": "trap",
+        "stiffness": _log_uniform(random, 0.2, 5),
+        "drag": _log_uniform(random, 1, 8),
+    }
+    if kind == "linker":
+        linker = {
+            "contour_length": 10.0 + springs,
+            "persistence_length": 1.0,
+            "stretch_modulus": 200.0,
+        }
+        return (trap if random.random() < 0.5 else {}) | {"linker": linker}
+    return trap if kind == "trap" else {"kind": kind}
+
+
+def random_cycle(seed: int, index: int) -> Case:
+    """There and back, and then a rest, so that the work is all lost. Every sixth case is cold."""
+    random, cold = np.random.default_rng([seed, index]), index % 6 == 5
+    well, kind = WELLS[index % len(WELLS)], DEVICES[index % len(DEVICES)]
+    barrier = _log_uniform(random, 20, 100) if cold else random.uniform(3, 9)
+    springs = max(round(_log_uniform(random, 0.8, 64)), 2 if kind == "extension" else 1)
+    potential = _potential(random, well, barrier)
+    wall = _log_uniform(random, 0.1, 4) * barrier if random.random() < 0.4 and springs > 1 else 0.0
+    case = Case(
+        units="spring",
+        springs=springs,
+        potential=potential,
+        coupling={"stiffness": wall / 2},
+        device=_device(random, kind, springs),
+        bath={"drag": 1.0, "beta": 1.0},
+        loading={"start": 0.0, "rate": 0.0},
+        time={"end": 1.0, "outputs": 100, "snapshots": 0},
+    )
+    low, high = _ends(given_system(Problem(case)), cold or wall > barrier)
+    paths = max(64, 64 * (16 // springs))
+    stiffest = potential.stiffest(*potential.span) + 2 * wall
+    step = (CUSP_STEP if well == "cusp" else STEP) / stiffest
+    end = MASS_STEPS * step / (paths * springs) / _log_uniform(random, 1, 300 if cold else 30)
+    points = [[0.0, low], [0.45 * end, high], [0.9 * end, low], [end, low]]
+    sampling = {"paths": paths, "step": step, "entropy_paths": 0, "threads": 1}
+    return case.replace({"loading": {"points": points}, "time.end": end, "langevin": sampling})
+
+
+def _ends(system: SpringChain, past_the_spinodal: bool) -> tuple[float, float]:
+    """The loading's values at which each phase is favoured by 10 kT, or the other is gone."""
+    maxwell = Coexistence.of(system.potential).tension
+    tensions = maxwell + np.array([-5.0, 5.0])
+    if past_the_spinodal:
+        beyond = maxwell + 1.1 * (np.array(system.potential.spinodal) - maxwell)
+        tensions = np.array([min(tensions[0], beyond[0]), max(tensions[1], beyond[1])])
+    if not system.device.holds_force:
+        tensions = system.isotension().at(tensions).strain @ system.isotension().counts
+    return float(tensions[0]), float(tensions[1])

@@ -1,0 +1,107 @@
+"""The top and the width of a barrier that the rest of the chain tilts and flattens.
+
+The spring moves in W = u − fy + ½Ky², with y measured from its phase boundary. The width is
+
+    b = ∫F² exp(β(W − W_top)) dz
+
+where F(z) is the share of its own side's Boltzmann weight that lies further from the top than z.
+Over a high barrier F is 1, which gives Kramers' rate. F keeps the rate finite as the barrier goes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined
+from discrete_ref.jumps.ridge import POINTS, Ridge
+from discrete_ref.potentials.base import Potential
+from discrete_ref.system import SpringChain
+
+FORCES, STIFFNESSES, SAMPLES = 97, 24, 112
+MARGIN = 0.5  # of the range between the spinodal forces, on each side. Beyond it, b is held
+AXES = np.dtype(
+    [
+        (name, float)
+        for name in ("boundary", "least_force", "force_step", "stiffness", "first", "step")
+    ]
+)
+"""A type's phase boundary, its grid in f, the K in the middle of its table, and its grid in z."""
+
+
+class Barriers(NamedTuple):
+    """By type. The tables are over K/(K + `stiffness`) and f."""
+
+    axes: np.ndarray
+    tops: Array
+    log_widths: Array
+    energies: Array
+    """u along the ridge."""
+
+    @classmethod
+    def of(cls, system: SpringChain, ridges: list[Ridge | None]) -> "Barriers":
+        """A type with one well gets zeros."""
+        axes, energies = np.zeros(len(ridges), AXES), np.zeros((len(ridges), POINTS))
+        tops, log_widths = np.zeros((2, len(ridges), STIFFNESSES, FORCES))
+        for kind, (potential, ridge) in enumerate(zip(system.types, ridges, strict=True)):
+            if ridge is None:
+                continue
+            low, high = potential.spinodal
+            forces = low + (high - low) * np.linspace(-MARGIN, 1 + MARGIN, FORCES)
+            middle = (high - low) / max(np.ptp(ridge.strain), ridge.phases.step / 4)
+            grids = forces[0], forces[1] - forces[0], middle, ridge.strain[0]
+            axes[kind] = potential.barrier, *grids, np.ptp(ridge.strain) / (POINTS - 1)
+            energies[kind] = ridge.energy
+            for row in range(STIFFNESSES):
+                stiffness = middle * row / (STIFFNESSES - row)
+                tops[kind, row] = top = ridge.top(forces, stiffness, potential.barrier)
+                log_widths[kind, row] = np.log(
+                    width(potential, system.beta, top, forces, stiffness)
+                )
+        return cls(axes, tops, log_widths, energies)
+
+
+def width(potential: Potential, beta: float, top: Array, forces: Array, stiffness: float) -> Array:
+    """b at each of `forces`. The samples crowd towards the top, so a cusp is resolved too."""
+    spread = np.sqrt(potential.balanced_variance(potential.span, 1 / beta))
+    finest = 0.02 * spread.min() ** 2 / max(potential.width, spread.min())
+    distances = np.r_[np.geomspace(potential.width + 6 * spread.max(), finest, SAMPLES), 0.0]
+    total = np.zeros(forces.size)
+    for side in (-1, 1):
+        y = top[:, None] + side * distances - potential.barrier
+        energy = (
+            potential.energy(y + potential.barrier) - forces[:, None] * y + stiffness / 2 * y**2
+        )
+        rise = beta * (energy - energy[:, -1:])
+        weight = np.exp(rise.min(axis=1, keepdims=True) - rise)
+        beyond = cumulative_trapezoid(weight, -distances, initial=0)
+        with np.errstate(divide="ignore"):
+            total += np.trapezoid(np.exp(2 * np.log(beyond / beyond[:, -1:]) + rise), -distances)
+    return total
+
+
+@inlined
+def between(table: Array, row: float, column: float) -> float:
+    """Bilinear interpolation at fractional indices, which are held within the table."""
+    row, column = min(max(row, 0.0), table.shape[0] - 1), min(max(column, 0.0), table.shape[1] - 1)
+    i, j = min(int(row), table.shape[0] - 2), min(int(column), table.shape[1] - 2)
+    near = table[i, j] + (column - j) * (table[i, j + 1] - table[i, j])
+    far = table[i + 1, j] + (column - j) * (table[i + 1, j + 1] - table[i + 1, j])
+    return near + (row - i) * (far - near)
+
+
+@inlined
+def summit(
+    barriers: Barriers, kind: int, force: float, stiffness: float
+) -> tuple[float, float, float]:
+    """The strain at the top, u there, and log b."""
+    axes = barriers.axes[kind]
+    row = STIFFNESSES * (1 - axes.stiffness / (stiffness + axes.stiffness))
+    column = (force - axes.least_force) / axes.force_step
+    top = between(barriers.tops[kind], row, column)
+    place = (top - axes.first) / axes.step
+    point = min(max(int(place), 0), POINTS - 2)
+    before, after = barriers.energies[kind, point], barriers.energies[kind, point + 1]
+    energy = before + (place - point) * (after - before)
+    return top, energy, between(barriers.log_widths[kind], row, column)

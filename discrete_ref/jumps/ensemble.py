@@ -1,0 +1,268 @@
+"""An ensemble of hopping paths, each of them one simulated experiment."""
+
+import math
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from discrete_ref.arrays import Array, RowStream, State
+from discrete_ref.errors import InputError, require_positive
+from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.jumps import hops, measures, start, validity
+from discrete_ref.jumps.drag import Lengths, drag_loss
+from discrete_ref.jumps.landscape import BINS, Landscape
+from discrete_ref.jumps.patterns import Paths, arrange
+from discrete_ref.langevin.ensemble import cores
+from discrete_ref.langevin.statistics import add_rates
+from discrete_ref.records import record
+from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
+from discrete_ref.system import SpringChain
+
+MOST_HOPS, MOST_KEPT_HOPS = 2e9, 2e7  # in all paths: about half an hour, and about a gigabyte
+BATCHES, MOST_BATCHES = 256, 4096  # the fronts and the drag see the ends of the batches
+PIECES = 64  # straight ones, to the shortest feature of a curved loading
+SHOWN_PATHS, LOG_ROWS = 3, 1 << 16
+FAINT_FRONT = 0.25  # the least contrast in the phase fraction along the chain
+
+
+class JumpEnsemble(Simulation):
+    """Springs hop between their wells. A seed fixes the result on any thread count.
+
+    Args:
+        end: how long the run will be.
+        vertices: of the cells, from 0 to 1. By default each spring is one. A cell has one type.
+        phase_fraction: the chance that each spring starts in phase 2. By default, the paths start
+            in equilibrium.
+        phases: patterns to carry on instead, a row of 1 and 2 for each path. They are repeated if
+            there are too few.
+        keep_paths: whether `switches` keeps every hop.
+        most_hops: in all paths. A run that would need more is refused.
+    """
+
+    def __init__(
+        self,
+        system: SpringChain,
+        end: float,
+        *,
+        paths: int = 1000,
+        seed: int = 1,
+        vertices: ArrayLike | None = None,
+        phase_fraction: ArrayLike | None = None,
+        phases: ArrayLike | None = None,
+        keep_paths: bool = False,
+        threads: int | None = None,
+        most_hops: float = MOST_HOPS,
+    ) -> None:
+        require_positive(end=end)
+        if paths < 2:
+            raise InputError(f"paths is {paths}: a standard error needs at least 2")
+        if system.masses < 1:
+            raise InputError("one spring held at both ends cannot hop: give more, or a device")
+        self.system, self.paths, self._end = system, paths, end
+        edges = np.linspace(0, 1, system.springs + 1) if vertices is None else vertices
+        self.grid = Grid.between(np.asarray(edges, float))
+        self._land = land = Landscape.of(system, end, self.grid.nodes)
+        self._sizes = np.rint(self.grid.weights * system.springs)
+        self._kinks = system.loading.kinks()
+        self._piece = system.loading.longest_step(end) / PIECES
+        batches = max(BATCHES, 8 * self._kinks.size, 4 * end / system.loading.longest_step(end))
+        self._batch_time = end / min(batches, MOST_BATCHES)
+
+        self._paths = self._drawn(paths, seed, phase_fraction, phases)
+        self._require_few_hops(min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops)
+        bounds = np.linspace(0, paths, min(threads or cores(), paths) + 1).astype(int).tolist()
+        rows = LOG_ROWS if keep_paths else 0
+        self._shares = [(share, hops.Workspace.allocate(land, rows)) for share in pairwise(bounds)]
+        self._pool = ThreadPoolExecutor(len(self._shares))
+        self._keep_paths, self._hops = keep_paths, [np.empty(0, hops.HOP)]
+        self._active = np.zeros((2, paths))
+        self._totals = record(viscous_loss=0.0, viscous_rate=0.0, contrast=0.0)
+        self._now = self._settled()
+        self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
+        self.tracker = FrontTracker(self.grid.points, self._level())
+
+    def _drawn(
+        self, count: int, seed: int, fraction: ArrayLike | None, phases: ArrayLike | None
+    ) -> Paths:
+        land, springs = self._land, self.system.springs
+        if phases is None:
+            paths = Paths.allocate(land, count, np.random.SeedSequence(seed))
+            if fraction is None:
+                start.draw_equilibrium(self.system, land, paths)
+            else:
+                start.draw_independently(land, paths, np.broadcast_to(fraction, springs))
+        else:
+            given = np.array(phases, ndmin=2)
+            if given.shape[1:] != (springs,) or not np.isin(given, (1, 2)).all():
+                raise InputError(f"phases must have rows of {springs} entries, each 1 or 2")
+            given = (given == 2) & (land.mobility.factors > 0)
+            # The noise depends on the patterns, so that a second stage does not replay the first.
+            paths = Paths.allocate(land, count, np.random.SeedSequence([seed, zlib.crc32(given)]))
+            paths.phases[:] = given[np.arange(count) % len(given)]
+            arrange(land, paths)
+        paths.ledger["step"] = self._end
+        paths.ledger["wait"] = np.random.default_rng(paths.streams[0]).exponential(size=count)
+        return paths
+
+    def _require_few_hops(self, most: float) -> None:
+        """Try the first path with its rates slowed, so that few hops stand for the most allowed."""
+        allowed = most / self.paths
+        trial = int(min(allowed, 1e5 + 50 * self.system.springs))
+        land = self._land._replace(log_slowing=math.log(allowed / max(trial, 1)))
+        one = Paths.allocate(land, 1, np.random.SeedSequence(0))
+        one.phases[0] = self._paths.phases[0]
+        arrange(land, one)
+        one.ledger["step"], one.ledger["wait"] = self._end, 1.0
+        work, loading = hops.Workspace.allocate(land, 0), self._pieces(0.0, self._end)
+        if hops.advance_paths(land, one, (0, 1), work, loading, trial) == trial:
+            raise InputError(
+                f"this run would need over {most:.0e} hops, or {allowed:.3g} in each of its "
+                f"{self.paths:,} paths. Springs that hop so often are near equilibrium: use "
+                'model = "equilibrium" or "density", or fewer jumps.paths and no jumps.keep_paths'
+            )
+
+    def _pieces(self, first: float, last: float) -> tuple[Array, Array]:
+        """Times between which the loading is straight, and its values there."""
+        kinks = self._kinks[slice(*self._kinks.searchsorted([first, last]))]
+        count = max(1, math.ceil((last - first) / self._piece))
+        times = np.union1d(np.linspace(first, last, count + 1), kinks)
+        return times, self.system.loading.sample(times)
+
+    def advance(self, stop: float) -> None:
+        if stop - self.time > 1.5 * self._batch_time:
+            stop = self.time + self._batch_time
+        loading, before = self._pieces(self.time, stop), self._now.lengths
+
+        def advance_share(share: tuple[tuple[int, int], hops.Workspace]) -> list[np.ndarray]:
+            made, logs = LOG_ROWS, []
+            while made == LOG_ROWS:
+                made = hops.advance_paths(self._land, self._paths, *share, loading, LOG_ROWS)
+                logs.append(share[1].log[:made].copy())
+            hops.sample_active_springs(
+                self._land, self._paths, *share, loading[1][-1], self._active
+            )
+            return logs
+
+        for logs in self._pool.map(advance_share, self._shares):
+            self._hops += logs if self._keep_paths else []
+        duration, self.time = stop - self.time, stop
+        self.steps = int(self._paths.ledger["hops"].sum())
+        self._now = measures.PathStates.of(self.system, self._land, self._paths)
+        change = Lengths(*np.subtract(self._now.lengths, before))
+        loss, totals = drag_loss(self.system, change, self._active, duration), self._totals
+        totals.viscous_loss, totals.viscous_rate = totals.viscous_loss + loss, loss / duration
+        level, tension = self._level(), self._paths.ledger["tension"].mean()
+        totals.contrast = max(totals.contrast, np.ptp(level))
+        self.tracker.update(stop, level, stress=np.full(level.size, tension))
+
+    def _settled(self) -> measures.PathStates:
+        control, work = self.system.loading(self.time), self._shares[0][1]
+        hops.sample_active_springs(
+            self._land, self._paths, (0, self.paths), work, control, self._active
+        )
+        return measures.PathStates.of(self.system, self._land, self._paths)
+
+    def _level(self) -> Array:
+        return self._paths.switched.mean(axis=0) / self._sizes - 0.5
+
+    @property
+    def phases(self) -> np.ndarray:
+        """The phase, 1 or 2, of each spring. A row per path."""
+        return self._paths.phases + 1
+
+    @property
+    def path_work(self) -> Array:
+        """The work done on each path so far."""
+        lost = self._paths.ledger["loss"] + self._totals.viscous_loss
+        return self._now.free_energy - self._first_free_energy + lost
+
+    @property
+    def switches(self) -> np.ndarray:
+        """With `keep_paths`, every hop: its `path`, `time`, `spring`, `to_phase` and `force`."""
+        rows = np.concatenate(self._hops)
+        self._hops = [rows[np.argsort(rows["path"], kind="stable")]]
+        return self._hops[0]
+
+    def observe(self) -> Observation:
+        now, work, tension = self._now, self.path_work, self._paths.ledger["tension"]
+        samples = {"extension": now.lengths.tip, "force": tension, "work": work}
+        samples |= {"heat": work - now.energy + self._first_energy, "energy": now.energy}
+        values, errors = {}, {}
+        for name, each in samples.items():
+            values[name], errors[f"{name}_error"] = map(float, measures.mean_and_error(each))
+        mixing = measures.pattern_entropy(self._land, self._paths) / self.system.beta
+        scalars = thermodynamics(
+            **values,
+            entropy=float(np.mean(now.energy - now.free_energy)) + mixing,
+            viscous=self._totals.viscous_rate,
+            phase=math.nan,
+            viscous_loss=self._totals.viscous_loss,
+        )
+        for path in range(min(SHOWN_PATHS, self.paths)):
+            scalars[f"path_{path + 1}_extension"] = now.lengths.tip[path]
+            scalars[f"path_{path + 1}_force"] = tension[path]
+        kinds = self.system.type_at(self.grid.points)
+        fields = measures.cell_fields(self._paths, now, kinds, self._sizes)
+        self.min_strain_variance = min(self.min_strain_variance, fields["strain_variance"].min())
+        return Observation(scalars | errors, fields)
+
+    complete = staticmethod(add_rates)
+
+    def _histogram(self) -> np.ndarray:
+        return np.sum([work.histogram for _, work in self._shares], axis=0)
+
+    def matrices(self) -> dict[str, RowStream]:
+        forces = self._land.least_force + (np.arange(BINS) + 0.5) * self._land.bin_width
+        matrices = {"switching_forces": np.vstack([forces, self._histogram()])}
+        if self._keep_paths:
+            matrices["path_work"] = self.path_work[:, None]
+        return {name: RowStream.of(matrix) for name, matrix in matrices.items()}
+
+    def events(self) -> dict[str, Array] | None:
+        if not self._keep_paths:
+            return None
+        rows = self.switches
+        whole = {name: rows[name].astype(int) for name in ("path", "spring", "to_phase")}
+        return {name: whole.get(name, rows[name]) for name in hops.HOP.names or ()}
+
+    def no_front_reason(self) -> str | None:
+        noise = 3 / math.sqrt(self.paths * self._sizes.min())  # six standard errors of Φ = ½
+        if self._totals.contrast >= min(FAINT_FRONT + noise, 0.9):
+            return None
+        return "the springs hopped all along the chain at once"
+
+    def conditions(self) -> dict[str, float]:
+        return validity.figures(self.system, self._paths.ledger, self._totals.viscous_loss)
+
+    def warnings(self) -> list[str]:
+        return validity.warnings(self.conditions())
+
+    def _carried(self) -> dict[str, np.ndarray]:
+        arrays = self._paths._asdict()
+        arrays["ledger"] = self._paths.ledger.view(float).reshape(self.paths, -1)
+        return arrays | {
+            "first_energy": self._first_energy,
+            "first_free_energy": self._first_free_energy,
+        }
+
+    def state(self) -> State:
+        own = {name: self._totals[name] for name in self._totals.dtype.names}
+        own["histogram"] = self._histogram()
+        own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
+        return super().state() | self._carried() | own
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        for name, array in self._carried().items():
+            array[...] = state[name]
+        for name in self._totals.dtype.names:
+            self._totals[name] = state[name]
+        self._shares[0][1].histogram[:] = state["histogram"]
+        self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
+        self._now = measures.PathStates.of(self.system, self._land, self._paths)
+
+    def close(self) -> None:
+        self._pool.shutdown()

@@ -1,0 +1,183 @@
+"""The pattern of each path, kept sorted by group so that a hop costs the same for any length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import inlined, kernel
+from discrete_ref.jumps.bonds import Quadratic, with_pair
+from discrete_ref.jumps.landscape import Landscape
+from discrete_ref.langevin.normals import Words, next_bits, seeded_streams
+
+LEDGER = np.dtype(
+    [
+        (name, float)
+        for name in (
+            "time",
+            "step",  # the longest over which the rates were found to change little
+            "wait",  # the integral of the total rate that remains until the next hop
+            "tension",
+            "free_energy",  # G: Helmholtz's at a set length, and Gibbs's at a set force
+            "bond_energy",  # with the next two, the sum of all pairs' quadratics
+            "bond_slope",
+            "bond_bend",
+            "hops",
+            "loss",  # the sum of −ΔG over the hops
+            "gained",  # the length that the hops added
+            "shallow_hops",  # with a low barrier from both sides
+            "hasty_loss",  # the part of the loss from hops out of a well that had all but gone
+        )
+    ]
+)
+
+
+class Paths(NamedTuple):
+    """Every array has a row per path, but the random streams have a column."""
+
+    phases: np.ndarray
+    """0 or 1 for each spring."""
+    order: np.ndarray
+    """The springs, sorted by group."""
+    places: np.ndarray
+    """Of each spring in `order`."""
+    edges: np.ndarray
+    """Where each group starts in `order`, and where the last ends."""
+    weights: Array
+    """The sum of the mobility factors in each group."""
+    counts: Array
+    """Of each species."""
+    switched: np.ndarray
+    """The springs of each cell that are in phase 2."""
+    ledger: np.ndarray
+    streams: Words
+    probes: Words
+    """Streams for measuring, which leave the paths as they are."""
+
+    @classmethod
+    def allocate(cls, land: Landscape, count: int, seed: np.random.SeedSequence) -> "Paths":
+        """Set the `phases`, and then `arrange` them."""
+        springs, (own, probing) = land.cells.size, seed.spawn(2)
+        return cls(
+            phases=np.zeros((count, springs), np.uint8),
+            order=np.zeros((count, springs), np.int32),
+            places=np.zeros((count, springs), np.int32),
+            edges=np.zeros((count, land.groups.size + 1), np.int32),
+            weights=np.zeros((count, land.groups.size)),
+            counts=np.zeros((count, land.bonds.lengths.size)),
+            switched=np.zeros((count, land.cells[-1] + 1), np.int32),
+            ledger=np.zeros(count, LEDGER),
+            streams=seeded_streams(own, count).T.copy(),
+            probes=seeded_streams(probing, count).T.copy(),
+        )
+
+
+@inlined
+def uniform(streams: Words, path: int) -> float:
+    """A random number strictly between 0 and 1."""
+    return (float(next_bits(streams, path) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def bond_sum(paths: Paths, path: int) -> Quadratic:
+    """The coupling's free energy."""
+    ledger = paths.ledger[path]
+    return ledger.bond_energy, ledger.bond_slope, ledger.bond_bend
+
+
+@inlined
+def _set_bond_sum(paths: Paths, path: int, total: Quadratic) -> None:
+    ledger = paths.ledger[path]
+    ledger.bond_energy, ledger.bond_slope, ledger.bond_bend = total
+
+
+@inlined
+def group_of(land: Landscape, phases: np.ndarray, spring: int) -> int:
+    """In this pattern."""
+    group = land.first_group[spring] + int(phases[spring])
+    if land.coupled and spring > 0:
+        group += 2 * int(phases[spring - 1])
+    if land.coupled and spring + 1 < phases.size:
+        group += 4 * int(phases[spring + 1])
+    return group
+
+
+@kernel
+def arrange(land: Landscape, paths: Paths) -> None:
+    """Derive all else from the phases, in arrays that are still zero."""
+    for path in range(paths.ledger.size):
+        phases, edges, total = paths.phases[path], paths.edges[path], (0.0, 0.0, 0.0)
+        for spring in range(phases.size):
+            group = group_of(land, phases, spring)
+            species = land.groups[group]
+            edges[group] += 1
+            paths.weights[path, group] += land.mobility.factors[spring]
+            paths.counts[path, species.own] += 1
+            paths.switched[path, land.cells[spring]] += phases[spring]
+            total = with_pair(total, land.bonds, species.own, species.ahead, 1.0)
+        for group in range(1, edges.size):
+            edges[group] += edges[group - 1]
+        for spring in range(phases.size):
+            group = group_of(land, phases, spring)
+            edges[group] -= 1
+            paths.order[path, edges[group]], paths.places[path, spring] = spring, edges[group]
+        paths.counts[path, -1] = 0.0 if land.holds_force else 1.0  # the links
+        _set_bond_sum(paths, path, total)
+
+
+@inlined
+def _regroup(land: Landscape, paths: Paths, path: int, spring: int, group: int, new: int) -> None:
+    """Pass the spring over the few edges between its old group and its `new` one."""
+    order, places, edges = paths.order[path], paths.places[path], paths.edges[path]
+    paths.weights[path, group] -= land.mobility.factors[spring]
+    paths.weights[path, new] += land.mobility.factors[spring]
+    while group != new:
+        if group < new:
+            group += 1
+            edges[group] -= 1
+            place = edges[group]
+        else:
+            place = edges[group]
+            edges[group] += 1
+            group -= 1
+        other = order[place]
+        order[places[spring]], places[other] = other, places[spring]
+        order[place], places[spring] = spring, place
+
+
+@kernel
+def flip(land: Landscape, paths: Paths, path: int, spring: int) -> None:
+    """Move a spring to its other well."""
+    phases = paths.phases[path]
+    group, change = group_of(land, phases, spring), -1 if phases[spring] else 1
+    old, total = land.groups[group], bond_sum(paths, path)
+    _regroup(land, paths, path, spring, group, group + change)
+    for neighbour, stride in ((spring + 1, 2), (spring - 1, 4)):
+        if land.coupled and 0 <= neighbour < phases.size:
+            theirs = group_of(land, phases, neighbour)
+            _regroup(land, paths, path, neighbour, theirs, theirs + stride * change)
+    for species in (old.behind, old.ahead):
+        total = with_pair(total, land.bonds, old.own, species, -1.0)
+        total = with_pair(total, land.bonds, old.own + change, species, 1.0)
+    _set_bond_sum(paths, path, total)
+    phases[spring] += change
+    paths.counts[path, old.own] -= 1
+    paths.counts[path, old.own + change] += 1
+    paths.switched[path, land.cells[spring]] += change
+
+
+@inlined
+def pick(land: Landscape, paths: Paths, path: int, rates: Array, streams: Words) -> int:
+    """A spring, with a chance in proportion to its rate. `rates` are those of whole groups."""
+    total, group = 0.0, 0
+    for each in range(rates.size):
+        total += rates[each]
+    left = total * uniform(streams, path)
+    for each in range(rates.size):
+        if rates[each] > 0 and left > 0:
+            group, left = each, left - rates[each]
+    first, last = paths.edges[path, group], paths.edges[path, group + 1]
+    while True:
+        spring = paths.order[path, first + int((last - first) * uniform(streams, path))]
+        if land.mobility.factors[spring] > land.mobility.largest_factor * uniform(streams, path):
+            return spring

@@ -1,0 +1,36 @@
+"""The stretch of a potential on which the top of its barrier can lie."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.potentials.base import Potential
+
+POINTS = 513
+
+
+class Ridge(NamedTuple):
+    """From the greatest force before the barrier to the least force beyond it."""
+
+    strain: Array
+    energy: Array
+    phases: Coexistence
+
+    @classmethod
+    def of(cls, potential: Potential) -> "Ridge":
+        """For a bistable potential. At a cusp it has next to no length."""
+        phases, middle = Coexistence.of(potential), potential.barrier
+        gap = 1e-9 * phases.step
+        before = np.r_[phases.strain[phases.strain < middle], middle - gap]
+        beyond = np.r_[phases.strain[phases.strain > middle], middle + gap]
+        first = before[potential.force(before).argmax()]
+        last = beyond[potential.force(beyond).argmin()]
+        strain = np.linspace(first, last, POINTS)
+        return cls(strain, potential.energy(strain), phases)
+
+    def top(self, tension: Array, stiffness: float = 0.0, origin: float = 0.0) -> Array:
+        """Where u − pz + ½K(z − origin)² is highest, for each tension p."""
+        held = self.energy + stiffness / 2 * (self.strain - origin) ** 2
+        return self.strain[np.argmax(held - tension[..., None] * self.strain, axis=-1)]

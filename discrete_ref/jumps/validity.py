@@ -1,0 +1,61 @@
+"""Whether the assumptions of the jump model held. The limits come from the survey of models."""
+
+import numpy as np
+
+from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.system import SpringChain
+
+MOST_SHALLOW, MOST_HASTY, MOST_VISCOUS, DEAREST_WALL = 0.2, 0.3, 0.6, 0.8
+
+
+def wall_over_barrier(system: SpringChain) -> float:
+    """The largest ratio of a sharp wall's energy to the barrier, among the types."""
+    ratios = [0.0]
+    for potential in (p for p in system.types if p.bistable and system.coupling):
+        phases, kappa = Coexistence.of(potential), system.coupling
+        wells = potential.derivatives(phases.strain[[0, -1]])[2]
+        held = (wells + np.sqrt(wells**2 + 4 * wells * kappa)) / 2
+        ratios.append(phases.step**2 / (2 * (1 / kappa + np.sum(1 / held))) / phases.excess.max())
+    return max(ratios)
+
+
+def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dict[str, float]:
+    """The shares that `warnings` judges."""
+    hops, lost = ledger["hops"].sum(), ledger["loss"].mean() + viscous_loss
+    scale = max(lost, 0.1 / system.beta)  # a smaller loss than this is no loss
+    return {
+        "hops_per_path": hops / ledger.size,
+        "shallow_hop_share": ledger["shallow_hops"].sum() / max(hops, 1),
+        "hasty_loss_share": ledger["hasty_loss"].mean() / scale,
+        "viscous_loss_share": viscous_loss / scale,
+        "wall_over_barrier": wall_over_barrier(system),
+    }
+
+
+def warnings(found: dict[str, float]) -> list[str]:
+    """In plain words."""
+    notes = []
+    if found["shallow_hop_share"] > MOST_SHALLOW:
+        notes.append(
+            f"The barrier is low: in {found['shallow_hop_share']:.0%} of the hops it was under "
+            "3 kT from both sides, so the two wells are not separate states. Use "
+            'model = "density" or "langevin".'
+        )
+    if found["hasty_loss_share"] > MOST_HASTY:
+        notes.append(
+            f"The barrier is low when the springs switch: {found['hasty_loss_share']:.0%} of the "
+            "lost work comes from wells under 2 kT deep, which a spring leaves by sliding. Use "
+            'model = "density" or "langevin".'
+        )
+    if found["viscous_loss_share"] > MOST_VISCOUS:
+        notes.append(
+            f"The pull is not slow beside the chain's relaxation: drag takes "
+            f"{found['viscous_loss_share']:.0%} of the lost work, but this model gives all springs "
+            'one tension. Use model = "density" or "continuum".'
+        )
+    if found["wall_over_barrier"] > DEAREST_WALL:
+        notes.append(
+            f"A wall costs {found['wall_over_barrier']:.2g} times the barrier, so a spring does "
+            'not switch alone, as this model assumes. Use model = "continuum" or "langevin".'
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""Whether thermal hopping, which a Gaussian cannot do, would change a result."""

@@ -1,0 +1,55 @@
+"""Paths on which springs hop between their wells."""
+
+from typing import TYPE_CHECKING, Any
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
+from stiv_continuum.models.initial import earlier_result
+from stiv_continuum.results.stored import StoredResult
+
+if TYPE_CHECKING:
+    from discrete_ref.simulation import Simulation
+    from discrete_ref.system import SpringChain
+
+
+class Jumps(Model):
+    name = "jumps"
+    fixed_keys = tuple(f"jumps.{key}" for key in ("paths", "seed", "keep_paths"))
+    sampled = True
+
+    def check(self, problem: Problem) -> None:
+        require_equal_cells(problem, 'without the key springs, model = "jumps"')
+        require_a_mass(problem)
+        self.note_ignored_noise(problem)
+        if problem.case.initial.kind == "given":
+            raise InputError(
+                'model = "jumps" has no mean and covariance to be given: set initial.kind to '
+                '"equilibrium", "well" or "result"'
+            )
+
+    def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
+        paths, groups = problem.case.jumps.paths, 2 * len(problem.types)
+        if problem.case.coupling.stiffness:
+            groups = 8 * min(problem.springs, (len(problem.types) + 1) ** 3)
+        state = paths * (9.0 * problem.springs + 4 * problem.cells + 12 * groups + 200)
+        memory = 1.2 * state + 80.0 * paths * problem.cells + 100.0 * problem.springs
+        return Cost(memory, "lower jumps.paths", 80.0 * problem.cells, 8.0 * paths + 2e4, state)
+
+    def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        from discrete_ref.jumps.ensemble import JumpEnsemble
+
+        options: dict[str, Any] = problem.case.jumps.model_dump()
+        initial = problem.case.initial
+        if initial.kind == "well":
+            options["phase_fraction"] = initial.well - 1.0
+        elif initial.kind == "result":
+            result, row = earlier_result(problem, at_snapshot=None)
+            options["phase_fraction"] = result.by_spring("phase_fraction", row, system.springs)
+        return JumpEnsemble(system, problem.case.time.end, vertices=problem.vertices, **options)
+
+    def label(self, result: StoredResult) -> str:
+        paths = result.summary["case"]["jumps"]["paths"]
+        springs = "1 spring" if result.springs == 1 else f"{result.springs:,} springs"
+        return f"jumps, {springs}, {paths:,} paths"
