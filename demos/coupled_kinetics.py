@@ -16,7 +16,7 @@ from stiv_continuum.plots import panels
 out, paths, quick = options(__doc__, paths=64, full=512)
 SPRINGS, SPINODAL = 32, 2 / 27**0.5
 COUPLINGS = (0.0, 0.5) if quick else (0.0, 0.05, 0.1, 0.2, 0.5)
-DURATIONS = (300,) if quick else (300, 1000, 3000, 10_000)
+DURATIONS = (300,) if quick else (1000, 2000, 5000, 10_000)
 
 
 def pull(model: str, coupling: float, duration: float) -> Result:

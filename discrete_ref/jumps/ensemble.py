@@ -115,7 +115,7 @@ class JumpEnsemble(Simulation):
         one = Paths.allocate(land, 1, np.random.SeedSequence(0))
         one.phases[0] = self._paths.phases[0]
         arrange(land, one)
-        one.ledger["step"], one.ledger["wait"] = self._end, 1.0
+        one.ledger[["step", "wait", "pace"]] = self._end, 1.0, math.inf
         work, loading = hops.Workspace.allocate(land, 0), self._pieces(0.0, self._end)
         if hops.advance_paths(land, one, (0, 1), work, loading, trial) == trial:
             raise InputError(

@@ -16,6 +16,7 @@ from discrete_ref.jumps.patterns import Paths, flip, group_of, pick, uniform
 from discrete_ref.jumps.rates import find_rates, settle
 
 MOST_CHANGE = 0.4  # of a rate's logarithm in one step
+STEADY = 0.03  # a smaller change is neglected, which shifts a rate by 1% at most
 NEGLIGIBLE = 1e-5  # expected hops in a step, below which a rate may change by any factor
 SHALLOW, VANISHING = (
     3.0,
@@ -70,13 +71,16 @@ def _expected(work: Workspace, share: float) -> tuple[float, float]:
 
 
 @inlined
-def _roughness(work: Workspace, step: float) -> float:
-    """The largest change of a rate that matters, over the most that is allowed."""
-    largest, least = 0.0, math.log(NEGLIGIBLE / step)
+def _roughness(work: Workspace, step: float) -> tuple[float, float]:
+    """The largest change of a rate that matters over the most allowed, and that of any rate."""
+    that_matters, of_any, least = 0.0, 0.0, math.log(NEGLIGIBLE / step)
     for group in range(work.before.size):
-        if max(work.before[group], work.after[group]) > least:
-            largest = max(largest, abs(work.after[group] - work.before[group]))
-    return largest / MOST_CHANGE
+        if work.before[group] > -math.inf:
+            change = abs(work.after[group] - work.before[group])
+            of_any = max(of_any, change)
+            if max(work.before[group], work.after[group]) > least:
+                that_matters = max(that_matters, change)
+    return that_matters / MOST_CHANGE, of_any
 
 
 @inlined
@@ -131,22 +135,33 @@ def _advance_path(
             known = True
         total, left = 0.0, times[piece + 1] - ledger.time
         for group in range(work.before.size):
-            total += math.exp(work.before[group])
+            work.rates[group] = math.exp(work.before[group])
+            total += work.rates[group]
             work.after[group] = work.before[group]
         step = min(ledger.step, left, 1.5 * ledger.wait / total)  # a little past the next hop
-        if slope:
+        followed = slope != 0 and not ledger.pace * abs(slope) * step < STEADY
+        if followed:
             find_rates(land, paths, path, control + slope * step, work.after, work.heights)
-        roughness = _roughness(work, step)
-        if roughness > 1 and step > 1e-12 * times[-1]:
-            ledger.step = step * max(0.8 / roughness, 0.1)
+            roughness, change = _roughness(work, step)
+            ledger.pace = change / abs(slope * step)
+            if roughness > 1 and step > 1e-12 * times[-1]:
+                ledger.step = step * max(0.8 / roughness, 0.1)
+                continue
+            ledger.step = max(ledger.step, step / max(1.25 * roughness, 0.25))
+        elif step == ledger.step:
+            ledger.step *= 4
+        elif step < left:  # the hop comes so soon that the rates hold still
+            ledger.time += ledger.wait / total
+            _hop(land, paths, path, work, control + slope * ledger.wait / total, hops)
+            hops += 1
             continue
-        ledger.step = max(ledger.step, step / max(1.25 * roughness, 0.25))
         integral, wanted = _expected(work, 1.0)[0], ledger.wait / step
         if integral < wanted:
             ledger.wait -= integral * step
             ledger.time = times[piece + 1] if step == left else ledger.time + step
             for group in range(work.before.size):
                 work.before[group] = work.after[group]
+            known = followed
             continue
         share = wanted / integral
         for _ in range(20):
@@ -191,7 +206,7 @@ def sample_active_springs(
     """Settle each path, and draw two of its springs, each in proportion to its rate."""
     for path in range(chosen[0], chosen[1]):
         find_rates(land, paths, path, control, work.before, work.heights)
-        fastest = -math.inf
+        paths.ledger[path].pace, fastest = math.inf, -math.inf
         for log_rate in work.before:
             fastest = max(fastest, log_rate)
         for group in range(work.before.size):

@@ -16,6 +16,7 @@ LEDGER = np.dtype(
         for name in (
             "time",
             "step",  # the longest over which the rates were found to change little
+            "pace",  # the fastest change of a rate's logarithm with the loading, as last found
             "wait",  # the integral of the total rate that remains until the next hop
             "tension",
             "free_energy",  # G: Helmholtz's at a set length, and Gibbs's at a set force
@@ -145,7 +146,7 @@ def _regroup(land: Landscape, paths: Paths, path: int, spring: int, group: int, 
         order[place], places[spring] = spring, place
 
 
-@kernel
+@inlined
 def flip(land: Landscape, paths: Paths, path: int, spring: int) -> None:
     """Move a spring to its other well."""
     phases = paths.phases[path]

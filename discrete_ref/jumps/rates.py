@@ -7,7 +7,7 @@ and the compliance C are sums over the springs, the bonds and the links. At a se
 import math
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled import inlined
 from discrete_ref.jumps.barriers import between, summit
 from discrete_ref.jumps.bonds import Quadratic, with_pair, with_pinned
 from discrete_ref.jumps.landscape import Landscape
@@ -64,7 +64,7 @@ def balance(
     return tension + change, energy, compliance, springs
 
 
-@kernel
+@inlined
 def settle(land: Landscape, paths: Paths, path: int, control: float) -> None:
     """Bring a path's tension and G to this value of the loading."""
     ledger, counts = paths.ledger[path], paths.counts[path]
@@ -113,7 +113,7 @@ def _crossing(
     return energy, between(mobility.log_table, row, column) - math.log(land.beta) - log_width
 
 
-@kernel
+@inlined
 def find_rates(
     land: Landscape, paths: Paths, path: int, control: float, log_rates: Array, heights: Array
 ) -> None:

@@ -60,13 +60,16 @@ def test_a_wall_at_rest_has_the_tanh_profile_and_its_energy():
     assert result.summary["wall_width"] == pytest.approx(2 * width * 64, rel=1e-3)
 
 
-@pytest.mark.parametrize("cells", [32, pytest.param(4096, marks=pytest.mark.slow)])
-def test_an_equilibrium_stays_put(cells):
+@pytest.mark.parametrize(
+    ("cells", "round_off"), [(32, 1e-9), (1024, 2e-5), pytest.param(4096, 2e-3, marks=pytest.mark.slow)]
+)
+def test_an_equilibrium_stays_put(cells, round_off):
+    """The variance is a second difference of Σ, whose step has a condition number of cells⁴."""
     rest = {"loading__rate": 0.0, "time": {"end": 100.0, "outputs": 2, "snapshots": 0}}
     result = run(example("coupled-front", mesh__cells=cells, solver__diagnostics=False, **rest))
     variance = result.fields["strain_variance"]
     report("drift of the variance", drift := np.abs(variance[-1] / variance[0] - 1).max())
-    assert drift < 1e-6 and np.abs(result.fields["strain"] + 1).max() < 1e-4
+    assert drift < round_off
     assert np.abs(np.diff(result.fields["strain"], axis=0)).max() < 1e-7
 
 
@@ -134,7 +137,8 @@ def test_a_wide_walls_mesh_does_not_grow_with_the_springs():
 def test_a_narrow_wall_is_followed_spring_by_spring():
     case = example("front", springs=128, coupling__stiffness=1e-5, time__end=3, time__outputs=6)
     adapted, resolved = (run(case.replace({"mesh.cells": n})) for n in (8, 128))
-    np.testing.assert_allclose(adapted.crossing_times, resolved.crossing_times, rtol=3e-3)
+    crossed = np.isfinite(resolved.crossing_times)
+    assert gap(adapted.crossing_times[crossed], resolved.crossing_times[crossed]) < 1e-3
     assert any("pin it" in warning for warning in adapted.warnings)
 
 

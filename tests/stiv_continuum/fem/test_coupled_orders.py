@@ -64,6 +64,8 @@ def test_the_manufactured_solution_converges_at_degree_plus_one(degree, largest,
 def test_the_fronts_velocity_converges_at_order_two():
     case = example("coupled-front", solver__tolerance=2e-6, time__outputs=2, mesh__adaptive=False)
     case = case.replace({"springs": None, "bath.noise_length": 0})
-    found = converge(case, cells=[64, 128, 256, 512])["quantities"]["leg_1_velocity"]
-    report("order of the velocity", found["order"], *found["values"])
-    assert found["order"] == pytest.approx(2, abs=0.1)
+    case = case.replace({"front.window": [0.375, 0.875]})
+    speeds = [run(case.replace({"mesh.cells": n})).front_speed for n in (64, 128, 256, 512)]
+    slope = order([4, 2, 1], np.abs(np.diff(speeds)))
+    report("order of the velocity", slope, *speeds)
+    assert slope == pytest.approx(2, abs=0.1)
