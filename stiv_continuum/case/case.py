@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Self, cast
 from pydantic import Field, ValidationError
 
 from discrete_ref.errors import InputError
-from stiv_continuum.case import schema
-from stiv_continuum.case.editing import changed, implied_kind, prepared
+from stiv_continuum.case import schema, units
+from stiv_continuum.case.editing import changed, flattened, implied_kind, key_parts, prepared
 from stiv_continuum.case.messages import explain
 from stiv_continuum.case.readers.text import read_text
 from stiv_continuum.case.readers.toml import parse_toml
@@ -51,6 +51,8 @@ class CaseTables(schema.Table):
     jumps: schema.Jumps = Field(default_factory=schema.Jumps)
     front: schema.Front = Field(default_factory=schema.Front)
     data: schema.Data = Field(default_factory=schema.Data)
+    curves: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    unit_names: schema.UnitNames | None = None
     check_hopping: bool = True
 
     def __init__(self, **tables: Any) -> None:
@@ -61,10 +63,46 @@ class CaseTables(schema.Table):
             raise InputError(explain(error, type(self))) from None
         if self.sequence is not None and self.sequence_file is not None:
             raise InputError("give sequence or sequence_file, not both")
+        if self.bath.temperature and not self.unit_names:
+            raise InputError(
+                'bath.temperature needs the units, as in unit_names = { force = "pN", length = '
+                '"nm", time = "s" }: add them, or give bath.beta'
+            )
+        for kind in self.named_units:
+            units.size_of(self.named_units, kind)
         for letter in self.spring_types:
             if not re.fullmatch("[a-z]", letter):
                 raise InputError(f"[spring_types.{letter}]: name a type by one letter, A to Z")
             self.potential_of(letter)
+
+    @property
+    def named_units(self) -> dict[str, str]:
+        """`unit_names` as a dict, which is empty without that key."""
+        return self.unit_names.model_dump() if self.unit_names else {}
+
+    @property
+    def beta(self) -> float:
+        """1/kT, from the bath's beta or its temperature."""
+        return self.bath.beta or units.inverse_temperature(
+            self.named_units, self.bath.temperature or 0.0
+        )
+
+    def for_curve(self, name: str) -> Self:
+        """The case of one measured file: with the keys of its table in [curves]."""
+        if not self.curves:
+            return self
+        tables, changes = self.model_dump(exclude_none=True, exclude={"curves"}), {}
+        for key, value in self.curves.get(name.lower(), {}).items():
+            # Keys of another kind of table ask for that kind.
+            if key in schema.KINDS and isinstance(value, dict) and "kind" not in value:
+                changes[f"{key}.kind"] = implied_kind(key, value, preferred=tables[key]["kind"])
+            changes |= flattened({key: value})
+        if "device.stiffness" in changes and self.device.stiffness is None:
+            changes.setdefault("device.kind", "trap")
+        try:
+            return type(self)(**changed(tables, changes, Path.cwd()))
+        except InputError as error:
+            raise InputError(f'[curves."{name}"]: {error}') from None
 
     def potential_of(self, letter: str) -> schema.AnyPotential:
         """A spring type's potential. Keys that it leaves out come from [potential]."""
@@ -104,7 +142,7 @@ class CaseTables(schema.Table):
 
     def value(self, key: str) -> Any:
         """The value of a dotted key. A list's elements are numbered from 0."""
-        names, found = key.lower().split("."), cast(Any, self)
+        names, found = key_parts(key), cast(Any, self)
         if names[0] == "spring_types" and len(names) > 2 and names[1] in self.spring_types:
             names, found = names[2:], self.potential_of(names[1])
         for name in names:

@@ -1,6 +1,7 @@
 """A case as plain dicts: tidy them, and change their keys."""
 
 import os
+import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
 
 FORMAT_VERSION = 1
-PATH_KEYS = ("file", "folder", "mean", "covariance", "sequence_file")
+PATH_KEYS = ("file", "folder", "mean", "covariance", "sequence_file", "force_file")
 DEEPEST = 12
 
 
@@ -68,17 +69,43 @@ def prepared(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"format_version is {version}: upgrade stiv-continuum to read this case")
     if callable(data.get("loading")):
         data["loading"] = {"function": data["loading"]}
-    types = data.get("spring_types")
-    for table in (data, *data.values(), *(types.values() if isinstance(types, dict) else ())):
-        for key in PATH_KEYS if isinstance(table, dict) else ():
-            if isinstance(table.get(key), str):
-                table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))
+    _make_paths_absolute(data, folder)
     for name in schema.KINDS:
         if isinstance(data.get(name), dict) and "kind" not in data[name]:
             data[name]["kind"] = implied_kind(name, data[name])
     if isinstance(data.get("device"), dict) and "stiffness" in data["device"]:
         data["device"].setdefault("kind", "trap")
     return data
+
+
+def _make_paths_absolute(table: dict[str, Any], folder: Path) -> None:
+    for key, value in table.items():
+        if isinstance(value, dict) and key != "petsc":
+            _make_paths_absolute(value, folder)
+        elif key in PATH_KEYS and isinstance(value, str):
+            table[key] = os.path.abspath(folder / os.path.expanduser(value))
+
+
+def key_parts(dotted: str) -> list[str]:
+    """The names in a dotted key. That of a file in [curves] keeps its suffix, or is in quotes."""
+    found = re.fullmatch(
+        r"""curves\.(?:"(.+?)"|'(.+?)'|([^.]+\.[^.]+))(?:\.(.*))?""", dotted.lower()
+    )
+    if not found:
+        return dotted.lower().split(".", DEEPEST)
+    return ["curves", found[1] or found[2] or found[3], *(key_parts(found[4]) if found[4] else ())]
+
+
+def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= (
+            flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
+    return flat
 
 
 def implied_kind(name: str, table: Mapping[str, Any], preferred: str = "") -> str:
@@ -91,7 +118,7 @@ def changed(data: dict[str, Any], changes: Mapping[str, Any], folder: Path) -> d
     """`data` with dotted keys set. A path that does not exist as given is taken from `folder`."""
     # A new kind goes first, as it drops the old kind's keys.
     for dotted in sorted(changes, key=lambda key: not key.lower().endswith(".kind")):
-        *parents, key = dotted.lower().split(".", DEEPEST)
+        *parents, key = key_parts(dotted)
         value, table = _spelt(key, _plain(changes[dotted])), data
         for depth, parent in enumerate(parents):
             if isinstance(table.get(parent), list):
@@ -132,6 +159,8 @@ def _displaced(name: str, key: str, value: Any, table: dict[str, Any]) -> set[st
         return table.keys() - schema.KINDS[name][value].model_fields.keys()
     if not name and key in ("sequence", "sequence_file"):
         return {"sequence", "sequence_file"}
+    if name == "bath" and key in ("beta", "temperature") and value is not None:
+        return {"beta", "temperature"}
     sources = {"cells", "nodes", "points", "file"}
     if name in ("mesh", "loading", "potential") and key in sources:
         return (

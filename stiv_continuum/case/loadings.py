@@ -1,5 +1,7 @@
 """The loading that a case describes."""
 
+from functools import partial
+
 import numpy as np
 
 from discrete_ref.errors import InputError
@@ -21,6 +23,7 @@ from stiv_continuum.case.readers.tables import (
     rescaled,
     without_repeats,
 )
+from stiv_continuum.case.units import conversions
 
 
 def read_loading(case: CaseTables, notes: list[str]) -> Loading:
@@ -32,7 +35,7 @@ def read_loading(case: CaseTables, notes: list[str]) -> Loading:
         return Sine(given.start, given.amplitude, given.period)
     if given.kind == "function":
         return FunctionLoading(given.function, given.kinks)
-    table = _table(given, case.device.kind, case.time.end, notes)
+    table = _table(given, case, notes)
     if not given.resample:
         return table
     smooth = table.resampled(given.resample)
@@ -58,9 +61,8 @@ def _require_control(label: str, device: str, source: str) -> None:
         )
 
 
-def _table(
-    given: schema.TableLoading, device: str, end: float, notes: list[str]
-) -> PiecewiseLinear:
+def _table(given: schema.TableLoading, case: CaseTables, notes: list[str]) -> PiecewiseLinear:
+    device, end = case.device.kind, case.time.end
     shift, other, *_ = (given.offset or []) + [0.0, 0.0]
     rounding, cut = 1e-12 * end + 4 * np.spacing(abs(shift)), ""
     if given.points is not None:
@@ -68,7 +70,9 @@ def _table(
         source = first = last = "loading.points"
     else:
         control = {"extension": EXTENSION, "force": FORCE, "trap": TRAP}[device]
-        columns = read_columns(given.file, given, [[TIME, control]])
+        kinds = "time", "force" if device == "force" else "length"
+        convert = partial(conversions, kinds=kinds, names=case.named_units, thermal=1 / case.beta)
+        columns = read_columns(given.file, given, [TIME, control], convert=convert)
         if columns.elapsed is not None and abs(start := columns.values[0, 0]) < 1e3 * end:
             columns = from_origin(columns, start * (abs(start) > rounding))
         cut = "".join(f" ({note})" for note in columns.notes if "cut short" in note)

@@ -72,6 +72,8 @@ def _locate(location: tuple[Any, ...], root: type[Table]) -> tuple[str, type[Tab
     if not rest:
         return name, root
     table: Any = KINDS[name][rest.pop(0)] if name in KINDS else root.model_fields[name].annotation
+    if name == "unit_names":
+        table = schema.UnitNames
     if not isinstance(table, type) or not issubclass(table, Table):
         return name, root
     if rest[:1] == ["linker"] and len(rest) > 1 and table is schema.Device:

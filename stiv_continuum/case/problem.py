@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.case.readers import meshes, names, sequences
 from stiv_continuum.case.readers.tables import read_columns, rescaled
+from stiv_continuum.case.units import conversions
 
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
 
@@ -117,16 +118,19 @@ class Problem:
             wanted = [
                 name for k, each in _QUANTITIES.items() if quantity in (k, None) for name in each
             ]
-            columns = read_columns(given.file, given, [[names.STRAIN, wanted]], gaps=True)
-            rows, header = columns.values, names.bare(columns.labels[1])
-            named = [name for name in _QUANTITIES if name in header]
-            if not named and names.stem(header) in ("pmf", "free"):
-                named = ["energy"]
-            quantity = quantity or (named[0] if len(named) == 1 else None)
+            convert = partial(self._conversions, quantity)
+            columns = read_columns(given.file, given, [names.STRAIN, wanted], True, convert)
+            rows, quantity = columns.values, quantity or names.tabulated_quantity(columns.labels[1])
             self.notes += columns.notes
         if quantity is None:
             raise InputError(f'{key}.quantity is missing: say if the table is "force" or "energy"')
         return SpringType(letter, key, given, (rows, quantity))
+
+    def _conversions(
+        self, quantity: str | None, labels: list[str]
+    ) -> tuple[list[float], list[str]]:
+        kinds = "length", quantity or names.tabulated_quantity(labels[1]) or ""
+        return conversions(labels, kinds, self.case.named_units, 1 / self.case.beta)
 
     def _check_device(self) -> None:
         device = self.case.device
@@ -151,6 +155,8 @@ class Problem:
         case, data = self.case, self.case.resolved()
         tables = {name: data[name] for name in ("bath", "loading", "initial")}
         tables |= {each.key: each.potential.model_dump(exclude_none=True) for each in self.types}
+        if case.bath.temperature:  # what it means depends on the units
+            tables["bath"] = tables["bath"] | {"beta": case.beta}
         if case.coupling.stiffness:
             tables["coupling"] = data["coupling"]
         if self.links:

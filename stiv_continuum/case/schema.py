@@ -120,6 +120,19 @@ class Data(Columns):
     extension_range: Pair | None = None
     force_range: Pair | None = None
     time_range: Pair | None = None
+    length: Literal["extension", "control"] | None = None
+    segment: Count | str | None = None
+    force_file: str | None = None
+    error_column: Count | str | None = None
+    history: bool | None = None
+    drift: float = 0.0
+    tilt: float = 0.0
+
+
+class UnitNames(Table):
+    force: str
+    length: str
+    time: str
 
 
 class Coupling(Table):
@@ -127,8 +140,10 @@ class Coupling(Table):
 
 
 class Bath(Table):
+    alternatives = ("beta", "temperature")
     drag: Positive
-    beta: Positive
+    beta: Positive | None = None
+    temperature: Positive | None = None
     noise_length: NonNegative | Literal["mesh"] = "mesh"
 
 

@@ -170,7 +170,13 @@ def sweep(
 def fit(
     case: CaseFile,
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="Measured curves.")],
-    free: Annotated[list[str], typer.Option(metavar="KEY,KEY", help="The keys to fit.")],
+    free: Annotated[
+        list[str] | None, typer.Option(metavar="KEY,KEY", help="The keys to fit.")
+    ] = None,
+    each: Annotated[
+        list[str] | None, typer.Option(metavar="KEY,KEY", help="Keys to fit for each file.")
+    ] = None,
+    robust: Annotated[bool, typer.Option("--robust", help="Give spikes no weight.")] = False,
     bounds: Annotated[list[str] | None, typer.Option(metavar="KEY=LOW,HIGH")] = None,
     out: Out = None,
     changes: Changes = None,
@@ -183,8 +189,10 @@ def fit(
     found = stiv.fit(
         loaded,
         data,
-        [key for keys in free for key in keys.split(",") if key.strip()],
+        options.keys_of(free),
         out,
+        each=options.keys_of(each),
+        robust=robust,
         bounds=options.bounds_of(bounds),
         overwrite=overwrite,
         plot=not no_plot,
@@ -212,6 +220,8 @@ def compare(
         }
         out = out if out.suffix else out / "comparison.png"
         differences = stiv.compare(paths, out, data=data)
+        for note in differences.notes:
+            print(f"note: {note}")
         paths.remove(first := next(path for path in paths if path.is_dir()))
         terminal.print_comparison([*map(str, [first, *paths])], differences)
         print(f"plot: {out}")

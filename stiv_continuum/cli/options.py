@@ -36,6 +36,11 @@ def values_of(text: str) -> list[Any]:
     )
 
 
+def keys_of(texts: list[str] | None) -> list[str]:
+    """The keys of an option that takes them with commas between, and may be repeated."""
+    return [key for text in texts or [] for key in text.split(",") if key.strip()]
+
+
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     """The text after each KEY=, by key."""
     for text in texts or []:

@@ -131,16 +131,33 @@ def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str]) -> None:
 
 
 def print_fit(fit: "Fit") -> None:
-    """The warnings, a line per free key, and the residual."""
+    """The warnings, a line per free key, and each file's residual."""
+    from stiv_continuum.results.units import with_unit
+
     for warning in fit.warnings:
-        print(f"note: {warning}")
+        if warning.rstrip(".") not in fit["status"]:  # the error that follows says it
+            print(f"note: {warning}")
+    units = fit.case.named_units
     rows = [
-        [key, _cell(each["value"], 6), _cell(each["error"], 2), each["start"], each["status"]]
+        [
+            with_unit(key, key.rpartition(".")[2], units),
+            _cell(each["value"], 6),
+            _cell(each["error"], 2),
+            each["start"],
+            each["status"],
+        ]
         for key, each in fit.parameters.items()
     ]
     _print_table(["", "value", "standard error", "first guess", ""], rows)
-    count = sum(curve["rows"] for curve in fit["curves"])
-    print(f"rms residual of the {fit['residual']}: {fit.rms_residual:.4g}, over {count:,} rows")
+    for curve in fit["curves"]:
+        print(
+            f"{curve['file']}: rms residual of the "
+            f"{with_unit(curve['residual'], curve['residual'], units)} {curve['rms_residual']:.4g} "
+            f"over {curve['rows']:,} rows, {curve['residual_over_noise']:.2g} times the noise"
+        )
+    if len(fit["curves"]) > 1:
+        count = sum(curve["rows"] for curve in fit["curves"])
+        print(f"rms residual of the {fit['residual']}: {fit.rms_residual:.4g}, over {count:,} rows")
 
 
 def print_comparison(names: Sequence[str], differences: Sequence[dict[str, Any]]) -> None:

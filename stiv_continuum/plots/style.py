@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from stiv_continuum.machine.files import replacing
+from stiv_continuum.results.units import Units as Units
+from stiv_continuum.results.units import with_unit
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe–Ito
 STYLE: Any = {
@@ -34,9 +36,10 @@ LABELS = {
 }
 
 
-def label(name: str) -> str:
-    """The axis label of a column or field."""
-    return LABELS.get(name, name.replace("_", " "))
+def label(name: str, units: Units | None = None, symbol: bool = True) -> str:
+    """The axis label of a column or field, with its unit if `units` names a case's."""
+    words = name.replace("_", " ")
+    return with_unit(LABELS.get(name, words) if symbol else words, name, units or {})
 
 
 class Page(Figure):

@@ -14,7 +14,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.messages import explain
-from stiv_continuum.studies.matching import legs, matched_force
+from stiv_continuum.studies.matching import legs, matched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,11 +23,17 @@ QUANTITIES = ("force", "work", "heat", "free_energy", "dissipation", "front_posi
 
 
 class Comparison(list[dict[str, dict[str, float | None]]]):
-    """The differences, as a list, and the overlay, which a notebook shows."""
+    """The differences, as a list, and the overlay, which a notebook shows.
 
-    def __init__(self, differences: Iterable[Any], draw: Callable[[], "Figure"]) -> None:
+    Attributes:
+        notes: how the measured files were read.
+    """
+
+    def __init__(
+        self, differences: Iterable[Any], draw: Callable[[], "Figure"], notes: Sequence[str] = ()
+    ) -> None:
         super().__init__(differences)
-        self._draw = draw
+        self._draw, self.notes = draw, list(notes)
 
     @cached_property
     def figure(self) -> "Figure":
@@ -71,11 +77,17 @@ def compare(
     for result in solved:
         result.require_rows()
     items.remove(first := solved[0])
+    stored = first.summary["case"]
     try:
-        options = schema.Data(**first.summary["case"].get("data", {}) | dict(data or {}))
+        options = schema.Data(**stored.get("data", {}) | dict(data or {}))
     except ValidationError as error:
         raise InputError(f"data.{explain(error, schema.Data)}") from None
-    items = [x if x in solved else MeasuredFile(x, options).curve(options) for x in items]
+    files = {
+        id(x): MeasuredFile(x, options, stored.get("unit_names")) for x in items if x not in solved
+    }
+    device = schema.Device(**stored.get("device", {}))
+    items = [x if x in solved else files[id(x)].curve(options, device) for x in items]
+    notes = [line for file in files.values() for line in (file.describe(), *file.notes)]
 
     def draw(path: Path | None = None) -> "Figure":
         from stiv_continuum.plots.studies import draw_comparison
@@ -85,7 +97,7 @@ def compare(
     if plot is not None:
         draw(Path(plot))
     rows = (_misses(first, x) if isinstance(x, Curve) else _differences(first, x) for x in items)
-    return Comparison(rows, draw)
+    return Comparison(rows, draw, notes)
 
 
 def _opened(item: Result | str | os.PathLike[str]) -> Result | Path:
@@ -96,10 +108,19 @@ def _opened(item: Result | str | os.PathLike[str]) -> Result | Path:
 
 def _misses(result: Result, curve: Curve) -> dict[str, Any]:
     """Where the result has the same extension, pulled or released as the measured row was."""
-    device = schema.Device(**result.summary["case"].get("device", {}))
-    model, modelled = (result["extension"], result["force"]), legs(result.control, reversal=1e-3)
-    force, beyond = matched_force(curve.extension, legs(curve.control(device)), model, modelled)
-    if not (shared := curve.chosen & (beyond == 0)).any():
+    if curve.time is not None and np.isnan(curve.extension).all():
+        force, shared = (
+            np.interp(curve.time, result["time"], result["force"]),
+            curve.time <= result["time"][-1],
+        )
+    else:
+        model, modelled = (
+            (result["extension"], result["force"]),
+            legs(result.control, reversal=1e-3),
+        )
+        force, _, beyond = matched(curve.extension, legs(curve.control), model, modelled)
+        shared = beyond == 0
+    if not (shared := curve.chosen & shared).any():
         return {}
     gaps, scale = np.abs(curve.force - force)[shared], np.ptp(result["force"])
     return {

@@ -135,7 +135,8 @@ def extrapolate_known(
         return verdict
     if values.size < 3:
         return Extrapolation("too few runs: give three, or fix the order")
-    if noise > 0.5 * np.ptp(values):
+    # Springs that snap can leave the two finest values close together by chance.
+    if noise > 0.5 * (np.ptp(values) if min(powers) < 1 else abs(values[-1] - values[-2])):
         return Extrapolation(TIME_ERROR)
     fit, order = _fit_powers(sizes, values, powers), None
     shifts = [0.0]

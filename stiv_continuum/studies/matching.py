@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from stiv_continuum.studies.scatter import scatter
 
-REVERSAL = 0.25  # of the range: a smaller step back in measured data is noise
+# A turn in measured data goes back by over this many times the noise, and this share of the range.
+NOISE_MARGIN, LEAST_TURN = 10.0, 0.01
+MOST_ROWS = 50_000  # that are searched for turns
 
 
 class Leg(NamedTuple):
@@ -17,9 +20,16 @@ class Leg(NamedTuple):
     rows: slice
 
 
-def legs(control: Array, reversal: float = REVERSAL) -> list[Leg]:
-    """Cut where `control` turns back by more than `reversal` of its range. Legs share that row."""
-    values, least = control.tolist(), reversal * np.ptp(control)
+def legs(control: Array, reversal: float | None = None) -> list[Leg]:
+    """Cut where `control` turns back by more than `reversal` of its range. Legs share that row.
+
+    By default, a turn must stand well above the noise.
+    """
+    least = (reversal or LEAST_TURN) * float(np.ptp(control))
+    if reversal is None:  # a lag of several rows sees filtered noise too
+        least = max(least, NOISE_MARGIN * scatter(control, min(control.size // 100, 30)))
+    stride = control.size // MOST_ROWS + 1
+    values = control[::stride].tolist()
     turns, low, high, direction = [0], 0, 0, 0
     for row, value in enumerate(values):
         low, high = (row if value <= values[low] else low), (row if value >= values[high] else high)
@@ -27,29 +37,37 @@ def legs(control: Array, reversal: float = REVERSAL) -> list[Leg]:
             turns, low, direction = turns + [high] * abs(direction), row, -1
         elif direction <= 0 and value - values[low] > least:
             turns, high, direction = turns + [low] * abs(direction), row, 1
-    stretches = pairwise([*turns, len(values) - 1])
-    return [Leg(values[b] < values[a], slice(a, b + 1)) for a, b in stretches]
+    stretches = pairwise([*(stride * turn for turn in turns), control.size - 1])
+    return [Leg(bool(control[b] < control[a]), slice(a, b + 1)) for a, b in stretches]
 
 
-def matched_force(
-    extension: Array, measured: list[Leg], model: tuple[Array, Array], modelled: list[Leg]
-) -> tuple[Array, Array]:
-    """The model's force at each measured `extension`, and how far that is beyond the model's.
+class Match(NamedTuple):
+    """For each measured row. All are NaN where the model has no such leg."""
 
-    The nth pull is matched with the model's nth, or its last, and so is each release. Beyond its
-    ends the model's curve goes on straight. Without such a leg, the force is NaN.
+    values: Array
+    slopes: Array
+    beyond: Array
+    """How far the row is beyond the model's range, where its curve is continued straight."""
+
+
+def matched(
+    places: Array, measured: list[Leg], model: tuple[Array, Array], modelled: list[Leg]
+) -> Match:
+    """The `model`'s curve (x, y) at each of the measured `places` in x.
+
+    The nth pull is matched with the model's nth, or its last, and so is each release.
     """
-    force, beyond = np.full((2, extension.size), np.nan)
+    found = Match(*np.full((3, places.size), np.nan))
     for releasing in (False, True):
         partners = [leg.rows for leg in modelled if leg.releasing == releasing]
         own = [leg.rows for leg in measured if leg.releasing == releasing]
         for index, rows in enumerate(own if partners else ()):
             part, way = partners[min(index, len(partners) - 1)], -1 if releasing else 1
-            x, y, wanted = way * model[0][part], model[1][part], way * extension[rows]
+            x, y, wanted = way * model[0][part], model[1][part], way * places[rows]
             onward = np.r_[True, x[1:] > np.maximum.accumulate(x)[:-1]]  # it may lag at a turn
             x, y = x[onward], y[onward]
             excess = wanted - np.clip(wanted, x[0], x[-1])
-            slopes = (np.diff(y) / np.diff(x))[[0, -1]] if x.size > 1 else np.zeros(2)
-            force[rows] = np.interp(wanted, x, y) + excess * np.where(excess < 0, *slopes)
-            beyond[rows] = np.abs(excess)
-    return force, beyond
+            slopes = np.interp(wanted, x, np.gradient(y, x)) if x.size > 1 else 0 * wanted
+            found.values[rows] = np.interp(wanted, x, y) + excess * slopes
+            found.slopes[rows], found.beyond[rows] = way * slopes, np.abs(excess)
+    return found

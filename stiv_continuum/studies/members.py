@@ -2,23 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
+from stiv_continuum.case.editing import flattened
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.results.folder import SUMMARY, read_summary
 from stiv_continuum.running.start import run_with
-
-
-def _flat(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tables.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat
 
 
 def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
@@ -26,8 +17,8 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
     for name, case in cases.items():
         if not ((folder := study / name) / SUMMARY).exists():
             continue
-        saved, now = _flat(read_summary(folder)["case"]), _flat(case.resolved())
-        changed = _flat(case.model_dump(exclude_defaults=True))
+        saved, now = flattened(read_summary(folder)["case"]), flattened(case.resolved())
+        changed = flattened(case.model_dump(exclude_defaults=True))
         for key in now | saved:
             # A key that an earlier release did not have is as good as its default.
             if saved.get(key) != now.get(key) and (key in saved or key in changed):

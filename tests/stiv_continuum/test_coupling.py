@@ -61,7 +61,8 @@ def test_a_wall_at_rest_has_the_tanh_profile_and_its_energy():
 
 
 @pytest.mark.parametrize(
-    ("cells", "round_off"), [(32, 1e-9), (1024, 2e-5), pytest.param(4096, 2e-3, marks=pytest.mark.slow)]
+    ("cells", "round_off"),
+    [(32, 1e-9), (1024, 2e-5), pytest.param(4096, 2e-3, marks=pytest.mark.slow)],
 )
 def test_an_equilibrium_stays_put(cells, round_off):
     """The variance is a second difference of Σ, whose step has a condition number of cells⁴."""

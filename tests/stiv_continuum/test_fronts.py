@@ -139,4 +139,4 @@ def test_studies_take_the_legs():
         leg = study[f"leg_{number}_velocity"]
         report(f"leg {number}", leg["extrapolated"], leg["error"], truth)
         assert abs(leg["extrapolated"] - truth) < leg["error"]
-    assert "sawtooth" in study["force"]["verdict"]
+    assert study["force"]["verdict"] == "asymptotic"  # no front is left at the end

@@ -16,6 +16,18 @@ _NUMBERS = {
     ",": re.compile(_NUMBER.format(r"(?:,\d+)?", r"0,"), re.IGNORECASE),
 }
 
+# Digits in threes, by the decimal mark. A space groups them only where it separates no fields.
+_IN_THREES = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*(?:,\d+)?"),
+}
+_GAP = re.compile(r"|-+|\.|\?|n/?a|null|none|#(?:N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
+
+
+def is_gap(field: object) -> bool:
+    """Whether this is one of the ways in which programs write a missing value."""
+    return _GAP.fullmatch(str(field)) is not None
+
 
 class Dialect(NamedTuple):
     """A separator (None for any white space) and a decimal mark."""
@@ -47,12 +59,21 @@ class Dialect(NamedTuple):
         return tuple(map(self.is_number, self.split(line)))
 
     def is_number(self, field: str) -> bool:
-        return len(field) < 400 and _NUMBERS[self.decimal].fullmatch(field) is not None
+        if len(field) > 400:
+            return False
+        return bool(_NUMBERS[self.decimal].fullmatch(field) or self._grouping(field))
+
+    def _grouping(self, field: str) -> str:
+        """The thousands separator of a number that has one."""
+        found = _IN_THREES[self.decimal].fullmatch(field)
+        return found[1] if found and (found[1], self.separator) != (" ", ",") else ""
 
     def number(self, field: str) -> float:
         """The value of a field. A ValueError if it is not a number."""
-        if not self.is_number(field):
-            raise ValueError(field)
+        if len(field) > 400 or not _NUMBERS[self.decimal].fullmatch(field):
+            if not self.is_number(field):
+                raise ValueError(field)
+            field = field.replace(self._grouping(field), "")
         try:
             return float(field.replace(",", "."))
         except ValueError:
@@ -74,18 +95,15 @@ def detect(
     if best is None:
         raise InputError(f"no line holds {max(wanted, 1)} or more numbers: is this the right file?")
     _, dialect, pattern = best
-    if dialect.decimal == "," and not decimal:
-        _refuse_possible_thousands(sample, dialect)
+    if not decimal:
+        fields = [(number, field) for number, line in sample for field in dialect.split(line)]
+        refuse_possible_thousands([pair for pair in fields if dialect.is_number(pair[1])])
     return dialect, pattern
 
 
-def _refuse_possible_thousands(sample: list[tuple[int, str]], dialect: Dialect) -> None:
-    marked = [
-        (number, field)
-        for number, line in sample
-        for field in dialect.split(line)
-        if "," in field and dialect.is_number(field)
-    ]
+def refuse_possible_thousands(numbers: list[tuple[int, str]]) -> None:
+    """Given numbers as text, with their lines: if every mark in them is a comma as in 1,250."""
+    marked = [(line, field) for line, field in numbers if "," in field or "." in field]
     if marked and all(_GROUPED.fullmatch(field) for _, field in marked):
         raise InputError(
             f"line {marked[0][0]}: the comma in {marked[0][1]} could mark decimals or thousands. "

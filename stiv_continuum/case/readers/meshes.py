@@ -10,8 +10,8 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from stiv_continuum.case.readers.table import MOST_BYTES
 from stiv_continuum.case.readers.tables import (
-    MOST_BYTES,
     read_columns,
     require_increasing,
     rescaled,
@@ -32,7 +32,7 @@ def vertices(mesh: Mesh) -> Array:
     elif (path := Path(str(mesh.file))).suffix.lower() in FORMATS:
         key, x = f"mesh.file {mesh.file}", rescaled(_read_mesh(path), mesh)[:, 0]
     else:
-        columns = read_columns(mesh.file, mesh, [[("x", "position", "coordinate")]])
+        columns = read_columns(mesh.file, mesh, [("x", "position", "coordinate")])
         require_increasing(columns, "node", mesh.file)
         key, x = f"mesh.file {mesh.file}", columns.values[:, 0]
     if not 3 <= x.size <= MOST_CELLS + 1:

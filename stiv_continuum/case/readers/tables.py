@@ -1,6 +1,6 @@
 """Columns of numbers from a file, as spreadsheets, instruments and simulation tools save them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -8,36 +8,38 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
-from stiv_continuum.case.readers.binary_table import MOST_BYTES, is_binary, parse_binary
-from stiv_continuum.case.readers.choice import Names
-from stiv_continuum.case.readers.text import as_text, read_bytes
-from stiv_continuum.case.readers.text_table import Columns, parse
+from stiv_continuum.case.readers.choice import Names, choose
+from stiv_continuum.case.readers.sources import opened
+from stiv_continuum.case.readers.table import Columns
+
+type Conversion = Callable[[list[str]], tuple[list[float], list[str]]]
+"""From the columns' labels: the factors that bring them to the case's units, and notes on that."""
 
 
 def read_columns(
     file: str | Path | None,
     options: schema.Columns | None = None,
-    layouts: Sequence[Names] = (),
+    wanted: Names = (),
     gaps: bool = False,
+    convert: Conversion | None = None,
 ) -> Columns:
-    """The columns of one of `layouts`, or all columns, scaled and offset.
+    """The `wanted` columns, or all columns, scaled and offset.
 
     `options.columns` chooses them; else a header with usual names does; else the file must have
-    just those columns. With `gaps`, those after the first may hold NaN or infinity.
+    just those columns. With `gaps`, those after the first may hold NaN or infinity. Without a
+    scale in `options`, `convert` gives one.
     """
     path, options = Path(str(file)), options or schema.Columns()
-    data = read_bytes(path, MOST_BYTES)
-    text = None if is_binary(data) else as_text(data, path)
-    try:
-        if text is None:
-            found = parse_binary(data, options, layouts, gaps)
-        else:
-            found = parse(text, options, layouts, gaps)
+    with opened(path, len(wanted), options.decimal) as table:
+        chosen = choose(table, options.columns, wanted)
+        found = table.read(chosen, [False, *[gaps] * (len(chosen) - 1)])
+        said: list[str] = []
+        if convert and options.scale is None:
+            factors, said = convert(found.labels)
+            options = options.model_copy(update={"scale": factors})
         values = rescaled(found.values, options)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     elapsed = None if found.elapsed is None else found.elapsed * (options.scale or [1.0])[0]
-    notes = tuple(f"{path.name}: {note}" for note in found.notes)
+    notes = tuple(f"{path.name}: {note}" for note in (*found.notes, *said))
     return found._replace(values=values, notes=notes, elapsed=elapsed)
 
 
@@ -71,9 +73,7 @@ def without_repeats(columns: Columns, path: object) -> Columns:
             f"{Path(str(path)).name}: rows that repeat earlier ones exactly were left out, "
             f"{repeats.size:,} in all, from line {repeats[0]}."
         )
-        return Columns(
-            columns.values[kept], columns.lines[kept], columns.labels, (*columns.notes, note)
-        )
+        return columns.rows(kept).noted(note)
     return columns
 
 

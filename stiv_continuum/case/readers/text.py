@@ -11,7 +11,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SUBSTITUTES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": "", "\u00a0": " ", "\u2212": "-"}
+_SUBSTITUTES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": ""}
+_SUBSTITUTES |= {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2019": "'"}
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -40,8 +41,13 @@ def as_text(data: bytes, path: Path) -> str:
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged: save it as plain text or CSV")
-    for found, plain in _SUBSTITUTES.items():
-        text = text.replace(found, plain)
+    return plain(text)
+
+
+def plain(text: str) -> str:
+    """With one kind of line end, space and minus sign."""
+    for found, usual in _SUBSTITUTES.items():
+        text = text.replace(found, usual)
     return text
 
 

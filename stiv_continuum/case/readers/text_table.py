@@ -5,68 +5,103 @@ import re
 from array import array
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
-from typing import NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
-from stiv_continuum.case.readers.choice import Names, choose
-from stiv_continuum.case.readers.dialect import Dialect, detect
-from stiv_continuum.case.readers.headers import LAMMPS, REMARK, find_header
+from stiv_continuum.case.readers.dialect import Dialect, detect, is_gap
+from stiv_continuum.case.readers.headers import LAMMPS, REMARK, find_header, find_segments
+from stiv_continuum.case.readers.table import (
+    MOST_COLUMNS,
+    Columns,
+    Table,
+    is_timestamp,
+    not_a_number,
+)
 
-MOST_COLUMNS = 10_000  # to choose from; a matrix may have one per node
 LONG_LINE = 20_000
+_TRAILING_REMARK = re.compile(r"[ \t]#(?!N/A|NV\b|[A-Z/0]+[!?]).*")
+REMEDY = "mend the row, or start it with #"
 
 type Numbered = list[tuple[int, str]]
 
 
-class Columns(NamedTuple):
-    """What was found in a file."""
+class TextTable(Table):
+    """With rows of at least `wanted` numbers; or for 0, a matrix."""
 
-    values: Array
-    """A row per line of data."""
-    lines: np.ndarray
-    """The line number of each row."""
-    labels: list[str]
-    """Each column's header, or "" without one."""
-    notes: tuple[str, ...] = ()
-    elapsed: Array | None = None
-    """The first column less its first value, where a float is too short for its digits."""
+    def __init__(self, text: str, wanted: int, decimal: str | None) -> None:
+        lines = _split(text, MOST_COLUMNS if wanted else 3 * schema.MOST_CELLS + 1)
+        content = _content(lines)
+        sample = content[:: max(1, len(content) // (200 if wanted else 10))]
+        self._dialect, pattern = detect(sample, wanted, decimal)
+        self._content = content = content[_first_row(content, self._dialect, pattern) :]
+        self._usual, self.place = len(pattern), f"line {content[0][0]}"
+        if content[-1][0] == len(lines) and _is_cut_short(content, self._dialect, pattern):
+            self.notes = (f"line {content.pop()[0]}, the last, is cut short, and was left out.",)
+        rows = [content[0][1], *(line for number, line in sample if number > content[0][0])]
+        header = self._header(lines[: content[0][0] - 1], rows)
+        self.labels = header or [""] * len(pattern)
+        found = {i for row in rows for i, number in enumerate(self._dialect.pattern(row)) if number}
+        self.numeric = [column in found for column in range(len(self.labels))]
+        self.segments = find_segments(lines) if "# segment:" in text else ()
+
+    def _header(self, above: list[str], rows: list[str]) -> list[str]:
+        """A header may be wider than most rows, if their last fields are empty."""
+        tabbed = self._dialect.separator is None and "\t" in rows[0]
+        for dialect in [self._dialect, *[self._dialect._replace(separator="\t")] * tabbed]:
+            widths = {len(dialect.split(row)) for row in rows}
+            if dialect.separator:
+                widths = {*range(min(widths), rows[0].count(dialect.separator) + 2), *widths}
+            for width in sorted((width for width in widths if width >= self._usual), reverse=True):
+                if (dialect.separator or width == self._usual) and (
+                    header := find_header(above, dialect, width)
+                ):
+                    self._dialect = dialect
+                    return header
+        return []
+
+    def read(self, chosen: Sequence[int], may_lack: Sequence[bool]) -> Columns:
+        values, dialect, width = array("d"), self._dialect, len(self.labels)
+        needed = max(
+            (c + 1 for c, lacks in zip(chosen, may_lack, strict=True) if not lacks), default=0
+        )
+        if not dialect.separator:  # then a short row does not tell which field it lacks
+            needed = self._usual
+        for number, line in self._content:
+            fields = dialect.split(line)
+            if not needed <= len(fields) <= width:
+                raise InputError(
+                    f"line {number} has {len(fields)} fields where the others have {self._usual}: "
+                    "mend it, or start it with #"
+                )
+            for column, lacks in zip(chosen, may_lack):  # noqa: B905 (a third faster)
+                field = fields[column] if column < len(fields) else ""
+                try:
+                    value = dialect.number(field)
+                    allowed = lacks or math.isfinite(value)
+                except ValueError:
+                    value, allowed = math.nan, lacks and is_gap(field)
+                if not allowed:
+                    raise not_a_number(f"line {number}", field, column, REMEDY)
+                values.append(value)
+        found = np.array(values).reshape(-1, len(chosen))
+        elapsed = _elapsed(self._content, dialect, chosen[0]) if is_timestamp(found[:, 0]) else None
+        lines = np.array([number for number, _ in self._content])
+        return Columns(found, lines, [self.labels[c] for c in chosen], self.notes, elapsed)
 
 
-def is_timestamp(first: Array) -> bool:
-    """Whether a column's changes are in its last digits."""
-    return bool(np.isfinite(first).all() and abs(first[0]) > 1e7 * np.ptp(first))
-
-
-def parse(text: str, options: schema.Columns, layouts: Sequence[Names], gaps: bool) -> Columns:
-    """The chosen columns. With `gaps`, those after the first may hold NaN or infinity."""
-    lines = _split(text, MOST_COLUMNS if layouts else 3 * schema.MOST_CELLS + 1)
+def _content(lines: list[str]) -> Numbered:
+    """The lines that are neither empty nor remarks."""
     content = [
-        (number, line.partition(" #")[0].partition("\t#")[0])
+        (number, _TRAILING_REMARK.sub("", line) if "#" in line else line)
         for number, line in enumerate(lines, 1)
         if line.strip(' \t;,|"') and not REMARK.match(line)
     ]
     if len(tables := [n for n, line in content if "N" in line and LAMMPS.match(line)]) > 1:
         raise InputError(f"line {tables[1]} starts a second LAMMPS table: keep only one")
-    content = [row for row in content if row[0] > tables[0]] if tables else content
-    sample = content[:: max(1, len(content) // (200 if layouts else 10))]
-    dialect, pattern = detect(sample, min(map(len, layouts), default=0), options.decimal)
-    content = content[_first_row(content, dialect, pattern) :]
-    above, (_, first) = lines[: content[0][0] - 1], content[0]
-    header = find_header(above, dialect, len(pattern))
-    if not header and dialect.separator and first.count(dialect.separator) >= len(pattern):
-        header = find_header(above, dialect, first.count(dialect.separator) + 1)[: len(pattern)]
-    chosen = choose(options.columns, layouts, header, len(pattern), f"line {content[0][0]}")
-    notes: tuple[str, ...] = ()
-    if content[-1][0] == len(lines) and _is_cut_short(content, dialect, pattern):
-        notes = (f"line {content.pop()[0]}, the last, is cut short, and was left out.",)
-    values = _numbers(content, dialect, chosen, (len(pattern), len(header)), gaps)
-    labels = [header[column] if header else "" for column in chosen]
-    elapsed = _elapsed(content, dialect, chosen[0]) if is_timestamp(values[:, 0]) else None
-    return Columns(values, np.array([number for number, _ in content]), labels, notes, elapsed)
+    return [row for row in content if row[0] > tables[0]] if tables else content
 
 
 def _split(text: str, most: int) -> list[str]:
@@ -95,6 +130,8 @@ def _could_be_data(line: str, dialect: Dialect, pattern: tuple[bool, ...]) -> bo
     numeric = [a or b for a, b in zip(*either, strict=True)]
     if len(numeric) == len(pattern):
         return any(numeric)
+    if len(numeric) > len(pattern) and tuple(numeric[: len(pattern)]) == pattern:
+        return True  # it has a remark in a column that most rows leave empty
     rest = numeric[pattern.index(True) :]
     return bool(rest) and all(rest)
 
@@ -119,32 +156,6 @@ def _is_cut_short(content: Numbered, dialect: Dialect, pattern: tuple[bool, ...]
 def _form(field: str) -> str:
     """What follows a number's whole part, with every digit as 0 and every sign as +."""
     return re.sub(r"\d", "0", field.lstrip("+-0123456789")).replace("-", "+")
-
-
-def _numbers(
-    content: Numbered, dialect: Dialect, chosen: list[int], widths: tuple[int, int], gaps: bool
-) -> Array:
-    values, usual, needed, most = array("d"), widths[0], max(chosen), max(widths)
-    for number, line in content:
-        fields = dialect.split(line)
-        if not needed < len(fields) <= most or (len(fields) < usual and not dialect.separator):
-            raise InputError(
-                f"line {number} has {len(fields)} fields where the others have {usual}: mend it, "
-                "or start it with #"
-            )
-        for column in chosen:
-            try:
-                value = dialect.number(fields[column])
-                allowed = math.isfinite(value) or (gaps and column != chosen[0])
-            except ValueError:
-                allowed = False
-            if not allowed:
-                raise InputError(
-                    f"line {number}: {fields[column][:40]!r} in column {column + 1} is not a "
-                    "finite number: mend the row, or start it with #"
-                )
-            values.append(value)
-    return np.array(values).reshape(-1, len(chosen))
 
 
 def _elapsed(content: Numbered, dialect: Dialect, column: int) -> Array | None:

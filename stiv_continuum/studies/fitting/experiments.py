@@ -1,11 +1,9 @@
 """A measured curve, and the run that predicts it."""
 
-import heapq
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_lsq_spline
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -15,12 +13,11 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.running.setup import set_up
 from stiv_continuum.running.start import checked_problem
-from stiv_continuum.studies.fitting.noise import scatter
-from stiv_continuum.studies.matching import legs, matched_force
+from stiv_continuum.studies.fitting.drive import Drive
+from stiv_continuum.studies.matching import legs, matched
 
-MODEL_TIMES, MOST_PIECES = 600, 200
-STRAIGHT = 2e-4  # of the range: a loading is followed this closely, if its noise allows
-OVERHANG = 0.05  # of the range: how far the data may go beyond the model's extensions
+TIMES_PER_LEG, FEWEST_TIMES = 300, 600  # at which the model is run; it is straight between them
+OVERHANG = 0.05  # of the range: how far the data may go beyond the model's
 
 
 class Prediction(NamedTuple):
@@ -33,7 +30,13 @@ class Prediction(NamedTuple):
     measured: Array
     model: Array
     overhang: float = 0.0
-    """How far the data go beyond the model's extensions, as a share of their range."""
+    """How far the data go beyond the model's `x`, as a share of their range."""
+    time: Array | None = None
+    slopes: Array | None = None
+    """Of the model against `x`, where it was looked up by a measured `x`, with that one's noise."""
+    errors: Array | None = None
+    unit: float = 1.0
+    """The size of the file's unit for `measured`."""
 
     @property
     def residuals(self) -> Array:
@@ -41,96 +44,131 @@ class Prediction(NamedTuple):
 
 
 class Experiment:
-    """One file. With times it gives the loading; without, the case does."""
+    """One file. With times and lengths it gives the loading; without, the case does.
 
-    def __init__(self, file: MeasuredFile, case: Case) -> None:
-        self.file, curve = file, file.curve(case.data)
-        self._rows = slice(np.flatnonzero(curve.chosen)[-1] + 1)  # what came before counts too
-        if curve.time is None:
-            self._legs = legs(curve.control(case.device))
+    Its methods take the case of the whole fit, and apply the file's own keys to it.
+
+    Attributes:
+        entry: the file's name in [curves].
+        legs: how many pulls and releases it has.
+    """
+
+    def __init__(self, file: MeasuredFile, entry: str, case: Case) -> None:
+        self.file, self.entry, self.notes = file, entry, list(file.notes)
+        self.drive: Drive | None = None
+        curve = self.curve(case)
+        if "length" not in file.roles:
+            self.legs = 1
+        elif curve.time is None:
+            self._legs = legs(curve.control)
+            self.legs = len(self._legs)
         else:
-            self._corners = corners(curve.time[self._rows], curve.control(case.device)[self._rows])
+            self.drive = Drive(file, curve, case.for_curve(entry).data.history)
+            self.legs, self.notes = self.drive.legs, self.notes + self.drive.notes
+
+    def curve(self, case: Case) -> Curve:
+        """The file's rows in the case's units."""
+        own = case.for_curve(self.entry)
+        return self.file.curve(own.data, own.device)
 
     def case(self, case: Case) -> Case:
-        """`case` under the loading of this curve."""
-        curve = self.file.curve(case.data)
-        changes: dict[str, Any] = {"time.outputs": 200, "time.snapshots": 3}
-        if curve.time is not None:
-            time, control = curve.time[self._rows], curve.control(case.device)[self._rows]
-            knots = time[self._corners]
-            points = np.c_[
-                knots, make_lsq_spline(time, control, knots[[0, *range(knots.size), -1]], 1).c
-            ]
-        elif MODELS[case.model].reversible:
-            changes |= dict.fromkeys(["device.stiffness", "device.drag"])
-            changes["device.kind"] = "extension"
-            stretch = curve.extension[curve.chosen]
+        """The run that stands for this file."""
+        own = case.for_curve(self.entry)
+        return self._loaded(own, self.file.curve(own.data, own.device))
+
+    def _loaded(self, case: Case, curve: Curve) -> Case:
+        changes: dict[str, Any] = {"time.outputs": max(200, 100 * self.legs), "time.snapshots": 3}
+        if self.drive:
+            points = self.drive.points(curve)
+        elif curve.time is None and MODELS[case.model].reversible:
+            if not self._by_control(case):  # in equilibrium the device does not matter
+                changes |= {
+                    "device.kind": "extension",
+                    "device.stiffness": None,
+                    "device.drag": None,
+                }
+            stretch = self._places(case, curve)[curve.chosen]
             points = np.array([[0.0, stretch.min()], [1.0, stretch.max()]])
         else:
             return case
         loading = {"kind": "table", "points": points}
         return case.replace(changes | {"loading": loading, "time.end": points[-1, 0]})
 
+    def _by_control(self, case: Case) -> bool:
+        """Whether rows without times are matched by what the device set, and not by extension."""
+        return case.device.kind == "force" or self.file.has_control
+
+    def _places(self, case: Case, curve: Curve) -> Array:
+        return curve.control if self._by_control(case) else curve.extension
+
     def predict(self, case: Case, watch: Callable[[], None]) -> Prediction:
         """Run the model, calling `watch` as it goes."""
-        curve, problem = self.file.curve(case.data), checked_problem(self.case(case), Team())
-        end, kinks, chosen = problem.case.time.end, problem.loading.kinks(), curve.chosen
+        case = case.for_curve(self.entry)
+        curve = self.file.curve(case.data, case.device)
+        problem, chosen = checked_problem(self._loaded(case, curve), Team()), curve.chosen
+        end, kinks = problem.case.time.end, problem.loading.kinks()
+        kinks, reversible = kinks[(kinks > 0) & (kinks < end)], MODELS[case.model].reversible
+        turns = self.legs if self.drive else len(legs(problem.loading.survey(end)[1], 1e-3))
+        most = max(FEWEST_TIMES, TIMES_PER_LEG * turns) * (4 if reversible else 1)
         if curve.time is not None:
-            wanted = curve.time[chosen]
-        elif MODELS[case.model].reversible:
-            wanted = np.interp(curve.extension[chosen], problem.loading.sample(np.r_[0, 1]), [0, 1])
+            wanted = curve.time[chosen] - (curve.time[self.drive.rows[0]] if self.drive else 0.0)
+            if wanted[-1] > end * (1 + 1e-6):
+                raise InputError(
+                    f"{curve.name} has no lengths, so the case's [loading] is used, but it lasts "
+                    f"until {wanted[-1]:g}, after time.end: extend both, or set data.force_file"
+                )
+        elif reversible:
+            wanted = np.interp(
+                self._places(case, curve)[chosen], problem.loading.sample(np.r_[0, 1]), [0, 1]
+            )
         else:
-            wanted = np.linspace(0, end, MODEL_TIMES + 1)
-        times = _thinned(np.unique(wanted), kinks[(kinks > 0) & (kinks < end)], case)
+            wanted = np.linspace(0, end, most + 1)
+        times = _thinned(wanted if curve.time is not None else np.unique(wanted), kinks, most)
         simulation = set_up(problem, Team()).simulation
         try:
             extension, force = simulation.response(times, watch)
         finally:
             simulation.close()
-        if curve.time is not None and case.device.kind == "force":
-            model = np.interp(wanted, times, extension)
-            return Prediction(
-                curve.name, ("time", "extension"), wanted, curve.extension[chosen], model
+        holds_force = case.device.kind == "force"
+        model, measured = (extension, curve.extension) if holds_force else (force, curve.force)
+        found = Prediction(
+            name=curve.name,
+            axes=("force", "extension") if holds_force else ("extension", "force"),
+            x=(curve.force if holds_force else curve.extension)[chosen],
+            measured=measured[chosen],
+            model=np.interp(wanted, times, model),
+            errors=None if curve.errors is None else curve.errors[chosen],
+            unit=curve.unit,
+        )
+        if curve.time is not None:
+            found = found._replace(time=curve.time[chosen])
+            by_time = holds_force or not self.drive
+            return (
+                found._replace(axes=("time", found.axes[1]), x=curve.time[chosen])
+                if by_time
+                else found
             )
-        if curve.time is not None or MODELS[case.model].reversible:
-            return _forces(curve, np.interp(wanted, times, force))
-        modelled = legs(problem.loading.sample(times), reversal=1e-3)
-        model, beyond = matched_force(curve.extension, self._legs, (extension, force), modelled)
-        if np.isnan(beyond[chosen]).any():
+        control, places = problem.loading.sample(times), self._places(case, curve)
+        against = control if self._by_control(case) else extension
+        if reversible:
+            slopes = np.gradient(model, control) if times.size > 1 else np.zeros(1)
+            return found._replace(slopes=np.interp(wanted, times, slopes))
+        modelled = legs(control, reversal=1e-3)
+        values, slopes, beyond = (
+            a[chosen] for a in matched(places, self._legs, (against, model), modelled)
+        )
+        if np.isnan(beyond).any():
             raise InputError(
                 f"{curve.name} has a {'pull' if modelled[0].releasing else 'release'}, and the "
                 "case's [loading] has none: add one, or give the file's times"
             )
-        overhang = beyond[chosen].max() / (np.ptp(curve.extension[chosen]) or 1.0)
-        return _forces(curve, model[chosen])._replace(overhang=float(overhang))
+        overhang = float(beyond.max() / (np.ptp(places[chosen]) or 1.0))
+        return found._replace(model=values, slopes=slopes, overhang=overhang)
 
 
-def _forces(curve: Curve, model: Array) -> Prediction:
-    rows = curve.extension[curve.chosen], curve.force[curve.chosen]
-    return Prediction(curve.name, ("extension", "force"), *rows, model)
-
-
-def _thinned(times: Array, kinks: Array, case: Case) -> Array:
+def _thinned(times: Array, kinks: Array, most: int) -> Array:
     """The times at which to run a model, which takes at least a step to each."""
-    most = MODEL_TIMES * (4 if MODELS[case.model].reversible else 1)
     if times.size > most + 1:
         times = times[np.linspace(0, times.size - 1, most + 1).round().astype(int)]
     times = np.union1d(times, kinks if kinks.size <= most else [])
     return times[np.r_[True, np.diff(times) > 1e-12 * times[-1]]]
-
-
-def corners(time: Array, control: Array) -> np.ndarray:
-    """The rows between which `control` is straight within its noise, after Douglas and Peucker."""
-    allowed = max(STRAIGHT * np.ptp(control), 6 * scatter(control))
-
-    def worst(first: int, last: int) -> tuple[float, int, int, int]:
-        rows, ends = slice(first, last + 1), [first, last]
-        gaps = np.abs(control[rows] - np.interp(time[rows], time[ends], control[ends]))
-        return -gaps.max(), first, first + int(gaps.argmax()), last
-
-    pieces = [worst(0, time.size - 1)]
-    while -pieces[0][0] > allowed and len(pieces) < MOST_PIECES:
-        _, first, middle, last = pieces[0]
-        heapq.heapreplace(pieces, worst(first, middle))
-        heapq.heappush(pieces, worst(middle, last))
-    return np.array([0, *sorted(piece[-1] for piece in pieces)])

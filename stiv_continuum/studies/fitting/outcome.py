@@ -1,7 +1,9 @@
 """What a fit returns, and its files."""
 
+import json
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,13 +31,15 @@ class Fit:
 
     Attributes:
         report: the contents of fit.json.
-        case: the case with the fitted values, under the first curve's loading if it gives one.
+        case: the first file's experiment with the fitted values. Its [curves] has the others' keys.
         curves: for each file, `x`, `measured`, `model` and `residuals`.
+        cases: for each file, its own experiment.
     """
 
     report: dict[str, Any]
     case: Case
     curves: list[Prediction]
+    cases: Sequence[Case] = ()
 
     def __getitem__(self, key: str) -> Any:
         return self.report[key]
@@ -64,7 +68,8 @@ class Fit:
         """Draw data, model and residuals into a file. Without a `path`, return the figure."""
         from stiv_continuum.plots.fits import draw_fit
 
-        figure = draw_fit(self.curves, self._heading(), None if path is None else Path(path))
+        path = None if path is None else Path(path)
+        figure = draw_fit(self.curves, self._heading(), self.case.named_units, path)
         return figure if path is None else None
 
     def _heading(self) -> str:
@@ -106,19 +111,40 @@ def describe_parameters(
 
 def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
     """Replace the files of an earlier fit."""
-    remove(folder, FILES)
-    if tables_are_plain(fit.case):
-        tables = fit.case.model_dump(exclude_defaults=True, exclude_none=True)
-        remark = (
-            "" if fit.converged else "# The search did NOT converge: these are its best values.\n"
-        )
-        with replacing(folder / CASE) as partial:
-            text = tomli_w.dumps({"format_version": 1, "model": fit.case.model} | tables, indent=2)
-            text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", text)
-            partial.write_text(remark + text, "utf-8")
+    cases = {CASE: fit.case} | {f"fitted-{n}.toml": case for n, case in enumerate(fit.cases[1:], 2)}
+    texts = {
+        name: _as_toml(case, fit.converged)
+        for name, case in cases.items()
+        if tables_are_plain(case)
+    }
+    remove(folder, [*FILES, *_earlier_cases(folder)])
+    for name, text in texts.items():
+        with replacing(folder / name) as partial:
+            partial.write_text(text, "utf-8")
     write_json(folder / REPORT, fit.report)
     if plot:
         fit.plot(folder / PLOT)
+
+
+def _earlier_cases(folder: Path) -> list[str]:
+    """The numbered case files that the fit in `folder` wrote."""
+    try:
+        count = len(json.loads((folder / REPORT).read_bytes())["curves"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [f"fitted-{number}.toml" for number in range(2, count + 1)]
+
+
+def _as_toml(case: Case, converged: bool) -> str:
+    tables = case.model_dump(exclude_defaults=True, exclude_none=True)
+    for name in tables.keys() & {"potential", "loading", "initial", "device"}:
+        # A default kind must be stated too, or the other keys might imply another.
+        tables[name] = {"kind": getattr(case, name).kind} | tables[name]
+    text = tomli_w.dumps({"format_version": 1, "model": case.model} | tables, indent=2)
+    text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", text)
+    return (
+        text if converged else f"# The search did NOT converge: these are its best values.\n{text}"
+    )
 
 
 def tables_are_plain(case: Case) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
+from stiv_continuum.case.editing import key_parts
 
 type Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -20,6 +21,8 @@ class Parameter(NamedTuple):
     high: float
     positive: bool
     whole: bool
+    entry: str | None
+    """The file's name in [curves], for a key of one file."""
 
     def coordinate(self, value: float) -> float:
         if not self.positive:
@@ -55,7 +58,9 @@ def dotted(key: str) -> str:
 
 
 def _parameter(case: Case, key: str, low: float | None, high: float | None) -> Parameter:
-    start = case.value(key)
+    parts = key_parts(key)
+    entry = parts[1] if parts[0] == "curves" else None
+    start = case.for_curve(entry).value(".".join(parts[2:])) if entry else case.value(key)
     if start is None:
         raise InputError(f"{key} has no first guess: give it in the case, or with --set")
     if isinstance(start, list):
@@ -70,7 +75,7 @@ def _parameter(case: Case, key: str, low: float | None, high: float | None) -> P
         )
     whole = isinstance(start, int)
     try:
-        case.replace({key: -abs(start) or -1})
+        case.replace({key: -abs(start) or -1}).for_curve(entry or "")
     except InputError:
-        return Parameter(key, start, max(low, float(whole)), high, start > 0, whole)
-    return Parameter(key, start, low, high, False, whole)
+        return Parameter(key, start, max(low, float(whole)), high, start > 0, whole, entry)
+    return Parameter(key, start, low, high, False, whole, entry)

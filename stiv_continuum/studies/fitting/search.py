@@ -19,6 +19,9 @@ class Search:
     Args:
         precision: the model's own error, as a share of the data's range.
         announce: called with a line of text at each better point.
+
+    Attributes:
+        residuals: at the best point, each times its weight. The weights have an rms of 1.
     """
 
     def __init__(self, trials: Trials, precision: float, announce: Callable[[str], None]) -> None:
@@ -27,6 +30,7 @@ class Search:
             [[p.coordinate(value) for value in (p.start, p.low, p.high)] for p in parameters], float
         ).T
         self.residuals = np.concatenate([each.residuals for each in trials.first])
+        self.weights = np.ones(self.residuals.size)
         measured = np.concatenate([each.measured for each in trials.first])
         self.range = float(np.ptp(measured) or np.abs(measured).max() or 1.0)
         self.resolution = precision * self.range
@@ -37,8 +41,23 @@ class Search:
 
     @property
     def rms(self) -> float:
-        """Of the residuals at the best point."""
+        """Of the weighted residuals at the best point."""
         return float(np.mean(self.residuals**2) ** 0.5)
+
+    @property
+    def plain_residuals(self) -> Array:
+        """Without the weights."""
+        return self.residuals / self.weights
+
+    def reweigh(self, weights: Array) -> None:
+        """Give each row this weight, up to a common factor."""
+        change = weights / np.mean(weights**2) ** 0.5 / self.weights
+        self.weights, self.residuals = self.weights * change, self.residuals * change
+        if self._latest:
+            self._latest = self._latest[0], self._latest[1] * change[:, None]
+
+    def _evaluate(self, points: list[Array]) -> Array:
+        return self.trials.residuals(points) * self.weights
 
     def descend(self, moving: np.ndarray) -> None:
         """Go downhill from the best point, in the coordinates that `moving` marks."""
@@ -51,7 +70,7 @@ class Search:
         def residuals(x: Array) -> Array:
             point = origin.copy()
             point[moving] += (x - 1) * units  # SciPy's first step is as long as x itself
-            found = self.residuals if (x == 1).all() else self.trials.residuals([point])[0]
+            found = self.residuals if (x == 1).all() else self._evaluate([point])[0]
             self._consider(point, found)
             return found / self.range
 
@@ -69,7 +88,7 @@ class Search:
 
     def move(self, point: Array) -> None:
         """Make `point` the best, if the model runs there."""
-        if np.isfinite(found := self.trials.residuals([point])[0]).all():
+        if np.isfinite(found := self._evaluate([point])[0]).all():
             self.point, self.residuals = point, found
 
     def look_around(self, moving: np.ndarray) -> bool:
@@ -83,14 +102,15 @@ class Search:
             found = np.linalg.lstsq(slopes[calm], self.residuals[calm], 1e-3)[0]
             move[moving] = -found * wide[moving]
             points = [np.clip(self.point + s * move, self.low, self.high) for s in (0.5, 1.0, 2.0)]
-            for point, residuals in zip(points, self.trials.residuals(points), strict=True):
+            for point, residuals in zip(points, self._evaluate(points), strict=True):
                 self._consider(point, residuals)
         return self.rms < before * (1 - 0.5 / self.residuals.size) - self.resolution
 
     def _consider(self, point: Array, residuals: Array) -> None:
         if residuals @ residuals < self.residuals @ self.residuals:
             self.point, self.residuals = point, residuals
-            self._announce(f"{self.trials.runs:5} runs: rms residual {self.rms:.6g}")
+            plain = np.mean(self.plain_residuals**2) ** 0.5
+            self._announce(f"{self.trials.runs:5} runs: rms residual {plain:.6g}")
 
     def jacobian(self) -> Array:
         """At the best point. Each step is tuned, to stand well above the model's own error."""
@@ -115,7 +135,7 @@ class Search:
         """Central differences; one-sided at a bound or a failure."""
         moves = np.diag(steps)[columns]
         sides = np.clip(self.point + np.r_[moves, -moves], self.low, self.high)
-        found, offsets = self.trials.residuals([*sides]), (sides - self.point).sum(axis=1)
+        found, offsets = self._evaluate([*sides]), (sides - self.point).sum(axis=1)
         failed = ~np.isfinite(found).all(axis=1)
         found[failed], offsets[failed] = self.residuals, 0.0
         with np.errstate(invalid="ignore"):

@@ -21,6 +21,7 @@ class Trials:
     """Every method is collective, and returns the same on all ranks.
 
     Attributes:
+        start: the case with the first guesses.
         first: the predictions of the first guess.
         failures: why each failed run failed.
     """
@@ -29,7 +30,8 @@ class Trials:
         self, case: Case, parameters: list[Parameter], experiments: list[Experiment], team: Team
     ) -> None:
         self.parameters, self.experiments, self.team = parameters, experiments, team
-        self._case, self.runs, self.failures = case, 0, list[str]()
+        self.start, self.runs, self.failures = case, 0, list[str]()
+        self._known: dict[tuple[int, bytes], Array] = {}
         begun = time.monotonic()
         self.first = self.predict(case)
         self._patience = PATIENCE * max(1.0, time.monotonic() - begun)
@@ -37,7 +39,7 @@ class Trials:
     def case(self, point: Array) -> Case:
         """The case at these coordinates."""
         values = {p: p.value(x) for p, x in zip(self.parameters, point, strict=True)}
-        return self._case.replace({p.key: round(v) if p.whole else v for p, v in values.items()})
+        return self.start.replace({p.key: round(v) if p.whole else v for p, v in values.items()})
 
     def predict(self, case: Case) -> list[Prediction]:
         """One for each curve. A failure is raised."""
@@ -45,19 +47,43 @@ class Trials:
         return self.team.share(lambda each: each.predict(case, lambda: None), self.experiments)
 
     def residuals(self, points: Sequence[Array]) -> Array:
-        """A row per point, which has NaN if a run failed."""
+        """A row per point, which has NaN if a run failed.
+
+        They are in the units of the first guess, so a smaller `data.scale` does not shrink them.
+        """
         blends = [self._between_whole_numbers(point) for point in points]
         curves = range(len(self.experiments))
-        runs = [(corner, curve) for blend in blends for _, corner in blend for curve in curves]
-        outcomes = self.team.share(lambda run: self._attempt(*run), runs)
+        runs = {
+            self._name(corner, c): (corner, c)
+            for blend in blends
+            for _, corner in blend
+            for c in curves
+        }
+        new = [name for name in runs if name not in self._known]
+        outcomes = self.team.share(lambda name: self._attempt(*runs[name]), new)
         if any(self.team.gather(signals.pending())):
             raise signals.Interrupted("the search was interrupted")
-        self.runs += len(runs)
+        self.runs += len(new)
         self.failures += [reason for _, reason in outcomes if reason]
-        parts = (part for part, _ in outcomes)
+        found = self._known | {name: part for name, (part, _) in zip(new, outcomes, strict=True)}
+        if len(points) == 1:  # the differences that follow are taken around this point
+            self._known = {name: found[name] for name in runs if np.isfinite(found[name]).all()}
+
+        def joined(corner: Array) -> Array:
+            return np.concatenate([found[self._name(corner, curve)] for curve in curves])
+
         return np.array(
-            [sum(w * np.concatenate([next(parts) for _ in curves]) for w, _ in b) for b in blends]
+            [sum(weight * joined(corner) for weight, corner in blend) for blend in blends]
         )
+
+    def _name(self, point: Array, curve: int) -> tuple[int, bytes]:
+        """The same for all points that differ only in the keys of other files."""
+        own = [each.entry in (None, self.experiments[curve].entry) for each in self.parameters]
+        return curve, point[own].tobytes()
+
+    def split(self, rows: Array) -> list[Array]:
+        """The rows of each curve."""
+        return np.split(rows, np.cumsum([each.x.size for each in self.first])[:-1])
 
     def _between_whole_numbers(self, point: Array) -> list[tuple[float, Array]]:
         """Weights and points that interpolate a count, so that the search can treat it as real."""
@@ -83,7 +109,8 @@ class Trials:
         try:
             watch()
             with np.errstate(all="ignore"):
-                residuals = self.experiments[curve].predict(self.case(point), watch).residuals
+                found = self.experiments[curve].predict(self.case(point), watch)
+                residuals = found.residuals * (self.first[curve].unit / np.float64(found.unit))
             if np.abs(residuals).max() < 1e100:
                 return residuals, ""
             reason = "the model's curve is not finite"

@@ -7,7 +7,7 @@ from manufactured import l2_errors, vertices
 from support import example, order, report
 
 from discrete_ref import Biquadratic, Ramp
-from stiv_continuum import converge, run
+from stiv_continuum import run
 from stiv_continuum.fem.space import IntervalSpace
 
 GAMMA = 0.01

@@ -1,0 +1,80 @@
+"""Open a file as a table. Its kind is told by its contents, whatever its name."""
+
+import contextlib
+import io
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from discrete_ref.errors import InputError
+from stiv_continuum.case.readers import instruments
+from stiv_continuum.case.readers.jpk import read_jpk
+from stiv_continuum.case.readers.numpy_table import read_arrays
+from stiv_continuum.case.readers.table import MOST_BYTES, Table
+from stiv_continuum.case.readers.text import as_text, read_bytes
+from stiv_continuum.case.readers.text_table import TextTable
+from stiv_continuum.case.readers.workbook import read_workbook
+
+NUMPY, ZIP, HDF5, TDMS, OLD_EXCEL = (
+    b"\x93NUMPY",
+    b"PK\3\4",
+    b"\x89HDF",
+    b"TDSm",
+    b"\xd0\xcf\x11\xe0",
+)
+IGOR_VERSIONS = (b"\5\0", b"\0\5")
+
+
+@contextlib.contextmanager
+def opened(path: Path, wanted: int, decimal: str | None) -> Iterator[Table]:
+    """A table with `wanted` numbers in a row, or any for 0. Errors inside get the file's name."""
+    data = read_bytes(path, MOST_BYTES)
+    text = None if _is_binary(data) else as_text(data, path)
+    try:
+        yield (
+            _binary(path, data, wanted, decimal)
+            if text is None
+            else TextTable(text, wanted, decimal)
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # the libraries raise many kinds on a damaged file
+        if text is not None:
+            raise
+        pickled = "pickle" in str(error)
+        reason = "it holds Python objects, which are never loaded" if pickled else repr(error)[:200]
+        raise InputError(f"{path}: cannot read it ({reason}): save the numbers as text") from None
+
+
+def _is_binary(data: bytes) -> bool:
+    if data.startswith(ZIP):
+        return zipfile.is_zipfile(io.BytesIO(data))
+    return data.startswith((NUMPY, HDF5, TDMS, OLD_EXCEL, *IGOR_VERSIONS))
+
+
+def _binary(path: Path, data: bytes, wanted: int, decimal: str | None) -> Table:
+    members = _members(data) if data.startswith(ZIP) else []
+    if "xl/workbook.xml" in members:
+        return read_workbook(data, wanted, decimal)
+    if "header.properties" in members:
+        return read_jpk(path)
+    if data.startswith(OLD_EXCEL) or "content.xml" in members:
+        raise InputError(
+            "it is an .xls or .ods workbook, which is not read: save it as .xlsx or CSV"
+        )
+    if data.startswith(HDF5):
+        return instruments.read_hdf5(path)
+    if data.startswith(TDMS):
+        return instruments.read_tdms(path)
+    if data.startswith(IGOR_VERSIONS):
+        return instruments.read_igor(path)
+    return read_arrays(data, narrow=wanted > 0)
+
+
+def _members(data: bytes) -> list[str]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if (size := sum(member.file_size for member in archive.infolist())) > MOST_BYTES:
+            raise InputError(
+                f"it unpacks to {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:,.0f} MB"
+            )
+        return archive.namelist()

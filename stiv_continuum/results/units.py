@@ -1,0 +1,39 @@
+"""The unit of each quantity in a result, for a case with `unit_names`."""
+
+import re
+from collections.abc import Mapping
+
+type Units = Mapping[str, str]
+"""A case's `unit_names`. Empty if it has none."""
+
+_FORMS = {
+    "{time}": "time period",
+    "{length}": (
+        "extension mean strain length1 length2 l1 l2 contour_length persistence_length "
+        "mean_at_centre"
+    ),
+    "{force}": (
+        "force stress transition_force stretch_modulus threshold_stress retreat_stress peak_force"
+    ),
+    "{force} {length}": (
+        "work heat energy entropy free_energy viscous_loss wall_energy barrier_height driving_force"
+    ),
+    "{force} {length}/{time}": "dissipation viscous_dissipation phase_dissipation",
+    "1/{time}": "velocity front_velocity front_speed",
+    "{length}²": "covariance strain_variance min_strain_variance",
+    "1/{length}": "density",
+    "{force}/{length}": "k1 k2 stiffness",
+    "{force} {time}/{length}": "drag",
+}
+FORMS = {name: form for form, names in _FORMS.items() for name in names.split()}
+
+
+def unit(name: str, units: Units) -> str:
+    """That of a column, a field or the last part of a case's key; "" if none is known."""
+    name = re.sub(r"^(path|leg)_\d+_|_(error|rms)$", "", name)
+    return FORMS.get(name, "").format(**units) if units else ""
+
+
+def with_unit(text: str, name: str, units: Units) -> str:
+    """A label, with the unit of the quantity `name` in brackets."""
+    return f"{text} ({found})" if (found := unit(name, units)) else text

@@ -1,0 +1,166 @@
+"""The report of a finished search: whether it converged, and all that a reader should know."""
+
+from typing import Any
+
+import numpy as np
+
+from discrete_ref.errors import InputError, RunError
+from stiv_continuum.api.case import Case
+from stiv_continuum.case.editing import flattened
+from stiv_continuum.case.loadings import read_loading
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+from stiv_continuum.results.folder import FORMAT_VERSION
+from stiv_continuum.running.start import run_with
+from stiv_continuum.studies.fitting import causes, outcome
+from stiv_continuum.studies.fitting.causes import Misfit
+from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment, Prediction
+from stiv_continuum.studies.fitting.search import Search
+from stiv_continuum.studies.fitting.verdict import Verdict
+from stiv_continuum.studies.fitting.weights import WILD
+from stiv_continuum.studies.scatter import robust_size
+
+
+def conclude(
+    search: Search, verdict: Verdict | None, notes: list[str], robust: bool
+) -> outcome.Fit:
+    """`verdict` is None if the search was interrupted."""
+    trials, best = search.trials, search.trials.case(search.point)
+    curves, warnings, found, misfits = trials.predict(best), [*notes], [], []
+    for experiment, curve, first in zip(trials.experiments, curves, trials.first, strict=True):
+        counted = np.ones(curve.x.size, bool)
+        if robust:
+            counted = np.abs(curve.residuals) <= 1.5 * WILD * robust_size(curve.residuals)
+        misfits.append(misfit := Misfit.of(curve, experiment.legs, counted))
+        warnings += experiment.notes + _remarks(experiment, best, curve, misfit, counted)
+        if verdict and misfit.ratio > causes.MISFIT:
+            found += causes.wrong_scale(experiment, trials.start, first)
+        found += causes.likely_causes(experiment, best, curve, misfit)
+    failure = _failure(search, verdict, misfits, found)
+    described = outcome.describe_parameters(trials.parameters, best, None if failure else verdict)
+    for key, each in described["parameters"].items():
+        if each["status"] == "undetermined":
+            warnings.append(f"The data do not determine {key}: fix it, or add other curves.")
+        elif "bound" in each["status"]:
+            warnings.append(f"{key} is {each['status']}, so the data alone did not set it.")
+    if verdict and verdict.disagree:
+        warnings.append(
+            f"The curves disagree: they ask for different values, by {verdict.widening:.3g} times "
+            f"their noise. The errors were widened by that factor. If the molecules or their zeros "
+            "differ, free a key for each file with --each."
+        )
+    cases = [_fitted_case(experiment, best) for experiment in trials.experiments]
+    case = _with_the_other_files(cases[0], best, trials.experiments)
+    if not outcome.tables_are_plain(case):
+        warnings.append(f"There is no {outcome.CASE}, as a case file cannot hold a function.")
+    if verdict:
+        for some in trials.team.share(lambda each: _warnings(each.case(best)), trials.experiments):
+            warnings += some
+    residuals = np.concatenate([each.residuals for each in curves])
+    report: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "converged": not failure,
+        "status": failure or "converged",
+        "rms_residual": float(np.mean(residuals**2) ** 0.5),
+        "residual": " and ".join(dict.fromkeys(curve.axes[1] for curve in curves)),
+        **described,
+        "curves": [_about(*each) for each in zip(trials.experiments, curves, misfits, strict=True)],
+        "robust": robust,
+        "error_widening": verdict.widening if verdict else None,
+        "runs": trials.runs,
+        "failed_runs": len(trials.failures),
+        "warnings": [*dict.fromkeys(warnings + found)],
+        "case": case.resolved(),
+    }
+    return outcome.Fit(report, case, curves, cases)
+
+
+def _remarks(
+    experiment: Experiment, case: Case, curve: Prediction, misfit: Misfit, counted: np.ndarray
+) -> list[str]:
+    remarks = [f"{causes.overhang(curve)}."] * (curve.overhang > OVERHANG)
+    if not counted.all():
+        first = np.flatnonzero(experiment.curve(case).chosen)[~counted][0]
+        remarks.append(
+            f"{curve.name}: the robust loss gave next to no weight to {(~counted).sum():,} rows, "
+            f"the first at {experiment.file.place(first)}."
+        )
+    if misfit.ratio > causes.MISFIT:
+        remarks.append(
+            f"The model does not describe {curve.name} within its noise: the residual is "
+            f"{misfit.rms:.3g}, or {misfit.ratio:.2g} times the noise. Unless that is a slow "
+            f"drift, the values can be off by more than their errors."
+        )
+    return remarks
+
+
+def _failure(
+    search: Search, verdict: Verdict | None, misfits: list[Misfit], found: list[str]
+) -> str | None:
+    if verdict is None:
+        return "the search was interrupted"
+    advice = (
+        f". {' '.join(found)}".rstrip(".")
+        if found
+        else ": try other first guesses, or other free keys"
+    )
+    if any(causes.SAWTOOTH in cause for cause in found) and not all(
+        m.ratio <= causes.MISFIT for m in misfits
+    ):
+        return f"the model has no rips{advice}"
+    if (verdict.undetermined & (verdict.bound == 0)).all():
+        return f"the data determine none of the free keys{advice}"
+    if not verdict.settled:
+        failures = search.trials.failures
+        cause = f". Trial points failed, the last as {failures[-1]}" if failures else ""
+        return f"the search stopped short of a minimum{advice}{cause}"
+    if (failed := [each for each in misfits if each.failed]) and not verdict.bound.any():
+        share = max(each.rms / (each.range or each.rms) for each in failed)
+        miss = f"{share:.0%} of their range, far more than their noise"
+        return f"the model misses the data by {miss}{advice}"
+    return None
+
+
+def _fitted_case(experiment: Experiment, best: Case) -> Case:
+    """The case's own loading is kept, unless the file gave one or the case has none."""
+    own = best.for_curve(experiment.entry)
+    if experiment.drive or not np.ptp(read_loading(own, []).survey(own.time.end)[1]):
+        return experiment.case(best)
+    return own
+
+
+def _with_the_other_files(first: Case, best: Case, experiments: list[Experiment]) -> Case:
+    """The first file's case, with [curves] that undo its own keys for the others."""
+    entry, changes = experiments[0].entry, dict[str, Any]()
+    keys = flattened(best.curves.get(entry, {}))
+    for other in dict.fromkeys(each.entry for each in experiments if each.entry != entry):
+        theirs = flattened(best.for_curve(other).model_dump(exclude_none=True))
+        own = {key: theirs[key] for key in keys if key in theirs} | flattened(
+            best.curves.get(other, {})
+        )
+        changes |= {f'curves."{other}".{key}': value for key, value in own.items()}
+    return first.replace(changes) if changes else first
+
+
+def _about(experiment: Experiment, curve: Prediction, misfit: Misfit) -> dict[str, Any]:
+    residuals = curve.residuals
+    total = residuals @ residuals
+    return {
+        "file": str(experiment.file.path),
+        "rows": residuals.size,
+        "rms_residual": float((total / residuals.size) ** 0.5),
+        "neighbour_correlation": float(residuals[1:] @ residuals[:-1] / total) if total else None,
+        "residual": curve.axes[1],
+        "noise": misfit.noise,
+        "residual_over_noise": misfit.ratio,
+        "columns": experiment.file.sources,
+    }
+
+
+def _warnings(case: Case) -> list[str]:
+    """Those of a whole run, which knows if the model is the wrong one for these values."""
+    try:
+        outputs = 2 if MODELS[case.model].reversible else case.time.outputs
+        return run_with(Team(), case.replace({"time.outputs": outputs}), None).warnings
+    except (InputError, RunError) as error:
+        return [f"A whole run of the fitted case fails: {error}."]

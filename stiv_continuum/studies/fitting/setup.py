@@ -1,0 +1,123 @@
+"""From a fit's arguments to its first trial, with all input checked."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from discrete_ref.errors import InputError, RunError
+from stiv_continuum.api.case import Case
+from stiv_continuum.case.editing import key_parts
+from stiv_continuum.case.measured import MeasuredFile
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import MODELS
+from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
+from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
+from stiv_continuum.studies.fitting.parameters import Bounds, dotted, free_parameters
+from stiv_continuum.studies.fitting.trials import Trials
+
+type File = str | os.PathLike[str]
+
+
+def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment], list[str]]:
+    """One for each file, and notes on them as a set."""
+    if not isinstance(case, Case):
+        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
+    if not files:
+        raise InputError("there is nothing to fit: give a measured file")
+    paths, experiments = [Path(file) for file in files], []
+    for path in paths:
+        entry = _entry(path, paths, case)
+        own = case.for_curve(entry)
+        if MODELS[own.model].sampled:
+            raise InputError(
+                f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
+                f'"density", and check the result with it. {SAWTOOTH}'
+            )
+        experiments.append(Experiment(MeasuredFile(path, own.data, own.named_units), entry, case))
+    strays = case.curves.keys() - {each.entry for each in experiments}
+    notes = [
+        f'[curves."{name}"] names none of the files, so it was not used.' for name in sorted(strays)
+    ]
+    borrowers: dict[str, list[str]] = {}
+    for each in experiments:
+        own = case.for_curve(each.entry)
+        if not each.drive and not MODELS[own.model].reversible:
+            borrowers.setdefault(repr(own.loading), []).append(each.file.path.name)
+    for names in (names for names in borrowers.values() if len(names) > 1):
+        notes.append(
+            f"{' and '.join(names)} give no loading, so they share the case's. If they were pulled "
+            f'at different speeds, give each its own, as in [curves."{names[0]}"].'
+        )
+    return experiments, notes
+
+
+def _entry(path: Path, paths: list[Path], case: Case) -> str:
+    """The name under which [curves] has the file, or would have it."""
+    whole = Path(os.path.abspath(path)).as_posix().lower()
+    if named := [
+        name for name in case.curves if f"/{whole}".endswith(f"/{name.removeprefix('./')}")
+    ]:
+        return max(named, key=len)
+    unique = sum(other.name.lower() == path.name.lower() for other in paths) == 1
+    return (path.name if unique else path.as_posix()).lower()
+
+
+def first_trials(
+    case: Case,
+    experiments: list[Experiment],
+    free: Sequence[str],
+    each: Sequence[str],
+    bounds: Bounds,
+    team: Team,
+) -> Trials:
+    """Run the first guess. Each key of `each` becomes one key of [curves] for every file."""
+    free, each = [dotted(key) for key in free], [dotted(key) for key in each]
+    entries = {experiment.entry: experiment for experiment in experiments}
+    if each and len(entries) < len(experiments):
+        raise InputError("--each needs files that [curves] can tell apart: give each file once")
+    shared = [key for key in free if key.lower() not in map(str.lower, each)]
+    keys = shared + [f'curves."{entry}".{key}' for key in each for entry in entries]
+    limits = {dotted(key): pair for key, pair in bounds.items()}
+    for key in [key for key in limits if key.lower() in map(str.lower, each)]:
+        limits = (
+            dict.fromkeys((f'curves."{entry}".{key}' for entry in entries), limits.pop(key))
+            | limits
+        )
+    for key in keys:
+        case = _with_first_guess(case, key, entries)
+    for model in sorted({case.for_curve(entry).model for entry in entries}):
+        MODELS[model].load_libraries()
+    trials = Trials(case, free_parameters(case, keys, limits), experiments, team)
+    if (rows := sum(curve.x.size for curve in trials.first)) <= len(keys):
+        raise InputError(f"{rows} rows cannot give {len(keys)} values: free fewer keys")
+    for experiment, curve in zip(experiments, trials.first, strict=True):
+        if not np.isfinite(curve.model).all():
+            raise RunError(f"the first guess gives no finite curve for {curve.name}: change it")
+        if curve.overhang > OVERHANG and experiment.case(case).device.kind == "extension":
+            raise InputError(
+                " ".join([f"{overhang(curve)}.", *wrong_scale(experiment, case, curve)])
+            )
+    return trials
+
+
+def _with_first_guess(case: Case, key: str, experiments: dict[str, Experiment]) -> Case:
+    """Write out the value that a free key has, where the case only implies it."""
+    parts, prefix, own = key_parts(key), "", case
+    file = next(iter(experiments.values())).file
+    if parts[0] == "curves":
+        if len(parts) < 3 or parts[1] not in experiments:
+            raise InputError(
+                f'{key} names none of the files: write curves."NAME".KEY, or use --each'
+            )
+        file, prefix, own = (
+            experiments[parts[1]].file,
+            f'curves."{parts[1]}".',
+            case.for_curve(parts[1]),
+        )
+        parts = parts[2:]
+    name = ".".join(part for part in parts if not part.isdigit())  # a list is written out whole
+    implied = {"data.scale": file.scale, "data.offset": [0.0] * len(file.roles)}
+    value = own.value(name) if name not in implied else own.value(name) or implied[name]
+    return case.replace({prefix + name: value}) if prefix or name in implied else case
