@@ -4,7 +4,7 @@ READY := $(VENV)/installed
 # DOLFINX=conda or DOLFINX=wheel forces where DOLFINx comes from: see tools/install.sh.
 export DOLFINX PYTHON
 
-.PHONY: demo test test-slow lint benchmark gallery environment
+.PHONY: demo test test-slow test-lowest lint benchmark gallery environment
 
 demo: environment
 	$(BIN)/mpirun -n 2 $(BIN)/stiv run demos/front.toml --out results/demo --overwrite
@@ -14,6 +14,9 @@ test: environment
 
 test-slow: environment
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+test-lowest:
+	sh tools/lowest.sh
 
 lint: environment
 	$(BIN)/ruff check .

@@ -51,7 +51,11 @@ def outcomes(case: Case) -> dict[str, Outcome]:
     (work, error), found = langevin_work(case), {}
     for model in MODELS:
         try:
-            result = run(case.replace({"model": model, "limit.cells": 256, "jumps.paths": 400}))
+            result = run(
+                case.replace(
+                    {"model": model, "limit.cells": 256, "jumps": {"paths": 400, "threads": 1}}
+                )
+            )
         except (InputError, RunError):
             continue
         own = result["work"][-1]

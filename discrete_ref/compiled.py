@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, cast
 
 from discrete_ref.errors import InputError
@@ -22,12 +22,28 @@ from numba.core.serialize import dumps  # noqa: E402
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-@cache
-def _announce() -> None:
-    _log.warning(
-        "Compiling the solver for this machine, which can take a minute. This happens once: "
-        "later runs reuse it."
-    )
+_PARTS = {
+    "fem": "the finite-element solver",
+    "density": "the density model",
+    "limit": "the limit model",
+    "chain": "the chain's equations",
+    "langevin": "the Langevin steps",
+    "jumps": "the jump model",
+    "coupled": "the coupled equilibrium",
+    "isotension": "the equilibrium averages",
+    "potentials": "the potential's averages",
+    "fronts": "the front tracker",
+}
+"""What the kernels of each subpackage are, for a user who waits."""
+_announced: set[str] = set()
+
+
+def _announce(module: str) -> None:
+    part = _PARTS.get(module.split(".")[1] if "." in module else "")
+    if part and part not in _announced:
+        later = "" if _announced else " It is kept, so later runs of the same kind start at once."
+        _announced.add(part)
+        _log.warning(f"Compiling {part}.{later}")
 
 
 def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
@@ -40,7 +56,9 @@ def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
     finally:
         numba.config.CACHE_DIR = previous
     store = compiled._cache
-    store._cache_file = Entries(folder / store._impl.filename_base, dumps, _announce)
+    store._cache_file = Entries(
+        folder / store._impl.filename_base, dumps, partial(_announce, function.__module__)
+    )
     return cast(F, compiled)
 
 

@@ -58,6 +58,18 @@ def with_pair(total: Quadratic, bonds: Bonds, first: int, second: int, sign: flo
 
 
 @inlined
+def with_flipped(
+    total: Quadratic, bonds: Bonds, own: int, neighbours: tuple[int, int]
+) -> Quadratic:
+    """`total` once a spring of the species `own` has gone to its other well."""
+    for neighbour in neighbours:
+        total = with_pair(
+            with_pair(total, bonds, own, neighbour, -1.0), bonds, own ^ 1, neighbour, 1.0
+        )
+    return total
+
+
+@inlined
 def with_pinned(total: Quadratic, bonds: Bonds, neighbour: int, strain: float) -> Quadratic:
     """`total` with the bond from a `neighbour` to a spring that is held at this `strain`."""
     hold, slope = bonds.holds[neighbour], bonds.compliances[neighbour]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.errors import InputError, require_positive
+from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
 from discrete_ref.jumps.drag import Lengths, drag_loss
@@ -72,7 +72,8 @@ class JumpEnsemble(Simulation):
         self._batch_time = end / min(batches, MOST_BATCHES)
 
         self._paths = self._drawn(paths, seed, phase_fraction, phases)
-        self._require_few_hops(min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops)
+        self._most_hops = min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops
+        self._require_few_hops(self._most_hops)
         bounds = np.linspace(0, paths, min(threads or cores(), paths) + 1).astype(int).tolist()
         rows = LOG_ROWS if keep_paths else 0
         self._shares = [(share, hops.Workspace.allocate(land, rows)) for share in pairwise(bounds)]
@@ -137,8 +138,13 @@ class JumpEnsemble(Simulation):
         loading, before = self._pieces(self.time, stop), self._now.lengths
 
         def advance_share(share: tuple[tuple[int, int], hops.Workspace]) -> list[np.ndarray]:
-            made, logs = LOG_ROWS, []
+            made, logs = LOG_ROWS, list[np.ndarray]()
             while made == LOG_ROWS:
+                if self.steps + len(logs) * LOG_ROWS > 2 * self._most_hops:
+                    raise RunError(
+                        f"after time {self.time:g} the springs hop back and forth without end, as "
+                        'their barrier is gone: use model = "density" or "langevin"'
+                    )
                 made = hops.advance_paths(self._land, self._paths, *share, loading, LOG_ROWS)
                 logs.append(share[1].log[:made].copy())
             hops.sample_active_springs(

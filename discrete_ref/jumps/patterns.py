@@ -6,7 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.jumps.bonds import Quadratic, with_pair
+from discrete_ref.jumps.bonds import Quadratic, with_flipped, with_pair
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.langevin.normals import Words, next_bits, seeded_streams
 
@@ -157,10 +157,7 @@ def flip(land: Landscape, paths: Paths, path: int, spring: int) -> None:
         if land.coupled and 0 <= neighbour < phases.size:
             theirs = group_of(land, phases, neighbour)
             _regroup(land, paths, path, neighbour, theirs, theirs + stride * change)
-    for species in (old.behind, old.ahead):
-        total = with_pair(total, land.bonds, old.own, species, -1.0)
-        total = with_pair(total, land.bonds, old.own + change, species, 1.0)
-    _set_bond_sum(paths, path, total)
+    _set_bond_sum(paths, path, with_flipped(total, land.bonds, old.own, (old.behind, old.ahead)))
     phases[spring] += change
     paths.counts[path, old.own] -= 1
     paths.counts[path, old.own + change] += 1

@@ -160,7 +160,7 @@ def sweep(
         loaded, out, values, overwrite=overwrite, plot=not no_plot, announce=_announce
     )
     if speaks:
-        terminal.print_sweep(rows, list(values))
+        terminal.print_sweep(rows, list(values), loaded.named_units)
         print(f"table: {out / 'sweep.csv'}", flush=True)
     if failed := sum(row["status"] != "completed" for row in rows):
         raise stiv.RunError(f"{failed} of {len(rows)} runs did not finish; the others are kept")
@@ -223,7 +223,9 @@ def compare(
         for note in differences.notes:
             print(f"note: {note}")
         paths.remove(first := next(path for path in paths if path.is_dir()))
-        terminal.print_comparison([*map(str, [first, *paths])], differences)
+        terminal.print_comparison(
+            [*map(str, [first, *paths])], differences, stiv.Result.load(first).unit_names
+        )
         print(f"plot: {out}")
 
 
@@ -258,10 +260,16 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
                 "fields. They are only as fine as its outputs: run it again for better ones."
             )
         if result.front_legs:
-            terminal.print_legs(result.front_legs)
+            terminal.print_legs(result.front_legs, result.unit_names)
         else:
             print(f"no front: {result.summary.get('no_front_reason') or 'too few switches'}")
-        draw_fronts(result.fronts, result.front_legs, result.front_headline, folder / "fronts.png")
+        draw_fronts(
+            result.fronts,
+            result.front_legs,
+            result.front_headline,
+            result.unit_names,
+            folder / "fronts.png",
+        )
         print(f"plot: {folder / 'fronts.png'}")
 
 

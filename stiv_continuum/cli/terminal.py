@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from stiv_continuum.results.units import Units, after, with_unit
+
 MOST_LEGS = 10
 
 if TYPE_CHECKING:
@@ -60,34 +62,49 @@ def print_result(result: "Result") -> None:
     """The warnings, the headline figures, and where the files are."""
     from stiv_continuum.results.fronts import main_legs
 
-    summary = result.summary
-    for warning in result.warnings:
+    summary, units = result.summary, result.unit_names
+    for warning in result.advice:
         print(f"note: {warning}")
     print(f"{summary['steps']:,} steps in {summary['solve_seconds']:.3g} s")
     if "threshold_stress" in summary:
         advancing, retreating = summary["threshold_stress"], summary["retreat_stress"]
-        print(f"threshold stress: {advancing:.7g} to advance, {retreating:.7g} to retreat")
+        unit = after("stress", units)
+        print(
+            f"threshold stress: {advancing:.7g}{unit} to advance, {retreating:.7g}{unit} to retreat"
+        )
+    if "wall_energy" in summary:
+        energy = f"{summary['wall_energy']:.4g}{after('energy', units)}"
+        print(f"a wall costs {energy}, and is {summary['wall_width']:.3g} springs wide")
+    if units:
+        print(f"peak force: {result['force'].max():.5g}{after('force', units)}", end="; ")
+        print(f"work: {result['work'][-1]:.5g}{after('work', units)}")
     legs = main_legs(result.front_legs)
     if result.front_speed is not None and len(legs) < 2:
         fit = summary["front_fit"]
         print(
-            f"front speed: {fit['speed']:.6g} (fitted to {fit['cells']} cells, rms residual "
-            f"{fit['residual']:.2g})"
+            f"front speed: {fit['speed']:.6g}{after('front_speed', units)} (fitted to "
+            f"{fit['cells']} cells, rms residual {fit['residual']:.2g})"
         )
     elif not legs:
         print(f"no front: {summary['no_front_reason']}")
     if legs:
-        print_legs(legs[:MOST_LEGS])
+        print_legs(legs[:MOST_LEGS], units)
     if (others := len(result.front_legs) - len(legs[:MOST_LEGS])) > 0:
         print(f"other legs: {others}; see `stiv fronts {result.folder}`")
     report = result.folder and result.folder / "report.png"
     print(f"report: {report}" if report and report.exists() else f"result: {result.folder}")
 
 
-def print_legs(legs: Sequence[dict[str, Any]]) -> None:
+def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
     """A line per leg."""
     _print_table(
-        ["leg of front", "time", "position", "velocity", "growing phase"],
+        [
+            "leg of front",
+            with_unit("time", "time", units),
+            "position",
+            with_unit("velocity", "velocity", units),
+            "growing phase",
+        ],
         [
             [
                 leg["front"],
@@ -104,14 +121,16 @@ def print_legs(legs: Sequence[dict[str, Any]]) -> None:
 def print_convergence(report: dict[str, Any]) -> None:
     """The values of each run, and then what they extrapolate to."""
     _, (kind, sizes), *_ = report.items()
-    quantities = report["quantities"]
+    quantities, units = report["quantities"], report.get("unit_names", {})
     header = [kind, *map(_cell, sizes)]
-    _print_table(header, [[name, *q["values"]] for name, q in quantities.items()])
+    _print_table(
+        header, [[with_unit(name, name, units), *q["values"]] for name, q in quantities.items()]
+    )
     _print_table(
         ["", "order", "extrapolated", "±", "time error", ""],
         [
             [
-                name,
+                with_unit(name, name, units),
                 _cell(q["order"], 3),
                 q["extrapolated"],
                 _cell(q["error"], 2),
@@ -123,24 +142,25 @@ def print_convergence(report: dict[str, Any]) -> None:
     )
 
 
-def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str]) -> None:
+def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
     """A line per run."""
     legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
     columns = [*keys, "front_speed", *legs[:3], "peak_force", "work", "status"]
-    _print_table(columns, [[row[name] for name in columns] for row in rows])
+    _print_table(
+        [with_unit(name, name, units) for name in columns],
+        [[row[name] for name in columns] for row in rows],
+    )
 
 
 def print_fit(fit: "Fit") -> None:
     """The warnings, a line per free key, and each file's residual."""
-    from stiv_continuum.results.units import with_unit
-
     for warning in fit.warnings:
         if warning.rstrip(".") not in fit["status"]:  # the error that follows says it
             print(f"note: {warning}")
     units = fit.case.named_units
     rows = [
         [
-            with_unit(key, key.rpartition(".")[2], units),
+            with_unit(key, key, units),
             _cell(each["value"], 6),
             _cell(each["error"], 2),
             each["start"],
@@ -160,7 +180,9 @@ def print_fit(fit: "Fit") -> None:
         print(f"rms residual of the {fit['residual']}: {fit.rms_residual:.4g}, over {count:,} rows")
 
 
-def print_comparison(names: Sequence[str], differences: Sequence[dict[str, Any]]) -> None:
+def print_comparison(
+    names: Sequence[str], differences: Sequence[dict[str, Any]], units: Units
+) -> None:
     """A table for each result after the first."""
     for name, rows in zip(names[1:], differences, strict=True):
         print(f"{name} against {names[0]}")
@@ -169,5 +191,8 @@ def print_comparison(names: Sequence[str], differences: Sequence[dict[str, Any]]
             continue
         _print_table(
             ["", "largest difference", "relative", "in standard errors"],
-            [[quantity, *(_cell(v, 3) for v in row.values())] for quantity, row in rows.items()],
+            [
+                [with_unit(quantity, quantity, units), *(_cell(v, 3) for v in row.values())]
+                for quantity, row in rows.items()
+            ],
         )

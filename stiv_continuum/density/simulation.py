@@ -25,12 +25,20 @@ CARRIED = ("strain", "rate", "drive", "tension", "velocity", "control")
 class DensitySimulation(Simulation):
     """`system`, in per-spring units, on cells between `vertices` that each hold one type.
 
+    Args:
+        start: densities to begin with, or the state in which an earlier run ended.
+
     Attributes:
         hops: how many springs have changed phase so far, not counting those that hopped back.
     """
 
     def __init__(
-        self, system: SpringChain, end: float, vertices: Array, start: Start, options: Density
+        self,
+        system: SpringChain,
+        end: float,
+        vertices: Array,
+        start: Start | State,
+        options: Density,
     ) -> None:
         self.system, self.grid = system, Grid.between(vertices)
         scales, x = system.scales(end), self.grid.points
@@ -41,24 +49,42 @@ class DensitySimulation(Simulation):
         self._control = StepControl(longest, options.fixed_step is None, "density")
         self._control.propose(0.1 * system.drag / scales.stiffness)
 
-        self._grids, control = (
-            StrainGrids(system, options.resolution),
-            system.loading.survey(end)[1],
-        )
+        self._grids = StrainGrids(system, options.resolution)
+        if isinstance(start, Start):
+            self._begin_anew(start, system.loading.survey(end)[1])
+        else:
+            self._take_over(start)
+        self._first_energy, self._fresh, self.hops = self._energy(), True, 0.0
+        self._extremes = measures.bulk(self._cells.z, self._now[0])
+        self._first_entropy = self.observe().scalars["entropy"]
+        self.tracker = FrontTracker(x, self._line.level[0], dead_band=1e-9)
+
+    def _begin_anew(self, start: Start, control: Array) -> None:
+        system, line = self.system, self._line
         tensions = system.equilibrium_tension([control.min(), control.max()], self._springs)
         z = self._grids.first(np.r_[tensions, start.tension])
         while True:
             reach = np.r_[start.strains, z[0], z[-1]]
             short = reach.min() < z[0], reach.max() > z[-1]
             if not any(short):
-                probability, tension = tilted(system, start, x, self._counts, z)
+                probability, tension = tilted(system, start, self.grid.points, self._counts, z)
                 short = probability[:, 0].max() > EDGE, probability[:, -1].max() > EDGE
             if not any(short):
                 break
             z, _ = self._grids.widened(z, *short)
         self._stored_points = 3 * z.size // 2
         self._load(z, probability, 0 * probability)
-        self._begin(tension)
+        links = self._springs.at(tension).strain[len(system.types) :]
+        strain = np.r_[self._now[0] @ z, links]
+        line.strain[0] = np.r_[strain, [-(line.counts[: strain.size] @ strain)] * line.held]
+        line.drive[0], line.tension[0], line.control[0] = tension, tension, system.loading(0.0)
+
+    def _take_over(self, state: State) -> None:
+        """The densities and the device of a `state`, without its time or its totals."""
+        for name in CARRIED:
+            getattr(self._line, name)[...] = state[name]
+        self._load(state["z"], state["probability"], state["probability_rate"])
+        self._stored_points = 2 * state["z"].size
 
     def _lay_out(self, width: float, options: Density) -> Line:
         system, counts = self.system, self._counts
@@ -86,18 +112,6 @@ class DensitySimulation(Simulation):
         self._accept = bind(step.accept, self._line, cells, then=(0.0,))
         self._at_edge = bind(step.at_edge, cells, then=(0,))
         step.survey(self._line, cells, 0)
-
-    def _begin(self, tension: float) -> None:
-        line, system, z = self._line, self.system, self._cells.z
-        links = self._springs.at(tension).strain[len(system.types) :]
-        strain = np.r_[self._now[0] @ z, links]
-        line.strain[0] = np.r_[strain, [-(line.counts[: strain.size] @ strain)] * line.held]
-        line.drive[0], line.tension[0], line.control[0] = tension, tension, system.loading(0.0)
-        self._first_energy = self._energy()
-        self._extremes = measures.bulk(z, self._now[0])
-        self._fresh, self.hops = True, 0.0
-        self._first_entropy = self.observe().scalars["entropy"]
-        self.tracker = FrontTracker(self.grid.points, line.level[0], dead_band=1e-9)
 
     @property
     def _now(self) -> tuple[Array, Array]:
@@ -244,11 +258,9 @@ class DensitySimulation(Simulation):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        for name in CARRIED:
-            getattr(self._line, name)[...] = state[name]
         for name, value in zip(self._line.totals.dtype.names, state["totals"], strict=True):
             self._line.totals[name] = value
-        self._load(state["z"], state["probability"], state["probability_rate"])
+        self._take_over(state)
         self.hops = float(state.get("hops", self.system.springs))  # an older state has no count
         self._control.restore(state["steps_control"])
         self._first_energy, self._extremes = float(state["first_energy"]), state["extremes"]

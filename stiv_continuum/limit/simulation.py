@@ -22,9 +22,20 @@ WORK, DISSIPATED, FIRST_ENTROPY, PROPOSAL = range(4)
 
 
 class LimitSimulation(Simulation):
-    """Adaptive BDF2 steps from a given `mean` on equal cells. `system` is in continuum units."""
+    """Adaptive BDF2 steps from a given `mean` on equal cells. `system` is in continuum units.
 
-    def __init__(self, system: SpringChain, end: float, mean: Array, tolerance: float) -> None:
+    Args:
+        earlier: the state of a run that ended at `mean`, whose fronts and device are taken over.
+    """
+
+    def __init__(
+        self,
+        system: SpringChain,
+        end: float,
+        mean: Array,
+        tolerance: float,
+        earlier: State | None = None,
+    ) -> None:
         self.system, n = system, mean.size - 1
         self.grid, strain, scales = Grid.uniform(n), np.diff(mean) * n, system.scales(end)
         reached = np.r_[system.strains_reached(end).ravel(), strain]
@@ -39,7 +50,10 @@ class LimitSimulation(Simulation):
         self._longest = min(end / 200, system.loading.longest_step(end) / 4)
         self._strains = np.array([strain] * 3)  # now, and one and two steps ago
         self._lengths = np.full(2, np.inf)
-        self._relays = self.law.relays(strain)
+        if earlier and earlier["relays"].shape == (n, self.law.advancing.size):
+            self._relays = np.array(earlier["relays"])
+        else:
+            self._relays = self.law.relays(strain)
         self._switching = np.zeros_like(self._relays)  # χ′ over the last step
         self._cells = enthalpy.Cells(
             strain.copy(), np.zeros(n), np.zeros(n), np.zeros(n, int), np.zeros(n), np.zeros((2, n))
@@ -47,7 +61,9 @@ class LimitSimulation(Simulation):
         enthalpy.locate(self.law.table, self._relays, self._cells)
         first = system.loading(0.0), self._cells.stress[-1]
         self._end = End(first[0], first[0], first[1], first[1], 0.0)
-        if self._instrument:
+        if earlier:
+            self._end = End(*earlier["ends"][0])
+        elif self._instrument:
             self._end = self._instrument.end(mean[-1], first[1])
         self._before, self._viscous_loss = self._end, 0.0
         viscous = self._viscous(0.0 if self._instrument else system.loading.velocity(0.0))

@@ -44,7 +44,7 @@ def _signed(path: Path, wait: bool) -> Iterator[None]:
             break
         except FileExistsError:
             if not _held(path):
-                path.unlink(missing_ok=True)
+                _remove_if_stale(path)
             elif wait:
                 time.sleep(0.1)
             else:
@@ -62,6 +62,24 @@ def _signed(path: Path, wait: bool) -> Iterator[None]:
     finally:
         done.set()
         path.unlink(missing_ok=True)
+
+
+def _remove_if_stale(path: Path) -> None:
+    """One process at a time looks and removes. Or a slow one could remove the next holder's file."""
+    turn = path.with_name(f"{path.name}-turn")
+    try:
+        turn.touch(exist_ok=False)
+    except FileExistsError:
+        with contextlib.suppress(FileNotFoundError):
+            if time.time() - turn.stat().st_mtime > HEARTBEAT:  # its owner died in that instant
+                turn.unlink()
+        time.sleep(0.01)
+        return
+    try:
+        if path.exists() and not _held(path):
+            path.unlink(missing_ok=True)
+    finally:
+        turn.unlink(missing_ok=True)
 
 
 def _held(path: Path) -> bool:

@@ -9,11 +9,22 @@ import psutil
 MEMBERSHIP, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _VERSION_2 = "memory.max", "anon"
 _VERSION_1 = "memory.limit_in_bytes", "total_rss"
+_shares: list[float] = []
 
 
 def available_memory() -> float:
     """In bytes: what the machine has free, or less under a container's or a job's limit."""
-    return min([psutil.virtual_memory().available, *_room_in_groups()])
+    return min([psutil.virtual_memory().available, *_room_in_groups(), *_shares])
+
+
+@contextlib.contextmanager
+def limited_to(share: float) -> Iterator[None]:
+    """Count on no more than this, as other processes are about to take the rest."""
+    _shares.append(share)
+    try:
+        yield
+    finally:
+        _shares.pop()
 
 
 def _room_in_groups() -> Iterator[int]:

@@ -2,14 +2,17 @@
 
 import contextlib
 import logging
+import math
 import os
+import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, Self
 
 from discrete_ref.errors import InputError, RunError
-from stiv_continuum.machine import launchers
+from stiv_continuum.machine import launchers, memory, signals
+from stiv_continuum.machine.relay import Relay
 
 PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
@@ -52,6 +55,7 @@ class Team:
         if self.size > 1:
             request = self.comm.Ibarrier()
             while not request.Test():
+                signals.pending()  # which passes a signal on to them
                 time.sleep(0.002)
 
     def on_root[T](self, task: Callable[[], T], slow: bool = False) -> T:
@@ -74,16 +78,25 @@ class Team:
     def share[A, T](
         self, task: Callable[[A], T], items: Sequence[A], costs: Sequence[float] = ()
     ) -> list[T]:
-        """Do `task` for each item on one rank. Every rank gets all results, or the first error."""
+        """Do `task` for each item on one rank. Every rank gets all results, or the first error.
+
+        The ranks of one machine that have work share its free memory equally.
+        """
         loads, done, failure = [0.0] * self.size, {}, None
         costs, owners = costs or [1.0] * len(items), {}
         for index in sorted(range(len(items)), key=lambda index: -costs[index]):
             owners[index] = loads.index(min(loads))
             loads[owners[index]] += costs[index]
+        machines = (
+            self.gather((socket.gethostname(), memory.available_memory())) if self.size > 1 else []
+        )
+        busy = [machines[rank] for rank in set(owners.values())] if machines else []
+        rooms = [room for name, room in busy if name == socket.gethostname()]
         try:
-            for index, item in enumerate(items):
-                if owners[index] == self.rank:
-                    done[index] = task(item)
+            with memory.limited_to(min(rooms) / len(rooms) if rooms else math.inf):
+                for index, item in enumerate(items):
+                    if owners[index] == self.rank:
+                        done[index] = task(item)
         except (InputError, RunError, OSError) as error:
             failure = error
         self.wait()
@@ -95,13 +108,17 @@ class Team:
 
     @contextlib.contextmanager
     def guard(self, last_words: Callable[[str], None] | None = None) -> Iterator[None]:
-        """Let an error on all ranks pass as usual; on only some, print it once and end the job."""
+        """Let an error on all ranks pass as usual; on only some, print it once and end the job.
+
+        Inside, a signal that one rank has deferred reaches them all.
+        """
         if self.size == 1:
             yield
             return
-        side = self.comm.Dup()
+        side, relay = self.comm.Dup(), Relay(self.comm)
         try:
-            yield
+            with signals.shared(relay.exchange):
+                yield
         except BaseException as error:
             notices = [side.isend(None, rank) for rank in range(self.rank + 1, self.size)]
             everyone, deadline = side.Ibarrier(), time.monotonic() + PATIENCE
@@ -115,6 +132,7 @@ class Team:
                 notice.wait()
             raise
         finally:
+            relay.close()
             side.Free()
 
     def _abort(

@@ -3,12 +3,13 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from discrete_ref.errors import RunError
 
 _received: list[int] = []
+_exchanges: list[Callable[[int], int]] = []
 _depth = 0
 
 
@@ -17,8 +18,21 @@ class Interrupted(RunError):
 
 
 def pending() -> int:
-    """The signal that this process has received inside `deferred`, or 0."""
+    """The signal that this process, or a rank that it listens to, got inside `deferred`; or 0."""
+    for exchange in _exchanges if _depth else ():
+        if number := exchange(_received[0] if _received else 0):
+            _received.append(number)
     return _received[0] if _received else 0
+
+
+@contextlib.contextmanager
+def shared(exchange: Callable[[int], int]) -> Iterator[None]:
+    """Let `pending` call `exchange`, which takes this process's signal and returns another's."""
+    _exchanges.append(exchange)
+    try:
+        yield
+    finally:
+        _exchanges.remove(exchange)
 
 
 def _note(number: int, _: Any) -> None:

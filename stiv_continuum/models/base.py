@@ -48,6 +48,8 @@ class Model(ABC):
     """Whether all ranks share one run. If not, rank 0 runs it."""
     gaussian = False
     """Whether its springs cannot hop, so that its results say if that matters."""
+    checks_energy = False
+    """Whether work, heat and energy are found apart, so that their balance is a check."""
     sampled = False
     """Whether its numbers carry sampling noise."""
     reversible = False

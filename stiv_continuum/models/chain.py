@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model
-from stiv_continuum.models.initial import free_masses
+from stiv_continuum.models.earlier import own_state
+from stiv_continuum.models.initial import GAUSSIAN_LOSS, free_masses
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 class Chain(Model):
     name = "chain"
     gaussian = True
+    checks_energy = True
     tolerance_key = "chain.tolerance"
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
@@ -28,7 +32,13 @@ class Chain(Model):
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.chain.simulation import ChainSimulation
 
-        options: dict[str, Any] = problem.case.chain.model_dump() | free_masses(problem, system)
+        options: dict[str, Any] = problem.case.chain.model_dump()
+        if state := own_state(problem, GAUSSIAN_LOSS, lambda *_: True, at_snapshot="covariance"):
+            count = system.masses
+            mean, covariance = np.split(state["vector"][: count + count**2], [count])
+            options |= {"mean": mean, "covariance": covariance.reshape(count, count)}
+        else:
+            options |= free_masses(problem, system)
         return ChainSimulation(system, problem.case.time.end, **options)
 
     def label(self, result: StoredResult) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, State
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -20,7 +20,8 @@ from stiv_continuum.models.base import (
     require_a_mass,
     require_equal_cells,
 )
-from stiv_continuum.models.initial import given_state, refined_state
+from stiv_continuum.models.earlier import earlier_result, own_state
+from stiv_continuum.models.initial import GAUSSIAN_LOSS, given_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Continuum(Model):
     fixed_keys = ("mesh.degree",)
     gaussian = True
     distributed = True
+    checks_energy = True
 
     def divide(self, problem: Problem) -> int:
         return 1
@@ -148,6 +150,36 @@ def _length(problem: Problem, setting: float | str) -> float:
     return 1 / problem.springs if setting == "mesh" else float(setting)
 
 
+def _edges_differ(problem: Problem, state: State) -> bool:
+    base = np.rint(problem.vertices * problem.springs)
+    return "edges" in state and not np.array_equal(state["edges"], base)
+
+
+def _own_state(problem: Problem, space: "IntervalSpace") -> State | None:
+    """On an adapted mesh the stored fields average over both phases, so nothing else will do."""
+    if problem.case.initial.kind != "result":
+        return None
+    result, row = earlier_result(problem, at_snapshot=None)
+    cuts = result.fields.get("mesh_cells")
+    adapted = cuts is not None and (cuts[row].max() > 1 or result.summary["remeshes"] > 0)
+
+    def fits(result: StoredResult, state: State) -> bool:
+        if adapted:
+            inside = np.isin(np.rint(problem.vertices * problem.springs), state["edges"]).all()
+            return _is_coarse(problem) and bool(inside)
+        nodes = space.grid.nodes
+        return result.nodes.shape == nodes.shape and np.allclose(result.nodes, nodes)
+
+    state = own_state(problem, GAUSSIAN_LOSS, fits, at_snapshot=None if adapted else "covariance")
+    if adapted and state is None:
+        raise InputError(
+            f"initial.folder: {result.folder} adapted its mesh, so it must be finished and keep "
+            f"its checkpoint, and springs, the base mesh and the device's parts must stay as they "
+            f"were"
+        )
+    return state
+
+
 def _start(
     problem: Problem, system: "SpringChain", space: "IntervalSpace"
 ) -> tuple["IntervalSpace", tuple[Array, "RowSource"]]:
@@ -157,9 +189,10 @@ def _start(
     case, end = problem.case, system.boundary(system.loading(0.0))[0]
     mean: Array | None
     covariance: Array | None
-    if refined := refined_state(problem):
-        vertices, mean, covariance = refined
-        space = space.with_vertices(vertices)
+    if state := _own_state(problem, space):
+        mean, covariance = state["mean"][0, 1:-1], state["covariance"]
+        if mean.size + 2 != space.operators.mass.size or _edges_differ(problem, state):
+            space = space.with_vertices(state["edges"] / problem.springs)
     else:
         mean, covariance = given_state(problem, system, space.grid.nodes)
     if covariance is None or mean is None:

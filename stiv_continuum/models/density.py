@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -14,7 +17,7 @@ from stiv_continuum.models.base import (
     require_a_mass,
     require_equal_cells,
 )
-from stiv_continuum.models.initial import earlier_result
+from stiv_continuum.models.earlier import continues_loading, earlier_result, own_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -72,7 +75,28 @@ class Density(Model):
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from stiv_continuum.density.simulation import DensitySimulation
 
-        case, start = problem.case, _start(problem, system)
+        case = problem.case
+        lost = (
+            "A device starts in equilibrium, and so does each phase unless its density is stored."
+        )
+
+        def fits(result: StoredResult, _: State) -> bool:
+            """The grid of strains is made for the potential and the temperature."""
+            earlier, own = result.summary["case"], case.resolved()
+            same = all(
+                earlier.get(key) == own.get(key)
+                for key in ("potential", "spring_types", "sequence")
+            )
+            same &= all(
+                earlier["bath"].get(key) == own["bath"].get(key) for key in ("beta", "temperature")
+            )
+            return (
+                same
+                and np.array_equal(result.nodes, problem.vertices)
+                and continues_loading(problem, result)
+            )
+
+        start = own_state(problem, lost, fits, at_snapshot="density") or _start(problem, system)
         return DensitySimulation(system, case.time.end, problem.vertices, start, case.density)
 
     def label(self, result: StoredResult) -> str:
@@ -90,9 +114,6 @@ def _start(problem: Problem, system: "SpringChain") -> "Start":
     if "density" in result.matrices and result.snapshot_times.size:
         strains, density = result.snapshot("density_strain")[0], result.snapshot("density")
         return start.stored(system, result.points, strains * factor, density, tension)
-    problem.notes.append(
-        f"{initial.folder} holds no density, so each phase starts in equilibrium at its stress."
-    )
     fields = {name: values[row] for name, values in result.fields.items()}
     fields["strain"] = fields["strain"] * factor
     return start.two_phases(system, result.points, fields, tension)

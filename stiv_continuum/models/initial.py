@@ -9,9 +9,7 @@ from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
-from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import CHECKPOINT
-from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.models.earlier import earlier_result
 
 if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
@@ -19,23 +17,10 @@ if TYPE_CHECKING:
 type Gaussian = tuple[Array | None, Array | None]
 
 
-def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredResult, int]:
-    """The result to start from, and the row of its last snapshot of this name, or its last row."""
-    folder = problem.case.value("initial.folder")
-    result = StoredResult.load(folder)
-    if not result["time"].size:
-        raise InputError(f"initial.folder: {folder} has no output (status: {result.status})")
-    row = result["time"].size - 1
-    if at_snapshot in result.matrices and result.snapshot_times.size:
-        row = int(result["time"].searchsorted(result.snapshot_times[-1]))
-    ended, starts = result.control[row], problem.loading(0.0)
-    size = np.abs(np.r_[result.fields["mean"][row], ended]).max()
-    if not problem.links and abs(result.fields["mean"][row, -1] - starts) > 1e-6 * size:
-        raise InputError(
-            f"initial.folder: {folder} ends at the boundary value {ended:.10g}, but the loading "
-            f"starts at {starts:.10g}: start it there"
-        )
-    return result, row
+GAUSSIAN_LOSS = (
+    "Only the mean and the covariance of the chain carry over, and a device's bead starts in "
+    "equilibrium. The energy can jump at time 0, above all if springs were split between the wells."
+)
 
 
 def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussian:
@@ -45,6 +30,14 @@ def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussi
     covariance: Array | None
     if initial.kind == "result":
         result, row = earlier_result(problem, at_snapshot="covariance")
+        if "covariance" not in result.matrices:  # then the covariance is that of the equilibrium
+            return _with_device(
+                problem,
+                system,
+                nodes.size,
+                np.interp(nodes, result.nodes, result.fields["mean"][row]),
+                None,
+            )
         if result.nodes.shape != nodes.shape or not np.allclose(result.nodes, nodes):
             raise InputError(f"initial.folder: {initial.folder} has another mesh: use the same one")
         mean, covariance = result.fields["mean"][row], result.covariance()
@@ -56,33 +49,14 @@ def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussi
             covariance = (waves * initial.modes) @ waves.T
     else:
         return None, None
-    state = _checked(problem, nodes.size, mean, covariance)
+    return _with_device(problem, system, nodes.size, mean, covariance)
+
+
+def _with_device(
+    problem: Problem, system: "SpringChain", size: int, mean: Array | None, covariance: Array | None
+) -> Gaussian:
+    state = _checked(problem, size, mean, covariance)
     return with_bead(system, *state) if problem.links == 2 else state
-
-
-def refined_state(problem: Problem) -> tuple[Array, Array, Array] | None:
-    """The vertices, and μ and Σ of the free nodes, where an earlier run ended on an adapted mesh.
-
-    Its stored fields average over both phases, so only its checkpoint will do.
-    """
-    if problem.case.initial.kind != "result":
-        return None
-    result, row = earlier_result(problem, at_snapshot=None)
-    if not result.summary.get("remeshes") or result.folder is None:
-        return None
-    advice = f"initial.folder: {result.folder} adapted its mesh, so"
-    if not (result.folder / CHECKPOINT).exists():
-        raise InputError(f"{advice} its {CHECKPOINT} is needed, and is missing: run it again")
-    with checkpoint.open_state(result.folder) as state:
-        edges, mean, covariance = state["edges"], state["mean"][0], state["covariance"][()]
-        if state["time"] != result["time"][row]:
-            raise InputError(f"{advice} it must be finished: resume it first")
-    vertices = edges / problem.springs
-    if edges[-1] != problem.springs or mean.size != edges.size + problem.links:
-        raise InputError(f"{advice} springs and the device's parts must stay as they were")
-    if problem.cells == problem.springs or not np.isin(problem.vertices, vertices).all():
-        raise InputError(f"{advice} the base mesh must stay as it was")
-    return vertices, mean[1:-1], covariance
 
 
 def given_mean(problem: Problem, nodes: Array) -> Array | None:

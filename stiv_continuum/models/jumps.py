@@ -6,7 +6,7 @@ from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
-from stiv_continuum.models.initial import earlier_result
+from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -42,8 +42,12 @@ class Jumps(Model):
 
         options: dict[str, Any] = problem.case.jumps.model_dump()
         initial = problem.case.initial
+        lost = "Each spring was drawn on its own from the phase fraction, so walls are not kept."
         if initial.kind == "well":
             options["phase_fraction"] = initial.well - 1.0
+        elif state := own_state(problem, lost, lambda *_: True):
+            options["phases"] = state["phases"] + 1
+            note_repeated_paths(problem, len(state["phases"]), options["paths"])
         elif initial.kind == "result":
             result, row = earlier_result(problem, at_snapshot=None)
             options["phase_fraction"] = result.by_spring("phase_fraction", row, system.springs)

@@ -8,9 +8,8 @@ from discrete_ref.arrays import Array
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
-from stiv_continuum.models.initial import earlier_result, free_masses
-from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import CHECKPOINT
+from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
+from stiv_continuum.models.initial import free_masses
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -51,25 +50,17 @@ class Langevin(Model):
 def _earlier_paths(problem: Problem, system: "SpringChain") -> Array | None:
     """The free masses of each path where an earlier Langevin run ended, if they are to be had."""
     result, row = earlier_result(problem, at_snapshot=None)
-    if result.summary["case"]["model"] != Langevin.name or result.folder is None:
-        return None
-    count, end, paths = result.summary["case"]["langevin"]["paths"], result["time"][row], None
-    if "path_positions" in result.matrices and end in result.snapshot_times:
+    lost = (
+        "New paths were drawn from a Gaussian with its mean and covariance, which is wrong if its "
+        "springs were split between the wells."
+    )
+    count = result.summary["case"]["langevin"]["paths"]
+    kept = "path_positions" in result.matrices and result["time"][row] in result.snapshot_times
+    if kept and result.snapshot("path_positions").shape[1] == system.masses + 2:
         paths = result.snapshot("path_positions")
-    elif (result.folder / CHECKPOINT).exists():
-        with checkpoint.open_state(result.folder) as state:
-            if state["time"] == end:
-                paths = np.concatenate(state["nodes"].transpose(0, 2, 1))[:count]
-    if paths is None or paths.shape[1] != system.masses + 2:
-        problem.notes.append(
-            f"{result.folder} has no paths for this chain at its last time, so new ones were drawn "
-            "from a Gaussian with its mean and covariance. That is wrong if its springs were split "
-            "between the wells: keep its checkpoint, or set langevin.keep_paths."
-        )
+    elif state := own_state(problem, lost, lambda *_: True):
+        paths = np.concatenate(state["nodes"].transpose(0, 2, 1))[:count]
+    else:
         return None
-    if count < problem.case.langevin.paths:
-        problem.notes.append(
-            f"{result.folder} has only {count:,} paths, so they were repeated, and the standard "
-            "errors are too small until the copies have drifted apart."
-        )
+    note_repeated_paths(problem, count, problem.case.langevin.paths)
     return paths[:, 1:-1]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -15,6 +16,7 @@ from stiv_continuum.models.base import (
     refuse_coupling,
     require_equal_cells,
 )
+from stiv_continuum.models.earlier import continues_loading, own_state
 from stiv_continuum.models.initial import given_mean
 from stiv_continuum.results.stored import StoredResult
 
@@ -30,6 +32,7 @@ class Limit(Model):
     cells_key = "limit.cells"
     tolerance_key = "limit.tolerance"
     gaussian = True
+    checks_energy = True
     no_snapshot = "Σ vanishes in the limit"
 
     def springs(self, problem: Problem) -> int:
@@ -72,9 +75,21 @@ class Limit(Model):
 
         case = problem.case
         nodes = np.linspace(0, 1, case.limit.cells + 1)
-        mean = given_mean(problem, nodes)
+        lost = "Only the mean carries over: the phases follow from the strain."
+
+        def fits(result: StoredResult, state: State) -> bool:
+            return (
+                result.nodes.size == nodes.size
+                and "ends" in state
+                and continues_loading(problem, result)
+            )
+
+        state, mean = (
+            own_state(problem, lost, fits, counts_springs=False),
+            given_mean(problem, nodes),
+        )
         start = _resting_length(problem, system) * nodes if mean is None else mean
-        return LimitSimulation(system, case.time.end, start, case.limit.tolerance)
+        return LimitSimulation(system, case.time.end, start, case.limit.tolerance, state)
 
     def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
         case = problem.case

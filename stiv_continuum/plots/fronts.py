@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from discrete_ref.arrays import Array
-from stiv_continuum.plots.style import label, panels, placard
+from stiv_continuum.plots.style import Units, label, legend_below, panels, placard
 
 MOST_NAMED = 6
 
@@ -24,15 +24,14 @@ def each_front(table: Table) -> Iterator[tuple[dict[str, Array], dict[str, Any]]
         yield rows, {"color": f"C{number - 1}", "label": name}
 
 
-def _finish(axes: Any, table: Table, title: str, x: str, y: str) -> None:
-    axes.set(title=title, xlabel=label(x), ylabel=label(y))
+def _finish(axes: Any, table: Table, title: str, x: str, y: str, units: Units) -> None:
+    axes.set(title=title, xlabel=label(x, units), ylabel=label(y, units))
     if not table["time"].size:
         placard(axes, "no front")
-    elif axes.get_legend_handles_labels()[0]:
-        axes.legend()
+    legend_below(axes)
 
 
-def draw_paths(axes: Any, table: Table, legs: Sequence[dict[str, Any]] = ()) -> None:
+def draw_paths(axes: Any, table: Table, units: Units, legs: Sequence[dict[str, Any]] = ()) -> None:
     """Position against time, with the straight line of each leg."""
     for rows, style in each_front(table):
         axes.plot(rows["time"], rows["position"], ".-", ms=3, **style)
@@ -41,33 +40,33 @@ def draw_paths(axes: Any, table: Table, legs: Sequence[dict[str, Any]] = ()) -> 
         line = (leg["from"] + leg["to"]) / 2 + leg["velocity"] * (times - times.mean())
         axes.plot(times, line, "k--", lw=1, label="a leg's slope" if leg is legs[0] else None)
     axes.set_ylim(0, 1)
-    _finish(axes, table, "Paths of the fronts", "time", "x")
+    _finish(axes, table, "Paths of the fronts", "time", "x", units)
 
 
-def draw_velocities(axes: Any, table: Table) -> None:
+def draw_velocities(axes: Any, table: Table, units: Units) -> None:
     """Velocity against time."""
     for rows, style in each_front(table):
         axes.plot(rows["time"], rows["velocity"], ".-", ms=3, **style)
     axes.axhline(0, color="0.8", lw=1, zorder=0)
-    _finish(axes, table, "Front velocity", "time", "velocity")
+    _finish(axes, table, "Front velocity", "time", "velocity", units)
 
 
-def draw_kinetic_relation(axes: Any, table: Table) -> None:
+def draw_kinetic_relation(axes: Any, table: Table, units: Units) -> None:
     """Driving force against velocity."""
     for rows, style in each_front(table):
         axes.plot(rows["velocity"], rows["driving_force"], ".", ms=5, **style)
     axes.axhline(0, color="0.8", lw=1, zorder=0)
     axes.axvline(0, color="0.8", lw=1, zorder=0)
-    _finish(axes, table, "Kinetic relation", "velocity", "driving_force")
+    _finish(axes, table, "Kinetic relation", "velocity", "driving_force", units)
 
 
 def draw_fronts(
-    table: Table, legs: Sequence[dict[str, Any]], heading: str, path: Path | None
+    table: Table, legs: Sequence[dict[str, Any]], heading: str, units: Units, path: Path | None
 ) -> Figure:
     """fronts.png."""
     with panels(path, 1, 3) as (paths, velocities, relation):
-        draw_paths(paths, table, legs)
-        draw_velocities(velocities, table)
-        draw_kinetic_relation(relation, table)
+        draw_paths(paths, table, units, legs)
+        draw_velocities(velocities, table, units)
+        draw_kinetic_relation(relation, table, units)
         paths.figure.suptitle(heading, fontsize=15, parse_math=False)
     return paths.figure

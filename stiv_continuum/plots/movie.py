@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.models import describe_model
 from stiv_continuum.plots.report import spread_rows
-from stiv_continuum.plots.style import STYLE, label
+from stiv_continuum.plots.style import STYLE, result_label
 from stiv_continuum.results.stored import StoredResult
 
 MOST_FRAMES = 100
@@ -37,10 +37,10 @@ def draw_movie(result: StoredResult, path: Path) -> None:
             values = result.fields[name]
             (lines[name],) = panel.plot(result.points, values[0])
             panel.update_datalim([(0, values.min()), (1, values.max())])
-            panel.set(xlabel=label("x"), ylabel=label(name))
+            panel.set(xlabel=result_label("x", result), ylabel=result_label(name, result))
         axes[2].plot(result["extension"], result["force"], color="0.8")
         (curve,) = axes[2].plot([], [], "o-", markevery=[-1])
-        axes[2].set(xlabel=label("extension"), ylabel="force")
+        axes[2].set(xlabel=result_label("extension", result), ylabel=result_label("force", result))
 
         def show(row: int) -> None:
             for name, line in lines.items():

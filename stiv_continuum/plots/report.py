@@ -23,12 +23,13 @@ from stiv_continuum.plots.springs import (
     draw_force_curve,
     draw_potential,
     draw_spring_force,
+    draw_switching_forces,
     draw_with_band,
 )
-from stiv_continuum.plots.style import label, panels, placard
+from stiv_continuum.plots.style import label, legend_below, panels, placard, result_label
 from stiv_continuum.results.stored import StoredResult
 
-MOST_PIXELS = 600
+MOST_PIXELS, FEW_POINTS = 600, 5
 
 
 def spread_rows(result: StoredResult, count: int) -> np.ndarray:
@@ -41,17 +42,20 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
     result.require_rows()
     parts: list[Callable[[Any, StoredResult], None]] = [draw_force_curve, _strain_profiles]
     parts += [partial(_phase_map, fronts=fronts)]
-    parts += [_density if "density" in result.matrices else _covariance]
+    if "path_1_force" in result.timeseries:
+        parts += [draw_switching_forces]
+    else:
+        parts += [_density if "density" in result.matrices else _covariance]
     parts += [draw_potential, draw_spring_force, _dissipation, _energies]
     if fronts["time"].size:
-        parts += [lambda axes, _: draw_paths(axes, fronts)]
-        parts += [lambda axes, _: draw_velocities(axes, fronts)]
-        parts += [lambda axes, _: draw_kinetic_relation(axes, fronts)]
+        parts += [lambda axes, _: draw_paths(axes, fronts, result.unit_names)]
+        parts += [lambda axes, _: draw_velocities(axes, fronts, result.unit_names)]
+        parts += [lambda axes, _: draw_kinetic_relation(axes, fronts, result.unit_names)]
     if result.summary.get("remeshes"):
         parts.append(_mesh)
     columns = 3 if len(parts) == 9 else 4
     rows = -(-len(parts) // columns)
-    with panels(path, rows, columns, size=(4.9, 4.5 if rows == 2 else 3.9)) as axes:
+    with panels(path, rows, columns, size=(4.9, 4.7 if rows == 2 else 4.2)) as axes:
         for draw, panel in zip(parts, axes, strict=False):
             draw(panel, result)
         for spare in axes[len(parts) :]:
@@ -61,8 +65,8 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
         figure.suptitle(
             f"{describe_model(result)}: {headline}{unfinished}", fontsize=16, parse_math=False
         )
-        if result.warnings:
-            notes = "\n".join(textwrap.fill(warning, 61 * columns) for warning in result.warnings)
+        if result.advice:
+            notes = "\n".join(textwrap.fill(warning, 61 * columns) for warning in result.advice)
             figure.supxlabel(notes, fontsize=10, color="0.3", x=0.01, ha="left", parse_math=False)
     return figure
 
@@ -70,11 +74,17 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
 def _strain_profiles(axes: Any, result: StoredResult) -> None:
     time = result["time"]
     shades = matplotlib.cm.ScalarMappable(matplotlib.colors.Normalize(0, time[-1]), "viridis")
+    style = "o-" if result.points.size < FEW_POINTS else "-"
     for row in spread_rows(result, 9):
-        axes.plot(result.points, result.fields["strain"][row], color=shades.to_rgba(time[row]))
-    axes.figure.colorbar(shades, ax=axes, label=label("time"))
+        axes.plot(
+            result.points, result.fields["strain"][row], style, color=shades.to_rgba(time[row])
+        )
+    axes.figure.colorbar(shades, ax=axes, label=result_label("time", result))
     axes.set(
-        title="Strain profiles", xlabel=label("x"), ylabel=r"strain $\varepsilon$", xlim=(0, 1)
+        title="Profiles along the chain",
+        xlabel=result_label("x", result),
+        ylabel=result_label("strain", result),
+        xlim=(0, 1),
     )
 
 
@@ -85,7 +95,7 @@ def _history(axes: Any, result: StoredResult, field: str, legend: str, **style: 
     bands, values = np.r_[time[0], (time[:-1] + time[1:]) / 2, time[-1]], result.fields[field][rows]
     image = axes.pcolormesh(edges, bands, values, rasterized=True, **style)
     axes.figure.colorbar(image, ax=axes, label=legend)
-    axes.set(xlabel=label("x"), ylabel=label("time"), xlim=(0, 1))
+    axes.set(xlabel=result_label("x", result), ylabel=result_label("time", result), xlim=(0, 1))
     return time, values
 
 
@@ -120,7 +130,11 @@ def _density(axes: Any, result: StoredResult) -> None:
     edges = np.r_[z[0], (z[1:] + z[:-1]) / 2, z[-1]]
     image = axes.pcolormesh(x, edges, np.maximum(values, floor).T, **shades)
     axes.figure.colorbar(image, ax=axes, label=r"$\rho(x, z)$")
-    axes.set(title=f"Density at $t$ = {times[index]:.4g}", xlabel=label("x"), ylabel="strain $z$")
+    axes.set(
+        title=f"Density at $t$ = {times[index]:.4g}",
+        xlabel=result_label("x", result),
+        ylabel=result_label("strain", result),
+    )
     seen = np.flatnonzero(values.max(axis=0) > floor)
     axes.set_ylim(edges[seen[0]], edges[seen[-1] + 1])
 
@@ -152,8 +166,12 @@ def _dissipation(axes: Any, result: StoredResult) -> None:
         average = np.diff(dissipated[marks]) / np.diff(time[marks])
         axes.stairs(average, time[marks], baseline=None, color="k", zorder=3, label="time average")
         axes.set(yscale="log", ylim=(1e-3 * np.median(total), 3 * total.max()))
-    axes.set(title="Dissipation", xlabel=label("time"), ylabel=label("dissipation"))
-    axes.legend(ncols=2, columnspacing=1, handlelength=1.4)
+    axes.set(
+        title="Dissipation",
+        xlabel=result_label("time", result),
+        ylabel=result_label("dissipation", result),
+    )
+    legend_below(axes)
 
 
 def _energies(axes: Any, result: StoredResult) -> None:
@@ -164,5 +182,5 @@ def _energies(axes: Any, result: StoredResult) -> None:
             axes.plot(
                 result["time"], result[name] - result[name][0], line, label=f"Δ {label(name)}"
             )
-    axes.set(title="Energy balance", ylabel="energy")
-    axes.legend()
+    axes.set(title="Energy balance", ylabel=result_label("energy", result))
+    legend_below(axes)

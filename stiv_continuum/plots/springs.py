@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.curves import releasing
-from stiv_continuum.plots.style import label, placard
+from stiv_continuum.plots.style import legend_below, placard, result_label
 from stiv_continuum.results.stored import StoredResult
 
-MOST_DOTS = 2000
+MOST_DOTS, BARS = 2000, 50
 
 
 def draw_with_band(axes: Any, result: StoredResult, x: str, y: str, **style: Any) -> None:
@@ -20,7 +20,7 @@ def draw_with_band(axes: Any, result: StoredResult, x: str, y: str, **style: Any
         axes.fill_between(
             result[x], result[y] - band, result[y] + band, color=colour, alpha=0.3, lw=0
         )
-    axes.set(xlabel=label(x), ylabel=label(y))
+    axes.set(xlabel=result_label(x, result), ylabel=result_label(y, result))
 
 
 def draw_force_curve(axes: Any, result: StoredResult) -> None:
@@ -28,6 +28,11 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
     extension, force = result["extension"], result["force"]
     if "equilibrium" in result.curves:
         axes.plot(*result.curves["equilibrium"].T, color="0.75", lw=4, label="equilibrium")
+    for number in (n for n in (1, 2, 3) if f"path_{n}_force" in result.timeseries):
+        own = result[f"path_{number}_extension"], result[f"path_{number}_force"]
+        axes.plot(
+            *own, color=f"C{number + 1}", lw=0.7, label="single paths" if number == 1 else None
+        )
     back = releasing(result.control)
     for name, colour, rows in (("pulling", "C0", ~back), ("releasing", "C1", back)):
         shown = np.where(rows | np.r_[rows[1:], False], force, np.nan)
@@ -36,8 +41,30 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
         if "force_error" in result.timeseries:
             band = 2 * result["force_error"]
             axes.fill_between(extension, shown - band, shown + band, color=colour, alpha=0.3, lw=0)
-    axes.set(title="Force against extension", xlabel=label("extension"), ylabel="force")
-    axes.legend()
+    axes.set(
+        title="Force against extension",
+        xlabel=result_label("extension", result),
+        ylabel=result_label("force", result),
+    )
+    legend_below(axes)
+
+
+def draw_switching_forces(axes: Any, result: StoredResult) -> None:
+    """The histogram of the force just before each hop, up to the last snapshot."""
+    axes.set_title("Switching forces")
+    rows = result.snapshot("switching_forces") if result.snapshot_times.size else np.zeros((3, 1))
+    forces, counts = rows[0], rows[1:]
+    if not counts.any():
+        placard(axes, "no hop was stored")
+        return
+    first, last = np.flatnonzero(counts.any(axis=0))[[0, -1]]
+    starts, width = np.arange(first, last + 1, (last - first) // BARS + 1), forces[1] - forces[0]
+    edges = forces[0] + width * (np.r_[starts, last + 1] - 0.5)
+    for index, name in enumerate(("to phase 2", "to phase 1")):
+        heights = np.add.reduceat(counts[index, : last + 1], starts)
+        axes.stairs(heights, edges, fill=True, alpha=0.6, color=f"C{index}", label=name)
+    axes.set(xlabel=result_label("force", result), ylabel="hops in all paths")
+    legend_below(axes)
 
 
 def draw_potential(axes: Any, result: StoredResult) -> None:
@@ -65,6 +92,5 @@ def _draw_law(axes: Any, result: StoredResult, quantity: str, column: int) -> No
             rows, name = rows[:: len(rows) // MOST_DOTS + 1], name or "fit"
             axes.plot(*rows.T, ".", color="0.6", ms=5, label="table" if index == 0 else None)
         axes.plot(law[:, 0], law[:, column], f"C{index}", label=name or None)
-    axes.set(xlabel="strain", ylabel=quantity)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+    axes.set(xlabel=result_label("strain", result), ylabel=result_label(quantity, result))
+    legend_below(axes)

@@ -13,8 +13,9 @@ from stiv_continuum.models import describe_model
 from stiv_continuum.plots.fits import draw_dots
 from stiv_continuum.plots.fronts import MOST_NAMED
 from stiv_continuum.plots.springs import draw_with_band
-from stiv_continuum.plots.style import label, panels, placard
+from stiv_continuum.plots.style import Units, label, legend_below, panels, placard
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.units import with_unit
 
 _LINES = ("-", "--", "-.", ":")
 
@@ -25,9 +26,9 @@ def draw_convergence(report: dict[str, Any], path: Path) -> None:
     given, quantities = np.array(report[kind], float), report["quantities"]
     sizes = given if kind == "tolerances" else 1 / given
     columns = min(4, len(quantities)) if len(quantities) % 3 else 3
-    with panels(path, -(-len(quantities) // columns), columns, size=(4.6, 3.5)) as axes:
+    with panels(path, -(-len(quantities) // columns), columns, size=(4.6, 3.9)) as axes:
         for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
-            panel.set_title(label(name))
+            panel.set_title(label(name, report.get("unit_names")))
             if all(value is None for value in quantity["values"]):
                 placard(panel, quantity["verdict"])
                 continue
@@ -57,10 +58,12 @@ def _draw_series(axes: Any, sizes: np.ndarray, quantity: dict[str, Any]) -> None
     if limit is not None:
         axes.errorbar(0, limit, error, fmt="C1s", capsize=4, label=f"{limit:.6g} ± {error:.2g}")
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(fontsize=10)
+    axes.legend(
+        fontsize=10, loc="upper center", bbox_to_anchor=(0.5, -0.36), ncols=2, columnspacing=1
+    )
 
 
-def draw_sweep(rows: list[dict[str, Any]], path: Path) -> None:
+def draw_sweep(rows: list[dict[str, Any]], units: Units, path: Path) -> None:
     """Front speed, peak force and work against the first key that was varied."""
     key = next(iter(rows[0]))
     numeric = all(isinstance(row[key], int | float) for row in rows)
@@ -69,9 +72,10 @@ def draw_sweep(rows: list[dict[str, Any]], path: Path) -> None:
     with panels(path, 1, 3) as axes:
         for panel, name in zip(axes, ("front_speed", "peak_force", "work"), strict=True):
             values = np.array([row[name] for row in rows], float)
-            panel.set(xlabel=key, ylabel=label(name))
+            panel.set(xlabel=with_unit(key, key, units), ylabel=label(name, units))
             if name == "front_speed" and "leg_2_velocity" in rows[0]:
                 _draw_legs(panel, x, rows, "o-" if numeric else "o")
+                panel.set_ylabel(label("velocity", units))
             elif np.isfinite(values).any():
                 panel.plot(x, values, "o-" if numeric else "o")
             else:
@@ -89,8 +93,7 @@ def _draw_legs(axes: Any, x: list[Any], rows: list[dict[str, Any]], style: str) 
                 for name in ("velocity", "error")
             )
             axes.errorbar(x, velocity, error, fmt=style, label=f"leg {number}")
-    axes.set_ylabel(label("velocity"))
-    axes.legend()
+    legend_below(axes)
 
 
 def draw_comparison(

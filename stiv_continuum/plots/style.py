@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from stiv_continuum.machine.files import replacing
+from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import Units as Units
 from stiv_continuum.results.units import with_unit
 
@@ -64,6 +65,20 @@ def panels(
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, locked=False) as partial:
                 figure.savefig(partial)
+
+
+def result_label(name: str, result: StoredResult) -> str:
+    """`label` in the result's units. Per spring, the strain is the spring's length."""
+    if name == "strain" and result.summary["case"]["units"] == "spring":
+        return with_unit("spring length", name, result.unit_names)
+    return label(name, result.unit_names)
+
+
+def legend_below(axes: Any, columns: int = 4) -> None:
+    """Under the panel, where it covers no curve."""
+    if axes.get_legend_handles_labels()[0]:
+        spacing = {"columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5, "fontsize": 10}
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, **spacing)
 
 
 def placard(axes: Any, text: str) -> None:

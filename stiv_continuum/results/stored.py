@@ -70,6 +70,25 @@ class StoredResult:
         return np.array(self.summary["crossing_times"], float)
 
     @property
+    def unit_names(self) -> dict[str, str]:
+        """The case's units of force, length and time. Empty if it does not name them."""
+        return self.summary["case"].get("unit_names", {})
+
+    @property
+    def advice(self) -> list[str]:
+        """The warnings that a reader can act on.
+
+        That a chain's springs had a negative stiffness matters only if hopping does. Once that has
+        been checked, the check speaks for itself.
+        """
+        checked = self.summary.get("hopping_matters") is not None
+        return [
+            note
+            for note in self.warnings
+            if not (checked and note.endswith("see hopping_matters."))
+        ]
+
+    @property
     def lost_work(self) -> float:
         """The work less the free energy gained, at the end. NaN if the entropy is not known."""
         return float(self["heat"][-1] + self["entropy"][-1] - self["entropy"][0])

@@ -7,7 +7,7 @@ type Units = Mapping[str, str]
 """A case's `unit_names`. Empty if it has none."""
 
 _FORMS = {
-    "{time}": "time period",
+    "{time}": "time period time_reached crossing_times",
     "{length}": (
         "extension mean strain length1 length2 l1 l2 contour_length persistence_length "
         "mean_at_centre"
@@ -19,7 +19,7 @@ _FORMS = {
         "work heat energy entropy free_energy viscous_loss wall_energy barrier_height driving_force"
     ),
     "{force} {length}/{time}": "dissipation viscous_dissipation phase_dissipation",
-    "1/{time}": "velocity front_velocity front_speed",
+    "chain lengths/{time}": "velocity front_velocity front_speed",
     "{length}²": "covariance strain_variance min_strain_variance",
     "1/{length}": "density",
     "{force}/{length}": "k1 k2 stiffness",
@@ -29,11 +29,21 @@ FORMS = {name: form for form, names in _FORMS.items() for name in names.split()}
 
 
 def unit(name: str, units: Units) -> str:
-    """That of a column, a field or the last part of a case's key; "" if none is known."""
-    name = re.sub(r"^(path|leg)_\d+_|_(error|rms)$", "", name)
+    """That of a column, a field or a case's key; "" if none is known."""
+    name = re.sub(r"^.*\.|^(path|leg)_\d+_|_(error|rms)$", "", name)
     return FORMS.get(name, "").format(**units) if units else ""
 
 
 def with_unit(text: str, name: str, units: Units) -> str:
     """A label, with the unit of the quantity `name` in brackets."""
     return f"{text} ({found})" if (found := unit(name, units)) else text
+
+
+def units_of(units: Units) -> dict[str, str]:
+    """By name, for every quantity that has one."""
+    return {name: unit(name, units) for name in FORMS}
+
+
+def after(name: str, units: Units) -> str:
+    """The unit with a space before it, to follow a printed value."""
+    return f" {found}" if (found := unit(name, units)) else ""

@@ -27,6 +27,7 @@ from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.recorder import Recorder
 from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.units import units_of
 from stiv_continuum.running import observers
 from stiv_continuum.running.curves import reference_curves
 from stiv_continuum.running.setup import set_up
@@ -189,7 +190,10 @@ class OutputLoop:
                 checkpoint.write(self.folder, checkpoint.Saved(*header, self._seconds), state)
             if status != "running":
                 series = recorder.finish(self.simulation.complete)
-                summary["energy_balance_error"] = observers.energy_balance_error(series)
+                checks = MODELS[self.problem.case.model].checks_energy
+                summary["energy_balance_error"] = (
+                    observers.energy_balance_error(series) if checks else None
+                )
                 result = StoredResult.load(self.folder)
                 self._add_fronts(summary, result)
                 if (events := self.simulation.events()) is not None:
@@ -225,4 +229,6 @@ class OutputLoop:
     def _summary(self, status: str) -> dict[str, Any]:
         figures = observers.summarise(self.problem, self.setup)
         run = {"status": status, "ranks": self.team.size, "solve_seconds": self._seconds}
+        if names := self.problem.case.named_units:
+            run["units"] = units_of(names)
         return run | figures | self._constants

@@ -85,6 +85,8 @@ def converge(
         sizes = np.array(series, float) ** (1 if kind == "tolerances" else -1)
         report = {"format_version": FORMAT_VERSION, kind: np.array(series).tolist()}
         report |= {"fixed_order": order, "quantities": analyse(sizes, measured, order)}
+        if case.unit_names:
+            report["unit_names"] = case.named_units
         if folder:
             team.on_root(lambda: _write(folder, report, plot), slow=True)
     return report

@@ -79,7 +79,7 @@ def sweep(
             | found
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
-        team.on_root(lambda: _write(folder, rows, plot), slow=True)
+        team.on_root(lambda: _write(folder, rows, case.named_units, plot), slow=True)
         if any(team.gather(signals.pending())):
             raise signals.Interrupted("interrupted: repeat the command to carry on")
     return rows
@@ -122,7 +122,7 @@ def _figures(result: Result) -> dict[str, Any]:
     return figures | {"status": result.status}
 
 
-def _write(folder: Path, rows: list[dict[str, Any]], plot: bool) -> None:
+def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot: bool) -> None:
     with (
         replacing(folder / FILES[0]) as partial,
         partial.open("w", newline="", encoding="utf-8") as file,
@@ -133,4 +133,4 @@ def _write(folder: Path, rows: list[dict[str, Any]], plot: bool) -> None:
     if plot:
         from stiv_continuum.plots.studies import draw_sweep
 
-        draw_sweep(rows, folder / FILES[1])
+        draw_sweep(rows, units, folder / FILES[1])

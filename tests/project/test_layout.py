@@ -79,7 +79,7 @@ def test_the_version():
 def test_the_first_run_says_that_it_compiles():
     script = "from discrete_ref import Biquadratic; print(Biquadratic(1, 1, 1, 1).force(3))"
     first, second = (python("-c", script, env={"STIV_CACHE_DIR": "cache"}) for _ in range(2))
-    assert first.count("This happens once") == 1 and second == "2.0\n"
+    assert first.count("Compiling the potential's averages") == 1 and second == "2.0\n"
 
 
 def test_a_notebook_gets_figures():

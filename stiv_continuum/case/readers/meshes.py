@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -21,6 +23,7 @@ from stiv_continuum.case.schema import MOST_CELLS, Mesh
 from stiv_continuum.machine.libraries import load_h5py
 
 FORMATS = {".xdmf": "xdmf", ".xmf": "xdmf", ".msh": "gmsh", ".vtu": "vtu", ".vtk": "vtk"}
+CURVES = ("line", "VTK_LAGRANGE_CURVE")  # both list a cell's two ends first
 
 
 def vertices(mesh: Mesh) -> Array:
@@ -62,9 +65,10 @@ def _read_mesh(path: Path) -> Array:
 
     try:
         with contextlib.redirect_stderr(io.StringIO()):
-            mesh = _read_xdmf(path) if kind == "xdmf" else getattr(meshio, kind).read(path)
+            readers = {"xdmf": _read_xdmf, "vtu": _read_vtu}
+            mesh = readers[kind](path) if kind in readers else getattr(meshio, kind).read(path)
         blocks = [block for block in mesh.cells if block.type != "vertex"]
-        lines = [block.data[:, :2] for block in blocks if block.type.startswith("line")]
+        lines = [block.data[:, :2] for block in blocks if block.type.startswith(CURVES)]
         used, segments = np.unique(np.vstack([np.empty((0, 2), int), *lines]), return_inverse=True)
         points = np.array(mesh.points, float).reshape(len(mesh.points), -1)[used]
     except Exception as error:  # meshio raises many kinds on a damaged file
@@ -78,6 +82,16 @@ def _read_mesh(path: Path) -> Array:
             f"{path} is not one interval along x: give the 1D mesh, as the square is made from it"
         )
     return x[:, None]
+
+
+def _read_vtu(path: Path) -> Any:
+    """meshio refuses the version number that DOLFINx writes, although the format is the same."""
+    import meshio
+
+    data = re.sub(rb'(<VTKFile[^>]*version=")2\.\d+', rb"\g<1>1.0", path.read_bytes(), count=1)
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "mesh.vtu")).write_bytes(data)
+        return meshio.vtu.read(copy)
 
 
 def _read_xdmf(path: Path) -> Any:

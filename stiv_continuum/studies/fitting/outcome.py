@@ -14,6 +14,7 @@ import tomli_w
 from stiv_continuum.api.case import Case
 from stiv_continuum.machine.files import remove, replacing
 from stiv_continuum.results.folder import write_json
+from stiv_continuum.results.units import unit
 from stiv_continuum.studies.fitting.experiments import Prediction
 from stiv_continuum.studies.fitting.parameters import Parameter
 from stiv_continuum.studies.fitting.verdict import Verdict
@@ -101,6 +102,8 @@ def describe_parameters(
         bounds = [edge if np.isfinite(edge) else None for edge in (each.low, each.high)]
         rows[each.key] = {"value": value, "error": error, "status": status}
         rows[each.key] |= {"start": each.start, "bounds": bounds}
+        if case.unit_names:
+            rows[each.key]["unit"] = unit(each.key, case.named_units)
     correlation: list[list[Any]] = [[None] * len(rows) for _ in rows]
     for i in known:
         for j in known:
