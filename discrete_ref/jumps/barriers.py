@@ -55,7 +55,9 @@ class Barriers(NamedTuple):
             energies[kind] = ridge.energy
             for row in range(STIFFNESSES):
                 stiffness = middle * row / (STIFFNESSES - row)
-                tops[kind, row] = top = ridge.top(forces, stiffness, potential.barrier)
+                tops[kind, row] = top = ridge.pass_between_wells(
+                    forces, stiffness, potential.barrier
+                )
                 log_widths[kind, row] = np.log(
                     width(potential, system.beta, top, forces, stiffness)
                 )

@@ -25,7 +25,9 @@ MOST_HOPS, MOST_KEPT_HOPS = 2e9, 2e7  # in all paths: about half an hour, and ab
 BATCHES, MOST_BATCHES = 256, 4096  # the fronts and the drag see the ends of the batches
 PIECES = 64  # straight ones, to the shortest feature of a curved loading
 SHOWN_PATHS, LOG_ROWS = 3, 1 << 16
-FAINT_FRONT = 0.25  # the least contrast in the phase fraction along the chain
+# The least contrast in the phase fraction along the chain. Springs near an end hop at other rates
+# than the rest, which gives a smaller one, and an order to the switches that is no front.
+FAINT_FRONT = 0.6
 
 
 class JumpEnsemble(Simulation):
@@ -146,7 +148,8 @@ class JumpEnsemble(Simulation):
                         'their barrier is gone: use model = "density" or "langevin"'
                     )
                 made = hops.advance_paths(self._land, self._paths, *share, loading, LOG_ROWS)
-                logs.append(share[1].log[:made].copy())
+                rows = share[1].log[:made]
+                logs.append(rows[rows["path"] > 0])
             hops.sample_active_springs(
                 self._land, self._paths, *share, loading[1][-1], self._active
             )
@@ -244,7 +247,7 @@ class JumpEnsemble(Simulation):
         return validity.figures(self.system, self._paths.ledger, self._totals.viscous_loss)
 
     def warnings(self) -> list[str]:
-        return validity.warnings(self.conditions())
+        return validity.warnings(self.system, self.conditions())
 
     def _carried(self) -> dict[str, np.ndarray]:
         arrays = self._paths._asdict()

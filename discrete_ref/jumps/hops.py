@@ -14,6 +14,7 @@ from discrete_ref.compiled import inlined, kernel
 from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.patterns import Paths, flip, group_of, pick, uniform
 from discrete_ref.jumps.rates import find_rates, settle
+from discrete_ref.jumps.wells import interval_of, well_at
 
 MOST_CHANGE = 0.4  # of a rate's logarithm in one step
 STEADY = 0.03  # a smaller change is neglected, which shifts a rate by 1% at most
@@ -35,7 +36,7 @@ class Workspace(NamedTuple):
     histogram: np.ndarray
     """The count of hops by the phase that they left, and by force."""
     log: np.ndarray
-    """The latest hops. It has no rows if they are not kept."""
+    """The latest hops, with the path 0 for one that was undone. It has no rows if none are kept."""
 
     @classmethod
     def allocate(cls, land: Landscape, rows: int) -> "Workspace":
@@ -84,23 +85,35 @@ def _roughness(work: Workspace, step: float) -> tuple[float, float]:
 
 
 @inlined
+def _length(land: Landscape, species: int, tension: float) -> float:
+    return well_at(land.wells, interval_of(land.wells, tension), species, tension)[1]
+
+
+@inlined
 def _hop(
     land: Landscape, paths: Paths, path: int, work: Workspace, control: float, row: int
 ) -> None:
     """Choose a spring by `work.rates`, flip it, and keep the books."""
     ledger, spring = paths.ledger[path], pick(land, paths, path, work.rates, paths.streams)
     group, phase = group_of(land, paths.phases[path], spring), paths.phases[path, spring]
-    height, species, bonds = work.heights[group], land.groups[group].own, land.bonds
+    height, species = work.heights[group], land.groups[group].own
     settle(land, paths, path, control)
     force, before = ledger.tension, ledger.free_energy
     flip(land, paths, path, spring)
     find_rates(land, paths, path, control, work.before, work.heights)
     loss, back = before - ledger.free_energy, work.heights[group ^ 1]
-    ledger.hops, ledger.loss = ledger.hops + 1, ledger.loss + loss
     ledger.wait = -math.log(uniform(paths.streams, path))
-    softening = bonds.compliances[species ^ 1] - bonds.compliances[species]
-    ledger.gained += bonds.lengths[species ^ 1] - bonds.lengths[species]
-    ledger.gained += softening * (force - bonds.reference)
+    if work.log.size:
+        work.log[row].path = 0
+    # The top must not lie below the new well either. If it would, the rate was too high by as much.
+    downhill = land.beta * loss + land.log_spreads[species] - land.log_spreads[species ^ 1]
+    if max(back, downhill) < 0 and uniform(paths.streams, path) > math.exp(max(back, downhill)):
+        flip(land, paths, path, spring)
+        ledger.tension = force
+        find_rates(land, paths, path, control, work.before, work.heights)
+        return
+    ledger.hops, ledger.loss = ledger.hops + 1, ledger.loss + loss
+    ledger.gained += _length(land, species ^ 1, ledger.tension) - _length(land, species, force)
     if max(height, back) < SHALLOW:
         ledger.shallow_hops += 1
     if min(height, back) < VANISHING:

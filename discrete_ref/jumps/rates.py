@@ -7,9 +7,9 @@ and the compliance C are sums over the springs, the bonds and the links. At a se
 import math
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled import inlined
 from discrete_ref.jumps.barriers import between, summit
-from discrete_ref.jumps.bonds import Quadratic, with_flipped, with_pair, with_pinned
+from discrete_ref.jumps.bonds import Quadratic, with_pair, with_pinned
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.jumps.wells import interval_of, well_at
@@ -113,23 +113,6 @@ def _crossing(
     return energy, between(mobility.log_table, row, column) - math.log(land.beta) - log_width
 
 
-@kernel
-def _rise_to_other_well(
-    land: Landscape, paths: Paths, path: int, group: int, control: float
-) -> float:
-    """The rise in kT from the pattern's G to the bottom of the well that a spring would hop to."""
-    species, counts, ledger = land.groups[group], paths.counts[path], paths.ledger[path]
-    total = with_flipped(
-        bond_sum(paths, path), land.bonds, species.own, (species.behind, species.ahead)
-    )
-    counts[species.own] -= 1
-    counts[species.own ^ 1] += 1
-    energy = balance(land, counts, total, control, ledger.tension)[1]
-    counts[species.own] += 1
-    counts[species.own ^ 1] -= 1
-    return land.beta * (energy - ledger.free_energy) + land.log_spreads[species.own ^ 1]
-
-
 @inlined
 def find_rates(
     land: Landscape, paths: Paths, path: int, control: float, log_rates: Array, heights: Array
@@ -142,8 +125,7 @@ def find_rates(
             energy, attempts = _crossing(land, paths, path, group, control)
             rise = land.beta * (energy - paths.ledger[path].free_energy)
             own = land.log_spreads[land.groups[group].own]
-            if rise < own:  # no top can lie below both wells, which would make hops without end
-                rise = max(rise, min(own, _rise_to_other_well(land, paths, path, group, control)))
+            heights[group] = rise - own
+            rise = max(rise, own)  # from a well that is gone, a spring still takes time to slide
             log_rate = math.log(paths.weights[path, group]) + attempts - rise - land.log_slowing
             log_rates[group] = min(log_rate, FASTEST)
-            heights[group] = rise - own

@@ -30,7 +30,20 @@ class Ridge(NamedTuple):
         strain = np.linspace(first, last, POINTS)
         return cls(strain, potential.energy(strain), phases)
 
-    def top(self, tension: Array, stiffness: float = 0.0, origin: float = 0.0) -> Array:
-        """Where u − pz + ½K(z − origin)² is highest, for each tension p."""
+    def top(self, tension: Array) -> Array:
+        """Where u − pz is highest, for each tension p."""
+        return self.strain[np.argmax(self.energy - tension[:, None] * self.strain, axis=1)]
+
+    def pass_between_wells(self, force: Array, stiffness: float, origin: float) -> Array:
+        """The top of the barrier in W = u − fz + ½K(z − origin)², for each force f.
+
+        Where W has no barrier, this is its lowest point, so that nothing holds a spring back.
+        """
         held = self.energy + stiffness / 2 * (self.strain - origin) ** 2
-        return self.strain[np.argmax(held - tension[..., None] * self.strain, axis=-1)]
+        tilted = held - force[:, None] * self.strain
+        inner = tilted[:, 1:-1]
+        peaks = np.where((inner >= tilted[:, :-2]) & (inner >= tilted[:, 2:]), inner, -np.inf)
+        found = np.where(
+            np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), tilted.argmin(axis=1)
+        )
+        return self.strain[found]

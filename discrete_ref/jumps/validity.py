@@ -5,7 +5,10 @@ import numpy as np
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.system import SpringChain
 
-MOST_SHALLOW, MOST_HASTY, MOST_VISCOUS, DEAREST_WALL = 0.2, 0.3, 0.6, 0.8
+MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.3, 0.8
+# Drag's share of the lost work. At a set force it also holds the hops back, which is left out.
+MOST_VISCOUS, MOST_VISCOUS_AT_A_FORCE = 0.6, 0.25
+SLIGHT_DRAG = 2.5  # kT lost per spring. Less leaves the tension nearly even, whatever its share
 
 
 def wall_over_barrier(system: SpringChain) -> float:
@@ -28,11 +31,12 @@ def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dic
         "shallow_hop_share": ledger["shallow_hops"].sum() / max(hops, 1),
         "hasty_loss_share": ledger["hasty_loss"].mean() / scale,
         "viscous_loss_share": viscous_loss / scale,
+        "drag_per_spring": system.beta * viscous_loss / system.springs,
         "wall_over_barrier": wall_over_barrier(system),
     }
 
 
-def warnings(found: dict[str, float]) -> list[str]:
+def warnings(system: SpringChain, found: dict[str, float]) -> list[str]:
     """In plain words."""
     notes = []
     if found["shallow_hop_share"] > MOST_SHALLOW:
@@ -47,7 +51,8 @@ def warnings(found: dict[str, float]) -> list[str]:
             "lost work comes from wells under 2 kT deep, which a spring leaves by sliding. Use "
             'model = "density" or "langevin".'
         )
-    if found["viscous_loss_share"] > MOST_VISCOUS:
+    most_viscous = MOST_VISCOUS_AT_A_FORCE if system.device.holds_force else MOST_VISCOUS
+    if found["viscous_loss_share"] > most_viscous and found["drag_per_spring"] > SLIGHT_DRAG:
         notes.append(
             f"The pull is not slow beside the chain's relaxation: drag takes "
             f"{found['viscous_loss_share']:.0%} of the lost work, but this model gives all springs "

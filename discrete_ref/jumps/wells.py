@@ -18,7 +18,9 @@ from discrete_ref.system import SpringChain
 TERMS = 5  # g is a quartic between two knots
 ENERGY_ERROR = 1e-4  # in kT: the most that one interval of the table may add to g
 MOST_HALVINGS = 10
-LEAST_COMPLIANCE = 1e-6  # of a species' median, where a well has vanished and its length stalls
+# A vanished well would be a hard wall, against which a set length drives the tension without
+# bound. So it keeps this share of its compliance, for the moment until the spring slides out.
+LEAST_COMPLIANCE = 0.1
 
 
 class Wells(NamedTuple):
@@ -51,6 +53,7 @@ class Wells(NamedTuple):
         length, energy, entropy = rows
         free_energy = energy - entropy - knots[:, None] * length
         first = int(knots.searchsorted(anchor))
+        length = _never_stalling(knots, length, first, _least_compliances(system, ridges))
         coefficients = _integrated(knots, length, first, free_energy[first])
         return cls(knots, np.r_[knots[0], knots], coefficients, entropy)
 
@@ -80,14 +83,30 @@ def _moments(system: SpringChain, ridges: list[Ridge | None], tensions: Array) -
     return np.stack([*columns, unconfined[:, :, len(ridges) :].sum(axis=2)], axis=-1)
 
 
-def _integrated(knots: Array, length: Array, anchor: int, value: Array) -> Array:
-    """The coefficients of g = −∫length dp, which has this `value` at the knot `anchor`."""
-    slopes = np.diff(length, axis=0) / np.diff(knots)[:, None]
-    ramp = LEAST_COMPLIANCE * np.median(np.abs(slopes), axis=0) * (knots - knots[anchor])[:, None]
+def _least_compliances(system: SpringChain, ridges: list[Ridge | None]) -> Array:
+    """Of each species."""
+    least = np.zeros(2 * len(ridges) + 1)
+    for kind, ridge in enumerate(ridges):
+        if ridge is None:
+            continue
+        for phase in (0, 1):
+            state = system.isotension(phase + 1).at(ridge.phases.tension)
+            least[2 * kind + phase] = LEAST_COMPLIANCE * system.beta * state.variance[kind]
+    return least
+
+
+def _never_stalling(knots: Array, length: Array, anchor: int, least: Array) -> Array:
+    """With at least those slopes, in first wells above the `anchor` and second wells below."""
+    excess, is_first = (knots - knots[anchor])[:, None], np.arange(least.size) % 2 == 0
+    ramp = least * np.where(is_first, np.maximum(excess, 0), np.minimum(excess, 0))
     level = length - ramp
     level[anchor:] = np.maximum.accumulate(level[anchor:])
     level[anchor::-1] = np.minimum.accumulate(level[anchor::-1])
-    length = level + ramp
+    return level + ramp
+
+
+def _integrated(knots: Array, length: Array, anchor: int, value: Array) -> Array:
+    """The coefficients of g = −∫length dp, which has this `value` at the knot `anchor`."""
     integral = PchipInterpolator(knots, -length).antiderivative()
     shift, slopes = (
         value - integral(knots[anchor]),

@@ -18,7 +18,9 @@ from stiv_continuum.stepping.control import StepControl
 from stiv_continuum.stepping.scheme import INNER
 
 EDGE = 1e-11  # more probability than this on an outermost point makes the grid grow
-FAINT_FRONT, SHARP_FRONT = 0.1, 0.98
+# Contrasts in the phase fraction along the chain. With recoil, springs near an end hop at other
+# rates than the rest, which gives an order to the switches that is no front.
+FAINT_FRONT, FAINT_WITH_RECOIL, SHARP_FRONT = 0.1, 0.6, 0.98
 CARRIED = ("strain", "rate", "drive", "tension", "velocity", "control")
 
 
@@ -49,6 +51,7 @@ class DensitySimulation(Simulation):
         self._control = StepControl(longest, options.fixed_step is None, "density")
         self._control.propose(0.1 * system.drag / scales.stiffness)
 
+        self._least_contrast = FAINT_WITH_RECOIL if options.recoil else FAINT_FRONT
         self._grids = StrainGrids(system, options.resolution)
         if isinstance(start, Start):
             self._begin_anew(start, system.loading.survey(end)[1])
@@ -232,7 +235,7 @@ class DensitySimulation(Simulation):
         }
 
     def no_front_reason(self) -> str | None:
-        if self._line.totals.contrast >= FAINT_FRONT:
+        if self._line.totals.contrast >= self._least_contrast:
             return None
         return "the springs hopped all along the chain at once"
 

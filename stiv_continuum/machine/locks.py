@@ -65,7 +65,7 @@ def _signed(path: Path, wait: bool) -> Iterator[None]:
 
 
 def _remove_if_stale(path: Path) -> None:
-    """One process at a time looks and removes. Or a slow one could remove the next holder's file."""
+    """One process at a time, or a slow one could remove the file of the next holder."""
     turn = path.with_name(f"{path.name}-turn")
     try:
         turn.touch(exist_ok=False)

@@ -1,7 +1,7 @@
 """A start from an earlier result.
 
-A model goes on from the very state of a run of its own, which is in that run's checkpoint. Any other
-start is rebuilt from the stored fields, and a note says what is lost.
+A model goes on from the very state of a run of its own, which is in that run's checkpoint. Any
+other start is rebuilt from the stored fields, and a note says what is lost.
 """
 
 from collections.abc import Callable

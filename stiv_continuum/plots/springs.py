@@ -33,11 +33,12 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
         axes.plot(
             *own, color=f"C{number + 1}", lw=0.7, label="single paths" if number == 1 else None
         )
+    width = 1.1 if "path_1_force" in result.timeseries else 1.8
     back = releasing(result.control)
     for name, colour, rows in (("pulling", "C0", ~back), ("releasing", "C1", back)):
         shown = np.where(rows | np.r_[rows[1:], False], force, np.nan)
         if rows.any():
-            axes.plot(extension, shown, colour, label=name)
+            axes.plot(extension, shown, colour, lw=width, label=name)
         if "force_error" in result.timeseries:
             band = 2 * result["force_error"]
             axes.fill_between(extension, shown - band, shown + band, color=colour, alpha=0.3, lw=0)

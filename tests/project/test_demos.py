@@ -7,6 +7,7 @@ import pytest
 from support import EXAMPLES, ROOT, demo, python
 
 from stiv_continuum import Case, run
+from stiv_continuum.models import MODELS
 
 CASES = sorted(
     {path.resolve() for folder in (EXAMPLES, ROOT / "demos") for path in folder.glob("*.toml")}
@@ -19,7 +20,10 @@ def test_case(path):
     result = run(Case.load(path))
     assert result.status == "completed"
     assert np.isfinite(result["dissipation"]).all()
-    assert result.summary["energy_balance_error"] < 1e-3
+    balance = result.summary["energy_balance_error"]
+    assert (
+        balance < 1e-3 if MODELS[result.summary["case"]["model"]].checks_energy else balance is None
+    )
 
 
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)

@@ -14,7 +14,8 @@ QUARTIC = (Z**2 - 1) ** 2 / 4
 
 @pytest.mark.parametrize(("springs", "cells", "period", "beta", "work", "force"), DENSITY_CYCLES)
 def test_cycles_match_the_reference(springs, cells, period, beta, work, force):
-    result = run(cycle(springs, period, beta, mesh__cells=cells, time__outputs=8))
+    case = cycle(springs, period, beta, mesh__cells=cells, time__outputs=8)
+    result = run(case.replace({"density.recoil": False}))  # as in the reference
     miss = np.abs(result["force"][1:] - np.r_[force, np.negative(force)]).max()
     report(f"{springs} springs: force and work", miss, result["work"][-1] / work - 1)
     assert miss < 0.002
@@ -35,9 +36,12 @@ def test_what_is_conserved():
         density, z = result.snapshot("density", index), result.snapshot("density_strain", index)[0]
         np.testing.assert_allclose(np.trapezoid(density, z), 1, atol=1e-9)
     np.testing.assert_allclose(result.fields["mean"][:, -1], result["control"], atol=1e-6)
-    assert result.summary["most_negative_probability"] > -1e-4
+    assert 0 <= result.summary["most_negative_probability"] < 1e-4
     assert result["phase_dissipation"].min() >= 0 and result["viscous_dissipation"].min() >= 0
-    assert result.summary["energy_balance_error"] < 1e-3
+    assert (
+        result.summary["energy_balance_error"] is None
+        and result.summary["work_balance_error"] < 1e-3
+    )
     lost = result["work"] - result["free_energy"] + result["free_energy"][0]
     assert gap(cumulative_trapezoid(result["dissipation"], result["time"], initial=0), lost) < 0.02
 
@@ -92,7 +96,9 @@ def test_a_slow_ramp_follows_the_first_passage_rate():
         return 2 / beta / (np.exp(tilted[inside]).sum() * np.array(wells) * (Z[1] - Z[0]) ** 2)
 
     ramp = {"loading": {"start": 0.0, "rate": rate}, "initial": {"kind": "well"}}
-    result = run(cycle(1000, end, beta, mesh__cells=8, device__kind="force", **ramp))
+    result = run(
+        cycle(1000, end, beta, mesh__cells=8, device__kind="force", density__recoil=False, **ramp)
+    )
     master = solve_ivp(
         lambda t, p: hop(rate * t) @ [1 - p[0], -p[0]],
         (0, end),
@@ -108,7 +114,6 @@ def test_a_slow_ramp_follows_the_first_passage_rate():
 
 
 def test_a_force_clamp_switches_as_langevin_does():
-    """Neighbours do not recoil in the closure, so it hops up to twice too often."""
     clamp = {"loading": {"start": 0.2, "rate": 0.0}, "initial": {"kind": "well"}}
     sampling = {"langevin__paths": 128, "langevin__entropy_paths": 0}
     case = cycle(8, 6000, 40, device__kind="force", **clamp, **sampling)
@@ -117,7 +122,7 @@ def test_a_force_clamp_switches_as_langevin_does():
         for r in (run(case), run(case.replace({"model": "langevin"})))
     )
     report("half of the springs have switched at", density, langevin)
-    assert langevin < 5000 and 0.45 < density / langevin < 1.1
+    assert langevin < 5000 and 0.8 < density / langevin < 1.2
 
 
 def test_it_starts_from_an_earlier_result():
@@ -135,7 +140,8 @@ def test_the_grid_grows_with_the_strains():
 
 
 def test_it_says_where_it_is_poor():
-    assert "fewer than 16 springs" in " ".join(run(cycle(4, 100, 20)).warnings)
+    assert "One hop unloads" in " ".join(run(cycle(4, 3000, 20)).warnings)
+    assert not run(cycle(4, 10, 20)).warnings  # drag takes nearly all of the lost work
     cold = run(example("front", model="density", mesh__cells=18, bath__drag=1.75 * 6 * 324 / 595))
     assert "sharp front" in " ".join(cold.warnings)
     assert cold.front_speed == pytest.approx(0.1207, rel=0.01)

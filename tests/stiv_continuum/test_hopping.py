@@ -29,7 +29,7 @@ PARABOLAS = {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": 1.0}
 def test_hopping_matters_where_langevin_loses_far_less(springs, period, barrier, matters):
     result = run(cycle(springs, period, 4 * barrier, model="continuum", time__outputs=40))
     assert result.summary["hopping_matters"] is matters
-    assert any('model = "density"' in warning for warning in result.warnings) is matters
+    assert any("Thermal hopping" in warning for warning in result.warnings) is matters
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain", "limit"])
@@ -79,9 +79,12 @@ def test_springs_that_switch_out_of_order_are_no_front():
     assert "did not switch in order" in result.summary["no_front_reason"]
 
 
-@pytest.mark.parametrize("paths", [64, 1024])
-def test_langevins_viscous_dissipation_is_unbiased(paths):
-    """For harmonic springs the Gaussian's is exact, and noise would add hundreds to it."""
+@pytest.mark.parametrize(("paths", "cap"), [(64, 1.0), (256, 0.5), (1024, 0.5)])
+def test_langevins_viscous_dissipation_is_unbiased(paths, cap):
+    """For harmonic springs the Gaussian's is exact, and noise would add hundreds to it.
+
+    With 64 paths the estimate's own standard error is too large for the tighter cap.
+    """
     case = cycle(8, 200, 2, potential=PARABOLAS | {"l2": -1.0}, time__outputs=100)
     exact = run(case.replace({"model": "chain"}))
     sampled = run(
@@ -89,7 +92,7 @@ def test_langevins_viscous_dissipation_is_unbiased(paths):
     )
     loss, error = sampled["viscous_loss"][-1], sampled["viscous_loss_error"][-1]
     report("viscous loss", loss, error, exact["viscous_loss"][-1])
-    assert abs(loss - exact["viscous_loss"][-1]) < 3.5 * error < loss
+    assert abs(loss - exact["viscous_loss"][-1]) < 3.5 * error < cap * loss
     scores = (sampled["viscous_dissipation"] - exact["viscous_dissipation"])[1:]
     scores /= sampled["viscous_dissipation_error"][1:]
     assert abs(scores.mean()) < 0.5 and 0.5 < scores.std() < 1.5

@@ -54,6 +54,8 @@ def test_spring_units_are_the_same_chain(model):
     [
         *itertools.product([*MODELS, "density", "printed"], ["biquadratic", "polynomial", "table"]),
         ("assembled", "polynomial"),
+        pytest.param("assembled", "biquadratic", marks=pytest.mark.slow),
+        pytest.param("assembled", "table", marks=pytest.mark.slow),
     ],
 )
 def test_si_units_give_the_same_scaled_answer(model, potential):

@@ -88,7 +88,7 @@ def test_it_resumes_and_runs_on_ranks():
         run(case, "out", progress=lambda done: done > 0.6 and signal.raise_signal(signal.SIGINT))
     stiv("run", *command_line("front", **SHORT), "--out=out", "--resume", "--no-plot", ranks=2)
     resumed, whole = Result.load("out"), run(case)
-    np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, rtol=2e-4)
+    np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, atol=1e-4)
     assert gap(resumed["work"], whole["work"]) < 1e-4
 
 

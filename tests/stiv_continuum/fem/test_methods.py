@@ -46,11 +46,13 @@ def test_the_methods_agree_on_a_cold_front(name):
     ("method", "ranks", "mesh"),
     [
         ("tensor", 2, "linear"),
+        ("tensor", 3, "linear"),
         ("tensor", 2, "several blocks"),
         ("tensor", 3, "several blocks"),
         ("tensor", 3, "no noise"),
         ("tensor", 3, "two cells"),
         ("tensor", 3, "quadratic"),
+        ("tensor", 2, "cubic"),
         ("tensor", 5, "cubic"),
         ("assembled", 2, "quadratic"),
         ("assembled", 3, "two cells"),

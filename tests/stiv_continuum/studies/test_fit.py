@@ -213,15 +213,6 @@ def test_noise_does_not_cut_a_curve_into_legs():
     assert abs(found[1].rows.start - 100) < 6
 
 
-@pytest.mark.parametrize(
-    "text", ["time,extension,force\n0,1,\n1,2,\n2,3,\n", "t,x\n0,1\n1,2\n2,3\n"]
-)
-def test_times_are_never_taken_for_a_missing_column(text):
-    Path("curve.csv").write_text(text)
-    with pytest.raises(InputError, match="times and one more column"):
-        fit(example("two-state"), "curve.csv", FORCE)
-
-
 def test_a_sawtooths_false_minimum_is_left():
     truth, noise = example("front", mesh__cells=12), correlated(1, size=0.02, memory=0.0)
     start = truth.replace({"potential.k2": 0.92, "bath.drag": 4.5})

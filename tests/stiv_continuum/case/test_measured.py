@@ -1,0 +1,277 @@
+"""Measured curves, as spreadsheets and instruments save them."""
+
+import datetime
+import struct
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from support import example
+
+from stiv_continuum import InputError
+from stiv_continuum.case.measured import MeasuredFile
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.schema import Data, Device
+from stiv_continuum.machine.libraries import load_h5py
+
+TIME, LENGTH, FORCE = ROWS = np.array(
+    [[0, 0.5, 1, 1.5], [998.5, 1000.25, 1234.5, 2000], [-1.5, 2, 3.25, 4]]
+)
+
+
+def read(source, device=Device(), **keys):  # noqa: B008
+    if "\n" in source:
+        Path("curve.txt").write_text(source, "utf-8", newline="")
+    file = MeasuredFile("curve.txt" if "\n" in source else source, Data(**keys))
+    return file.curve(Data(**keys), device), " ".join(file.notes)
+
+
+def lines(form, convert=lambda text: text):
+    return "".join(
+        convert(form.format(t=t, x=x, f=f, n=n)) + "\n" for n, (t, x, f) in enumerate(ROWS.T)
+    )
+
+
+def german(text):
+    return text.translate(str.maketrans(",.", ".,"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,extension,force,comment\n" + lines("{t},{x},{f},").replace(",\n", ",start\n", 1),
+        ",time,force,extension\n" + lines("{n},{t},{f},{x}"),
+        "\tForce 1x\tDistance 1\tTime\n" + lines("\t{f}\t{x}\t{t}"),
+        "Time\tremark\tDistance 1\tForce 1x\n" + lines("{t}\t\t{x}\t{f}"),
+        "Zeit;Weg;Kraft\n" + lines("{t};{x:,.2f};{f}", german),
+        "t,x,F\n" + lines('{t},"{x:,.2f}",{f}'),
+        "t;x;F\n" + lines("{t};{x:,.2f};{f}", lambda s: s.replace(",", "\u202f").replace(".", ",")),
+        "t;x;F\n" + lines("{t};{x:,.2f};{f}", lambda s: s.replace(",", "’").replace("-", "−")),
+        "Time_s Z_nm_Rt Defl_pN_Rt\n" + lines("{t} {x} {f}"),
+        lines("{t},{x},{f}"),
+    ],
+    ids=range(10),
+)
+def test_a_curve_is_read_however_it_was_saved(text):
+    np.testing.assert_array_equal(read(text)[0][1:4], ROWS)
+
+
+@pytest.mark.parametrize(
+    "header", [",extension,force", "index,extension,force", "run,extension,force"]
+)
+def test_a_row_counter_is_no_time(header):
+    curve, _ = read(header + "\n" + lines("{n},{x},{f}"))
+    assert curve.time is None and (curve.extension == LENGTH).all()
+
+
+def test_a_column_of_errors():
+    curve, _ = read("Time,L,F,SD\n" + lines("{t},{x},{f},0.5"), scale=[1.0, 1.0, -2.0])
+    assert curve.errors.tolist() == [1.0] * 4 and (curve.extension == LENGTH).all()
+
+
+def test_a_traps_position_is_no_extension():
+    trap = Device(kind="trap", stiffness=0.5)
+    named, _ = read("Trap position (nm),Force (pN)\n" + lines("{x},{f}"), trap)
+    stated, _ = read(lines("{x},{f}"), trap, length="control")
+    for curve in (named, stated):
+        np.testing.assert_array_equal(
+            [curve.control, curve.extension], [LENGTH, LENGTH - 2 * FORCE]
+        )
+
+
+def test_a_header_of_column_numbers_gets_a_note():
+    assert "header of column numbers" in read("0,1\n" + lines("{x},{f}"))[1]
+
+
+@pytest.mark.parametrize("gap", ["", "nan", "NA", "#N/A", "-"])
+def test_rows_with_gaps_are_left_out(gap):
+    curve, note = read(
+        f"time,extension,force\n-1,{gap},3\n" + lines("{t},{x},{f}") + f"2,7,{gap}\n"
+    )
+    np.testing.assert_array_equal(curve[1:4], ROWS)
+    assert "2 rows with a gap were left out, the first at line 2" in note
+
+
+def test_repeated_times_are_spread():
+    curve, note = read("t,x,f\n" + "".join(f"{n // 2},{n},{n}\n" for n in range(8)))
+    np.testing.assert_allclose(curve.time, np.arange(8) / 2)
+    assert "4 rows repeat the time" in note
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("time,extension,force\n0,1,\n1,2,\n2,3,\n", {}, "column 3, 'force', holds no numbers"),
+        ("t\tx\tforce\tsd\n" + lines("{t}\t{x}\t\t1"), {}, "column 3, 'force', holds no numbers"),
+        ("t,x\n0,1\n1,2\n2,3\n", {}, "no column is a force.*data.force_file"),
+        ("x,Force 1x,Force 2x\n" + lines("{x},{f},{f}"), {}, "ambiguous which column is the force"),
+        ("a\r\r\n" * 9 + "z\tf\r\n1\t2\r\n2\t1.6x\r\n3\t4\r\n4\t5\r\n", {}, "line 12: '1.6x'"),
+        (lines("{x},{f}"), {"segment": "retract"}, "its segments are: none"),
+        ("t,x,f\n0,1,1\n2,2,2\n1,3,3\n", {}, "line 4: the time 1 comes before"),
+    ],
+)
+def test_a_refusal_names_the_cause(text, keys, words):
+    with pytest.raises(InputError, match=words):
+        read(text, **keys)
+
+
+@pytest.mark.parametrize("margin", [[], [None]])
+@pytest.mark.parametrize("cell", [float, str, lambda v: german(f"{v:,.2f}").replace("-", "−")])
+def test_a_workbook_keeps_its_cells(margin, cell):
+    book = openpyxl.Workbook()
+    book.active.append(["Molecule 7", 3])
+    book.active.append([*margin, "Force 1x", None, "Distance 1", "Time"])
+    for t, x, f in ROWS.T.tolist():
+        book.active.append([*margin, cell(f), None, cell(x), datetime.timedelta(seconds=t)])
+    book.save("curve.xlsx")
+    np.testing.assert_allclose(read("curve.xlsx")[0][1:4], ROWS)
+    numbers = [len(margin) + 3, len(margin) + 1]
+    decimal = "." if cell is str else ","
+    np.testing.assert_array_equal(
+        read("curve.xlsx", columns=numbers, decimal=decimal)[0].force, FORCE
+    )
+
+
+def test_a_potential_of_mean_force_is_an_energy():
+    Path("u.csv").write_text("extension,potential of mean force (kT)\n" + lines("{x},{f}"))
+    assert Problem(example("warm", potential={"file": "u.csv"})).types[0].table[1] == "energy"
+
+
+def test_a_position_and_a_force_in_two_files():
+    head = '@ xaxis label "Time (ps)"\n@ yaxis label "%s"\n'
+    Path("x.xvg").write_text(head % "Position (nm)" + lines("{t} {x}") + "2 7\n")
+    Path("f.xvg").write_text(head % "Force (kJ/mol/nm)" + lines("{t} {f}"))
+    curve, note = read("x.xvg", force_file="f.xvg")
+    np.testing.assert_array_equal(curve[1:4], ROWS)
+    assert "1 rows have no force" in note
+
+
+def jpk_archive(floats):
+    """Two segments of ROWS. The force is stored in volts, and calibrated in two steps."""
+    settings = [
+        "channels.list=vDeflection tipSampleSeparation",
+        "force-segment-header.duration=2.0",
+    ]
+    for name, steps in (
+        ("vDeflection", [(4.0, "m"), (0.5, "N")]),
+        ("tipSampleSeparation", [(1.0, "m")]),
+    ):
+        own, slots = f"channel.{name}.", ["raw", "first", "second"][: len(steps) + 1]
+        settings += [
+            f"{own}data.file.name=channels/{name}.dat",
+            f"{own}type={'float' if floats else 'integer'}-data",
+        ]
+        if not floats:
+            encoder = {"type": "signedinteger", "scaling.multiplier": 1 / 8, "scaling.offset": 0}
+            settings += [f"{own}data.encoder.{key}={value}" for key, value in encoder.items()]
+        own += "conversion-set.conversion"
+        settings += [
+            f"{own}s.base=raw",
+            f"{own}s.default={slots[-1]}",
+            f"{own}s.list={' '.join(slots[1:])}",
+        ]
+        for base, slot, (factor, unit) in zip(slots, slots[1:], steps, strict=False):
+            keys = {"base-calibration-slot": base, "name": slot, "scaling.offset": 0}
+            keys |= {"scaling.multiplier": factor, "scaling.unit.unit": unit}
+            settings += [f"{own}.{slot}.{key}={value}" for key, value in keys.items()]
+    with zipfile.ZipFile("curve.jpk-force", "w") as archive:
+        archive.writestr("header.properties", "jpk-data-file=spm-forcefile\n")
+        archive.writestr("segments/", "")
+        for number, style in enumerate(("extend", "retract")):
+            folder, own = f"segments/{number}/", f"force-segment-header.settings.style={style}"
+            archive.writestr(folder, "")
+            archive.writestr(folder + "segment-header.properties", "\n".join([*settings, own]))
+            for name, values in (
+                ("vDeflection", number * FORCE / 2),
+                ("tipSampleSeparation", LENGTH),
+            ):
+                stored = values.astype(">f4") if floats else (8 * values).astype(">i4")
+                archive.writestr(f"{folder}channels/{name}.dat", stored.tobytes())
+    return "curve.jpk-force"
+
+
+@pytest.mark.parametrize("floats", [True, False])
+def test_both_forms_of_a_jpk_curve_agree(floats):
+    head = "# segment: %s\n# columns: tipSampleSeparation vDeflection seriesTime time\n"
+    head += "# units: m N s s\n"
+    text = (
+        head % "extend"
+        + lines("{x} 0 {t} {t}")
+        + "\n"
+        + head % "retract"
+        + lines("{x} {f} 1{t} {t}")
+    )
+    for source in (text, jpk_archive(floats)):
+        for segment in ("retract", 2):
+            np.testing.assert_allclose(read(source, segment=segment)[0][1:4], ROWS)
+        assert "1 'extend', 2 'retract'" in read(source)[1]
+
+
+def hdf5(bluelake):
+    stamps = 1_700_000_000 * 10**9 + (TIME * 1e9).astype(int)
+    with load_h5py().File("marker.h5", "w") as file:
+        for name, values in (("Distance/Distance 1", LENGTH), ("Force LF/Force 2x", FORCE)):
+            file[name] = np.rec.fromarrays([stamps, values], names="Timestamp,Value")
+            file[name].attrs["Kind"] = "TimeSeries"
+        if bluelake:
+            file.attrs.update({"Bluelake version": "2.0", "File format version": 2})
+    return "marker.h5"
+
+
+def tdms():
+    from nptdms import ChannelObject, TdmsWriter
+
+    clock = {"wf_start_offset": 0.0, "wf_increment": 0.5}
+    fast = np.r_[FORCE[0], np.repeat(FORCE, 3)[1:-1], FORCE[-1]]
+    with TdmsWriter("pull.tdms") as writer:
+        force = ChannelObject(
+            "Pull", "Force", fast, {"wf_start_offset": -1 / 6, "wf_increment": 1 / 6}
+        )
+        writer.write_segment([ChannelObject("Pull", "Extension", LENGTH, clock), force])
+    return "pull.tdms"
+
+
+def igor():
+    """A version 5 wave of three named columns, with the notes of an Asylum Research curve."""
+    data = np.array([[1, 2, 1.5, 1], FORCE / 2, -LENGTH], "<f4").tobytes()
+    numbers = {"NumPtsPerSec": 2, "SpringConstant": 2, "InvOLS": 1, "InputTime": 2}
+    numbers |= {"ApproachVelocity": 1, "RetractVelocity": 1, "ImagingMode": "Contact"}
+    numbers |= dict.fromkeys(["TriggerChannel", "MicroscopeModel", "Version", "Date", "Time"], "x")
+    note = "".join(f"\r{key}: {value}" for key, value in numbers.items()).encode() + b"\r"
+    labels = b"".join(name.ljust(32, b"\0") for name in (b"", b"Raw", b"Defl", b"ZSnsr"))
+    sizes = [320 + len(data), 0, len(note), 0, 0, 0, 0, 0, 0, len(labels), 0, 0, 0, 0, 0]
+    wave = bytearray(320)
+    struct.pack_into("<ih", wave, 12, 12, 2)
+    struct.pack_into("<4i", wave, 68, 4, 3, 0, 0)
+    Path("curve.ibw").write_bytes(struct.pack("<hh15i", 5, 0, *sizes) + wave + data + note + labels)
+    return "curve.ibw"
+
+
+@pytest.mark.parametrize("write", [lambda: hdf5(True), lambda: hdf5(False), tdms, igor])
+def test_an_instruments_file(write):
+    np.testing.assert_allclose(read(name := write())[0][1:4], ROWS)
+    with pytest.raises(
+        InputError, match=r"no columns are named 'Kraft' \(the header is: .*[Ff]orce"
+    ):
+        read(name, columns=[2, "Kraft"])
+    Path(name).write_bytes(Path(name).read_bytes()[:90])
+    with pytest.raises(InputError, match=name):
+        read(name)
+
+
+@pytest.mark.parametrize(
+    ("write", "module", "kind"),
+    [
+        (lambda: hdf5(True), "lumicks.pylake", "Bluelake"),
+        (tdms, "nptdms", "TDMS"),
+        (igor, "afmformats.formats.fmt_igor", "Igor"),
+    ],
+)
+def test_without_the_extra_the_format_is_named(write, module, kind, monkeypatch):
+    name = write()
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"{kind}.*stiv-continuum\[instruments\]"):
+        read(name)
