@@ -31,6 +31,7 @@ gallery: environment
 	for script in $(filter-out demos/common.py,$(wildcard demos/*.py)); do \
 	    $(BIN)/python $$script || exit; \
 	done
+	$(BIN)/python -m benchmarks.survey
 	cp results/figures/*.png results/figures/*.gif docs/images
 
 environment: $(READY)

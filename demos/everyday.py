@@ -1,4 +1,4 @@
-"""The manual's pictures of `stiv fronts` and `stiv converge`.
+"""The manual's pictures of `stiv run`, `stiv fronts` and `stiv converge`.
 
 python demos/everyday.py        (half a minute)
 """
@@ -24,6 +24,10 @@ with tempfile.TemporaryDirectory() as folder:
     stiv("run", EXAMPLES / "cycle.toml", "--out", f"{folder}/cycle", "--no-plot")
     stiv("fronts", f"{folder}/cycle")
     stiv("converge", EXAMPLES / "front.toml", "--cells", cells, "--out", folder)
+    for name in ("front", "sawtooth"):
+        stiv("run", EXAMPLES / f"{name}.toml", "--out", f"{folder}/{name}")
+    shutil.copy(Path(folder, "front", "report.png"), out)
+    shutil.copy(Path(folder, "sawtooth", "report.png"), out / "sawtooth.png")
     shutil.copy(Path(folder, "cycle", "fronts.png"), out / "cycle-fronts.png")
     shutil.copy(Path(folder, "convergence.png"), out)
 print(f"figures: {out}")

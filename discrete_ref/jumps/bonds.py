@@ -18,6 +18,8 @@ class Bonds(NamedTuple):
     """By species. The last species stands for a missing neighbour, and adds nothing."""
 
     reference: float
+    window: tuple[float, float]
+    """The range of x in which every well exists. Beyond it the quadratics go on straight."""
     lengths: Array
     """At the `reference` tension."""
     compliances: Array
@@ -30,9 +32,15 @@ class Bonds(NamedTuple):
 
     @classmethod
     def of(
-        cls, coupling: float, beta: float, reference: float, lengths: Array, compliances: Array
+        cls,
+        coupling: float,
+        beta: float,
+        reference: float,
+        spinodals: Array,
+        lengths: Array,
+        compliances: Array,
     ) -> "Bonds":
-        """From the `lengths` and `compliances` of the springs' species."""
+        """From each bistable type's two `spinodals`, and each species' length and compliance."""
         k = 1 / compliances
         holds = 2 * k * coupling / (np.sqrt(k**2 + 4 * k * coupling) + k)
         confinement = np.log1p((holds + coupling) / k) / (4 * beta)
@@ -42,12 +50,31 @@ class Bonds(NamedTuple):
         pairs[..., 0] += np.add.outer(confinement, confinement)
         return cls(
             reference=reference,
+            window=(
+                min(spinodals[:, 0].max() - reference, 0.0),
+                max(spinodals[:, 1].min() - reference, 0.0),
+            ),
             lengths=np.r_[lengths, 0.0],
             compliances=np.r_[compliances, 0.0],
             holds=np.r_[holds, 0.0],
             confinement=np.r_[confinement, 0.0],
             pairs=np.pad(pairs, ((0, 1), (0, 1), (0, 0))),
         )
+
+
+@inlined
+def within_window(bonds: Bonds, tension: float) -> float:
+    """x, held within the window."""
+    return min(max(tension - bonds.reference, bonds.window[0]), bonds.window[1])
+
+
+@inlined
+def evaluated(total: Quadratic, bonds: Bonds, tension: float) -> tuple[float, float, float]:
+    """The free energy, the length and the compliance that the bonds add."""
+    x = within_window(bonds, tension)
+    slope, beyond = total[1] + 2 * x * total[2], tension - bonds.reference - x
+    energy = total[0] + x * (total[1] + x * total[2]) + slope * beyond
+    return energy, -slope, 0.0 if beyond else -2 * total[2]
 
 
 @inlined

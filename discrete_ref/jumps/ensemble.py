@@ -160,6 +160,11 @@ class JumpEnsemble(Simulation):
         duration, self.time = stop - self.time, stop
         self.steps = int(self._paths.ledger["hops"].sum())
         self._now = measures.PathStates.of(self.system, self._land, self._paths)
+        if not np.isfinite(self._now.free_energy).all():
+            raise RunError(
+                f"before time {stop:g} a path reached a pattern that no tension can hold, which a "
+                'wall or a pull this strong can cause: use model = "langevin"'
+            )
         change = Lengths(*np.subtract(self._now.lengths, before))
         loss, totals = drag_loss(self.system, change, self._active, duration), self._totals
         totals.viscous_loss, totals.viscous_rate = totals.viscous_loss + loss, loss / duration

@@ -60,6 +60,7 @@ class Landscape(NamedTuple):
         curvatures = [
             barrier_curvature(system, kind, ridge) for kind, ridge in enumerate(ridges) if ridge
         ]
+        spinodals = np.array([p.spinodal for p in system.types if p.bistable])
         groups, first_group = _groups(system)
         edges = np.rint(vertices * system.springs).astype(int)
         return cls(
@@ -68,7 +69,7 @@ class Landscape(NamedTuple):
             coupled=system.coupling > 0,
             has_linker=system.device.linker is not None,
             wells=wells,
-            bonds=Bonds.of(system.coupling, beta, reference, lengths, compliances),
+            bonds=Bonds.of(system.coupling, beta, reference, spinodals, lengths, compliances),
             barriers=Barriers.of(system, ridges),
             mobility=Mobility.of(system, reference, float(np.median(curvatures)), 1 / compliances),
             groups=groups,

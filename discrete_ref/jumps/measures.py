@@ -7,9 +7,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from discrete_ref.arrays import Array
+from discrete_ref.compiled import kernel
+from discrete_ref.jumps.bonds import evaluated
 from discrete_ref.jumps.drag import Lengths
 from discrete_ref.jumps.landscape import Landscape
-from discrete_ref.jumps.patterns import Paths
+from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.system import SpringChain
 
 SMALL_BIAS = 0.05  # of the patterns' entropy, which an unseen spread of the counts may hide
@@ -30,9 +32,9 @@ class PathStates(NamedTuple):
         """The paths must be settled."""
         ledger, counts, wells = paths.ledger, paths.counts[:, :-1], land.wells
         tension = ledger["tension"]
-        (own, strains, compliances), x = wells.at(tension), tension - land.bonds.reference
-        chain = np.sum(counts * strains[:, :-1], axis=1)
-        chain -= ledger["bond_slope"] + 2 * x * ledger["bond_bend"]
+        (own, strains, compliances), (bonds, shift) = wells.at(tension), np.empty((2, tension.size))
+        _bond_terms(land, paths, bonds, shift)
+        chain = np.sum(counts * strains[:, :-1], axis=1) + shift
         tip = chain
         if system.device.linker:  # the links' length, less the trap's
             trap = tension / system.device.stiffness if system.device.kind == "trap" else 0.0
@@ -42,7 +44,6 @@ class PathStates(NamedTuple):
         ends = 2 * system.kinds[[0, system.springs - 1]] + paths.phases[:, [0, -1]]
         confinement = land.bonds.confinement
         narrowing = 2 * counts @ confinement[:-1] - confinement[ends].sum(axis=1)
-        bonds = ledger["bond_energy"] + x * (ledger["bond_slope"] + x * ledger["bond_bend"])
         at_tension = np.sum(counts * own[:, :-1], axis=1) + own[:, -1] + bonds
         at_tension += tension * (chain + strains[:, -1])
         energy = (
@@ -54,6 +55,13 @@ class PathStates(NamedTuple):
             free_energy, energy = ledger["free_energy"].copy(), energy - 0.5 / land.beta
         lengths = Lengths(ledger["gained"].copy(), chain, tip)
         return cls(strains, compliances / land.beta, lengths, free_energy, energy)
+
+
+@kernel
+def _bond_terms(land: Landscape, paths: Paths, energy: Array, length: Array) -> None:
+    for path in range(energy.size):
+        found = evaluated(bond_sum(paths, path), land.bonds, paths.ledger[path].tension)
+        energy[path], length[path] = found[0], found[1]
 
 
 def mean_and_error(samples: np.ndarray) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import math
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.jumps.barriers import between, summit
-from discrete_ref.jumps.bonds import Quadratic, with_pair, with_pinned
+from discrete_ref.jumps.bonds import Quadratic, evaluated, with_pair, with_pinned, within_window
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.jumps.wells import interval_of, well_at
@@ -23,8 +23,8 @@ def _sums(
     land: Landscape, counts: Array, bonds: Quadratic, tension: float
 ) -> tuple[float, float, float, float]:
     """g, the length, the compliance, and the springs' own compliance."""
-    interval, x = interval_of(land.wells, tension), tension - land.bonds.reference
-    energy, length = bonds[0] + x * (bonds[1] + x * bonds[2]), -bonds[1] - 2 * x * bonds[2]
+    interval = interval_of(land.wells, tension)
+    energy, length, stiffening = evaluated(bonds, land.bonds, tension)
     compliance, springs = 0.0, 0.0
     for species in range(counts.size):
         springs = compliance
@@ -33,8 +33,8 @@ def _sums(
             energy += counts[species] * g
             length += counts[species] * mean
             compliance += counts[species] * give
-    # The bonds stiffen the chain a little. Their quadratics do not hold where a well has vanished.
-    return energy, length, max(compliance - 2 * bonds[2], 0.1 * compliance, 1e-300), springs
+    # The bonds stiffen the chain a little, but never by most of its compliance.
+    return energy, length, max(compliance + stiffening, 0.1 * compliance, 1e-300), springs
 
 
 @inlined
@@ -96,7 +96,7 @@ def _crossing(
         force, stiffness, lever = tension, 0.0, 1.0
         for neighbour in (species.behind, species.ahead):
             hold, give = bonds.holds[neighbour], bonds.compliances[neighbour]
-            force += hold * (bonds.lengths[neighbour] + give * (tension - bonds.reference) - held)
+            force += hold * (bonds.lengths[neighbour] + give * within_window(bonds, tension) - held)
             stiffness, lever = stiffness + hold, lever + hold * give
         stiffness += lever * lever / compliance
         at_boundary = force + stiffness * (held - boundary)

@@ -37,13 +37,14 @@ class Ridge(NamedTuple):
     def pass_between_wells(self, force: Array, stiffness: float, origin: float) -> Array:
         """The top of the barrier in W = u − fz + ½K(z − origin)², for each force f.
 
-        Where W has no barrier, this is its lowest point, so that nothing holds a spring back.
+        Where one well is gone, this is the high end of the ridge. Where K has merged the two wells
+        into one, it is the lowest point, so that nothing holds a spring back.
         """
         held = self.energy + stiffness / 2 * (self.strain - origin) ** 2
         tilted = held - force[:, None] * self.strain
         inner = tilted[:, 1:-1]
         peaks = np.where((inner >= tilted[:, :-2]) & (inner >= tilted[:, 2:]), inner, -np.inf)
-        found = np.where(
-            np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), tilted.argmin(axis=1)
-        )
-        return self.strain[found]
+        lowest = tilted.argmin(axis=1)
+        hollow = (lowest > 0) & (lowest < POINTS - 1)
+        found = np.where(hollow, lowest, tilted.argmax(axis=1))
+        return self.strain[np.where(np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), found)]

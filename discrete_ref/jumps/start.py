@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
+from discrete_ref.jumps.bonds import within_window
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, arrange, flip, uniform
 from discrete_ref.jumps.rates import settle
@@ -24,7 +25,8 @@ def draw_equilibrium(system: SpringChain, land: Landscape, paths: Paths) -> None
     species = 2 * system.kinds[: system.springs]
     own = land.beta * land.wells.at(np.array([tension]))[0, 0]
     own[1:-1:2][[not potential.bistable for potential in system.types]] = np.inf
-    pairs = land.beta * land.bonds.pairs @ (tension - land.bonds.reference) ** np.arange(3)
+    x, inside = tension - land.bonds.reference, within_window(land.bonds, tension)
+    pairs = land.beta * land.bonds.pairs @ [1.0, x, inside * (2 * x - inside)]
     log_odds = np.empty((system.springs, 2))
     _condition(species, own, pairs, log_odds)
     chances = expit(log_odds)

@@ -20,7 +20,7 @@ ENERGY_ERROR = 1e-4  # in kT: the most that one interval of the table may add to
 MOST_HALVINGS = 10
 # A vanished well would be a hard wall, against which a set length drives the tension without
 # bound. So it keeps this share of its compliance, for the moment until the spring slides out.
-LEAST_COMPLIANCE = 0.1
+LEAST_COMPLIANCE = 0.01
 
 
 class Wells(NamedTuple):
