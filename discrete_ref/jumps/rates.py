@@ -9,7 +9,14 @@ import math
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.jumps.barriers import between, summit
-from discrete_ref.jumps.bonds import Quadratic, evaluated, with_pair, with_pinned, within_window
+from discrete_ref.jumps.bonds import (
+    Quadratic,
+    evaluated,
+    with_flipped,
+    with_pair,
+    with_pinned,
+    within_window,
+)
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.jumps.wells import interval_of, well_at
@@ -114,6 +121,20 @@ def _crossing(
 
 
 @inlined
+def _landing(land: Landscape, paths: Paths, path: int, group: int, control: float) -> float:
+    """G after a hop in this group."""
+    species, counts = land.groups[group], paths.counts[path]
+    neighbours = (species.behind, species.ahead)
+    bonds = with_flipped(bond_sum(paths, path), land.bonds, species.own, neighbours)
+    counts[species.own] -= 1
+    counts[species.own ^ 1] += 1
+    energy = balance(land, counts, bonds, control, paths.ledger[path].tension)[1]
+    counts[species.own] += 1
+    counts[species.own ^ 1] -= 1
+    return energy
+
+
+@inlined
 def find_rates(
     land: Landscape, paths: Paths, path: int, control: float, log_rates: Array, heights: Array
 ) -> None:
@@ -123,9 +144,12 @@ def find_rates(
         log_rates[group] = -math.inf
         if paths.weights[path, group]:
             energy, attempts = _crossing(land, paths, path, group, control)
-            rise = land.beta * (energy - paths.ledger[path].free_energy)
-            own = land.log_spreads[land.groups[group].own]
-            heights[group] = rise - own
-            rise = max(rise, own)  # from a well that is gone, a spring still takes time to slide
+            own, start = land.groups[group].own, paths.ledger[path].free_energy
+            rise = land.beta * (energy - start)
+            heights[group] = rise - land.log_spreads[own]
+            # From a well that is gone, a spring still takes time to slide. So the top is never
+            # below either well, which keeps detailed balance.
+            landing = land.beta * (_landing(land, paths, path, group, control) - start)
+            rise = max(rise, land.log_spreads[own], landing + land.log_spreads[own ^ 1])
             log_rate = math.log(paths.weights[path, group]) + attempts - rise - land.log_slowing
             log_rates[group] = min(log_rate, FASTEST)
