@@ -15,7 +15,7 @@ from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
 from discrete_ref.potentials.branches import balanced_stress
 
-STRAIN, ENERGY, ENTROPY, VARIANCE, FRACTION = range(5)
+STRAIN, ENERGY, ENTROPY, VARIANCE, FRACTION, LOOP_HEAT = range(6)
 ACCURACY = 2e-7  # of the stress, relative
 
 
@@ -24,7 +24,7 @@ class Table(NamedTuple):
 
     stress: Array
     values: Array
-    """[STRAIN … FRACTION, node, j]: for j = 0 on the first branch; else the jump of relay j − 1."""
+    """[quantity, node, j]: for j = 0 on the first branch; else the jump of relay j − 1."""
     lowest: Array
     """[node, relay]: the least χ that this stress allows."""
     highest: Array
@@ -55,7 +55,11 @@ class MaterialLaw:
         nodes = np.unique(np.r_[*(stress[a : b + 1] for a, b in zip(first, last, strict=True))])
         nodes = np.union1d(nodes, np.r_[beyond])
         nodes = nodes[(nodes >= stress[0]) & (nodes <= stress[-1])]
-        branches = [self._properties(_follow(strain, stress, start, nodes)) for start in first]
+        falling = strain[:-1][np.diff(stress) < 0]
+        branches = [
+            self._properties(_follow(strain, stress, start, nodes), nodes, falling)
+            for start in first
+        ]
         self.table = Table(
             nodes,
             np.diff(np.stack(branches, axis=-1), prepend=0.0),
@@ -76,11 +80,15 @@ class MaterialLaw:
     def _stress(self, strain: Array) -> Array:
         return balanced_stress(self._potential, self._beta, strain)
 
-    def _properties(self, strain: Array) -> Array:
+    def _properties(self, strain: Array, stress: Array, falling: Array) -> Array:
+        """Along one branch, which leaps over any small loop: m falls at the strains `falling`."""
         variance = self._potential.balanced_variance(strain, 1 / self._beta)
         energy, _, _, fraction = self._potential.averages(strain, variance)
         entropy = np.log(2 * np.pi * np.e * variance) / (2 * self._beta)
-        return np.array([strain, energy, entropy, variance, fraction])
+        lost = (stress[1:] + stress[:-1]) / 2 * np.diff(strain) - np.diff(energy - entropy)
+        leaps = np.diff(falling.searchsorted(strain)) > 0
+        loop_heat = np.r_[0.0, np.cumsum(np.where(leaps, lost, 0.0))]
+        return np.array([strain, energy, entropy, variance, fraction, loop_heat])
 
     def _sample(self, low: float, high: float, overstress: float) -> tuple[Array, Array]:
         """m(ε) at strains close enough for straight lines to do."""

@@ -9,7 +9,7 @@ from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, th
 from discrete_ref.system import SpringChain
 from stiv_continuum.limit import enthalpy
 from stiv_continuum.limit.device import End, Instrument
-from stiv_continuum.limit.law import ENERGY, ENTROPY, FRACTION, STRAIN, VARIANCE, MaterialLaw
+from stiv_continuum.limit.law import ENERGY, ENTROPY, FRACTION, LOOP_HEAT, STRAIN, VARIANCE, MaterialLaw
 
 CARRIED = ("_strains", "_lengths", "_relays", "_totals", "_rates", "_switching")
 
@@ -71,6 +71,7 @@ class LimitSimulation(Simulation):
         first_step = min(self._longest, system.drag / (scales.stiffness * n**2))
         self._totals = np.array([0.0, 0.0, self._energies()[1], first_step])
         self._losses = self._switching_losses()
+        self._loop_heat = -self._field(LOOP_HEAT).mean()  # less what the cells' table holds
         self.min_strain_variance = self._field(VARIANCE).min()
         self.tracker = FrontTracker(self.grid.points, self._field(FRACTION) - 0.5, dead_band=1e-9)
 
@@ -84,14 +85,16 @@ class LimitSimulation(Simulation):
         chain = np.array([self._field(ENERGY).mean(), self._field(ENTROPY).mean()])
         return chain + (self._instrument.energies(self._end) if self._instrument else 0.0)
 
-    def _switching_losses(self) -> Array:
-        """m·[ε] − [free energy] across each relay, as it advances and as it retreats."""
+    def _jumps(self, quantity: int) -> Array:
+        """Across each relay, as it advances and as it retreats."""
         table, relay = self.law.table, np.arange(self.law.advancing.size)
-        losses = []
-        for stress in (self.law.advancing, self.law.retreating):
-            jump = table.values[:, table.stress.searchsorted(stress), relay + 1]
-            losses.append(stress * jump[STRAIN] - jump[ENERGY] + jump[ENTROPY])
-        return np.array(losses)
+        nodes = table.stress.searchsorted([self.law.advancing, self.law.retreating])
+        return table.values[quantity, nodes, relay + 1]
+
+    def _switching_losses(self) -> Array:
+        """m·[ε] − [free energy], in the same order."""
+        stress = np.array([self.law.advancing, self.law.retreating])
+        return stress * self._jumps(STRAIN) - self._jumps(ENERGY) + self._jumps(ENTROPY)
 
     def _viscous(self, end_speed: float) -> float:
         """η∫μ′², with ημ′ = ∂m/∂x, by the trapezoid rule."""
@@ -99,11 +102,12 @@ class LimitSimulation(Simulation):
         rise = np.diff(self._cells.stress)
         return n * float(rise @ rise) / drag + drag * end_speed**2 / 2 / n
 
-    def _front_dissipation(self) -> float:
+    def _switching_rate(self, jumps: Array) -> float:
+        """Of a quantity with these `jumps`, averaged over the cells."""
         if not self._relays.size:
             return 0.0
-        losses = np.where(self._switching > 0, self._losses[0], self._losses[1])
-        return float(np.vdot(losses, self._switching)) / len(losses)
+        taken = np.where(self._switching > 0, jumps[0], jumps[1])
+        return float(np.vdot(taken, self._switching)) / len(taken)
 
     def advance(self, stop: float) -> None:
         for _ in range(200):
@@ -195,21 +199,26 @@ class LimitSimulation(Simulation):
         rates = np.array([self._end.force, self._viscous(speed) + self._end.viscous])
         force, viscous = (rates + self._rates) / 2
         self._totals[WORK] += force * pull
-        self._totals[DISSIPATED] += step * (viscous + self._front_dissipation())
+        self._totals[DISSIPATED] += step * (viscous + self._switching_rate(self._losses))
+        if self.law.simplified:
+            self._loop_heat -= step * self._switching_rate(self._jumps(LOOP_HEAT))
         self._rates, self._viscous_loss = rates, self._viscous_loss + step * viscous
         self.tracker.update(end, level, stress=cells.stress)
 
     def observe(self) -> Observation:
         strain, (energy, entropy) = self._strains[0].copy(), self._energies()
+        heat = self._totals[DISSIPATED] - entropy + self._totals[FIRST_ENTROPY]
+        if self.law.simplified:
+            heat += self._loop_heat + self._field(LOOP_HEAT).mean()
         scalars = thermodynamics(
             extension=self._end.extension,
             force=self._rates[0],
             work=self._totals[WORK],
-            heat=self._totals[DISSIPATED] - entropy + self._totals[FIRST_ENTROPY],
+            heat=heat,
             energy=energy,
             entropy=entropy,
             viscous=self._rates[1],
-            phase=self._front_dissipation(),
+            phase=self._switching_rate(self._losses),
             viscous_loss=self._viscous_loss,
         )
         fields = {
@@ -249,6 +258,7 @@ class LimitSimulation(Simulation):
 
     def state(self) -> State:
         own = {"ends": np.array([self._end, self._before]), "viscous_loss": self._viscous_loss}
+        own["loop_heat"] = self._loop_heat
         return super().state() | own | {name.lstrip("_"): getattr(self, name) for name in CARRIED}
 
     def restore(self, state: State) -> None:
@@ -261,3 +271,4 @@ class LimitSimulation(Simulation):
         self._viscous_loss = float(state.get("viscous_loss", np.nan))
         self._cells.strain[:] = self._strains[0]
         enthalpy.locate(self.law.table, self._relays, self._cells)
+        self._loop_heat = float(state.get("loop_heat", -self._field(LOOP_HEAT).mean()))

@@ -5,8 +5,8 @@ from scipy.optimize import brentq
 from scipy.special import erf, erfc
 from support import example, report
 
-from discrete_ref import Polynomial, Tabulated
-from stiv_continuum import InputError, run
+from discrete_ref import Biquadratic, PiecewiseLinear, Polynomial, Tabulated
+from stiv_continuum import Case, InputError, run
 
 
 def limit(name, **changes):
@@ -101,3 +101,17 @@ def test_three_wells_give_two_fronts():
 def test_a_start_between_the_phases_is_refused():
     with pytest.raises(InputError, match="between the stable phases"):
         limit("front", loading__start=0.0)
+
+
+def test_the_heat_of_a_small_loop_is_counted():
+    case = Case(
+        model="limit",
+        potential=Biquadratic(2.88, 3.755, 3.974, 2.047),
+        loading=PiecewiseLinear([0, 0.1, 0.6, 1], [-0.3, -2.24, -0.34, -2.7]),
+        bath={"drag": 3.804, "beta": 0.224},
+        limit={"cells": 256},
+        time={"end": 1, "outputs": 10},
+    )
+    result = run(case)
+    assert "small loops" in " ".join(result.warnings)
+    assert result.summary["energy_balance_error"] < 1e-3

@@ -156,3 +156,13 @@ def test_xdmf_meshes():
     Path("interval.h5").unlink()
     with pytest.raises(InputError, match="not a readable XDMF mesh"):
         vertices(Mesh(file="interval.xdmf"))
+
+
+def test_a_vtu_mesh_that_dolfinx_wrote():
+    import stiv_continuum.fem  # noqa: F401, I001
+    from dolfinx import io, mesh
+    from mpi4py import MPI
+
+    with io.VTKFile(MPI.COMM_SELF, "m.pvd", "w") as file:
+        file.write_mesh(mesh.create_unit_interval(MPI.COMM_SELF, 4))
+    assert vertices(Mesh(file="m_p0_000000.vtu")).tolist() == [0, 0.25, 0.5, 0.75, 1]

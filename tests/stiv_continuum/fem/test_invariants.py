@@ -140,7 +140,4 @@ def test_any_case_gives_a_physical_result(model, potential, loading, drag, decad
     assert result["dissipation"].min() >= 0
     residual = result["work"] - result["heat"] - (result["energy"] - result["energy"][0])
     size = max(np.abs(result[name]).max() for name in ("work", "heat", "energy"))
-    allowed = {"continuum": 1e-3, "chain": 1e-6, "limit": 5e-3}[model]
-    if any("small loops" in warning for warning in result.warnings):
-        allowed = 2e-2  # the limit model says that it leaves out the heat of those loops
-    assert np.abs(residual).max() < allowed * size
+    assert np.abs(residual).max() < {"continuum": 1e-3, "chain": 1e-6, "limit": 5e-3}[model] * size

@@ -1,5 +1,6 @@
 """A job's memory limit, file systems without locks, and the kernel cache."""
 
+import contextlib
 import errno
 import fcntl
 import json
@@ -11,7 +12,7 @@ import pytest
 from support import example, finish, python, start
 
 from stiv_continuum import InputError, run
-from stiv_continuum.machine import memory
+from stiv_continuum.machine import locks, memory
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,43 @@ def test_a_file_system_without_flock(number, monkeypatch):
     intrude(0)
     os.utime(holder, (0, 0))
     assert run(case, "out", resume=True, plot=False).status == "completed" and not holder.exists()
+
+
+def test_a_slow_process_does_not_take_a_stale_lock_from_its_new_holder(monkeypatch):
+    """The other process takes the lock just after this one has found it stale."""
+
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "no flock")
+
+    def overtaken(path):
+        monkeypatch.setattr(locks, "_held", held)
+        stale = not held(path)
+        other.enter_context(locks.locked(Path("lock")))
+        return not stale
+
+    held = locks._held
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(locks, "_held", overtaken)
+    Path("lock-holder").write_text(json.dumps([socket.gethostname(), os.getpid(), 0.0]))
+    with contextlib.ExitStack() as other, pytest.raises(locks.Busy), locks.locked(Path("lock")):
+        pass
+
+
+SHARES = """
+from stiv_continuum.machine import memory
+from stiv_continuum.machine.parallel import Team
+
+memory._room_in_groups = lambda: [1e8]
+team = Team.world()
+for runs in (1, 2):
+    rooms = team.share(lambda _: memory.available_memory(), range(runs))
+    if team.rank == 0:
+        print(rooms)
+"""
+
+
+def test_ranks_that_share_runs_share_the_memory():
+    assert python("-c", SHARES, ranks=2).splitlines() == [str([1e8]), str([5e7, 5e7])]
 
 
 KERNEL = """

@@ -99,6 +99,18 @@ def test_a_signal_saves_a_state_that_resumes_on_other_ranks(number, first, then)
     assert_finishes_like_an_uninterrupted_run()
 
 
+def test_a_signal_to_an_idle_rank_stops_the_run():
+    case = command_line("slow-cycle", density__fixed_step=4, time__outputs=400)
+    process = start("-m", "stiv_continuum", "run", *case, "--out=out", "--no-plot", ranks=2)
+    wait_for(lambda: rows() > 3, process)
+    children = psutil.Process(process.pid).children(recursive=True)
+    names = "PMI_RANK", "PMIX_RANK"
+    idle = next(child for child in children if "1" in map(child.environ().get, names))
+    idle.send_signal(signal.SIGTERM)
+    finish(process, status=1)
+    assert "SIGTERM" in Result.load("out").status and Path("out/checkpoint.h5").exists()
+
+
 def test_kill_9_at_any_moment():
     for delay in (0.0, 0.011, 0.037):
         before, process = rows(), launch()
