@@ -10,6 +10,8 @@ from stiv_continuum.studies.scatter import scatter
 
 # A turn in measured data goes back by over this many times the noise, and this share of the range.
 NOISE_MARGIN, LEAST_TURN = 10.0, 0.01
+CLEAR_TURN = 0.25  # of the range: no filtered noise is taken to go back this far
+LONGEST_LAG = 30  # rows, which is longer than the filters of instruments
 MOST_ROWS = 50_000  # that are searched for turns
 
 
@@ -25,9 +27,12 @@ def legs(control: Array, reversal: float | None = None) -> list[Leg]:
 
     By default, a turn must stand well above the noise.
     """
-    least = (reversal or LEAST_TURN) * float(np.ptp(control))
-    if reversal is None:  # a lag of several rows sees filtered noise too
-        least = max(least, NOISE_MARGIN * scatter(control, min(control.size // 100, 30)))
+    span = float(np.ptp(control))
+    least = (reversal or LEAST_TURN) * span
+    if reversal is None:
+        # A lag of several rows sees filtered noise too, but also the turns of short cycles.
+        filtered = NOISE_MARGIN * scatter(control, min(control.size // 100, LONGEST_LAG))
+        least = max(least, NOISE_MARGIN * scatter(control), min(filtered, CLEAR_TURN * span))
     stride = control.size // MOST_ROWS + 1
     values = control[::stride].tolist()
     turns, low, high, direction = [0], 0, 0, 0

@@ -19,7 +19,8 @@ SCRIPTS = sorted(set((ROOT / "demos").glob("*.py")) - {ROOT / "demos" / "common.
 def test_case(path):
     result = run(Case.load(path))
     assert result.status == "completed"
-    assert np.isfinite(result["dissipation"]).all()
+    # The jump model has no entropy for a coupled sequence.
+    assert np.isfinite(result["heat" if path.stem == "creep" else "dissipation"]).all()
     balance = result.summary["energy_balance_error"]
     assert (
         balance < 1e-3 if MODELS[result.summary["case"]["model"]].checks_energy else balance is None

@@ -41,9 +41,9 @@ def test_a_model_is_one_file_and_one_entry(monkeypatch):
 
 
 def test_only_the_models_know_their_names():
-    names = "|".join(MODELS)
+    names, package = "|".join(MODELS), ROOT / "stiv_continuum"
     asks = re.compile(rf"""model"?\]? *(==|!=|in|not in) *[("{{]+({names})""")
-    sources = [p for p in (ROOT / "stiv_continuum").rglob("*.py") if p.parent.name != "models"]
+    sources = [p for p in package.rglob("*.py") if package / "models" not in p.parents]
     assert len(sources) > 50
     assert not [path for path in sources if asks.search(path.read_text())]
 

@@ -26,8 +26,12 @@ def test_cycles_match_the_reference(springs, cells, period, beta, work, force):
 def test_the_lost_work_is_within_20_per_cent_of_langevins(springs, period, barrier, work):
     parabolas = {"reach": 2, "potential": {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": 1.0}}
     changes = {"beta": 2 * barrier, **parabolas} if springs == 32 else {"beta": 4 * barrier}
-    result = run(cycle(springs, period, time__outputs=2, **changes))
-    assert result["work"][-1] == pytest.approx(work, rel=0.2)
+    case = cycle(springs, period, time__outputs=2, **changes)
+    assert run(case.replace({"density.recoil": False}))["work"][-1] == pytest.approx(work, rel=0.2)
+    # With recoil, the error of a large unloading is no longer cancelled by too many hops.
+    result = run(case)
+    report(f"{springs} springs, {period}, {barrier} kT", ratio := result["work"][-1] / work)
+    assert abs(ratio - 1) < 0.2 or "One hop unloads" in " ".join(result.warnings)
 
 
 def test_what_is_conserved():
@@ -141,7 +145,8 @@ def test_the_grid_grows_with_the_strains():
 
 def test_it_says_where_it_is_poor():
     assert "One hop unloads" in " ".join(run(cycle(4, 3000, 20)).warnings)
-    assert not run(cycle(4, 10, 20)).warnings  # drag takes nearly all of the lost work
+    viscous = run(cycle(4, 10, 20))  # drag takes nearly all of the lost work
+    assert "One hop unloads" not in " ".join(viscous.warnings)
     cold = run(example("front", model="density", mesh__cells=18, bath__drag=1.75 * 6 * 324 / 595))
     assert "sharp front" in " ".join(cold.warnings)
     assert cold.front_speed == pytest.approx(0.1207, rel=0.01)

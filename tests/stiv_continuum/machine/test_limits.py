@@ -101,13 +101,14 @@ from toy.constants import FACTOR
 def scaled(x):
     return FACTOR * x
 """
-USE = "import sys; from toy.kernels import scaled; print('gives', scaled(eval(sys.argv[1])))"
+USE = "import sys; from toy.chain import scaled; print('gives', scaled(eval(sys.argv[1])))"
 
 
 @pytest.fixture
 def toy():
+    """A package with one kernel, in a module whose name has the compiler announce it."""
     Path("toy").mkdir()
-    for name, text in {"__init__": "", "constants": "FACTOR = 2", "kernels": KERNEL}.items():
+    for name, text in {"__init__": "", "constants": "FACTOR = 2", "chain": KERNEL}.items():
         Path("toy", f"{name}.py").write_text(text)
     return {"STIV_CACHE_DIR": os.path.abspath("cache"), "PYTHONDONTWRITEBYTECODE": "1"}
 

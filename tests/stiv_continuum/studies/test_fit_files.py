@@ -190,7 +190,7 @@ def test_under_force_control_the_residual_is_the_extension(model):
 
 
 def test_a_traps_position_gives_the_same_fit_as_the_extension():
-    case = TRUE.replace({"device.stiffness": 1.0} | pulled((0, 28), (16, 170), (32, 28)))
+    case = TRUE.replace({"device": {"stiffness": 1.0}} | pulled((0, 28), (16, 170), (32, 28)))
     t, x, f = columns(case)
     save("trap.csv", "Time,Trap position,Force", t, x + f, f + NOISE)
     assert_recovers(fit(case, "trap.csv", [STEP, BARRIER]), **{STEP: 3.0})
