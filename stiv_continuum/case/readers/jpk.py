@@ -20,7 +20,15 @@ KIND = "a JPK force file"
 
 def read_jpk(path: Path) -> ArrayTable:
     """All segments, one after another."""
-    reader = library("afmformats.formats.fmt_jpk.jpk_reader", KIND).JPKReader(path)
+    module = library("afmformats.formats.fmt_jpk.jpk_reader", KIND)
+    try:
+        return _segments(module.JPKReader(path), path)
+    finally:  # afmformats keeps an archive open by its name, and would miss a new file of that name
+        if kept := module.ArchiveCache.open_archives.pop(path, None):
+            kept.close()
+
+
+def _segments(reader: Any, path: Path) -> ArrayTable:
     if len(reader) != 1:
         raise InputError(f"it is a map of {len(reader)} curves: export the one that is wanted")
     parts, segments, rows, elapsed = [], [], 0, 0.0
