@@ -148,8 +148,7 @@ class JumpEnsemble(Simulation):
                         'their barrier is gone: use model = "density" or "langevin"'
                     )
                 made = hops.advance_paths(self._land, self._paths, *share, loading, LOG_ROWS)
-                rows = share[1].log[:made]
-                logs.append(rows[rows["path"] > 0])
+                logs.append(share[1].log[:made].copy())
             hops.sample_active_springs(
                 self._land, self._paths, *share, loading[1][-1], self._active
             )

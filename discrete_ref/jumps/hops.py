@@ -36,7 +36,7 @@ class Workspace(NamedTuple):
     histogram: np.ndarray
     """The count of hops by the phase that they left, and by force."""
     log: np.ndarray
-    """The latest hops, with the path 0 for one that was undone. It has no rows if none are kept."""
+    """The latest hops. It has no rows if none are kept."""
 
     @classmethod
     def allocate(cls, land: Landscape, rows: int) -> "Workspace":
@@ -103,15 +103,6 @@ def _hop(
     find_rates(land, paths, path, control, work.before, work.heights)
     loss, back = before - ledger.free_energy, work.heights[group ^ 1]
     ledger.wait = -math.log(uniform(paths.streams, path))
-    if work.log.size:
-        work.log[row].path = 0
-    # The top must not lie below the new well either. If it would, the rate was too high by as much.
-    downhill = land.beta * loss + land.log_spreads[species] - land.log_spreads[species ^ 1]
-    if max(back, downhill) < 0 and uniform(paths.streams, path) > math.exp(max(back, downhill)):
-        flip(land, paths, path, spring)
-        ledger.tension = force
-        find_rates(land, paths, path, control, work.before, work.heights)
-        return
     ledger.hops, ledger.loss = ledger.hops + 1, ledger.loss + loss
     ledger.gained += _length(land, species ^ 1, ledger.tension) - _length(land, species, force)
     if max(height, back) < SHALLOW:

@@ -15,7 +15,7 @@ from discrete_ref.system import SpringChain
 
 # Metropolis sweeps that turn patterns drawn at a set tension into those at a set length. The two
 # differ by a few springs whatever the length, so a long chain needs fewer sweeps.
-SWEEPS, LONG_CHAIN = 30, 1000
+SWEEPS, LONG_CHAIN = 60, 1000
 
 
 def draw_equilibrium(system: SpringChain, land: Landscape, paths: Paths) -> None:
@@ -73,14 +73,21 @@ def _shuffle(land: Landscape, paths: Paths, control: float, trials: int) -> None
     for path in range(paths.ledger.size):
         ledger = paths.ledger[path]
         settle(land, paths, path, control)
-        for _ in range(trials):
-            spring = int(land.cells.size * uniform(paths.streams, path))
-            if not land.mobility.factors[spring]:
+        for trial in range(trials):
+            first = int(land.cells.size * uniform(paths.streams, path))
+            second = int(land.cells.size * uniform(paths.streams, path))
+            # A stiff chain changes its pattern only by two flips at once.
+            paired = trial % 2 == 1 and land.mobility.factors[second] > 0
+            if not land.mobility.factors[first]:
                 continue
             tension, before = ledger.tension, ledger.free_energy
-            flip(land, paths, path, spring)
+            flip(land, paths, path, first)
+            if paired:
+                flip(land, paths, path, second)
             settle(land, paths, path, control)
             rise = land.beta * (ledger.free_energy - before)
             if uniform(paths.streams, path) > 1 / (1 + math.exp(min(rise, 700.0))):
-                flip(land, paths, path, spring)
+                flip(land, paths, path, first)
+                if paired:
+                    flip(land, paths, path, second)
                 ledger.tension, ledger.free_energy = tension, before

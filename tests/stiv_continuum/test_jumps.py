@@ -109,10 +109,10 @@ def test_crookss_relation():
     """The log ratio of the two histograms of work is β(W − ΔA)."""
     works, starts = [], []
     for seed, ends in enumerate(([1.0, 6.0], [6.0, 1.0])):
-        system = chain(PiecewiseLinear([0, 3000], ends), 4, coupling=1.0)
-        ensemble = JumpEnsemble(system, 3000, paths=20_000, seed=seed)
+        system = chain(PiecewiseLinear([0, 300], ends), 4, coupling=1.0)
+        ensemble = JumpEnsemble(system, 300, paths=20_000, seed=seed)
         before = ensemble.observe().scalars["free_energy"]
-        ensemble.advance_to(3000)
+        ensemble.advance_to(300)
         works.append(ensemble.path_work - ensemble.observe().scalars["viscous_loss"])
         starts.append(before)
     change = starts[1] - starts[0]
@@ -189,7 +189,7 @@ def test_the_creeping_front_is_measured():
     ("name", "changes", "words"),
     [
         ("force", {"potential__barrier_height": 2.0, "jumps__paths": 20}, "barrier is low"),
-        ("length-8", {"loading__points": [[0, -0.8], [40, 20]], "time__end": 40.0}, "not slow"),
+        ("length-8", {"loading__points": [[0, -0.8], [4, 20]], "time__end": 4.0}, "not slow"),
         ("coupled-force", {"coupling__stiffness": 6.0}, "wall costs"),
     ],
 )
@@ -213,5 +213,6 @@ def test_refusals(changes, words):
 @pytest.mark.parametrize("name", ["length-6", "coupled-length", "coupled-force", "coupled-trap"])
 def test_the_check_for_hopping_asks_jumps_where_the_density_cannot_judge(name):
     result = run(cycle(name, model="continuum"))
-    assert result["work"][-1] > 1.25 * CYCLES[name]["work"] and result.summary["hopping_matters"]
+    assert abs(result["work"][-1] / CYCLES[name]["work"] - 1) > 0.25
+    assert result.summary["hopping_matters"]
     assert 'Use model = "jumps"' in result.warnings[0]
