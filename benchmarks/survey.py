@@ -17,7 +17,7 @@ from benchmarks.survey_cases import random_cycle
 from stiv_continuum import Case, InputError, RunError, run
 from stiv_continuum.plots import panels
 
-FOLDER, SEED, CASES = Path("results/survey"), 2, 72
+FOLDER, SEED, CASES = Path("results/survey"), 3, 72  # the warnings were set on seeds 1 and 2
 MODELS, WRONG = ("continuum", "limit", "density", "jumps"), 0.25
 REMARKS = ("The mean stiffness was", "The strain variance fell", "Strains from", "The table")
 """Notes that cast no doubt on the lost work."""

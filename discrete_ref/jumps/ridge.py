@@ -47,4 +47,6 @@ class Ridge(NamedTuple):
         lowest = tilted.argmin(axis=1)
         hollow = (lowest > 0) & (lowest < POINTS - 1)
         found = np.where(hollow, lowest, tilted.argmax(axis=1))
-        return self.strain[np.where(np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), found)]
+        return self.strain[
+            np.where(np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), found)
+        ]

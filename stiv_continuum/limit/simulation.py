@@ -9,7 +9,15 @@ from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, th
 from discrete_ref.system import SpringChain
 from stiv_continuum.limit import enthalpy
 from stiv_continuum.limit.device import End, Instrument
-from stiv_continuum.limit.law import ENERGY, ENTROPY, FRACTION, LOOP_HEAT, STRAIN, VARIANCE, MaterialLaw
+from stiv_continuum.limit.law import (
+    ENERGY,
+    ENTROPY,
+    FRACTION,
+    LOOP_HEAT,
+    STRAIN,
+    VARIANCE,
+    MaterialLaw,
+)
 
 CARRIED = ("_strains", "_lengths", "_relays", "_totals", "_rates", "_switching")
 

@@ -94,6 +94,7 @@ def test_the_strain_range():
     assert table.valid_range == pytest.approx((0.4, 1.55), abs=0.011) and miss(table) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("knots", "warns"), [(4, True), ("auto", False)])
 def test_a_fit_that_misses_where_the_run_goes_warns(knots, warns):
     noisy = force(X) + 0.2 * np.random.default_rng(1).standard_normal(X.size)

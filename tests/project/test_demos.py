@@ -15,6 +15,7 @@ CASES = sorted(
 SCRIPTS = sorted(set((ROOT / "demos").glob("*.py")) - {ROOT / "demos" / "common.py"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
 def test_case(path):
     result = run(Case.load(path))
@@ -27,6 +28,7 @@ def test_case(path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_script(path):
     parallel = "mpirun" in path.read_text()
@@ -37,6 +39,7 @@ def test_script(path):
     assert list(Path("figures").glob("*.png"))
 
 
+@pytest.mark.slow
 def test_the_benchmarks_run():
     said = python("-m", "benchmarks", "front-18", "covariance", "start-up", cwd=ROOT)
     assert said.count("\n| ") == 4

@@ -24,12 +24,14 @@ def pages_with(language):
     )
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_snippets(page):
     Path("front.toml").write_text((EXAMPLES / "front.toml").read_text())
     assert python("-c", "\n".join(blocks(page, "python")))
 
 
+@pytest.mark.slow
 def test_shell_snippets_in_one_folder():
     """Commands that install, or that start the tests themselves, are in `console` blocks."""
     script = "\n".join(block for page in PAGES for block in blocks(page, "sh"))

@@ -28,6 +28,7 @@ def chain(loading, springs, potential=WELLS, **others):
     return SpringChain(potential, loading, springs=springs, drag=1, beta=1, **others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CYCLES)
 def test_the_work_is_within_20_per_cent_of_langevins(name):
     result = run(cycle(name, jumps__paths=4000))
@@ -66,6 +67,7 @@ def test_switching_forces_follow_the_exact_first_passage_rate():
     assert first.size == 4000 and test.pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", [0.0, 1.0])
 def test_a_slow_pull_is_the_exact_equilibrium(coupling):
     slow = {"loading": {"start": 2.0, "rate": 1e-6}, "time__end": 2e6, "springs": 8}
@@ -105,6 +107,7 @@ def test_detailed_balance_is_exact(device):
         assert forward - back == pytest.approx(before - after, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_crookss_relation():
     """The log ratio of the two histograms of work is β(W − ΔA)."""
     works, starts = [], []
@@ -210,6 +213,7 @@ def test_refusals(changes, words):
         run(cycle("force", **changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["length-6", "coupled-length", "coupled-force", "coupled-trap"])
 def test_the_check_for_hopping_asks_jumps_where_the_density_cannot_judge(name):
     result = run(cycle(name, model="continuum"))

@@ -71,6 +71,7 @@ def test_neumanns_similarity_solution():
     assert result["phase_dissipation"][-1] == pytest.approx(0.375 * 4.25**2 * speed, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_chains_loop_approaches_the_limits():
     exact = limit("cycle")
     pinned = (exact["time"] > 22) & (exact["time"] < 30)

@@ -32,6 +32,7 @@ def in_stages(case, start, rates, ends):
     return stages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize(
     "model",

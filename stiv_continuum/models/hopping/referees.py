@@ -15,9 +15,10 @@ from stiv_continuum.models.initial import with_bead
 from stiv_continuum.results.stored import StoredResult
 
 CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
-# Each of these budgets is about a second: in points solved for, in hops, and in steps of a mass.
+# Each of these budgets is a few seconds at most: in points solved for, in hops, and in steps of a mass.
 MOST_EFFORT, MOST_HOPS, MOST_STEPS = 6e7, 1e6, 1e9
 FEWEST_PATHS, MOST_PATHS = 64, 1024
+STEP_OF_PATHS = 16  # Langevin takes the longer step of so few, whose bias is still a few per cent
 
 
 class Estimate(NamedTuple):
@@ -99,7 +100,7 @@ def _by_langevin(system: SpringChain, result: StoredResult) -> Estimate | None:
     from discrete_ref.langevin.start import checked_step
 
     end = float(result["time"][-1])
-    step = checked_step(system, system.scales(end), end, FEWEST_PATHS, None)
+    step = checked_step(system, system.scales(end), end, STEP_OF_PATHS, None)
     paths = min(int(MOST_STEPS * step / (end * system.masses)), MOST_PATHS)
     if paths < FEWEST_PATHS:
         return None

@@ -25,6 +25,7 @@ CASES = {
 SHORT = {"springs": 96, "mesh__cells": 8, "time__end": 3.0, "time__outputs": 12}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_against_the_resolved_chain(name):
     base, changes = CASES[name]

@@ -32,6 +32,7 @@ def assert_at_least(what, cells, errors, expected, largest):
     assert min(slopes) > expected - 0.1 and max(errors[-1]) < largest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 2e-3), (2, 3e-5), (3, 4e-7)])
 def test_a_harmonic_spring_converges_at_degree_plus_one(degree, largest, graded):
@@ -48,6 +49,7 @@ def test_a_harmonic_spring_converges_at_degree_plus_one(degree, largest, graded)
     assert_at_least(f"harmonic, {degree}, graded {graded}", cells, errors, degree + 1, largest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 5e-4), (2, 1e-5), (3, 1e-7)])
 def test_the_manufactured_solution_converges_at_degree_plus_one(degree, largest, graded):

@@ -34,6 +34,7 @@ def test_the_methods_agree(mesh):
     assert_same(tensor, assembled, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["front", "printed"])
 def test_the_methods_agree_on_a_cold_front(name):
     case = example(name, mesh__cells=6, time__outputs=10)

@@ -45,6 +45,7 @@ def test_a_harmonic_spring_converges_at_degree_plus_one(degree, largest, graded)
     assert_orders(f"harmonic, degree {degree}, graded {graded}", cells, errors, degree + 1, largest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 5e-4), (2, 1e-5), (3, 1e-7)])
 def test_the_manufactured_solution_converges_at_degree_plus_one(degree, largest, graded):

@@ -26,6 +26,7 @@ def test_the_warm_case_converges_at_order_one_under_mpi():
     assert Path("out/convergence.png").exists()
 
 
+@pytest.mark.slow
 def test_the_cold_front_extrapolates_to_the_limit():
     cells = [16, 32, 64, 128, 256]
     for order in (None, 0.5):  # the second call reuses the runs

@@ -40,6 +40,7 @@ def guess():
     return case
 
 
+@pytest.mark.slow
 def test_two_standard_errors_cover_the_truth():
     case, scores = example("two-state", **PULL).replace(TRUTH), []
     clean = run(case)
@@ -54,6 +55,7 @@ def test_two_standard_errors_cover_the_truth():
     assert covered.min() >= 0.85 and np.std(scores) > 0.6
 
 
+@pytest.mark.slow
 def test_langevin_cycles_at_three_rates_give_the_barrier():
     case, files = example("two-state", springs=16), []
     for period in (2, 6, 18):
@@ -68,6 +70,7 @@ def test_langevin_cycles_at_three_rates_give_the_barrier():
     assert found.parameters[BARRIER]["value"] == pytest.approx(25, abs=4.11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "timed", "key"),
     [
@@ -162,6 +165,7 @@ def test_an_interrupted_fit_keeps_its_best(guess):
     assert not stored["converged"] and stored["parameters"][FORCE]["value"] > 16
 
 
+@pytest.mark.slow
 def test_the_command_on_two_ranks():
     truth = example("two-state").replace(TRUTH)
     measure(truth, timed=True, noise=correlated(2))
@@ -213,6 +217,7 @@ def test_noise_does_not_cut_a_curve_into_legs():
     assert abs(found[1].rows.start - 100) < 6
 
 
+@pytest.mark.slow
 def test_a_sawtooths_false_minimum_is_left():
     truth, noise = example("front", mesh__cells=12), correlated(1, size=0.02, memory=0.0)
     start = truth.replace({"potential.k2": 0.92, "bath.drag": 4.5})

@@ -52,6 +52,7 @@ def said(found):
     return " ".join([found["status"], *found.warnings])
 
 
+@pytest.mark.slow
 def test_a_retraction_starts_afresh_after_an_approach():
     case = TRUE.replace({FORCE: 3.0, "potential.barrier_height": 35.0} | pulled((0, 10), (2, 116)))
     t, x, f = columns(case)
@@ -94,6 +95,7 @@ def test_a_rupture_is_named():
     assert "drops to zero after time 15, line 377, as at a rupture" in said(found)
 
 
+@pytest.mark.slow
 def test_a_sawtooth_is_not_fitted():
     case = example("sawtooth", jumps__paths=2)
     result = run(case)
@@ -131,6 +133,7 @@ def test_a_fit_that_determines_nothing_has_not_converged():
     assert not found.converged and "determine none" in found["status"]
 
 
+@pytest.mark.slow
 def test_speeds_and_offsets_are_set_or_freed_for_each_file():
     fast = pulled((0, 28), (2, 116), (4, 28))
     save("slow.csv", "extension,force", cycle()[1] - 2, cycle()[2] + NOISE)
@@ -151,6 +154,7 @@ def test_speeds_and_offsets_are_set_or_freed_for_each_file():
     assert (first.time.end, second.time.end) == (4, 32) and first.for_curve("slow.csv") == second
 
 
+@pytest.mark.slow
 def test_the_command_frees_a_key_for_each_file():
     t, x, f = cycle()
     for name, zero in (("a.csv", 1), ("b.csv", -1)):
@@ -189,6 +193,7 @@ def test_under_force_control_the_residual_is_the_extension(model):
     assert found["residual"] == "extension"
 
 
+@pytest.mark.slow
 def test_a_traps_position_gives_the_same_fit_as_the_extension():
     case = TRUE.replace({"device": {"stiffness": 1.0}} | pulled((0, 28), (16, 170), (32, 28)))
     t, x, f = columns(case)
