@@ -1,6 +1,6 @@
 """The paper's two masses again, where the Gaussian fails, by the models that can hop.
 
-    python demos/two_masses_hopping.py        (about a minute)
+    python demos/two_masses_hopping.py        (two minutes)
 
 The paper pulls from −6 to 9 in 10 drag times. The same pull is repeated 1,000 times more slowly.
 """

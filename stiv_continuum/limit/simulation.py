@@ -79,7 +79,7 @@ class LimitSimulation(Simulation):
         first_step = min(self._longest, system.drag / (scales.stiffness * n**2))
         self._totals = np.array([0.0, 0.0, self._energies()[1], first_step])
         self._losses = self._switching_losses()
-        self._loop_heat = -self._field(LOOP_HEAT).mean()  # less what the cells' table holds
+        self._loop_heat = -float(self._field(LOOP_HEAT).mean())  # less what the table holds
         self.min_strain_variance = self._field(VARIANCE).min()
         self.tracker = FrontTracker(self.grid.points, self._field(FRACTION) - 0.5, dead_band=1e-9)
 

@@ -15,7 +15,7 @@ from stiv_continuum.models.initial import with_bead
 from stiv_continuum.results.stored import StoredResult
 
 CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
-# Each of these budgets is a few seconds at most: in points solved for, in hops, and in steps of a mass.
+# Each of these budgets takes seconds: in points solved for, in hops, and in steps of a mass.
 MOST_EFFORT, MOST_HOPS, MOST_STEPS = 6e7, 1e6, 1e9
 FEWEST_PATHS, MOST_PATHS = 64, 1024
 STEP_OF_PATHS = 16  # Langevin takes the longer step of so few, whose bias is still a few per cent
