@@ -22,7 +22,7 @@ from discrete_ref.arrays import Array
 
 DRAG, GAMMA, RATE, TIMES = 2.0, 1e-3, 0.75, np.array([1.0, 1.5, 2.0])
 FORCES, ACCURACY = np.array([0.4893627, 0.7254838, 0.9507065]), 1e-5  # of an independent solution
-CELLS, TOLERANCES = (256, 384, 512, 768, 1024), (1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
+CELLS, TOLERANCES = (256, 320, 384, 448, 512, 768, 1024), (1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
 
 type Solve = Callable[[], Array]
 
@@ -104,7 +104,7 @@ def _fastest(build: Callable[..., Solve], meshes: Iterable[tuple]) -> tuple[floa
 
 def against_others() -> Iterator[Finding]:
     """Solve times, without set-up or compiling."""
-    ours, settings = _fastest(_ours, itertools.product((32, 40, 48, 64), (2, 3)))
+    ours, settings = _fastest(_ours, itertools.product((32, 40, 48, 64, 72, 80), (2, 3)))
     others = {name: partial(_scipy, name) for name in ("LSODA", "BDF", "Radau")}
     if importlib.util.find_spec("pde"):
         others["py-pde"] = partial(_py_pde)

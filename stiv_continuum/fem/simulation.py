@@ -32,9 +32,10 @@ from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
 from stiv_continuum.stepping.control import StepControl
 
-# E enters the stress only near the barrier, so it may be this much rougher than the strain. It does
-# set when a spring switches, so a force just after a switch gains from less slack. A plain chain
-# has the larger, with which its results and its speed are stated.
+# E enters the stress only near the barrier, so it may be this much rougher than the strain. In ten
+# varied runs, 3 took up to 60% more steps than 10, and had force errors up to three times smaller.
+# The cold front of a plain chain gains little (6.4e-4 of the range against 7.0e-4, on 64 cells).
+# A trap gains twofold, and unequal springs need it to stay clear of 1e-3.
 PLAIN_SLACK, SLACK = 10.0, 3.0
 
 
