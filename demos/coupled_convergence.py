@@ -5,7 +5,7 @@
     mpirun -n 2 python demos/coupled_convergence.py        (about a minute)
 
 The noise length is 0, and Σ starts as a smooth wave, so both fields have a limit. The finer meshes
-have up to 768 rows of Σ, which the ranks share. Errors are against the finest mesh of degree 3.
+have up to 768 rows of Σ, which the ranks share. Errors are against a fine mesh of degree 3.
 """
 
 from typing import Any
@@ -17,8 +17,8 @@ from stiv_continuum import is_first_rank, run
 from stiv_continuum.plots import panels
 
 out, _, quick = options(__doc__)
-MESHES = {1: (96, 192, 384, 768), 2: (48, 64, 96, 128), 3: (32, 48, 64, 96)}
-FINEST, STEP = (256, 2e-4) if not quick else (96, 4e-3)
+MESHES = {1: (96, 192, 384, 768), 2: (48, 64, 96, 128), 3: (32, 40, 48, 64)}
+FINEST, STEP = (96, 4e-3) if quick else (144, 2e-4)  # a finer mesh has more round-off in Σ
 changes: dict[str, Any] = {
     "springs": None,
     "bath.noise_length": 0,
@@ -54,4 +54,6 @@ if is_first_rank():
                 axes[index].loglog(cells, error, "o-", label=f"degree {degree}: order {order:.1f}")
                 print(f"{name}, degree {degree}: order {order:.2f}, error {error[-1]:.1e}")
             axes[index].set(xlabel="cells", ylabel=f"relative error of {name}")
+            axes[index].set_xticks(ticks := [32, 64, 128, 256, 512], map(str, ticks))
+            axes[index].set_xticks([], minor=True)
             axes[index].legend()

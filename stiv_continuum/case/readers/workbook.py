@@ -3,6 +3,7 @@
 import datetime
 import io
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from stiv_continuum.case.readers.table import Columns, Table, is_timestamp, not_
 from stiv_continuum.case.readers.text import plain
 
 MOST_CELLS, SAMPLE = 20_000_000, 200
+MISTYPED = re.compile(r"^\W*\d|\d[.,]\d")  # as in (15), 15- or about 1.5, but not in Sample 2
 
 type Row = tuple[Any, ...]
 
@@ -103,9 +105,13 @@ class Sheet(Table):
         return tuple(self._number(cell) is not None for cell in row)
 
     def _could_be_data(self, row: Row, usual: tuple[bool, ...]) -> bool:
+        """Beside numbers, it has only gaps, or a mistyped number that must not go unseen."""
         own = [cell for cell, used in zip(row, usual, strict=True) if used]
-        numbers = self._pattern(tuple(own))
-        return any(numbers) and all(n or is_gap(c or "") for n, c in zip(numbers, own, strict=True))
+        others = [str(cell or "") for cell in own if self._number(cell) is None]
+        texts = [text for text in others if not is_gap(text)]
+        if len(texts) == 1 and len(own) > 1:
+            return len(others) == 1 and bool(MISTYPED.search(texts[0]))
+        return not texts and len(others) < len(own)
 
     def read(self, chosen: Sequence[int], may_lack: Sequence[bool]) -> Columns:
         values = np.empty((len(self._rows), len(chosen)))

@@ -275,3 +275,13 @@ def test_without_the_extra_the_format_is_named(write, module, kind, monkeypatch)
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"{kind}.*stiv-continuum\[instruments\]"):
         read(name)
+
+
+@pytest.mark.parametrize("cell", ["(1.5)", "1.5-", "about 1.5"])
+def test_a_mistyped_cell_in_a_sheets_first_row_is_named(cell):
+    book = openpyxl.Workbook()
+    for row in (["time", "extension", "force"], [-1, 990, cell], *ROWS.T.tolist()):
+        book.active.append(row)
+    book.save("curve.xlsx")
+    with pytest.raises(InputError, match="row 2"):
+        read("curve.xlsx")
