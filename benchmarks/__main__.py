@@ -1,4 +1,4 @@
-"""Measure every speed target, each as a ratio within this one run. Takes about half an hour.
+"""Measure every speed target, each as a ratio within this one run. Takes about two hours.
 
 python -m benchmarks [NAME ...]
 """

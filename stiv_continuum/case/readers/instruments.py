@@ -26,7 +26,7 @@ def library(module: str, kind: str) -> Any:
     except ImportError:
         raise InputError(
             f"it is {kind}, which needs the package {module.partition('.formats')[0]}: run "
-            "`pip install 'stiv-continuum[instruments]'`, or export the curve as text"
+            "`pip install '.[instruments]'` in the checkout, or export the curve as text"
         ) from None
 
 
