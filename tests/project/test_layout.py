@@ -54,6 +54,7 @@ def test_every_released_name_is_still_exported():
         assert all(getattr(package, name) for name in package.__all__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     sorted(set(RELEASED_DEMOS.glob("*.py")) - {RELEASED_DEMOS / "common.py"}),

@@ -72,6 +72,7 @@ def test_the_velocity_at_every_output(springs):
     assert -velocities(result)[0] == pytest.approx(result.front_speed, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("springs", [40, 96])
 def test_two_ranks_and_a_resume_change_nothing(springs):
     changes = {"springs": springs, "mesh__cells": 40, "solver__share_from": 1}
@@ -129,6 +130,7 @@ def test_a_released_result_has_fronts_and_resumes_with_them():
     assert velocities(resumed) == pytest.approx(velocities(run(case)), rel=0.05)
 
 
+@pytest.mark.slow
 def test_studies_take_the_legs():
     case = example("cycle", model="continuum", time__outputs=5, check_hopping=False)
     rows = sweep(case.replace({"mesh.cells": 24}), "sweep", {"bath.drag": [6.0, 5.25]})

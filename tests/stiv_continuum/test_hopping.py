@@ -10,6 +10,7 @@ from stiv_continuum import run
 PARABOLAS = {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": 1.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("springs", "period", "barrier", "matters"),
     [

@@ -84,6 +84,7 @@ def test_the_chains_loop_approaches_the_limits():
     assert gaps[2] < 0.02 * np.ptp(exact["force"])
 
 
+@pytest.mark.slow
 def test_other_potentials_switch_at_their_spinodals():
     z = np.linspace(-2.5, 2.5, 181)
     for potential in (Polynomial([0.25, 0, -0.5, 0, 0.25]), Tabulated(z, force=z**3 - z)):
@@ -92,6 +93,7 @@ def test_other_potentials_switch_at_their_spinodals():
         assert summary["retreat_stress"] == pytest.approx(-2 / 27**0.5, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_three_wells_give_two_fronts():
     table = Tabulated([-2, 0, 0.2, 1.2, 1.4, 4], force=[-3, 1, -1, 2, 0, 6])
     result = limit("front", potential=table, bath__beta=1e9, bath__drag=1.0, time__end=5)

@@ -89,6 +89,7 @@ def test_a_file_beyond_the_limit_is_refused_unread():
         Problem(example("warm", loading={"file": "huge.csv"}))
 
 
+@pytest.mark.slow
 def test_a_million_noisy_rows_are_resampled_only_on_request():
     time = np.linspace(0, 1.5, 1_000_001)
     noisy = time - 1 + 1e-3 * np.random.default_rng(0).standard_normal(time.size)

@@ -28,6 +28,7 @@ def heat_covariance(x, y, t=0.0):
     return sum(modes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 2e-3), (2, 3e-5), (3, 4e-7)])
 def test_a_harmonic_spring_converges_at_degree_plus_one(degree, largest, graded):

@@ -275,6 +275,7 @@ with parallel.Team(comm).guard():
     assert python("-c", script, status=2) == "aborted with 2\nerror: rank 0: the stage jammed\n"
 
 
+@pytest.mark.slow
 def test_a_stale_or_damaged_compile_cache_does_no_harm():
     changes = {"mesh__cells": 4, "solver__method": "assembled", "time__outputs": 2}
     changes["solver__share_from"] = 1

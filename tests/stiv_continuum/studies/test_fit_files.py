@@ -79,6 +79,7 @@ def test_rows_of_a_lost_bead_do_not_drive_the_model():
     assert_recovers(fit(case, timed("c.csv", t, lost, f + NOISE), [FORCE, BARRIER]))
 
 
+@pytest.mark.slow
 def test_spikes_are_named_and_the_robust_loss_ignores_them():
     t, x, f = cycle()
     timed("c.csv", t, x, f + NOISE + 60 * (np.arange(401) // 6 == 20))
@@ -213,6 +214,7 @@ def test_forty_cycles():
     assert_recovers(fit(case, timed("c.csv", t, x, f), [FORCE, BARRIER]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("back", [96, 106])
 def test_a_short_release_is_a_release(back):
     result = run(case := TRUE.replace(pulled((0, 28), (16, 116), (20, back))))
