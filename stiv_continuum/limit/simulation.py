@@ -78,7 +78,7 @@ class LimitSimulation(Simulation):
         self._rates = np.array([self._end.force, viscous])
         first_step = min(self._longest, system.drag / (scales.stiffness * n**2))
         self._totals = np.array([0.0, 0.0, self._energies()[1], first_step])
-        self._losses = self._switching_losses()
+        self._losses, self._loop_jumps = self._switching_losses(), self._jumps(LOOP_HEAT)
         self._loop_heat = -float(self._field(LOOP_HEAT).mean())  # less what the table holds
         self.min_strain_variance = self._field(VARIANCE).min()
         self.tracker = FrontTracker(self.grid.points, self._field(FRACTION) - 0.5, dead_band=1e-9)
@@ -209,7 +209,7 @@ class LimitSimulation(Simulation):
         self._totals[WORK] += force * pull
         self._totals[DISSIPATED] += step * (viscous + self._switching_rate(self._losses))
         if self.law.simplified:
-            self._loop_heat -= step * self._switching_rate(self._jumps(LOOP_HEAT))
+            self._loop_heat -= step * self._switching_rate(self._loop_jumps)
         self._rates, self._viscous_loss = rates, self._viscous_loss + step * viscous
         self.tracker.update(end, level, stress=cells.stress)
 
