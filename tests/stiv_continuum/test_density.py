@@ -145,8 +145,8 @@ def test_the_grid_grows_with_the_strains():
 
 def test_it_says_where_it_is_poor():
     assert "One hop unloads" in " ".join(run(cycle(4, 3000, 20)).warnings)
-    viscous = run(cycle(4, 10, 20))  # drag takes nearly all of the lost work
-    assert "One hop unloads" not in " ".join(viscous.warnings)
+    (only,) = run(cycle(4, 10, 20)).warnings  # drag takes nearly all of the lost work
+    assert "sharp front" in only and "One hop unloads" not in only
     cold = run(example("front", model="density", mesh__cells=18, bath__drag=1.75 * 6 * 324 / 595))
     assert "sharp front" in " ".join(cold.warnings)
     assert cold.front_speed == pytest.approx(0.1207, rel=0.01)
