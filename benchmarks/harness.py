@@ -48,7 +48,7 @@ def take_steps(model: Any, count: int) -> float:
     """Take `count` accepted steps of a continuum simulation, and return the time of one."""
 
     def steps() -> None:
-        model.time = model.stepper.advance(model.time, 1e9, count, model.tracker)[0]
+        model.time = model.stepper.advance(model.time, 1e9, count, model.tracker, model.walls)[0]
 
     return seconds(steps) / count
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.potentials.base import Averages
 
 
@@ -84,6 +85,8 @@ class Simulation(ABC):
     min_strain_variance: float = np.inf
     grid: Grid
     tracker: FrontTracker
+    walls: WallLog | None = None
+    """The log of the walls, if they are wide."""
     integrates_fronts = False
     """Whether the tracker is given exact rates, which the front equation needs."""
 
@@ -99,6 +102,8 @@ class Simulation(ABC):
     def state(self) -> State:
         """What `restore` needs. A subclass adds its own to this."""
         tracked = {f"tracker.{key}": value for key, value in self.tracker.state().items()}
+        if self.walls:
+            tracked |= {f"walls.{key}": value for key, value in self.walls.state().items()}
         least = self.min_strain_variance
         return {"time": self.time, "steps": self.steps, "min_strain_variance": least, **tracked}
 
@@ -107,8 +112,9 @@ class Simulation(ABC):
         """Carry on from a saved `state`."""
         self.time, self.steps = float(state["time"]), int(state["steps"])
         self.min_strain_variance = float(state["min_strain_variance"])
-        tracked = {key: value for key, value in state.items() if key.startswith("tracker.")}
-        self.tracker.restore({key.removeprefix("tracker."): v for key, v in tracked.items()})
+        self.tracker.restore(_part(state, "tracker."))
+        if self.walls:
+            self.walls.restore(_part(state, "walls."))
 
     def matrices(self) -> dict[str, RowStream]:
         """The large outputs, now: above all "covariance", Σ on the grid's nodes."""
@@ -182,6 +188,10 @@ class Simulation(ABC):
     def complete(series: dict[str, Array]) -> dict[str, Array]:
         """Fill in the quantities that need the neighbouring output times."""
         return series
+
+
+def _part(state: State, prefix: str) -> State:
+    return {k.removeprefix(prefix): value for k, value in state.items() if k.startswith(prefix)}
 
 
 def checked_times(times: ArrayLike, start: float) -> Array:

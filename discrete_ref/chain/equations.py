@@ -211,11 +211,18 @@ class GaussianChain:
 
     def dissipation(self, mean: Array, covariance: Array, extension: float) -> tuple[float, float]:
         """The viscous part μ′ᵀΓ⁻¹μ′, and the phase part tr(ΓGΣG) with G = H − Σ⁻¹/β."""
+        viscous, phase = self.dissipation_by_mass(mean, covariance, extension)
+        return float(viscous.sum()), float(phase.sum())
+
+    def dissipation_by_mass(
+        self, mean: Array, covariance: Array, extension: float
+    ) -> tuple[Array, Array]:
+        """The terms of those two sums."""
         averages = self.averages(mean, covariance, extension)
         root, inverse_root = _roots(covariance)
         imbalance = self._hessian(averages.stiffness) @ root - inverse_root.T / self.system.beta
-        viscous = self.mobility @ np.diff(averages.stress) ** 2
-        return float(viscous), float(self.mobility @ np.sum(imbalance**2, axis=1))
+        viscous = self.mobility * np.diff(averages.stress) ** 2
+        return viscous, self.mobility * np.sum(imbalance**2, axis=1)
 
     def _hessian(self, stiffness: Array) -> Array:
         return self.difference.T @ (stiffness[:, None] * self.difference) + self._bond_hessian

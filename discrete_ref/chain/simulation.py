@@ -15,6 +15,8 @@ from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.fronts.wall_log import WallLog
+from discrete_ref.second_law import SecondLawCheck, imbalance, least_rate
 from discrete_ref.simulation import (
     Grid,
     Observation,
@@ -80,9 +82,12 @@ class ChainSimulation(Simulation):
         self._first_negative, self._viscous_loss = math.nan, 0.0
         self.grid = Grid.uniform(system.springs)
         self._barriers = system.barriers_at(self.grid.points)
-        self.tracker = FrontTracker(
-            self.grid.points, *self._levels(0.0, self.vector)[:2], dead_band=1e-9 * scales.strain
-        )
+        first, dead_band = self._levels(0.0, self.vector), 1e-9 * scales.strain
+        self.tracker = FrontTracker(self.grid.points, first.level, first.rate, dead_band=dead_band)
+        self.walls = WallLog.of_chain(system, dead_band, sampled=False)
+        if self.walls:
+            self.walls.update(0.0, first)
+        self._second_law, self._least_rate = SecondLawCheck("chain"), least_rate(scales, end)
 
     @property
     def mean(self) -> Array:
@@ -174,6 +179,8 @@ class ChainSimulation(Simulation):
             for time in np.linspace(solver.t_old, solver.t, 9)[1:-1].tolist():
                 self.tracker.update(time, *self._levels(time, between(time)))
         self.tracker.update(float(solver.t), level, rate, stress)
+        if self.walls:
+            self.walls.update(float(solver.t), Levels(level, rate, stress))
         self._add_viscous_loss(solver, self._velocity, velocity)
 
     def _add_viscous_loss(self, solver: Any, before: Array, after: Array) -> None:
@@ -202,7 +209,12 @@ class ChainSimulation(Simulation):
         state, mean = (self.mean, self.covariance, control), np.r_[0.0, self.mean, control]
         strain, variance = self.equations.spring_moments(*state)
         averages = self.equations.averages(*state)
-        viscous, phase = self.equations.dissipation(*state)
+        viscous, phase = self.equations.dissipation_by_mass(*state)
+        if not self._second_law.passes(self.time, lambda: self._imbalance(np.sum(viscous + phase))):
+            phase[:] = math.nan
+        if self.walls:
+            inner = self.grid.nodes[1:-1]
+            self.walls.share_out(self.time, inner, phase[: inner.size])
         scalars = thermodynamics(
             extension=mean[system.tip],
             force=averages.stress[-1],
@@ -210,17 +222,29 @@ class ChainSimulation(Simulation):
             heat=self.vector[-1],
             energy=self.equations.energy(*state),
             entropy=self.equations.entropy(self.covariance),
-            viscous=viscous,
-            phase=phase,
+            viscous=float(viscous.sum()),
+            phase=float(phase.sum()),
         )
         scalars["viscous_loss"] = self._viscous_loss
         return Observation.gaussian(scalars, mean, strain, variance, averages).cut(system.springs)
+
+    def _imbalance(self, dissipation: float) -> float:
+        """Against the rates of the heat and the entropy that the integrator is given."""
+        rates = self.rate(self.time, self.vector)
+        entropy = np.vdot(self.precision, self._split(rates)[1]) / (2 * self.system.beta)
+        return imbalance(dissipation, rates[-1], entropy, self._least_rate)
+
+    def conditions(self) -> dict[str, float]:
+        return {"second_law_error": self._second_law.error}
 
     def matrices(self) -> dict[str, RowStream]:
         nodes = self.grid.nodes.size
         return {"covariance": RowStream.of(np.pad(self.covariance, 1)[:nodes, :nodes])}
 
     def warnings(self) -> list[str]:
+        return self._negative_stiffness_notes() + self._second_law.warnings()
+
+    def _negative_stiffness_notes(self) -> list[str]:
         if math.isnan(self._first_negative):
             return []
         if self.system.coupling:
@@ -230,10 +254,11 @@ class ChainSimulation(Simulation):
     def state(self) -> State:
         own: State = {"vector": self.vector, "first_negative": self._first_negative}
         own |= {"first_step": self._first_step, "viscous_loss": self._viscous_loss}
-        return super().state() | own
+        return super().state() | self._second_law.state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
+        self._second_law.restore(state)
         self.vector, self._first_negative = state["vector"], float(state["first_negative"])
         self._solver, self._first_step = None, float(state["first_step"])
         self._viscous_loss = float(state.get("viscous_loss", math.nan))

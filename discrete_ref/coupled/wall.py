@@ -1,5 +1,6 @@
 """The wall between the two phases, at rest and without thermal motion."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class Coexistence(NamedTuple):
     """u − pz there, above the wells."""
 
     @classmethod
+    @functools.lru_cache(maxsize=32)  # a run asks a dozen times, and it takes milliseconds
     def of(cls, potential: Potential) -> "Coexistence":
         """From the common tangent: the greatest gap between u and its convex hull."""
         reach, (low, high) = potential.width or 1.0, potential.spinodal

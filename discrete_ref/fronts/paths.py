@@ -1,4 +1,4 @@
-"""Every front of a run: its legs, and its position, velocity and forces at any time."""
+"""Every front on the lattice: its legs, and its position, velocity and forces at any time."""
 
 from typing import Any, NamedTuple
 
@@ -39,6 +39,15 @@ class Fronts(NamedTuple):
     def none(cls) -> "Fronts":
         return cls([], {name: np.empty(0) for name in COLUMNS})
 
+    @classmethod
+    def of(cls, legs: list[dict[str, Any]], parts: list[dict[str, Array]]) -> "Fronts":
+        """From the rows of each front, with everything put in order of time."""
+        if not parts:
+            return cls.none()
+        order = np.argsort(np.concatenate([rows["time"] for rows in parts]), kind="stable")
+        table = {name: np.concatenate([rows[name] for rows in parts])[order] for name in COLUMNS}
+        return cls(sorted(legs, key=lambda leg: leg["start"]), table)
+
 
 def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain | None) -> Fronts:
     """Without the `system`, there is no driving force."""
@@ -49,16 +58,15 @@ def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain 
         if not (is_front(own, len(trails), switches.size) or _is_given(trail, profiles)):
             continue
         number = len(parts) + 1
-        legs += [_describe(leg, number) for leg in own if leg.measurable]
+        legs += [
+            _describe(leg, number) | _forces(leg, trail, system) for leg in own if leg.measurable
+        ]
         rows = _sample(trail, own, profiles)
         rows["front"] = np.full(rows["time"].size, float(number))
-        rows["driving_force"] = -trail.orientation * _gibbs_gain(system, rows)
+        gain = _gibbs_gain(system, rows["stress"], rows["position"])
+        rows["driving_force"] = -trail.orientation * gain
         parts.append(rows)
-    if not parts:
-        return Fronts.none()
-    order = np.argsort(np.concatenate([rows["time"] for rows in parts]), kind="stable")
-    table = {name: np.concatenate([rows[name] for rows in parts])[order] for name in COLUMNS}
-    return Fronts(sorted(legs, key=lambda leg: leg["start"]), table)
+    return Fronts.of(legs, parts)
 
 
 def _is_given(trail: Trail, profiles: Profiles) -> bool:
@@ -81,6 +89,21 @@ def _describe(leg: Leg, number: int) -> dict[str, Any]:
         "velocity": velocity,
         "error": error,
         "growing_phase": int(leg.switches["phase"][0]),
+    }
+
+
+def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, float]:
+    """Their means over time. The first switch waited for the front's birth, and does not count."""
+    later, waits = leg.switches[1:], np.diff(leg.switches["time"])
+    kinds = system.type_at(later["position"]) if system else np.zeros(later.size, int)
+    _, firsts, groups = np.unique(kinds, return_index=True, return_inverse=True)
+    durations = np.bincount(groups, waits)
+    met = durations > 0
+    stresses = np.bincount(groups, waits * later["stress"])[met] / durations[met]
+    gains = _gibbs_gain(system, stresses, later["position"][firsts[met]])
+    return {
+        "stress": float(np.average(stresses, weights=durations[met])),
+        "driving_force": -trail.orientation * float(np.average(gains, weights=durations[met])),
     }
 
 
@@ -120,12 +143,11 @@ def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
     return np.clip(PchipInterpolator(t, x)(times - beyond) + onward, 0, 1), velocity, stress
 
 
-def _gibbs_gain(system: SpringChain | None, rows: dict[str, Array]) -> Array:
+def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array) -> Array:
     """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ."""
-    stress = rows["stress"]
-    if system is None or not stress.size:
+    if system is None or not stress.size or np.isnan(stress).any():
         return np.full(stress.size, np.nan)
-    place = np.arange(stress.size), system.type_at(np.minimum(rows["position"], 1 - 1e-12))
+    place = np.arange(stress.size), system.type_at(np.minimum(position, 1 - 1e-12))
     first, second = (
         (state.energy - state.entropy)[place] - stress * state.strain[place]
         for state in (system.isotension(well).at(stress) for well in (1, 2))

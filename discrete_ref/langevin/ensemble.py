@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.errors import InputError, RunError, require_positive
+from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.langevin import kernels, statistics
 from discrete_ref.langevin.normals import seeded_streams
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
@@ -100,6 +102,8 @@ class LangevinEnsemble(Simulation):
         self._has_table = any(np.isfinite(p.valid_range).any() for p in system.types)
         self._widen_range()
         self.tracker = FrontTracker(self.grid.points, self._count(slice(0, None)) / paths - 0.5)
+        self.walls = WallLog.of_chain(system, 0.0, sampled=True)
+        self._log_walls(self._tensions())
 
     @property
     def positions(self) -> Array:
@@ -133,9 +137,21 @@ class LangevinEnsemble(Simulation):
         self._viscous.update(self._nodes, stop - self.time)
         self._widen_range()
         self.time, self.steps = stop, self.steps + count
-        stress = np.empty(system.springs)
-        kernels.mean_tensions(self._springs, self._nodes[0], np.empty(self._work.shape[1]), stress)
+        stress = self._tensions()
         self.tracker.update(stop, beyond / self.paths - 0.5, stress=stress)
+        self._log_walls(stress)
+
+    def _tensions(self) -> Array:
+        stress = np.empty(self.system.springs)
+        kernels.mean_tensions(self._springs, self._nodes[0], np.empty(self._work.shape[1]), stress)
+        return stress
+
+    def _log_walls(self, stress: Array) -> None:
+        """Those of the mean strain. Its rate is too noisy to use."""
+        if self.walls:
+            mean = self._nodes[:, : stress.size + 1].mean(axis=(0, 2))
+            level = np.diff(mean) - self._barriers
+            self.walls.update(self.time, Levels(level, np.full(level.size, np.nan), stress))
 
     def _widen_range(self) -> None:
         if self._has_table:

@@ -129,13 +129,29 @@ class Ledger(NamedTuple):
     totals: Any
     """The record of `new_totals`, which all meshes of a run share."""
     average_stiffness: Array
+    last_step: Any
+    """Its `duration`, 0 before the first on this mesh, and the `thermal_heat` of the springs."""
+    previous_stiffness: Array
+    """At the start of that step."""
     levels: Levels
     """For the front tracker. A cell's level is its strain minus the barrier."""
+    point_levels: Levels
+    """The same at the chain's points, for the log of the walls."""
 
     @classmethod
-    def allocate(cls, totals: Any, cells: int, points: int) -> "Ledger":
-        levels = Levels(level=np.zeros(cells), rate=np.zeros(cells), stress=np.zeros(cells))
-        return cls(totals, np.zeros(points), levels)
+    def allocate(cls, totals: Any, operators: Operators) -> "Ledger":
+        def levels(count: int) -> Levels:
+            return Levels(level=np.zeros(count), rate=np.zeros(count), stress=np.zeros(count))
+
+        points = operators.weights.size
+        return cls(
+            totals=totals,
+            average_stiffness=np.zeros(points),
+            last_step=record(duration=0.0, thermal_heat=0.0),
+            previous_stiffness=np.zeros(points),
+            levels=levels(operators.chain_points // len(operators.taps)),
+            point_levels=levels(operators.chain_points),
+        )
 
     def state(self) -> State:
         """What `restore` needs."""

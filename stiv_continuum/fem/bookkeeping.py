@@ -4,10 +4,11 @@ import math
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
+from discrete_ref.fronts.wall_kernels import Walls, advance_walls
 from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
-from stiv_continuum.fem.stages import held_variance
+from stiv_continuum.fem.stages import held_variance, strain_at
 from stiv_continuum.stepping.scheme import QUADRATURE, column, integral
 
 LONG_STEP = 0.1  # in units of the time that κ alone would take to relax a point
@@ -77,13 +78,16 @@ def _integrate_work_and_heat(
         work += weight * at_end
         heat += weight * (at_end + material.drag * squares)
     ledger.totals.viscous_loss += heat
+    viscous = heat
     for q in range(operators.weights.size):
         start, inner, end = column(s.variance, q)
         if min(start, inner, end) > material.tolerances.floor:
             variance = start, inner, moments[q] + (end - held_variance(material, s, 2, q))
             heat -= 0.5 * operators.weights[q] * integral(column(s.stiffness, q), variance)
+        ledger.previous_stiffness[q] = s.stiffness[0, q]
     ledger.totals.work += work
     ledger.totals.heat += heat
+    ledger.last_step.duration, ledger.last_step.thermal_heat = step, heat - viscous
 
 
 @kernel
@@ -162,6 +166,19 @@ def take_stock(
         stress[cell] = 0.0
         for q in range(left, right):
             stress[cell] += operators.weights[q] * inverse * s.tension[q]
+
+
+@kernel
+def log_walls(
+    operators: Operators, material: Material, s: Stages, ledger: Ledger, walls: Walls, time: float
+) -> None:
+    """Show the state to the log of the wide walls."""
+    now = ledger.point_levels
+    for q in range(walls.points.size):
+        barrier = material.barriers[q // len(operators.taps)]
+        now.level[q] = strain_at(operators, s.mean[0], q) - barrier
+        now.rate[q], now.stress[q] = strain_at(operators, s.velocity[0], q), s.tension[q]
+    advance_walls(walls, now, time)
 
 
 @kernel

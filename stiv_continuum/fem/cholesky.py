@@ -29,14 +29,14 @@ class Panel(NamedTuple):
     """L⁻ᵀ down to the end of that square, and L below it."""
 
 
-def own_panels(covariance: Covariance) -> Iterator[Panel]:
-    """This rank's share. All ranks must run it to its end."""
+def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
+    """This rank's share, from its `rows` of X. All ranks must run it to its end."""
     comm, size = covariance.comm, covariance.size
     firsts = range(0, size, BLOCK)
     # There and back, as the later blocks take more work.
     turns = [*range(comm.size), *reversed(range(comm.size))]
     owner = {first: turns[index % len(turns)] for index, first in enumerate(reversed(firsts))}
-    blocks, arriving = _deal(covariance, owner), np.empty((2, size * BLOCK))
+    blocks, arriving = _deal(covariance, rows, owner), np.empty((2, size * BLOCK))
     sending: list[Any] = []
 
     def publish(first: int) -> Panel:
@@ -66,10 +66,10 @@ def own_panels(covariance: Covariance) -> Iterator[Panel]:
     MPI.Request.Waitall(sending)
 
 
-def _deal(covariance: Covariance, owner: dict[int, int]) -> dict[int, Array]:
+def _deal(covariance: Covariance, rows: Array, owner: dict[int, int]) -> dict[int, Array]:
     """This rank's blocks of columns of X, with zeros above their squares on the diagonal."""
     comm, size, owned = covariance.comm, covariance.size, covariance.owned
-    rows, blocks, requests = covariance.scaled_rows(), {}, []
+    blocks, requests = {}, []
     for first, rank in owner.items():
         part = rows[max(first - owned.start, 0) :, first : first + BLOCK]
         if rank != comm.rank:
@@ -106,13 +106,12 @@ def _eliminate(block: Array, first: int, panel: Panel) -> None:
         blas.dgemm(-1.0, factors, source, 1.0, target, trans_a=True, overwrite_c=True)
 
 
-def pivoted_columns(covariance: Covariance) -> Iterator[Array]:
+def pivoted_columns(covariance: Covariance, rows: Array) -> Iterator[Array]:
     """The columns of L for an X that may be singular, on every rank, down to its round-off.
 
     Without noise only the long waves of Σ last, so there are few.
     """
     comm, size, owned = covariance.comm, covariance.size, covariance.owned
-    rows = covariance.scaled_rows()
     left = np.concatenate(comm.allgather(rows.diagonal(owned.start)))
     round_off, columns = size * np.finfo(float).eps * left.max(), np.empty((0, size))
     stops = [covariance.share(rank).stop for rank in range(comm.size)]

@@ -45,7 +45,7 @@ class Covariance(ABC):
         self.comm = comm.Dup()  # so that no message can be confused with one of the caller's
         self.size = space.operators.mass.size - 2
         self.owned = self.share(comm.rank)
-        self._workspace: dict[int, Array] = {}
+        self._workspace: dict[int | str, Array] = {}
         self.moments = np.zeros(space.operators.weights.size + 1)
 
     @abstractmethod
@@ -55,6 +55,10 @@ class Covariance(ABC):
     @abstractmethod
     def accept(self) -> None:
         """Make the latest attempt the state."""
+
+    @abstractmethod
+    def swap_with_previous(self) -> None:
+        """Straight after a step, make the Σ from before it the state. A second call undoes that."""
 
     @abstractmethod
     def load(self, source: RowSource) -> None:
@@ -73,19 +77,35 @@ class Covariance(ABC):
         root = np.sqrt(self.space.operators.mass[1:-1])
         return self.own_rows()(self.owned) * root[self.owned, None] * root
 
+    def symmetric_rows(self) -> Array:
+        """The `owned` rows of (X + Xᵀ)/2. The steps keep X symmetric only to about 10⁻⁸."""
+        rows, comm = self.scaled_rows(), self.comm
+        out = self.workspace("symmetric", (len(self.owned), self.size))
+        for distance in range(comm.size):
+            target, source = (comm.rank + distance) % comm.size, (comm.rank - distance) % comm.size
+            sent, columns = (slice(r.start, r.stop) for r in map(self.share, (target, source)))
+            mirror = rows[:, sent]
+            if distance:
+                mirror = np.empty((columns.stop - columns.start, len(self.owned)))
+                comm.Sendrecv(np.ascontiguousarray(rows[:, sent]), target, 0, mirror, source)
+            np.add(rows[:, columns], mirror.T, out=out[:, columns])
+        out *= 0.5
+        return out
+
     def bond_energy(self) -> float:
         """The covariance's share ½ tr(γK₀M⁻¹K₀Σ) of the coupling energy."""
         if not self.space.coupling:
             return 0.0
         band, rows = self.space.operators.scaled_bond_band[1:-1], self.scaled_rows()
-        total = 0.0
-        for k in range(band.shape[1]):
-            below = rows.diagonal(self.owned.start - k)
-            entries = band[self.owned.stop - below.size : self.owned.stop, k]
-            total += float(entries @ below) * (1.0 if k else 0.5)
-        return float(self.comm.allreduce(total))
+        (first, stop), total = (self.owned.start, self.owned.stop), 0.0
+        for k in range(band.shape[1]):  # both triangles, whose round-off differs
+            below, above = rows.diagonal(first - k), rows.diagonal(first + k)
+            total += float(band[stop - below.size : stop, k] @ below)
+            if k:
+                total += float(band[first + k : first + k + above.size, k] @ above)
+        return float(self.comm.allreduce(total)) / 2
 
-    def workspace(self, key: int, shape: tuple[int, int]) -> Array:
+    def workspace(self, key: int | str, shape: tuple[int, int]) -> Array:
         """An array that is kept between calls, as fresh memory costs more than filling it."""
         if key not in self._workspace:
             self._workspace[key] = np.empty(shape)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from mpi4py import MPI
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.coupled.wall import WIDEST_CELL, coupled_stiffness_notes, finest_feature
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.fronts.wall_log import WallLog, WallShape
 from discrete_ref.potentials.base import Averages
 from discrete_ref.potentials.stack import mixed_averages, mixed_balance, mixed_derivatives
+from discrete_ref.second_law import SecondLawCheck, least_rate
 from discrete_ref.simulation import (
     Observation,
     Simulation,
@@ -23,8 +26,9 @@ from discrete_ref.simulation import (
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.arrays import new_totals
+from stiv_continuum.fem.audit import Audit, Books
 from stiv_continuum.fem.covariance import Covariance, RowSource
-from stiv_continuum.fem.diagnostics import diagnose
+from stiv_continuum.fem.diagnostics import Diagnosis, diagnose
 from stiv_continuum.fem.material import Material, Tolerances
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.stepper import MeanSolver, Stepper
@@ -76,7 +80,9 @@ class ContinuumSimulation(Simulation):
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
         self._kinks, self.totals = system.loading.kinks(), new_totals()
         self._singular, self._diagnostics_seconds = False, 0.0
-        self._dead_band = 1e-9 * scales.strain
+        self._strain_scale, self._dead_band = scales.strain, 1e-9 * scales.strain
+        self._second_law = SecondLawCheck("solver")
+        self._audit, self._least_rate = Audit(self.tolerances.variance), least_rate(scales, end)
         self._comm, self._most_ranks = comm, 1
         self._mount(space)
         self._begin(*start)
@@ -118,10 +124,18 @@ class ContinuumSimulation(Simulation):
         strain, variance = self.space.strain(mean), self._whole_variance(mean)
         averages = self._averages(strain, variance)
         self.stepper.start(mean, variance, averages.stress, averages.stiffness)
-        self.totals.first_bond_energy = self._thermal_bond_energy()
+        self.totals.first_bond_energy = self._thermal_bond_energy(averages.stiffness)
         self._note_least_variance()
         level, rate, _ = self.stepper.ledger.levels
         self.tracker = FrontTracker(self.space.centres, level, rate, dead_band=self._dead_band)
+        self._start_wall_log(averages.stress)
+
+    def _start_wall_log(self, stress: Array) -> None:
+        grid, spring = self.space.grid, self._noise_length if self._is_chain else 0.0
+        if shape := WallShape.of(self.system, spring, float(grid.weights.min())):
+            self.walls = WallLog(self.system, shape, grid.points, self._dead_band)
+            self.stepper.stages.tension[:] = stress
+            self.stepper.log_walls(self.walls, 0.0)
 
     def _whole_variance(self, mean: Array) -> Array:
         """E at each point, for the Σ that was loaded."""
@@ -146,7 +160,9 @@ class ContinuumSimulation(Simulation):
 
     def advance(self, stop: float) -> None:
         kink = next_stop(self._kinks, self.time, stop)
-        self.time, steps, alarm = self.stepper.advance(self.time, kink, self._batch, self.tracker)
+        self.time, steps, alarm = self.stepper.advance(
+            self.time, kink, self._batch, self.tracker, self.walls
+        )
         self.steps += steps
         if alarm:
             self._answer_alarm()
@@ -165,25 +181,31 @@ class ContinuumSimulation(Simulation):
         strain, variance = space.strain(mean), np.maximum(stages.variance[0], self.tolerances.floor)
         averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
         viscous = self.system.drag * space.operators.mass[1:-1] @ velocity[1:-1] ** 2
-        (entropy, phase), bonds = self._diagnose(), self._thermal_bond_energy()
+        viscous += end_drag * self.system.loading.velocity(self.time) ** 2
+        bonds = self._thermal_bond_energy(stages.stiffness[0])
+        heat = totals.heat - (bonds - totals.first_bond_energy)
+        entropy, phase_losses = self._checked_diagnosis(heat, viscous, bonds)
+        if self.walls:
+            inner = space.grid.nodes[1:-1]
+            self.walls.share_out(self.time, inner, phase_losses[: inner.size])
         energy = float(space.operators.weights @ averages.energy) + space.bond_energy(strain)
         scalars = thermodynamics(
             extension=extension,
             force=force,
             work=totals.work,
-            heat=totals.heat - (bonds - totals.first_bond_energy),
+            heat=heat,
             energy=energy + bonds,
             entropy=entropy,
-            viscous=viscous + end_drag * self.system.loading.velocity(self.time) ** 2,
-            phase=phase,
+            viscous=viscous,
+            phase=float(phase_losses.sum()),
             viscous_loss=totals.viscous_loss,
         )
         observation = Observation.gaussian(scalars, mean, strain, variance, averages)
         return observation.cut(space.grid.points.size)
 
-    def _thermal_bond_energy(self) -> float:
+    def _thermal_bond_energy(self, stiffness: Array) -> float:
         """The coupling energy of the fluctuations. What it gains is taken from the bath."""
-        hidden = self.material.hidden.bond_energy(self.space, self.stepper.stages.stiffness[0])
+        hidden = self.material.hidden.bond_energy(self.space, stiffness)
         return self.covariance.bond_energy() + hidden
 
     def _extension_and_force(self) -> tuple[float, float]:
@@ -194,16 +216,40 @@ class ContinuumSimulation(Simulation):
         tip = space.grid.points.size + (system.device.linker is not None)
         return float(stages.mean[0, tip]), float(force)
 
-    def _diagnose(self) -> tuple[float, float]:
-        """T·S and the phase dissipation, on rank 0."""
+    def _checked_diagnosis(self, heat: float, viscous: float, bonds: float) -> Diagnosis:
+        """On rank 0. A dissipation that breaks the second law becomes NaN."""
         covariance, start = self.covariance, time.perf_counter()
+        unknown = np.full(covariance.size, math.nan)
         repeats_rank_0 = covariance.comm.rank < self._comm.rank
         if repeats_rank_0 or not self.options.diagnostics:
-            return math.nan if covariance.noise else 0.0, math.nan
-        entropy, phase = diagnose(covariance, self.stepper.stages.stiffness[0])
+            return Diagnosis(math.nan if covariance.noise else 0.0, unknown)
+        entropy, losses = self._diagnose(self.stepper.stages.stiffness[0])
         self._singular |= math.isnan(entropy)
+        viscous_loss = self.totals.viscous_loss
+        if math.isnan(viscous_loss):  # the oldest checkpoints lack it
+            viscous_loss = 0.0
+        now = Books(self.time, heat - viscous_loss, entropy, float(losses.sum()))
+        least = max(self._least_rate, viscous, viscous_loss / self.time if self.time else 0.0)
+        earlier = partial(self._a_step_ago, now, bonds)
+        sound = self._second_law.passes(self.time, lambda: self._audit.measure(now, earlier, least))
         self._diagnostics_seconds += time.perf_counter() - start
-        return entropy, phase
+        return Diagnosis(entropy, losses if sound else unknown)
+
+    def _a_step_ago(self, now: Books, bonds: float) -> Books | None:
+        """None if the mesh has changed since."""
+        step, stiffness = self.stepper.ledger.last_step, self.stepper.ledger.previous_stiffness
+        if not now.time - step.duration < now.time:
+            return None
+        self.covariance.swap_with_previous()
+        entropy, losses = self._diagnose(stiffness)
+        heat = step.thermal_heat - (bonds - self._thermal_bond_energy(stiffness))
+        self.covariance.swap_with_previous()
+        return Books(now.time - step.duration, now.thermal_heat - heat, entropy, losses.sum())
+
+    def _diagnose(self, stiffness: Array) -> Diagnosis:
+        strain_rates = self.space.strain(self.stepper.stages.velocity[0])
+        fastest = np.abs(strain_rates[: self.space.grid.points.size]).max() / self._strain_scale
+        return diagnose(self.covariance, stiffness, float(fastest))
 
     def matrices(self) -> dict[str, RowStream]:
         return {"covariance": RowStream((self.grid.nodes.size,) * 2, self._rows_on_grid())}
@@ -224,6 +270,7 @@ class ContinuumSimulation(Simulation):
             "sharing_ranks": self._most_ranks,
             "rejected_steps": self.control.rejections,
             "diagnostics_seconds": self._diagnostics_seconds,
+            "second_law_error": self._second_law.error,
             "noise_length": self._noise_length,
             "variance_floor": self.tolerances.floor,
             "min_variance_before_floor": totals.least_variance,
@@ -247,7 +294,7 @@ class ContinuumSimulation(Simulation):
                 "The covariance was singular at some output times, so the entropy, free energy "
                 "and dissipation have no value there."
             )
-        return warnings
+        return warnings + self._second_law.warnings()
 
     def _negative_stiffness_notes(self, first: float) -> list[str]:
         system, space = self.system, self.space
@@ -274,12 +321,13 @@ class ContinuumSimulation(Simulation):
         rows = RowStream((self.covariance.size,) * 2, self.covariance.stream())
         own: State = {"covariance": rows, "singular": self._singular}
         own["diagnostics_seconds"] = self._diagnostics_seconds
-        return super().state() | self.stepper.state() | own
+        return super().state() | self.stepper.state() | self._second_law.state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self.covariance.load(lambda rows: state["covariance"][rows.start : rows.stop])
         self.stepper.restore(state)
+        self._second_law.restore(state)
         self._singular = bool(state["singular"])
         self._diagnostics_seconds = float(state["diagnostics_seconds"])
 

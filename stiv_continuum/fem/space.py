@@ -82,6 +82,8 @@ class Ends(NamedTuple):
     """The length ℓ of a spring: the masses stop ℓ/2 short of the end."""
     links: tuple[float, ...] = ()
     """For each link of the device, the drag of its near node over η."""
+    coarse: bool = False
+    """Whether cells hold several springs, so that the drag must add up to that of the masses."""
 
 
 NO_DEVICE = Ends()
@@ -115,16 +117,19 @@ class IntervalSpace:
         self.chain_mass = np.bincount(
             self.cell_nodes.flat, np.outer(self.widths, self.lobatto.weights).flat
         )
-        self.end_mass = float(self.chain_mass[-1] - ends.spring / 2)
+        self.end_mass = max(float(self.chain_mass[-1]) - ends.spring / 2, 0.0)
         self.operators = self._build_operators()
 
     def _build_operators(self) -> Operators:
         (nodes, _, weights), degree, links = self.grid, self.degree, self.ends.links
         slopes = shape_functions(degree, self.gauss.points, derivative=1)
         gradient = (slopes / self.widths[:, None, None]).reshape(-1, degree + 1)
-        mass, near = self.chain_mass, nodes.size - 1 + np.arange(len(links))[:, None]
+        mass, near = self.chain_mass.copy(), nodes.size - 1 + np.arange(len(links))[:, None]
+        if self.ends.coarse and degree > 1:
+            # The last node may stand for under half a spring. Its neighbour then gives up the rest.
+            mass[-2] += min(mass[-1] - self.ends.spring / 2, 0.0)
         if links:
-            mass = np.r_[mass[:-1], max(self.end_mass, 0.0) + links[0], links[1:], 1.0]
+            mass = np.r_[mass[:-1], self.end_mass + links[0], links[1:], 1.0]
             nodes, weights = (np.r_[values, np.ones(len(links))] for values in (nodes, weights))
         points = np.arange(weights.size)
         first = np.minimum(points - points % degree, mass.size - 1 - degree)

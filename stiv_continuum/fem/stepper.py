@@ -12,6 +12,7 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.fronts.wall_log import NO_WALLS, WallLog
 from discrete_ref.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
 from stiv_continuum.fem.arrays import Ledger, Stages
@@ -48,7 +49,7 @@ class Stepper:
         self.operators = covariance.space.operators
         self.stages, self.guard = Stages.allocate(self.operators), guard.Guard.off()
         self.stages.support[:] = material.bond_support
-        self.ledger = Ledger.allocate(totals, material.barriers.size, self.operators.weights.size)
+        self.ledger = Ledger.allocate(totals, self.operators)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
 
@@ -84,8 +85,14 @@ class Stepper:
         trace = self.covariance.moments[-1]
         bookkeeping.take_stock(self.operators, self.material, self.stages, self.ledger, trace, time)
 
+    def log_walls(self, walls: WallLog, time: float) -> None:
+        """Show them the state."""
+        state = self.operators, self.material, self.stages, self.ledger
+        bookkeeping.log_walls(*state, walls.arrays, time)
+        walls.make_room()
+
     def advance(
-        self, time: float, stop: float, count: int, tracker: FrontTracker
+        self, time: float, stop: float, count: int, tracker: FrontTracker, walls: WallLog | None
     ) -> tuple[float, int, bool]:
         """Take up to `count` steps, with no kink before `stop`.
 
@@ -93,16 +100,18 @@ class Stepper:
         """
         covariance, formula = self.covariance, self._formula
         if formula is None or self.drive or not isinstance(covariance, TensorCovariance):
-            return self._advance_in_python(time, stop, count, tracker)
+            return self._advance_in_python(time, stop, count, tracker, walls)
         arrays = self.operators, self.material, self.stages, self.ledger, self.guard
         run = march.Run(*arrays, self.control.values)
         piece = max(int(formula.times.searchsorted(time)) - 1, 0)
         square = covariance.square, covariance.old, covariance.new
-        fronts = tracker.tracks, tracker.log, tracker.dead_band
+        fronts = tracker.tracks, tracker.log, tracker.dead_band, walls.arrays if walls else NO_WALLS
         tracker.time, steps, verdict = march.march(
             run, *square, *fronts, formula, piece, time, stop, count
         )
         tracker.make_room()
+        if walls:
+            walls.make_room()
         if steps % 2:
             covariance.accept()
         stalled = steps > 1000 and tracker.time == time
@@ -110,12 +119,14 @@ class Stepper:
         return tracker.time, steps, verdict == march.ALARM
 
     def _advance_in_python(
-        self, time: float, stop: float, count: int, tracker: FrontTracker
+        self, time: float, stop: float, count: int, tracker: FrontTracker, walls: WallLog | None
     ) -> tuple[float, int, bool]:
         steps, alarm, watching = 0, False, self.guard.duty.size > 0
         while steps < count and time < stop and not alarm:
             time, steps = self.control.step(time, stop, self._attempt), steps + 1
             tracker.update(time, *self.ledger.levels)
+            if walls:
+                self.log_walls(walls, time)
             alarm = watching and self._kernels.raises_alarm()
         return time, steps, alarm
 

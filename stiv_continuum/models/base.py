@@ -50,6 +50,8 @@ class Model(ABC):
     """Whether its springs cannot hop, so that its results say if that matters."""
     checks_energy = False
     """Whether work, heat and energy are found apart, so that their balance is a check."""
+    heat_is_dissipation = False
+    """Whether its heat is taken from its dissipation, so that this balance checks both laws."""
     sampled = False
     """Whether its numbers carry sampling noise."""
     reversible = False

@@ -111,9 +111,8 @@ class Continuum(Model):
 
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
-        base = IntervalSpace(
-            problem.vertices, case.mesh.degree, Ends(spring, links), system.coupling
-        )
+        ends = Ends(spring, links, _is_coarse(problem))
+        base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling)
         space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
             floor = options.variance_floor * problem.springs**2

@@ -1,12 +1,18 @@
-"""The fronts of a result: from its run's record of switches, or failing that from its fields."""
+"""The fronts of a result: from its run's own records, or failing those from its fields."""
 
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.errors import InputError
+from discrete_ref.fronts.blend import blend, mix
+from discrete_ref.fronts.linking import link
 from discrete_ref.fronts.paths import Fronts, Profiles, follow_fronts
 from discrete_ref.fronts.replay import replayed_switches
+from discrete_ref.fronts.wall_log import LOSS, WallShape
+from discrete_ref.fronts.wall_path import WallPath
+from discrete_ref.fronts.wide import pinning_by_mesh, rows_from_switches, wall_paths, wide_fronts
+from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -14,14 +20,84 @@ from stiv_continuum.models.system import given_system
 from stiv_continuum.results.stored import StoredResult
 
 ALL_AT_ONCE = "all along the chain at once"
+PINNED_BY_MESH = 0.02  # of the viscous loss
 
 
-def measure_fronts(
-    result: StoredResult, system: SpringChain | None, switches: np.ndarray | None
-) -> Fronts:
-    """`system` is in the case's units."""
-    if not result["time"].size or (system and not system.bistable):
+def fronts_of_run(
+    result: StoredResult, system: SpringChain, simulation: Simulation
+) -> tuple[Fronts, list[str]]:
+    """And what a reader should know of them. `system` is in the case's units."""
+    tracker, walls = simulation.tracker, simulation.walls
+    if simulation.no_front_reason() or not (result["time"].size and system.bistable):
+        return Fronts.none(), []
+    switches, profiles = _records(result, system, tracker.switches if tracker.complete else None)
+    lattice = follow_fronts(switches, profiles, system)
+    if walls is None or (walls.sampled and not lattice.table["time"].size):
+        return lattice, []
+    if not walls.complete:
+        fronts = _without_log(lattice, switches, profiles, walls.shape)
+        cause = "this run began with a release that did not follow it. Run it again from the start"
+        return fronts, _missing_force_notes(fronts, cause)
+    paths = logged_paths(simulation)
+    fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
+    cause = "that is known only at outputs that have a dissipation, and the leg has none"
+    if walls.sampled:
+        cause = "only a Gaussian model can tell that from the drag around it"
+    return fronts, _pinning_notes(paths, result) + _missing_force_notes(fronts, cause)
+
+
+def _missing_force_notes(fronts: Fronts, cause: str) -> list[str]:
+    if not any(np.isnan(leg["driving_force"]) for leg in fronts.legs):
+        return []
+    return [
+        f"A leg has no driving force. A wide wall's is its own dissipation over its speed, and {cause}."
+    ]
+
+
+def _pinning_notes(paths: list[WallPath], result: StoredResult) -> list[str]:
+    false_loss, loss = pinning_by_mesh(paths), result["viscous_loss"][-1]
+    if not false_loss > PINNED_BY_MESH * loss:
+        return []
+    return [
+        f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} to the "
+        "lost work, and raises the stress at the front. A slow pull needs a finer mesh than a fast "
+        "one: raise mesh.cells or mesh.degree."
+    ]
+
+
+def logged_paths(simulation: Simulation) -> list[WallPath]:
+    """Those of the wide walls. If the log began late, they are rebuilt from the switches."""
+    walls, tracker = simulation.walls, simulation.tracker
+    assert walls is not None
+    if walls.complete:
+        return wall_paths(walls.paths(), walls.shape)
+    # A trail that was there at the start begins with its first move instead.
+    return _paths_of_switches(tracker.switches, np.array([0.0, 1.0]), np.ones(1), walls.shape)
+
+
+def recover_fronts(result: StoredResult) -> Fronts:
+    """For a result that stores none. If its potential's file is gone, so is the driving force."""
+    reason = result.summary.get("no_front_reason") or ""
+    if ALL_AT_ONCE in reason or "equilibrium" in reason or not result["time"].size:
         return Fronts.none()
+    tables: dict[str, Any] = result.summary["case"] | {"loading": {"start": 0.0, "rate": 0.0}}
+    try:
+        system = given_system(Problem(CaseTables(**tables | {"initial": {}})))
+    except InputError:
+        system = None
+    if system and not system.bistable:
+        return Fronts.none()
+    switches, profiles = _records(result, system, None)
+    lattice = follow_fronts(switches, profiles, system)
+    if system and (shape := WallShape.of(system, 1 / result.springs)):
+        return _without_log(lattice, switches, profiles, shape)
+    return lattice
+
+
+def _records(
+    result: StoredResult, system: SpringChain | None, switches: np.ndarray | None
+) -> tuple[np.ndarray, Profiles]:
+    """The switches of the bistable springs, replayed if need be, and the chain at the outputs."""
     fields, points, weights = result.fields, result.points, result.weights
     if switches is None:
         fraction, crossings = fields["phase_fraction"], result.crossing_times
@@ -34,18 +110,26 @@ def measure_fronts(
         nearest = np.searchsorted((counted[1:] + counted[:-1]) / 2, np.arange(points.size))
         phases = phases[counted[nearest]] if counted.size else np.ones(points.size, int)
     edges = np.r_[0.0, np.cumsum(weights)]
-    profiles = Profiles(result["time"], points, edges, phases, fields["stress"])
-    return follow_fronts(switches, profiles, system)
+    return switches, Profiles(result["time"], points, edges, phases, fields["stress"])
 
 
-def recover_fronts(result: StoredResult) -> Fronts:
-    """For a result that stores none. If its potential's file is gone, so is the driving force."""
-    reason = result.summary.get("no_front_reason") or ""
-    if ALL_AT_ONCE in reason or "equilibrium" in reason:
-        return Fronts.none()
-    tables: dict[str, Any] = result.summary["case"] | {"loading": {"start": 0.0, "rate": 0.0}}
-    try:
-        system = given_system(Problem(CaseTables(**tables | {"initial": {}})))
-    except InputError:
-        system = None
-    return measure_fronts(result, system, None)
+def _paths_of_switches(
+    switches: np.ndarray, edges: np.ndarray, phases: np.ndarray, shape: WallShape
+) -> list[WallPath]:
+    trails = link(switches, edges, phases)
+    return wall_paths([rows_from_switches(trail, switches) for trail in trails], shape)
+
+
+def _without_log(
+    lattice: Fronts, switches: np.ndarray, profiles: Profiles, shape: WallShape
+) -> Fronts:
+    """Wide walls from the switches alone, which give their velocities and not their forces."""
+    if not lattice.table["time"].size:
+        return lattice
+    paths = _paths_of_switches(switches, profiles.edges, profiles.first_phases, shape)
+    legs = blend(lattice, wide_fronts(paths, np.empty(0, LOSS), profiles.times), shape).legs
+    unknown = np.full(lattice.table["time"].size, np.nan)
+    forces = {
+        k: mix(lattice.table[k], unknown, shape.wideness) for k in ("stress", "driving_force")
+    }
+    return Fronts(legs, lattice.table | forces)

@@ -33,6 +33,7 @@ class Limit(Model):
     tolerance_key = "limit.tolerance"
     gaussian = True
     checks_energy = True
+    heat_is_dissipation = True
     no_snapshot = "Σ vanishes in the limit"
 
     def springs(self, problem: Problem) -> int:

@@ -14,12 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from discrete_ref.arrays import RowStream
 from discrete_ref.errors import InputError, RunError
-from discrete_ref.fronts.paths import Fronts
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.fronts import measure_fronts
+from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import check_hopping
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import SWITCHES
@@ -30,6 +29,7 @@ from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import units_of
 from stiv_continuum.running import observers
 from stiv_continuum.running.curves import reference_curves
+from stiv_continuum.running.laws import check_laws
 from stiv_continuum.running.setup import set_up
 from stiv_continuum.running.table_range import range_warnings, require_no_runaway
 
@@ -190,10 +190,7 @@ class OutputLoop:
                 checkpoint.write(self.folder, checkpoint.Saved(*header, self._seconds), state)
             if status != "running":
                 series = recorder.finish(self.simulation.complete)
-                checks = MODELS[self.problem.case.model].checks_energy
-                summary["energy_balance_error"] = (
-                    observers.energy_balance_error(series) if checks else None
-                )
+                check_laws(MODELS[self.problem.case.model], series, summary)
                 result = StoredResult.load(self.folder)
                 self._add_fronts(summary, result)
                 if (events := self.simulation.events()) is not None:
@@ -205,11 +202,9 @@ class OutputLoop:
         self._last_saved = time.monotonic()
 
     def _add_fronts(self, summary: dict[str, Any], result: StoredResult) -> None:
-        tracker, fronts = self.simulation.tracker, Fronts.none()
-        if not self.simulation.no_front_reason():
-            switches = tracker.switches if tracker.complete else None
-            now = dataclasses.replace(result, summary=summary)
-            fronts = measure_fronts(now, self.setup.system, switches)
+        now = dataclasses.replace(result, summary=summary)
+        fronts, notes = fronts_of_run(now, self.setup.system, self.simulation)
+        summary["warnings"] += notes
         write_fronts(self.folder, fronts.table)
         summary["front_legs"] = fronts.legs
 

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, RowStream
+from discrete_ref.fronts.blend import mix, refined
 from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
+from discrete_ref.fronts.wide import main_speed
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.models.fronts import logged_paths
 from stiv_continuum.running.setup import Setup
 
 LEADING_COLUMNS = (
@@ -33,6 +36,8 @@ def observe(setup: Setup) -> Observation:
     simulation = setup.simulation
     scalars, fields = simulation.observe()
     fronts = simulation.tracker.fronts if setup.system.bistable else []
+    if fronts and simulation.walls:
+        fronts[0] = refined(fronts[0], simulation.walls)
     position, integrated, velocity = fronts[0] if fronts else [math.nan] * 3
     row = dict.fromkeys(LEADING_COLUMNS, math.nan) | {
         "time": simulation.time,
@@ -65,6 +70,9 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     low, high = problem.case.front.window
     fit = fit_front_speed(positions, crossings, (low, high))
     reason = _no_front_reason(setup, fit, switching_order(positions, crossings, (low, high)))
+    speed = fit.speed if fit and not reason else None
+    if simulation.walls:
+        speed, reason = _wide_speed(setup, (low, high), speed, reason)
     conditions = {k: _in_case_units(k, v, factor) for k, v in simulation.conditions().items()}
     if simulation.integrates_fronts and system.bistable:
         conditions["front_ode_largest_gap"] = simulation.tracker.largest_gap
@@ -76,16 +84,31 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
         "time_reached": simulation.time,
         "springs": setup.springs,
         "most_cells": simulation.tracker.centres.size,
-        "front_speed": fit.speed if fit and not reason else None,
+        "front_speed": speed,
         "no_front_reason": reason,
         "front_fit": fit and fit._asdict(),
         "hopping_matters": None,
+        "second_law_error": None,
         "min_strain_variance": simulation.min_strain_variance * factor**2,
         "steps": simulation.steps,
         **conditions,
         "warnings": [*problem.notes, *dict.fromkeys(notes), *simulation.warnings()],
         "crossing_times": _per_spring(problem, setup, crossings),
     }
+
+
+def _wide_speed(
+    setup: Setup, window: tuple[float, float], fitted: float | None, reason: str | None
+) -> tuple[float | None, str | None]:
+    """That of the main leg, and why there is none, given the same of the crossing times."""
+    walls = setup.simulation.walls
+    assert walls is not None
+    speed = main_speed(logged_paths(setup.simulation), window)
+    if walls.shape.wideness == 1 and not (walls.sampled and reason):
+        return speed, None if speed else reason or "no wall travelled far enough to have a speed"
+    if speed and fitted:
+        return float(mix(fitted, speed, walls.shape.wideness)), None
+    return fitted, reason
 
 
 def _per_spring(problem: Problem, setup: Setup, crossings: Array) -> Array:
@@ -108,10 +131,3 @@ def _no_front_reason(setup: Setup, fit: FrontFit | None, order: float) -> str | 
             f"rms residual {fit.residual:.2g}); front.window picks out one front of several"
         )
     return None
-
-
-def energy_balance_error(series: dict[str, Array]) -> float:
-    """The largest |work − heat − Δenergy|, over the largest of those terms."""
-    terms = np.array([series["work"], -series["heat"], series["energy"][0] - series["energy"]])
-    scale = max(np.abs(terms).max(), 1e-9 * np.abs(series["energy"]).max())
-    return float(np.abs(terms.sum(axis=0)).max() / scale) if scale else 0.0

@@ -18,6 +18,7 @@ from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.covariance import RowSource
+from stiv_continuum.fem.diagnostics import Diagnosis
 from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
 from stiv_continuum.fem.simulation import ContinuumSimulation, widest_cell
@@ -142,7 +143,7 @@ class CoarseSimulation(ContinuumSimulation):
         space, s, tracker = self.space, self.stepper.stages, self.tracker
         strain, derivatives = self._derivatives()
         energy = space.operators.weights @ derivatives[0] + space.bond_energy(strain)
-        bonds, move = self._thermal_bond_energy(), Interpolation.between(old, new)
+        bonds, move = self._thermal_bond_energy(s.stiffness[0]), Interpolation.between(old, new)
         target = space.with_vertices(new[: new.size - len(space.ends.links)] / self.springs)
         velocity, mean = (
             at_point_edges(space, s.velocity[0]),
@@ -173,7 +174,7 @@ class CoarseSimulation(ContinuumSimulation):
         ledger = self.stepper.ledger
         gained = target.operators.weights @ derivatives[0] + target.bond_energy(strain) - energy
         self.totals.heat -= gained
-        self.totals.remesh_heat -= gained + self._thermal_bond_energy() - bonds
+        self.totals.remesh_heat -= gained + self._thermal_bond_energy(now.stiffness[0]) - bonds
         self.stepper.supply_rates(self.time)
         self.tracker = tracker.on_cells(self.space.centres, ledger.levels.level, ledger.levels.rate)
         self.most_cells, self.remeshes = (
@@ -184,6 +185,8 @@ class CoarseSimulation(ContinuumSimulation):
     def _move_to(self, space: IntervalSpace) -> None:
         self.covariance.close()
         self._mount(space)
+        if self.walls:
+            self.walls.move_to(space.grid.points)
 
     def _sag(self, edges: Array, velocity: Array, strain: Array, derivatives: Array) -> Array:
         """−W²ε′/2 at each point, with the ε′ that gives the stress its slope ημ′."""
@@ -236,10 +239,9 @@ class CoarseSimulation(ContinuumSimulation):
         compliance = transfer.cell_averages(old, new, 1 / np.where(stiffness > 0, stiffness, 1.0))
         return moved + resting(target, 1 / compliance)
 
-    def _diagnose(self) -> tuple[float, float]:
-        entropy, phase = super()._diagnose()
-        stiffness = self.stepper.stages.stiffness[0]
-        return entropy + self.material.hidden.entropy(self.space, stiffness), phase
+    def _diagnose(self, stiffness: Array) -> Diagnosis:
+        entropy, losses = super()._diagnose(stiffness)
+        return Diagnosis(entropy + self.material.hidden.entropy(self.space, stiffness), losses)
 
     def observe(self) -> Observation:
         scalars, fields = super().observe()

@@ -35,7 +35,7 @@ class AssembledCovariance(Covariance):
         super().__init__(space, comm, drag, noise)
         self.forms = forms = SquareForms(space, comm)
         self._tried = forms.covariance.x.petsc_vec
-        self._state = self._tried.duplicate()
+        self._state, self._previous = self._tried.duplicate(), self._tried.duplicate()
         coordinates = forms.functions.tabulate_dof_coordinates()[: self._tried.local_size, :2]
         i, j = nodes = nearest(forms.padded.grid.nodes, coordinates).T - 1
         free = (np.minimum(i, j) >= 0) & (np.maximum(i, j) < self.size)
@@ -183,7 +183,11 @@ class AssembledCovariance(Covariance):
         self.comm.Allreduce(MPI.IN_PLACE, self.moments)
 
     def accept(self) -> None:
+        self.swap_with_previous()
         self._tried.copy(self._state)
+
+    def swap_with_previous(self) -> None:
+        self._state.swap(self._previous)
 
     def _row_view(self, rows: range) -> Array:
         start = rows.start - self.owned.start
@@ -210,7 +214,8 @@ class AssembledCovariance(Covariance):
             *self._operators,
             *self._links.matrices,
         ]
-        for item in [*self._solvers, *matrices, self._to_rows, self._rows, self._state]:
+        vectors = [self._rows, self._state, self._previous]
+        for item in [*self._solvers, *matrices, self._to_rows, *vectors]:
             if item is not None:
                 item.destroy()
         PETSc.garbage_cleanup(self.forms.square.comm)

@@ -78,6 +78,9 @@ class TensorCovariance(Covariance):
     def accept(self) -> None:
         self.old, self.new = self.new, self.old
 
+    def swap_with_previous(self) -> None:
+        self.old, self.new = self.new, self.old
+
     def _block(self, rows: range) -> tuple[Array, Array]:
         """Those rows of X, and the factors that make them from Σ."""
         start = len(self.square.matrices.taps) + rows.start - self.owned.start

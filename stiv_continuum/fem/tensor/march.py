@@ -7,6 +7,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.fronts.kernels import Tracks, advance_fronts
 from discrete_ref.fronts.switches import SwitchLog, is_full
+from discrete_ref.fronts.wall_kernels import Walls, log_is_full
 from discrete_ref.loading import Formula
 from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.arrays import Ledger, Stages
@@ -50,6 +51,7 @@ def march(
     tracks: Tracks,
     log: SwitchLog,
     dead_band: float,
+    walls: Walls,
     loading: Formula,
     piece: int,
     time: float,
@@ -62,7 +64,7 @@ def march(
     """
     operators, material, s, ledger, guard, control = run
     steps, allowed = 0, control[ALLOWED]
-    while steps < count and time < stop and not is_full(log):
+    while steps < count and time < stop and not (is_full(log) or log_is_full(walls)):
         while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
             piece += 1
         end = step_end(control, time, stop)
@@ -85,6 +87,8 @@ def march(
         verdict = judge(control, 0.0, step, stop, error)
         if verdict == ACCEPTED:
             advance_fronts(tracks, log, ledger.levels, time, step, dead_band)
+            if walls.points.size:
+                bookkeeping.log_walls(operators, material, s, ledger, walls, end)
             time, steps, old, new = end, steps + 1, new, old
             if raises_alarm(operators, guard, s, material.drag, control):
                 return time, steps, ALARM

@@ -1,0 +1,186 @@
+"""The paths of a run's wide walls, taken step by step, and what they dissipate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array, State
+from discrete_ref.coupled.wall import Coexistence, finest_feature, smooth_wall
+from discrete_ref.fronts.kernels import Levels
+from discrete_ref.fronts.wall_kernels import WALL, Walls, advance_walls
+from discrete_ref.records import record
+from discrete_ref.system import SpringChain
+
+NARROW, WIDE = 1.0, 2.0  # springs. Between them, a quartic wall's pinning stress falls thirtyfold
+SLIDING_CORE = 2.0  # springs. A wall whose finest feature is wider has no bursts to speak of
+ROWS_IN_A_WIDTH = 128  # so that a cubic between the rows is exact to about 1e-9
+OWN_REACH = 2.0  # widths. The phase dissipation within this distance is the wall's own
+LOSS = np.dtype([("time", float), ("number", float), ("rate", float)])
+
+
+class WallShape(NamedTuple):
+    """The narrowest wall of a coupled chain. Lengths along it are shares of the whole."""
+
+    width: float
+    spring: float
+    """The length of a spring; 0 in a field that has none."""
+    wideness: float
+    """From 0 for a front on the lattice to 1 for a smooth wave."""
+    pinned: bool
+    """Whether its core is so sharp that the springs go over their barriers in bursts."""
+    step: float
+    """The length that the chain would gain if all of it switched."""
+
+    @classmethod
+    def of(cls, system: SpringChain, spring: float, cell: float = 0.0) -> "WallShape | None":
+        """None if the fronts of `system` are those of the lattice.
+
+        Args:
+            cell: in a field with no springs, the spacing of the points, which acts as the lattice.
+        """
+        types = [potential for potential in system.types if potential.bistable]
+        if not (types and system.coupling):
+            return None
+        widths = [smooth_wall(each, system.coupling).width / system.springs for each in types]
+        width, narrowest = min(widths), types[int(np.argmin(widths))]
+        share = min((width / (spring or cell) - NARROW) / (WIDE - NARROW), 1.0)
+        if share <= 0:
+            return None
+        core = finest_feature(system, spring * system.springs) / system.springs
+        return cls(
+            width=width,
+            spring=spring,
+            wideness=share * share * (3 - 2 * share),
+            pinned=core < SLIDING_CORE * spring,
+            step=Coexistence.of(narrowest).step * system.springs,
+        )
+
+
+def _arrays(points: Array, wells: Array, stride: float, dead_band: float) -> Walls:
+    return Walls(
+        points=np.array(points, float),
+        wells=np.ascontiguousarray(wells),
+        live=np.zeros(points.size, WALL),
+        found=np.zeros(points.size, WALL),
+        rows=np.zeros(2 * points.size + 500, WALL),
+        counts=record(live=0.0, rows=0.0, born=0.0),
+        stride=float(stride),
+        dead_band=float(dead_band),
+    )
+
+
+NO_WALLS = _arrays(np.empty(0), np.empty((2, 0)), 0.0, 0.0)
+"""For a compiled loop whose fronts are those of the lattice."""
+
+
+class WallLog:
+    """Follows the walls of `system`, whose level is given at `points`.
+
+    Attributes:
+        complete: false if it was restored from a state that has no log.
+        sampled: whether the level is the noisy mean of an ensemble.
+    """
+
+    def __init__(
+        self,
+        system: SpringChain,
+        shape: WallShape,
+        points: Array,
+        dead_band: float,
+        sampled: bool = False,
+    ) -> None:
+        self.shape, self.complete, self.sampled = shape, True, sampled
+        self._system, self._dead_band = system, dead_band
+        self._wells = np.full((2, len(system.types)), np.nan)
+        for kind, potential in enumerate(system.types):
+            if potential.bistable:
+                self._wells[:, kind] = Coexistence.of(potential).strain[[0, -1]] - potential.barrier
+        self._earlier, self._losses = [np.empty(0, WALL)], list[tuple[float, float, float]]()
+        self.arrays = NO_WALLS
+        self.move_to(points)
+
+    @classmethod
+    def of_chain(cls, system: SpringChain, dead_band: float, sampled: bool) -> "WallLog | None":
+        """For a model that has every spring. None if its fronts are those of the lattice."""
+        shape, points = WallShape.of(system, 1 / system.springs), np.arange(system.springs) + 0.5
+        return shape and cls(system, shape, points / system.springs, dead_band, sampled)
+
+    def move_to(self, points: Array) -> None:
+        """Carry on with another mesh."""
+        self.make_room()
+        live, born = self.live[: points.size], self.arrays.counts.born
+        wells = self._wells[:, self._system.type_at(points)]
+        self.arrays = _arrays(points, wells, self.shape.width / ROWS_IN_A_WIDTH, self._dead_band)
+        self._set_live(live, born)
+
+    def _set_live(self, live: np.ndarray, born: float) -> None:
+        self.arrays.live[: live.size] = live
+        self.arrays.counts.live, self.arrays.counts.born = live.size, born
+
+    def update(self, time: float, now: Levels) -> None:
+        """Take the chain at the end of a step."""
+        advance_walls(self.arrays, now, time)
+        self.make_room()
+
+    def make_room(self) -> None:
+        """Empty the arrays' rows, which a compiled loop stops for when they are full."""
+        if count := int(self.arrays.counts.rows):
+            self._earlier.append(self.arrays.rows[:count].copy())
+            self.arrays.counts.rows = 0
+
+    def share_out(self, time: float, nodes: Array, phase_losses: Array) -> None:
+        """Note each wall's share of the phase dissipation, which is given at the `nodes`."""
+        live = self.live
+        if not live.size or (self._losses and self._losses[-1][0] == time):
+            return
+        x = live["position"]
+        nearest = np.searchsorted((x[1:] + x[:-1]) / 2, nodes)
+        weights = np.exp(-(((nodes - x[nearest]) / (OWN_REACH * self.shape.width)) ** 4))
+        rates = np.bincount(nearest, weights * phase_losses, live.size)
+        self._losses += [(time, *pair) for pair in zip(live["number"], rates, strict=True)]
+
+    @property
+    def live(self) -> np.ndarray:
+        """The present walls, from left to right: see `wall_kernels.WALL`."""
+        return self.arrays.live[: int(self.arrays.counts.live)]
+
+    @property
+    def losses(self) -> np.ndarray:
+        """The phase dissipation of each wall at each output: see `LOSS`."""
+        return np.array(self._losses, LOSS)
+
+    def _logged(self) -> np.ndarray:
+        self.make_room()
+        self._earlier[:] = [np.concatenate(self._earlier)]
+        return self._earlier[0]
+
+    def paths(self) -> list[np.ndarray]:
+        """The rows of each wall, in order of birth."""
+        live = self.live
+        rows = np.concatenate([self._logged(), live[live["logged_time"] < live["time"]]])
+        rows = rows[np.lexsort((rows["time"], rows["number"]))]
+        # Late in a slow pull, the steps of a snap can be shorter than the round-off of the time.
+        rows = rows[(np.diff(rows["time"], append=math.inf) != 0)]
+        return np.split(rows, np.flatnonzero(np.diff(rows["number"])) + 1) if rows.size else []
+
+    def state(self) -> State:
+        """What `restore` needs."""
+        if not self.complete:
+            return {}
+        tables = {"rows": self._logged(), "live": self.live, "losses": self.losses}
+        state: State = {
+            name: rows.view(float).reshape(rows.size, len(rows.dtype))
+            for name, rows in tables.items()
+        }
+        return state | {"born": self.arrays.counts.born}
+
+    def restore(self, state: State) -> None:
+        """Carry on from a saved `state`."""
+        self.complete, self.arrays.counts.rows = "rows" in state, 0
+        if not self.complete:
+            self._set_live(self.live[:0], 0)
+            return
+        self._earlier = [np.array(state["rows"]).ravel().view(WALL)]
+        self._losses = [tuple(row) for row in state["losses"].tolist()]
+        self._set_live(np.array(state["live"]).ravel().view(WALL), float(state["born"]))

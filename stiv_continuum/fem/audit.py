@@ -1,0 +1,51 @@
+"""Measure how well the dissipation at an output obeys the second law.
+
+The viscous part is integrated step by step into the heat, so what is compared is the rest: the
+phase dissipation, against the heat of the fluctuations plus the entropy. The interval since the
+last output costs nothing, and is tried first. It may hide bursts, so where it disagrees, the last
+step decides, at the cost of a second factorisation.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from discrete_ref.second_law import FAILED, imbalance
+
+
+class Books(NamedTuple):
+    """The thermodynamics at one time."""
+
+    time: float
+    thermal_heat: float
+    """The heat less the viscous loss."""
+    entropy: float
+    phase_dissipation: float
+
+    def imbalance_since(self, before: "Books | None", least_rate: float) -> float:
+        """That of the mean rates in between. NaN without `before`."""
+        if before is None:
+            return math.nan
+        duration = self.time - before.time
+        return imbalance(
+            (self.phase_dissipation + before.phase_dissipation) / 2,
+            (self.thermal_heat - before.thermal_heat) / duration,
+            (self.entropy - before.entropy) / duration,
+            least_rate,
+        )
+
+
+class Audit:
+    """Of one run. An imbalance within `tolerance` needs no second look."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = min(tolerance, FAILED)
+        self._last_output: Books | None = None
+
+    def measure(self, now: Books, a_step_ago: Callable[[], Books | None], least: float) -> float:
+        """The imbalance at an output, with rates under `least` counted as that."""
+        error = now.imbalance_since(self._last_output, least)
+        self._last_output = now
+        if error <= self._tolerance or math.isnan(now.phase_dissipation):
+            return error
+        return now.imbalance_since(a_step_ago(), least)

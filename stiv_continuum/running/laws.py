@@ -1,0 +1,34 @@
+"""The two laws of thermodynamics, as checks on a run that has stopped."""
+
+from typing import Any
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from stiv_continuum.models.base import Model
+
+UNBALANCED = 0.01  # of the largest term. The default tolerances keep under a tenth of this
+AT_REST = 1e-6  # of the energy or the entropy: a smaller miss is their round-off
+
+
+def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) -> None:
+    """Add `energy_balance_error` to the summary, and a warning if it is large.
+
+    A simulation checks the second law itself, as that takes more than the outputs.
+    """
+    summary["energy_balance_error"] = None
+    if not model.checks_energy:
+        return
+    terms = np.array([series["work"], -series["heat"], series["energy"][0] - series["energy"]])
+    miss, energy = float(np.abs(terms.sum(axis=0)).max()), np.abs(series["energy"]).max()
+    scale = max(np.abs(terms).max(), 1e-9 * energy)
+    summary["energy_balance_error"] = error = float(miss / scale) if scale else 0.0
+    if model.heat_is_dissipation:
+        summary["second_law_error"] = error
+    entropy = np.abs(np.nan_to_num(series["entropy"])).max()
+    if error > UNBALANCED and miss > AT_REST * max(energy, entropy):
+        summary["warnings"].append(
+            f"The energy balance fails: work − heat misses the change of energy by {miss:.2g}, "
+            f"which is {error:.1%} of the largest of the three. They, and the free energy, may be "
+            f"wrong by as much. Lower {model.tolerance_key}."
+        )
