@@ -15,7 +15,8 @@ from scipy.linalg import cholesky, solve_triangular
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
-from discrete_ref.coupled.rest import Elements, coupled_rest
+from discrete_ref.coupled.rest import coupled_rest, spread_around
+from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.averages import mean_derivatives
 from discrete_ref.potentials.base import Averages
@@ -140,17 +141,16 @@ class GaussianChain:
     def equilibrium(self, extension: float, well: int = 0) -> tuple[Array, Array]:
         """The stationary mean and covariance of lowest variance, with each type in one phase.
 
+        A coupled chain that is not stable in one phase has a wall instead.
+
         Args:
             well: 1 or 2 asks for that phase.
         """
         system = self.system
         n, beta, potential = system.springs, system.beta, system.potential
         if system.coupling:
-            chain = Elements(system.kinds, np.ones(system.masses + 1), system.bonds)
-            strain, spread = coupled_rest(system, extension, chain, 1 / beta, well)
-            assert spread is not None
-            sums = np.triu(np.ones((spread.stretch.size, system.masses)))
-            return np.cumsum(strain)[:-1], sums.T @ spread.times(sums) / beta
+            strain, spread = coupled_rest(system, extension, self._elements(), 1 / beta, well)
+            return np.cumsum(strain)[:-1], self._in_positions(spread)
         if not system.plain:
             ones = np.ones(system.masses + 1)
             elements = system.kinds, ones, ones / beta
@@ -161,6 +161,21 @@ class GaussianChain:
         x = np.arange(1, n) / n
         bridge = np.minimum.outer(x, x) - np.outer(x, x)
         return extension * x, variance * n * n / (n - 1) * bridge
+
+    def resting_covariance(self, mean: Array, extension: float) -> Array:
+        """That of the equilibrium, or if a coupled `mean` has a wall in it, one that suits it."""
+        system, spread = self.system, None
+        if system.coupling:
+            strain = np.diff(np.r_[0.0, mean, system.boundary(extension)[0]])
+            spread = spread_around(system, self._elements(), strain)
+        return self._in_positions(spread) if spread else self.equilibrium(extension)[1]
+
+    def _elements(self) -> Elements:
+        return Elements(self.system.kinds, np.ones(self.system.masses + 1), self.system.bonds)
+
+    def _in_positions(self, spread: StrainSpread) -> Array:
+        sums = np.triu(np.ones((spread.size, self.system.masses)))
+        return sums.T @ spread.times(sums) / self.system.beta
 
     def spring_moments(self, mean: Array, covariance: Array, extension: float) -> Array:
         """The mean and the variance of each spring's length, as two rows."""

@@ -65,12 +65,14 @@ class ChainSimulation(Simulation):
         self._kinks = system.loading.kinks()
 
         start = [np.empty(0)] * 2
-        if mean is None or covariance is None:
+        if mean is None:
             start = list(self.equations.equilibrium(system.loading(0.0)))
-        if mean is not None:
+        else:
             start[0] = checked_mean(mean, n)
         if covariance is not None:
             start[1] = checked_covariance(covariance, n, definite=True)
+        elif mean is not None:
+            start[1] = self.equations.resting_covariance(start[0], system.loading(0.0))
         # The vector holds μ, Σ, work and heat.
         self.vector = np.r_[start[0], start[1].ravel(), 0.0, 0.0]
         energy = scales.stiffness * scales.strain**2

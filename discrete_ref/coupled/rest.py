@@ -1,76 +1,40 @@
 """The Gaussian state at rest of a coupled chain, or of a mesh that stands for one.
 
-It is found in the strains, in which the Hessian H = W⟨u″⟩ + B is far better conditioned than in the
-positions. The ends have fewer neighbours and so more variance, which makes no such state uniform.
+It is a minimum of the free energy, found by turns: the strains go downhill at a fixed variance, and
+then the variance follows their stiffness. So the search cannot end in an unstable state. The ends
+have fewer neighbours and so more variance, which makes no such state quite uniform.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+from scipy.linalg import LinAlgError
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import kernel
+from discrete_ref.coupled.spread import Elements, StrainSpread
+from discrete_ref.coupled.wall import Coexistence, smooth_wall
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.stack import mixed_derivatives
 from discrete_ref.stationary import first_guess, require_well
 from discrete_ref.system import SpringChain
 
-MOST_ITERATIONS = 2000
+MOST_STEPS = 1500  # of one search, which then takes a second or two
+LONGEST_STRIDE = 0.1  # of the distance between the wells, so that no barrier is stepped over
+SETTLED = 1e-10
+SOFTEST = 0.1  # of a well's stiffness: what stands in for that of a wall which is not at rest
+LEAST_SHARE = 0.02  # of a change in stiffness that is taken, however the search oscillates
+
+type Hidden = Callable[[Array], Array]
+"""The variance that the elements cannot hold, from their stiffness."""
 
 
-class Elements(NamedTuple):
-    """The points of a chain and then its links."""
+class Rest(NamedTuple):
+    """A state of the elements."""
 
-    kinds: np.ndarray
-    weights: Array
-    bonds: Any
-    """B, sparse."""
-
-
-@kernel
-def _inverse_band(root: Array, out: Array) -> None:
-    """The entries of (LLᵀ)⁻¹ within L's band, by Takahashi's recurrence. Both are in lower form."""
-    width, size = root.shape[0] - 1, root.shape[1]
-    for j in range(size - 1, -1, -1):
-        reach = min(width, size - 1 - j)
-        for a in range(reach, -1, -1):
-            total = 1 / root[0, j] if a == 0 else 0.0
-            for b in range(1, reach + 1):
-                total -= root[b, j] * out[abs(a - b), j + min(a, b)]
-            out[a, j] = total / root[0, j]
-
-
-class StrainSpread:
-    """H⁻¹ for the elastic `elements`, at a fixed total length unless the force is `held`."""
-
-    def __init__(self, elements: Elements, stiffness: Array, held: bool) -> None:
-        count, bonds = elements.kinds.size - held, elements.bonds.tocoo()
-        self._weights, self._held = elements.weights[:count], held
-        band = np.zeros((1 + int((bonds.row - bonds.col).max(initial=0)), count))
-        for k in range(len(band)):
-            band[k, : count - k] = elements.bonds.diagonal(-k)[: count - k]
-        band[0] += self._weights * stiffness[:count]
-        self._root = cholesky_banded(band, lower=True)
-        self.stretch = self.solve(self._weights)
-
-    def solve(self, loads: Array) -> Array:
-        """H⁻¹ loads, with the length free."""
-        return cho_solve_banded((self._root, True), loads)
-
-    def variances(self) -> Array:
-        """The diagonal."""
-        inverse = np.zeros(self._root.shape)
-        _inverse_band(np.ascontiguousarray(self._root), inverse)
-        return inverse[0] - (0 if self._held else self.stretch**2 / (self._weights @ self.stretch))
-
-    def times(self, loads: Array) -> Array:
-        """The product with columns of `loads`."""
-        free, stretch = self.solve(loads), self.stretch
-        if self._held:
-            return free
-        return free - np.outer(stretch, self._weights @ free) / (self._weights @ stretch)
+    strain: Array
+    spread: StrainSpread
+    """The covariance of the strains, over the thermal energy."""
 
 
 def coupled_rest(
@@ -79,54 +43,156 @@ def coupled_rest(
     elements: Elements,
     thermal: float,
     well: int = 0,
-    hidden: Callable[[Array], Array] = np.zeros_like,
-) -> tuple[Array, StrainSpread | None]:
-    """Each element's strain, and their covariance over `thermal`; None if `thermal` is 0.
+    hidden: Hidden = np.zeros_like,
+) -> Rest:
+    """With each spring in one phase if that is stable, and otherwise with a wall."""
+    search = _Search(system, control, elements, thermal, hidden)
+    rest = search.descend(first_guess(system, control, well)[search.kinds], system.plain)
+    if rest is None and system.bistable and not well:
+        rest = search.descend(search.wall_guess(), uniform=False)
+    if rest is None:
+        where = f" with its springs in well {well}" if well else ""
+        raise InputError(
+            f"no stable state of the coupled chain{where} was found at the loading's start, "
+            f"{control:g}: start it further inside one well, or give initial.mean and "
+            "initial.covariance"
+        )
+    require_well(system, search.kinds, rest.strain, well)
+    slack = [-(search.weights @ rest.strain)] if system.device.holds_force else []
+    return rest._replace(strain=np.r_[rest.strain, slack])
 
-    Args:
-        hidden: the variance that the elements cannot hold, from their stiffness.
+
+def spread_around(system: SpringChain, elements: Elements, strain: Array) -> StrainSpread | None:
+    """For a given `strain` with a wall in it, which need not be at rest. None if it has no wall.
+
+    Each phase has the fluctuations of its own well, and the wall those of a soft spring.
     """
-    held = system.device.holds_force
-    count = elements.kinds.size - held
-    kinds, weights, bonds = elements.kinds[:count], elements.weights[:count], elements.bonds
-    strain = first_guess(system, control, well)[kinds]
-    if thermal == 0 and system.plain:
-        require_well(system, kinds, strain, well)
-        return strain, None
-    widths = np.array([law.width or np.inf for law in system.laws])[kinds]
-    stiffness = np.array([law.stiffest(*law.span) for law in system.laws])[kinds]
-    stiffness = np.where(stiffness > 0, stiffness, 1.0)
-    spread, share, last_miss = StrainSpread(elements, stiffness, held), 1.0, np.inf
-    for _ in range(MOST_ITERATIONS):
-        variance = thermal * spread.variances() + hidden(np.r_[stiffness, [1.0] * held])[:count]
-        _, stress, found, _, _ = mixed_derivatives(system.laws, kinds, strain, variance)
-        unloading = spread.solve(weights * stress + bonds[:count, :count] @ (strain - strain[0]))
-        gap = control - weights @ (strain - unloading)
-        change = (
-            control if held else gap / (weights @ spread.stretch)
-        ) * spread.stretch - unloading
-        miss = np.abs(found / stiffness - 1).max()
-        if (
-            miss < 1e-10
-            and (np.abs(change) <= 1e-10 * (variance**0.5 + np.abs(strain).max())).all()
-        ):
-            require_well(system, kinds, strain, well)
-            return np.r_[strain, [-(weights @ strain)] * held], spread if thermal else None
-        strain = strain + share * change / max(1.0, np.abs(change / (0.1 * widths)).max())
-        share, last_miss = max(share / 2, 0.02) if miss > last_miss else min(1.2 * share, 1.0), miss
-        stiffness, spread = _softened(elements, stiffness, share * (found - stiffness), held)
-    raise InputError(
-        f"no stable state of the coupled chain was found at the loading's start, {control:g}: "
-        "start it inside one well, or give initial.mean and initial.covariance"
-    )
+    kinds, held = elements.kinds, system.device.holds_force
+    bistable = np.array([law.bistable for law in system.laws])[kinds]
+    beyond = (strain > np.array([law.barrier for law in system.laws])[kinds])[bistable]
+    if beyond.all() or not beyond.any():
+        return None
+    stiffness = mixed_derivatives(system.laws, kinds, strain, np.zeros(kinds.size))[2]
+    return StrainSpread(elements, np.maximum(stiffness, SOFTEST * _stiffest(system)[kinds]), held)
 
 
-def _softened(
-    elements: Elements, stiffness: Array, change: Array, held: bool
-) -> tuple[Array, StrainSpread]:
-    """As much of `change` as leaves the Hessian definite."""
-    while True:
-        try:
-            return stiffness + change, StrainSpread(elements, stiffness + change, held)
-        except LinAlgError:
+def _stiffest(system: SpringChain) -> Array:
+    stiffness = np.array([law.stiffest(*law.span) for law in system.laws])
+    return np.where(stiffness > 0, stiffness, 1.0)
+
+
+class _Search:
+    """Among the elastic elements: a prescribed force's link is left out."""
+
+    def __init__(
+        self,
+        system: SpringChain,
+        control: float,
+        elements: Elements,
+        thermal: float,
+        hidden: Hidden,
+    ) -> None:
+        self._system, self._control, self._elements = system, control, elements
+        self._thermal, self._hidden, self._held = thermal, hidden, system.device.holds_force
+        count = elements.kinds.size - self._held
+        self.kinds, self.weights = elements.kinds[:count], elements.weights[:count]
+        self._bonds = elements.bonds[:count, :count]
+        self._widths = np.array([law.width or np.inf for law in system.laws])[self.kinds]
+        self._stiffest = _stiffest(system)[self.kinds]
+
+    def descend(self, strain: Array, uniform: bool) -> Rest | None:
+        """None if it does not settle, or if it should stay `uniform` and splits into phases."""
+        strain, stiffness = self._with_length(strain), self._stiffest
+        spread, share, last_miss = self._spread(stiffness), 1.0, np.inf
+        variance = self._variance(stiffness, spread)
+        for _ in range(MOST_STEPS):
+            derivatives = mixed_derivatives(self._system.laws, self.kinds, strain, variance)
+            found, (curvature, stable) = derivatives[2], self._curvature(derivatives[2])
+            gradient = self.weights * derivatives[1] + self._bonds @ (strain - strain[0])
+            tension = self._control if self._held else gradient[-1] / self.weights[-1]
+            gradient -= tension * self.weights
+            change = -curvature.times(gradient[:, None])[:, 0]
+            scale = np.sqrt(variance) + np.abs(strain).max() + np.nan_to_num(self._widths, posinf=0)
+            at_rest = bool((np.abs(change) <= SETTLED * scale).all())
+            miss = np.abs(
+                (found - stiffness) / np.maximum(np.abs(found), 0.01 * self._stiffest)
+            ).max()
+            if at_rest and (miss < SETTLED or not self._thermal):
+                return Rest(strain, curvature) if stable else None
+            strain = strain + self._downhill(strain, variance, tension, gradient, change)
+            if uniform and np.ptp(strain) > self._widths[0] / 2:
+                return None
+            if self._thermal:
+                share = max(share / 2, LEAST_SHARE) if miss > last_miss else min(1.2 * share, 1.0)
+                stiffness, spread = self._softened(stiffness, share * (found - stiffness))
+                variance, last_miss = self._variance(stiffness, spread), miss
+        return None
+
+    def wall_guess(self) -> Array:
+        """Phase 2 at the pulled end, as a pull leaves it, over as much as gives the length."""
+        system, types = self._system, self._system.types
+        kind = max((k for k, each in enumerate(types) if each.bistable), key=self._count)
+        tension = Coexistence.of(types[kind]).tension
+        first, second = (system.isotension(well).at(tension).strain[self.kinds] for well in (1, 2))
+        x = np.cumsum(self.weights) - self.weights / 2
+        needed = self._control - self.weights @ first
+        place = np.interp(needed, np.cumsum((self.weights * (second - first))[::-1]), x[::-1])
+        width = smooth_wall(types[kind], system.coupling).width
+        return first + (second - first) * (1 + np.tanh(2 * (x - place) / width)) / 2
+
+    def _count(self, kind: int) -> float:
+        return float(self.weights[self.kinds == kind].sum())
+
+    def _with_length(self, strain: Array) -> Array:
+        if self._held:
+            return strain
+        gap = self._control - self.weights @ strain
+        return strain + gap / (self._stiffest * (self.weights @ (1 / self._stiffest)))
+
+    def _spread(self, stiffness: Array) -> StrainSpread:
+        return StrainSpread(self._elements, stiffness, self._held)
+
+    def _variance(self, stiffness: Array, spread: StrainSpread) -> Array:
+        hidden = self._hidden(np.r_[stiffness, [1.0] * self._held])[: stiffness.size]
+        return self._thermal * spread.variances() + hidden
+
+    def _curvature(self, stiffness: Array) -> tuple[StrainSpread, bool]:
+        """The inverse Hessian, and whether it is definite without being stiffened."""
+        extra = 0.0
+        while True:
+            try:
+                return self._spread(stiffness + extra * self._stiffest), not extra
+            except LinAlgError:
+                extra = 10 * extra or 1e-4
+
+    def _softened(self, stiffness: Array, change: Array) -> tuple[Array, StrainSpread]:
+        """As much of `change` as leaves the Hessian definite."""
+        for halvings in range(8):
+            try:
+                tried = stiffness + change / 2**halvings
+                spread = self._spread(tried)
+            except LinAlgError:
+                continue
+            if not halvings:
+                return tried, spread
+            tried = (stiffness + tried) / 2  # well clear of the edge, where the variance is endless
+            return tried, self._spread(tried)
+        return stiffness, self._spread(stiffness)
+
+    def _downhill(
+        self, strain: Array, variance: Array, tension: float, gradient: Array, change: Array
+    ) -> Array:
+        """As much of `change` as lowers the mean energy."""
+
+        def enthalpy(tried: Array) -> tuple[float, float]:
+            energy = mixed_derivatives(self._system.laws, self.kinds, tried, variance)[0]
+            terms, uneven = self.weights * (energy - tension * tried), tried - tried[0]
+            bonds = uneven @ (self._bonds @ uneven) / 2
+            size = self.weights @ (np.abs(energy) + self._stiffest * tried**2) + bonds
+            return float(terms.sum() + bonds), float(size)
+
+        change = change / max(1.0, np.abs(change / (LONGEST_STRIDE * self._widths)).max())
+        start, size = enthalpy(strain)
+        while -(gradient @ change) > 1e-10 * size and enthalpy(strain + change)[0] > start:
             change = change / 2
+        return change

@@ -120,6 +120,7 @@ def narrowest_wall(system: SpringChain, smooth: bool = False) -> Wall | None:
     return min(walls, key=lambda wall: wall.width, default=None)
 
 
+@functools.lru_cache(maxsize=32)
 def finest_feature(system: SpringChain, spring: float = 1.0) -> float:
     """The shortest length in any type's wall, in springs; ∞ if there is no wall.
 

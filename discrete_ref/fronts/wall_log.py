@@ -170,8 +170,7 @@ class WallLog:
             return {}
         tables = {"rows": self._logged(), "live": self.live, "losses": self.losses}
         state: State = {
-            name: rows.view(float).reshape(rows.size, len(rows.dtype))
-            for name, rows in tables.items()
+            name: rows.view(float).reshape(-1, rows.itemsize // 8) for name, rows in tables.items()
         }
         return state | {"born": self.arrays.counts.born}
 

@@ -63,7 +63,7 @@ class WallPath:
             return PchipInterpolator(self.rows["time"], np.nan_to_num(self.rows[column]))
 
     def velocity(self, leg: Span) -> tuple[float, float]:
-        """The leg's slope, and the most by which that of either half of its time differs from it."""
+        """The leg's slope, and how far from it the slope of either half of its time is."""
         whole, middle = slope(self.position, leg), (leg.start + leg.end) / 2
         halves = Span(leg.start, middle), Span(middle, leg.end)
         return whole, max(abs(slope(self.position, half) - whole) for half in halves)

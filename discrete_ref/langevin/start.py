@@ -57,12 +57,14 @@ def draw_start(
         return sample(system, control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
-    if mean is None or covariance is None:
+    if mean is None:
         centre, spread = GaussianChain(system).equilibrium(control)
-    if mean is not None:
+    else:
         centre = checked_mean(mean, system.masses)
     if covariance is not None:
         spread = checked_covariance(covariance, system.masses, definite=False)
+    elif mean is not None:
+        spread = GaussianChain(system).resting_covariance(centre, control)
     values, vectors = np.linalg.eigh(spread)
     root = (vectors * np.sqrt(np.abs(values))) @ vectors.T  # unlike the vectors, this is unique
     return centre + generator.standard_normal((paths, system.masses)) @ root

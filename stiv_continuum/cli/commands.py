@@ -11,6 +11,7 @@ import typer
 import stiv_continuum as stiv
 import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
+from stiv_continuum.cli.convergence import print_convergence
 from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
 from stiv_continuum.machine import launchers, libraries
 from stiv_continuum.machine.parallel import Team, describe, exit_status
@@ -106,6 +107,7 @@ def run(
 def converge(
     case: CaseFile,
     cells: Annotated[str, typer.Option(metavar="16,32,64", help="The meshes.")] = "",
+    degrees: Annotated[str, typer.Option(metavar="1,2,3", help="A series for each.")] = "",
     tolerances: Annotated[str, typer.Option(metavar="1e-3,1e-4", help="Or tolerances.")] = "",
     springs: Annotated[str, typer.Option(metavar="256,1024,4096", help="Or spring counts.")] = "",
     order: Annotated[float | None, typer.Option(help="A known order to extrapolate with.")] = None,
@@ -118,6 +120,7 @@ def converge(
     loaded, speaks = _load(case, changes)
     series = {
         "cells": options.values_of(cells),
+        "degrees": options.values_of(degrees),
         "tolerances": options.values_of(tolerances),
         "springs": options.values_of(springs),
     }
@@ -135,7 +138,7 @@ def converge(
         announce=_announce,
     )
     if speaks:
-        terminal.print_convergence(report)
+        print_convergence(report)
         print(f"study: {out}")
 
 
@@ -258,6 +261,11 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
             print(
                 "note: This result has no record of its switches, so they were read from its "
                 "fields. They are only as fine as its outputs: run it again for better ones."
+            )
+        if result.fronts_are_outdated:
+            print(
+                "note: This result is from a release that measured a wide wall as if it were one "
+                "spring wide, so its velocity and driving force may be wrong: run it again."
             )
         if result.front_legs:
             terminal.print_legs(result.front_legs, result.unit_names)

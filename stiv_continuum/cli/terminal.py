@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from stiv_continuum.cli.tables import cell, print_table
 from stiv_continuum.results.units import Units, after, with_unit
 
 MOST_LEGS = 10
@@ -41,23 +42,6 @@ def progress_display(shown: bool) -> Iterator[Callable[[float], None] | None]:
         yield show
 
 
-def _cell(value: Any, digits: int = 7) -> str:
-    return (
-        "–" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    )
-
-
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False)
-    for row in rows:
-        table.add_row(*map(_cell, row))
-    Console(width=None if sys.stdout.isatty() else 1000, markup=False, highlight=False).print(table)
-
-
 def print_result(result: "Result") -> None:
     """The warnings, the headline figures, and where the files are."""
     from stiv_continuum.results.fronts import main_legs
@@ -80,11 +64,10 @@ def print_result(result: "Result") -> None:
         print(f"work: {result['work'][-1]:.5g}{after('work', units)}")
     legs = main_legs(result.front_legs)
     if result.front_speed is not None and len(legs) < 2:
-        fit = summary["front_fit"]
-        print(
-            f"front speed: {fit['speed']:.6g}{after('front_speed', units)} (fitted to "
-            f"{fit['cells']} cells, rms residual {fit['residual']:.2g})"
-        )
+        fit, origin = summary["front_fit"], "of the main leg"
+        if fit and fit["speed"] == result.front_speed:
+            origin = f"fitted to {fit['cells']} cells, rms residual {fit['residual']:.2g}"
+        print(f"front speed: {result.front_speed:.6g}{after('front_speed', units)} ({origin})")
     elif not legs:
         print(f"no front: {summary['no_front_reason']}")
     if legs:
@@ -97,12 +80,14 @@ def print_result(result: "Result") -> None:
 
 def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
     """A line per leg."""
-    _print_table(
+    print_table(
         [
             "leg of front",
             with_unit("time", "time", units),
             "position",
             with_unit("velocity", "velocity", units),
+            with_unit("stress", "stress", units),
+            with_unit("driving force", "driving_force", units),
             "growing phase",
         ],
         [
@@ -110,7 +95,9 @@ def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
                 leg["front"],
                 f"{leg['start']:.4g} to {leg['end']:.4g}",
                 f"{leg['from']:.3f} to {leg['to']:.3f}",
-                f"{leg['velocity']:+.5g} ± {_cell(leg['error'], 2)}",
+                f"{leg['velocity']:+.5g} ± {cell(leg['error'], 2)}",
+                cell(leg["stress"], 4),
+                cell(leg["driving_force"], 4),
                 leg["growing_phase"],
             ]
             for leg in legs
@@ -118,35 +105,15 @@ def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
     )
 
 
-def print_convergence(report: dict[str, Any]) -> None:
-    """The values of each run, and then what they extrapolate to."""
-    _, (kind, sizes), *_ = report.items()
-    quantities, units = report["quantities"], report.get("unit_names", {})
-    header = [kind, *map(_cell, sizes)]
-    _print_table(
-        header, [[with_unit(name, name, units), *q["values"]] for name, q in quantities.items()]
-    )
-    _print_table(
-        ["", "order", "extrapolated", "±", "time error", ""],
-        [
-            [
-                with_unit(name, name, units),
-                _cell(q["order"], 3),
-                q["extrapolated"],
-                _cell(q["error"], 2),
-                _cell(q["time_error"], 2),
-                q["verdict"],
-            ]
-            for name, q in quantities.items()
-        ],
-    )
-
-
 def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
     """A line per run."""
     legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
-    columns = [*keys, "front_speed", *legs[:3], "peak_force", "work", "status"]
-    _print_table(
+    fronts = ["main_velocity", "main_stress", "main_driving_force"]
+    if all(row["main_velocity"] is None for row in rows):
+        fronts = []
+    columns = [*keys, "front_speed", *fronts, *(legs[:3] if len(legs) > 1 else ())]
+    columns += ["peak_force", "work", "status"]
+    print_table(
         [with_unit(name, name, units) for name in columns],
         [[row[name] for name in columns] for row in rows],
     )
@@ -161,14 +128,14 @@ def print_fit(fit: "Fit") -> None:
     rows = [
         [
             with_unit(key, key, units),
-            _cell(each["value"], 6),
-            _cell(each["error"], 2),
+            cell(each["value"], 6),
+            cell(each["error"], 2),
             each["start"],
             each["status"],
         ]
         for key, each in fit.parameters.items()
     ]
-    _print_table(["", "value", "standard error", "first guess", ""], rows)
+    print_table(["", "value", "standard error", "first guess", ""], rows)
     for curve in fit["curves"]:
         print(
             f"{curve['file']}: rms residual of the "
@@ -189,10 +156,10 @@ def print_comparison(
         if not rows:
             print("  no row is at an extension of that result: check data.scale and data.offset")
             continue
-        _print_table(
+        print_table(
             ["", "largest difference", "relative", "in standard errors"],
             [
-                [with_unit(quantity, quantity, units), *(_cell(v, 3) for v in row.values())]
+                [with_unit(quantity, quantity, units), *(cell(v, 3) for v in row.values())]
                 for quantity, row in rows.items()
             ],
         )

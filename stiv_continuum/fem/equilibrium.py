@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from discrete_ref.arrays import Array
-from discrete_ref.coupled.rest import Elements, StrainSpread, coupled_rest
+from discrete_ref.coupled.rest import coupled_rest, spread_around
+from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.stationary import uniform_stress
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem import banded
@@ -21,7 +22,7 @@ def equilibrium(
     """The mean and covariance of lowest variance at the loading's start."""
     operators, control = space.operators, system.loading(0.0)
     size, thermal = operators.mass.size - 2, noise_length / system.beta
-    if thermal == 0 and system.plain:
+    if thermal == 0 and system.plain and not system.coupling:
         return control * space.grid.nodes, lambda rows: np.zeros((len(rows), size))
     hidden = HiddenWaves.on(space, system, coarse)
     if system.coupling:
@@ -54,14 +55,25 @@ def _coupled(
     control, elements = system.loading(0.0), elements_of(space, system)
     strain, spread = coupled_rest(system, control, elements, thermal, well, hidden.variance)
     mean = np.r_[space.integrate(strain)[:-1], system.boundary(control)[0]]
-    if spread is None:
-        return mean, lambda rows: np.zeros((len(rows), mean.size - 2))
     return mean, lambda rows: thermal * in_nodes(space, spread, rows)
+
+
+def resting_covariance(
+    space: IntervalSpace, system: SpringChain, noise_length: float, coarse: bool, mean: Array
+) -> RowSource:
+    """That of the equilibrium, or if a coupled `mean` has a wall in it, one that suits it."""
+    if not noise_length:
+        return lambda rows: np.zeros((len(rows), mean.size - 2))
+    if system.coupling and (
+        spread := spread_around(system, elements_of(space, system), space.strain(mean))
+    ):
+        return lambda rows: noise_length / system.beta * in_nodes(space, spread, rows)
+    return equilibrium(space, system, noise_length, coarse)[1]
 
 
 def in_nodes(space: IntervalSpace, spread: StrainSpread, rows: range) -> Array:
     """Those rows of a covariance of the strains, as one of the free nodes."""
-    count, nodes = spread.stretch.size, np.add(rows, 1)
+    count, nodes = spread.size, np.add(rows, 1)
     strains = np.zeros((space.operators.weights.size, len(rows)))
     strains[:count] = spread.times(space.integration_weights(nodes).T[:count])
     return space.integrate(strains)[1:-1].T

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -43,6 +43,17 @@ from stiv_continuum.stepping.control import StepControl
 PLAIN_SLACK, SLACK = 10.0, 3.0
 
 
+class Start(NamedTuple):
+    """μ and Σ at time 0, on one mesh."""
+
+    mean: Array
+    covariance: RowSource
+    on: "Callable[[IntervalSpace], Start] | None" = None
+    """The same on another mesh, unless they are known only on this one."""
+    profile: Callable[[float], float] | None = None
+    """μ at any x, if it is given as a function."""
+
+
 def widest_cell(system: SpringChain, degree: int, noise_length: float) -> float:
     """The widest that follows the wall of a coupled continuum."""
     return WIDEST_CELL * finest_feature(system, noise_length) * (degree + 1) / 2
@@ -61,7 +72,7 @@ class ContinuumSimulation(Simulation):
         end: float,
         space: IntervalSpace,
         noise_length: float,
-        start: tuple[Array, RowSource],
+        start: Start,
         comm: Any,
         options: Solver,
     ) -> None:
@@ -85,7 +96,7 @@ class ContinuumSimulation(Simulation):
         self._audit, self._least_rate = Audit(self.tolerances.variance), least_rate(scales, end)
         self._comm, self._most_ranks = comm, 1
         self._mount(space)
-        self._begin(*start)
+        self._begin(start.mean, start.covariance)
         if options.method == "assembled" and options.petsc:
             self.stepper.rehearse()
 
@@ -271,6 +282,7 @@ class ContinuumSimulation(Simulation):
             "rejected_steps": self.control.rejections,
             "diagnostics_seconds": self._diagnostics_seconds,
             "second_law_error": self._second_law.error,
+            "mesh_too_coarse": self._is_too_coarse(),
             "noise_length": self._noise_length,
             "variance_floor": self.tolerances.floor,
             "min_variance_before_floor": totals.least_variance,
@@ -282,6 +294,13 @@ class ContinuumSimulation(Simulation):
         totals, warnings = self.totals, []
         if not math.isnan(first := totals.first_negative):
             warnings += self._negative_stiffness_notes(first)
+        if self._is_too_coarse():
+            widest = self._widest_cell()
+            warnings.append(
+                "The mesh is too coarse for the wall, so the cells pin it and the force is too "
+                f"high. Cells of degree {self.space.degree} must be under {widest:.3g} wide where "
+                f"it passes: set mesh.cells to {math.ceil(1 / widest):,} or more."
+            )
         if not math.isnan(first := totals.first_floor):
             warnings.append(
                 f"The strain variance fell below the floor of {self.tolerances.floor:.3g} "
@@ -297,19 +316,27 @@ class ContinuumSimulation(Simulation):
         return warnings + self._second_law.warnings()
 
     def _negative_stiffness_notes(self, first: float) -> list[str]:
-        system, space = self.system, self.space
-        if not system.coupling:
+        if not self.system.coupling:
             return [negative_stiffness_warning(first, self._is_chain)]
-        widest = widest_cell(system, space.degree, self._noise_length)
-        if self._is_chain and (widest < 2 * self._noise_length or not self.coarse):
-            return coupled_stiffness_notes(system.divided(round(1 / self._noise_length)), first)
-        if self._switching_width() <= widest:
-            return []
-        return [
-            f"The mesh is too coarse for the wall, so the cells pin it and the force is too high. "
-            f"Cells of degree {space.degree} must be under {widest:.3g} wide where it passes: set "
-            f"mesh.cells to {math.ceil(1 / widest):,} or more."
-        ]
+        if self._cells_are_springs():
+            return coupled_stiffness_notes(
+                self.system.divided(round(1 / self._noise_length)), first
+            )
+        return []
+
+    def _cells_are_springs(self) -> bool:
+        """Whether that is so wherever a coupled wall passes."""
+        if not self._is_chain:
+            return False
+        return not self.coarse or self._widest_cell() < 2 * self._noise_length
+
+    def _widest_cell(self) -> float:
+        return widest_cell(self.system, self.space.degree, self._noise_length)
+
+    def _is_too_coarse(self) -> bool:
+        if not (self.system.coupling and self.system.bistable) or self._cells_are_springs():
+            return False
+        return bool(self._switching_width() > self._widest_cell())
 
     def _switching_width(self) -> float:
         """That of the widest cell which has changed phase or holds a wall."""

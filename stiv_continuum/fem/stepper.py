@@ -104,10 +104,19 @@ class Stepper:
         arrays = self.operators, self.material, self.stages, self.ledger, self.guard
         run = march.Run(*arrays, self.control.values)
         piece = max(int(formula.times.searchsorted(time)) - 1, 0)
-        square = covariance.square, covariance.old, covariance.new
-        fronts = tracker.tracks, tracker.log, tracker.dead_band, walls.arrays if walls else NO_WALLS
+        wall_arrays = walls.arrays if walls else NO_WALLS
+        fronts = march.Records(tracker.tracks, tracker.log, tracker.dead_band, wall_arrays)
         tracker.time, steps, verdict = march.march(
-            run, *square, *fronts, formula, piece, time, stop, count
+            run,
+            covariance.square,
+            covariance.old,
+            covariance.new,
+            fronts,
+            formula,
+            piece,
+            time,
+            stop,
+            count,
         )
         tracker.make_room()
         if walls:

@@ -42,6 +42,10 @@ class Model(ABC):
     """The key that refines it in space."""
     tolerance_key: str | None = None
     """The key that refines it in time."""
+    degree_key: str | None = None
+    """The key that sets the degree of its elements."""
+    max_step_key: str | None = None
+    """The key that bounds its time steps."""
     fixed_keys: tuple[str, ...] = ()
     """Its own keys that may not change on a resume."""
     distributed = False
@@ -108,10 +112,6 @@ class Model(ABC):
             raise InputError(
                 'with units = "spring", more cells make a longer chain, not a finer one: set '
                 "springs, or give the case in continuum units"
-            )
-        if case.mesh.cells is None:
-            raise InputError(
-                "--cells makes uniform meshes, but the case has its own: set mesh.cells"
             )
 
     def check_divisible(self, case: CaseTables) -> None:

@@ -3,11 +3,12 @@
 import contextlib
 import importlib
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from discrete_ref.arrays import Array, State
+from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from discrete_ref.coupled.wall import Wall
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
-    from stiv_continuum.fem.covariance import RowSource
+    from stiv_continuum.fem.simulation import Start
     from stiv_continuum.fem.space import IntervalSpace
 
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
@@ -37,6 +38,8 @@ FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no poin
 class Continuum(Model):
     name = "continuum"
     tolerance_key = "solver.tolerance"
+    degree_key = "mesh.degree"
+    max_step_key = "solver.max_step"
     fixed_keys = ("mesh.degree",)
     gaussian = True
     distributed = True
@@ -105,11 +108,15 @@ class Continuum(Model):
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
         from mpi4py import MPI
 
+        from stiv_continuum.fem.adaptive.cusps import with_rounded_cusps
         from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
         from stiv_continuum.fem.simulation import ContinuumSimulation
         from stiv_continuum.fem.space import Ends, IntervalSpace
 
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
+        adaptive = _is_coarse(problem) and case.mesh.adaptive and options.method == "tensor"
+        if adaptive:
+            system = with_rounded_cusps(system, problem.springs, problem.cells, problem.notes)
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
         ends = Ends(spring, links, _is_coarse(problem))
         base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling)
@@ -119,7 +126,6 @@ class Continuum(Model):
             options = options.model_copy(update={"variance_floor": floor})
         comm, end = MPI.COMM_SELF if team.size == 1 else team.comm, case.time.end
         if _is_coarse(problem):
-            adaptive = case.mesh.adaptive and options.method == "tensor"
             return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
         noise_length = _length(problem, case.bath.noise_length)
         return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
@@ -181,27 +187,40 @@ def _own_state(problem: Problem, space: "IntervalSpace") -> State | None:
 
 def _start(
     problem: Problem, system: "SpringChain", space: "IntervalSpace"
-) -> tuple["IntervalSpace", tuple[Array, "RowSource"]]:
+) -> tuple["IntervalSpace", "Start"]:
     """The mesh to start on, and μ and Σ there."""
-    from stiv_continuum.fem.equilibrium import equilibrium
+    from stiv_continuum.fem.simulation import Start
 
-    case, end = problem.case, system.boundary(system.loading(0.0))[0]
-    mean: Array | None
-    covariance: Array | None
+    initial = problem.case.initial
     if state := _own_state(problem, space):
-        mean, covariance = state["mean"][0, 1:-1], state["covariance"]
-        if mean.size + 2 != space.operators.mass.size or _edges_differ(problem, state):
+        mean, covariance = state["mean"][0].copy(), state["covariance"]
+        if mean.size != space.operators.mass.size or _edges_differ(problem, state):
             space = space.with_vertices(state["edges"] / problem.springs)
+        mean[-1] = system.boundary(system.loading(0.0))[0]
+        return space, Start(mean, lambda rows: covariance[rows.start : rows.stop])
+    start = _start_on(problem, system, space)
+    given = [getattr(initial, key, None) for key in ("mean", "covariance")]
+    if initial.kind == "result" or any(isinstance(each, str | list) for each in given):
+        return space, start  # values on the base mesh
+    return space, start._replace(on=partial(_start_on, problem, system), profile=given[0])
+
+
+def _start_on(problem: Problem, system: "SpringChain", space: "IntervalSpace") -> "Start":
+    """What is not given is taken from the equilibrium."""
+    from stiv_continuum.fem.equilibrium import equilibrium, resting_covariance
+    from stiv_continuum.fem.simulation import Start
+
+    case, control = problem.case, system.loading(0.0)
+    setting = getattr(case.initial, "noise_length", None)
+    noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
+    bath = space, system, noise_length, _is_coarse(problem)
+    free, covariance = given_state(problem, system, space.grid.nodes)
+    if free is not None:
+        mean = np.r_[0.0, free, system.boundary(control)[0]]
+    elif covariance is not None and system.plain:
+        mean = control * space.grid.nodes
     else:
-        mean, covariance = given_state(problem, system, space.grid.nodes)
-    if covariance is None or mean is None:
-        setting = getattr(case.initial, "noise_length", None)
-        noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
-        if covariance is not None and system.plain:
-            noise_length = 0.0  # only the mean is needed, and it is a straight line
-        well = getattr(case.initial, "well", 0)
-        rest, rows = equilibrium(space, system, noise_length, _is_coarse(problem), well)
-    return space, (
-        rest if mean is None else np.r_[0.0, mean, end],
-        rows if covariance is None else lambda block: covariance[block.start : block.stop],
-    )
+        mean, rows = equilibrium(*bath, getattr(case.initial, "well", 0))
+    if covariance is not None:
+        return Start(mean, lambda block: covariance[block.start : block.stop])
+    return Start(mean, rows if free is None else resting_covariance(*bath, mean))

@@ -50,7 +50,8 @@ def _missing_force_notes(fronts: Fronts, cause: str) -> list[str]:
     if not any(np.isnan(leg["driving_force"]) for leg in fronts.legs):
         return []
     return [
-        f"A leg has no driving force. A wide wall's is its own dissipation over its speed, and {cause}."
+        "A leg has no driving force. A wide wall's is its own dissipation over its speed, and "
+        f"{cause}."
     ]
 
 
@@ -59,9 +60,9 @@ def _pinning_notes(paths: list[WallPath], result: StoredResult) -> list[str]:
     if not false_loss > PINNED_BY_MESH * loss:
         return []
     return [
-        f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} to the "
-        "lost work, and raises the stress at the front. A slow pull needs a finer mesh than a fast "
-        "one: raise mesh.cells or mesh.degree."
+        f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} to "
+        "the viscous loss, and raises the stress at the front. A slow pull needs a finer mesh than "
+        "a fast one: raise mesh.cells or mesh.degree."
     ]
 
 

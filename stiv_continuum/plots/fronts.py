@@ -37,7 +37,13 @@ def draw_paths(axes: Any, table: Table, units: Units, legs: Sequence[dict[str, A
         axes.plot(rows["time"], rows["position"], ".-", ms=3, **style)
     for leg in legs:
         times = np.array([leg["start"], leg["end"]])
-        line = (leg["from"] + leg["to"]) / 2 + leg["velocity"] * (times - times.mean())
+        time, centre = table["time"], (leg["from"] + leg["to"]) / 2
+        own = (table["front"] == leg["front"]) & (time >= times[0]) & (time <= times[1])
+        if own.any():  # a snap at one end leaves the middle of the path off the line
+            centre = np.median(
+                table["position"][own] - leg["velocity"] * (time[own] - times.mean())
+            )
+        line = centre + leg["velocity"] * (times - times.mean())
         axes.plot(times, line, "k--", lw=1, label="a leg's slope" if leg is legs[0] else None)
     axes.set_ylim(0, 1)
     _finish(axes, table, "Paths of the fronts", "time", "x", units)

@@ -1,6 +1,5 @@
-"""The plots of `converge`, `sweep` and `compare`."""
+"""The plots of `sweep` and `compare`."""
 
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,57 +19,17 @@ from stiv_continuum.results.units import with_unit
 _LINES = ("-", "--", "-.", ":")
 
 
-def draw_convergence(report: dict[str, Any], path: Path) -> None:
-    """Each quantity against h, with its fit, and its limit at h = 0."""
-    kind = next(name for name in ("cells", "springs", "tolerances") if name in report)
-    given, quantities = np.array(report[kind], float), report["quantities"]
-    sizes = given if kind == "tolerances" else 1 / given
-    columns = min(4, len(quantities)) if len(quantities) % 3 else 3
-    with panels(path, -(-len(quantities) // columns), columns, size=(4.6, 3.9)) as axes:
-        for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
-            panel.set_title(label(name, report.get("unit_names")))
-            if all(value is None for value in quantity["values"]):
-                placard(panel, quantity["verdict"])
-                continue
-            _draw_series(panel, sizes, quantity)
-            names = [f"{v:g}" if kind == "tolerances" else f"1/{v:g}" for v in given]
-            # The square root spreads the sizes out, and makes order ½ a straight line.
-            panel.set_xscale("function", functions=(_signed_root, lambda x: x * np.abs(x)))
-            panel.set_xticks([0, *sizes], ["0", *names], fontsize=9, rotation=45)
-            panel.set_xlim(-0.002 * sizes[0], 1.1 * sizes[0])
-            panel.set_xlabel("tolerance" if kind == "tolerances" else f"$h$ = 1/{kind}")
-        for spare in axes[len(quantities) :]:
-            spare.remove()
-
-
-def _signed_root(x: Any) -> Any:
-    return np.sign(x) * np.sqrt(np.abs(x))
-
-
-def _draw_series(axes: Any, sizes: np.ndarray, quantity: dict[str, Any]) -> None:
-    limit, error, terms = quantity["extrapolated"], quantity["error"], quantity["terms"]
-    refusal = textwrap.fill(quantity["verdict"], 32) if limit is None else None
-    axes.plot(sizes, np.array(quantity["values"], float), "o", label=refusal)
-    if terms:
-        h = sizes[0] * np.linspace(0, 1, 100) ** 2
-        powers = ", ".join(f"$h^{{{power:.3g}}}$" for power, _ in terms)
-        axes.plot(h, limit + sum(c * h**p for p, c in terms), "k--", lw=1, label=f"fit: {powers}")
-    if limit is not None:
-        axes.errorbar(0, limit, error, fmt="C1s", capsize=4, label=f"{limit:.6g} ± {error:.2g}")
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(
-        fontsize=10, loc="upper center", bbox_to_anchor=(0.5, -0.36), ncols=2, columnspacing=1
-    )
-
-
 def draw_sweep(rows: list[dict[str, Any]], units: Units, path: Path) -> None:
-    """Front speed, peak force and work against the first key that was varied."""
+    """Front speed, peak force and work against the first key, and the kinetic relation."""
     key = next(iter(rows[0]))
     numeric = all(isinstance(row[key], int | float) for row in rows)
     rows = sorted(rows, key=lambda row: row[key]) if numeric else rows
     x: list[Any] = [row[key] if numeric else str(row[key]) for row in rows]
-    with panels(path, 1, 3) as axes:
-        for panel, name in zip(axes, ("front_speed", "peak_force", "work"), strict=True):
+    moving = [row for row in rows if row["main_velocity"] is not None]
+    with panels(path, 2 if moving else 1, 3) as axes:
+        if moving:
+            _draw_kinetic_relation(axes[3:], moving, units, "o-" if numeric else "o")
+        for panel, name in zip(axes, ("front_speed", "peak_force", "work"), strict=False):
             values = np.array([row[name] for row in rows], float)
             panel.set(xlabel=with_unit(key, key, units), ylabel=label(name, units))
             if name == "front_speed" and "leg_2_velocity" in rows[0]:
@@ -83,6 +42,23 @@ def draw_sweep(rows: list[dict[str, Any]], units: Units, path: Path) -> None:
                 continue
             if numeric and x[0] > 0 and x[-1] > 30 * x[0]:
                 panel.set_xscale("log")
+
+
+def _draw_kinetic_relation(axes: Any, rows: list[dict[str, Any]], units: Units, style: str) -> None:
+    """The forces on each run's main leg against its velocity."""
+    velocity, error = (
+        np.array([r[f"main_{k}"] for r in rows], float) for k in ("velocity", "error")
+    )
+    for panel, name in zip(axes, ("driving_force", "stress"), strict=False):
+        values = np.array([row[f"main_{name}"] for row in rows], float)
+        panel.set(xlabel=label("velocity", units), ylabel=label(name, units))
+        if np.isfinite(values).any():
+            panel.errorbar(velocity, values, xerr=error, fmt=style, elinewidth=1)
+        else:
+            placard(panel, "not measured")
+    axes[0].set_title("Kinetic relation of the main leg")
+    axes[1].set_title("Stress at that front")
+    axes[2].remove()
 
 
 def _draw_legs(axes: Any, x: list[Any], rows: list[dict[str, Any]], style: str) -> None:

@@ -4,16 +4,34 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from discrete_ref.arrays import Array
 from stiv_continuum.results.folder import FRONTS
 from stiv_continuum.results.series import write_series
 
 MINOR = 0.15  # a leg that covers less than this share of the longest is left out of headlines
+WIDE_WALL = 1.5  # springs
+FORCES = ("stress", "driving_force")
 
 
 def write_fronts(folder: Path, table: dict[str, Array]) -> None:
     """Replace the file."""
     write_series(folder / FRONTS, table | {"front": table["front"].astype(int)})
+
+
+def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
+    """An earlier release stored a leg without its FORCES: they are then the means of its rows."""
+    if "stress" in leg:
+        return leg
+    time = table["time"]
+    own = (table["front"] == leg["front"]) & (time >= leg["start"]) & (time <= leg["end"])
+    return leg | {name: float(np.mean(table[name][own])) if own.any() else None for name in FORCES}
+
+
+def longest_leg(legs: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """The main leg: the one that lasts longest."""
+    return max(legs, key=lambda leg: leg["end"] - leg["start"], default=None)
 
 
 def main_legs(legs: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

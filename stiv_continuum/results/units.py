@@ -30,7 +30,7 @@ FORMS = {name: form for form, names in _FORMS.items() for name in names.split()}
 
 def unit(name: str, units: Units) -> str:
     """That of a column, a field or a case's key; "" if none is known."""
-    name = re.sub(r"^.*\.|^(path|leg)_\d+_|_(error|rms)$", "", name)
+    name = re.sub(r"^.*\.|^(path|leg)_\d+_|^main_|_(error|rms)$", "", name)
     return FORMS.get(name, "").format(**units) if units else ""
 
 

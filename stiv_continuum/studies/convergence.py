@@ -11,18 +11,23 @@ import numpy as np
 
 from discrete_ref.errors import InputError, require_positive
 from stiv_continuum.api.case import Case
-from stiv_continuum.case.problem import Problem
+from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.results.errors import write_errors
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.running.start import checked_problem
+from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import require_same_cases, run_member
-from stiv_continuum.studies.quantities import Measured, analyse, measure
+from stiv_continuum.studies.meshes import finest_of, study_meshes
+from stiv_continuum.studies.quantities import Repeat, analyse, measure
+from stiv_continuum.studies.refinement import Member
 
-FILES = ("convergence.json", "convergence.png")
-TIGHTENING = 8  # halves the steps of a second-order method, and so leaves a quarter of its error
+REPORT, PLOT = "convergence.json", "convergence.png"
+ERRORS, ERRORS_PLOT = "errors.csv", "errors.png"
+FILES = REPORT, PLOT, ERRORS, ERRORS_PLOT
 
 
 def converge(
@@ -30,6 +35,7 @@ def converge(
     out: str | os.PathLike[str] | None = None,
     *,
     cells: Sequence[int] = (),
+    degrees: Sequence[int] = (),
     tolerances: Sequence[float] = (),
     springs: Sequence[int] = (),
     order: float | None = None,
@@ -39,24 +45,30 @@ def converge(
 ) -> dict[str, Any]:
     """Run `case` at each of `cells`, `tolerances` or `springs`; return convergence.json's contents.
 
-    The runs for `springs` are shared over the ranks. Otherwise all ranks take each run together.
+    A series of `cells` is repeated with shorter time steps if its own spoil an order. Under MPI,
+    all ranks take a large mesh together, and share out the small ones and the runs for `springs`.
 
     Args:
+        degrees: of the elements; each gets a series of `cells`.
         order: a known order, to use in the extrapolation instead of the observed one.
         overwrite: run again what `out` already holds, instead of keeping it.
         announce: called with the name of each run as it starts, on the first rank that runs it.
     """
     team, folder = Team.world(), Path(out) if out is not None else None
-    given = {"cells": cells, "tolerances": tolerances, "springs": springs}
-    kind, *others = [name for name, values in given.items() if len(values)] or ["cells"]
-    series = sorted(set[float](given[kind]), reverse=kind == "tolerances")
-    if others or len(series) < 2:
-        raise InputError(
-            "give two or more different values for either --cells or --tolerances or --springs"
-        )
+    kind, series = _one_series({"cells": cells, "tolerances": tolerances, "springs": springs})
+    degrees = sorted(set(np.array(degrees).tolist()))
+    if degrees and kind != "cells":
+        raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
-    cases = _tolerance_series(case, series) if len(tolerances) else _series(case, kind, series)
+    if kind == "cells":
+        meshes = refinement.mesh_series(case, series, degrees)
+        members = [*meshes.values(), *map(refinement.time_check, finest_of(meshes).values())]
+    elif kind == "springs":
+        members = refinement.spring_series(case, series)
+        members.append(refinement.time_check(members[-1]))
+    else:
+        members = refinement.tolerance_series(case, series)
 
     @functools.cache
     def outdate() -> None:
@@ -64,27 +76,32 @@ def converge(
         if folder:
             remove(folder, FILES)
 
-    def run_one(crew: Team, name: str) -> Measured:
+    def solve(member: Member, crew: Team) -> Result:
         if announce and crew.rank == 0:
-            announce(name)
-        place = folder and folder / name
-        return measure(run_member(crew, cases[name], place, overwrite, lambda _: outdate()))
+            announce(member.name)
+        if folder and not overwrite:  # the runs of a later round were not known at the start
+            crew.on_root(lambda: require_same_cases(dict([member]), folder))
+        place = folder and folder / member.name
+        return run_member(crew, member.case, place, overwrite, lambda _: outdate())
 
     with team.guard(), contextlib.ExitStack() as stack:
-        for member in cases.values():
-            checked_problem(member, team)
+        for member in members:
+            checked_problem(member.case, team)
         if folder:
             stack.enter_context(signals.deferred())
-            team.on_root(lambda: _prepare(stack, folder, cases, overwrite))
-        if kind == "springs":
-            MODELS[case.model].load_libraries()
+            team.on_root(lambda: _prepare(stack, folder, dict(members), overwrite))
+        report = {"format_version": FORMAT_VERSION, kind: series, "fixed_order": order}
+        MODELS[case.model].load_libraries()
+        if kind == "cells":
+            report |= study_meshes(team, meshes, solve, order)
+        elif kind == "springs":
             costs = [*series, 2 * series[-1]]
-            measured = team.share(lambda name: run_one(Team(), name), list(cases), costs)
+            *runs, check = team.share(lambda member: measure(solve(member, Team())), members, costs)
+            repeat = Repeat.with_half_the_steps(check)
+            report["quantities"] = analyse(1 / np.array(series), runs, order, repeat)
         else:
-            measured = [run_one(team, name) for name in cases]
-        sizes = np.array(series, float) ** (1 if kind == "tolerances" else -1)
-        report = {"format_version": FORMAT_VERSION, kind: np.array(series).tolist()}
-        report |= {"fixed_order": order, "quantities": analyse(sizes, measured, order)}
+            runs = [measure(solve(member, team)) for member in members]
+            report["quantities"] = analyse(np.array(series), runs, order)
         if case.unit_names:
             report["unit_names"] = case.named_units
         if folder:
@@ -92,33 +109,15 @@ def converge(
     return report
 
 
-def _tolerance_key(case: Case) -> str:
-    if key := MODELS[case.model].step_key(case):
-        return key
-    reason = "has sampling noise" if MODELS[case.model].sampled else "is exact"
-    raise InputError(f'model = "{case.model}" {reason}, and no order to find: use stiv sweep')
-
-
-def _series(case: Case, kind: str, counts: Sequence[float]) -> dict[str, Case]:
-    """A case per count of cells or springs, and then the last again with half its time steps."""
-    model = MODELS[case.model]
-    (model.check_refinable if kind == "cells" else model.check_divisible)(case)
-    key = model.cells_key if kind == "cells" else "springs"
-    cases = {f"{kind}-{count}": case.replace({key: count}) for count in counts}
-    table, name = (control := _tolerance_key(case)).split(".")
-    tighter = getattr(getattr(case, table), name) / (TIGHTENING if name == "tolerance" else 2)
-    # Output times and max_step bound the steps too.
-    longest = min(case.solver.max_step or np.inf, np.diff(Problem(case).times).max())
-    changes = {key: counts[-1], control: tighter, "solver.max_step": longest / 2}
-    return cases | {f"{kind}-{counts[-1]}-time-check": case.replace(changes)}
-
-
-def _tolerance_series(case: Case, tolerances: Sequence[float]) -> dict[str, Case]:
-    """With a single output time, so that the tolerance alone sets the steps."""
-    fixed: dict[str, Any] = {"time.outputs": 1, "time.snapshots": 1}
-    fixed |= dict.fromkeys(["solver.fixed_step", "density.fixed_step"])
-    key = _tolerance_key(case.replace(fixed))
-    return {f"tolerance-{value:g}": case.replace(fixed | {key: value}) for value in tolerances}
+def _one_series(given: dict[str, Sequence[Any]]) -> tuple[str, list[Any]]:
+    """The one that was given, from coarse to fine."""
+    kind, *others = [name for name, values in given.items() if len(values)] or ["cells"]
+    series = sorted(set(np.array(given[kind]).tolist()), reverse=kind == "tolerances")
+    if others or len(series) < 2:
+        raise InputError(
+            "give two or more different values for either --cells or --tolerances or --springs"
+        )
+    return kind, series
 
 
 def _prepare(
@@ -128,14 +127,18 @@ def _prepare(
     if not overwrite:
         require_same_cases(cases, folder)
     shares_runs = any((folder / name).exists() for name in cases)
-    if (folder / FILES[0]).exists() and not (overwrite or shares_runs):
+    if (folder / REPORT).exists() and not (overwrite or shares_runs):
         raise InputError(f"{folder} holds another study: use --overwrite or another --out")
 
 
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
     remove(folder, FILES)
-    write_json(folder / FILES[0], report)
+    if "errors" in report:
+        write_errors(folder / ERRORS, report["errors"])
+    write_json(folder / REPORT, report)
     if plot:
-        from stiv_continuum.plots.studies import draw_convergence
+        from stiv_continuum.plots.convergence import draw_convergence, draw_errors
 
-        draw_convergence(report, folder / FILES[1])
+        draw_convergence(report, folder / PLOT)
+        if "errors" in report:
+            draw_errors(report["errors"], report.get("unit_names", {}), folder / ERRORS_PLOT)

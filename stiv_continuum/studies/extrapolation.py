@@ -1,5 +1,6 @@
 """The observed order of a series, and its limit."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,22 @@ TIME_ERROR = "the time error is not below the mesh error: lower the tolerance"
 # Two terms of opposite signs can make a series stand still far from its limit. The next term is
 # then the error. In the survey of benchmarks/error_bars.py it stays under this share of them.
 NEXT_TERM = 0.1
+# Values that agree to this share need no trend. Shorter steps could give one in place of a time
+# error, so there they must agree more closely.
+STEADY, STEADY_IN_TIME = 1e-4, 1e-6
+ABOVE = 0.5  # by which an observed order may exceed the method's, from its next term
+
+
+class TimeError(NamedTuple):
+    """Of a series. Runs that take the same steps share most of it."""
+
+    value: float
+    """Of the finest value."""
+    change: float
+    """Of its difference from the one before."""
+
+
+NO_TIME_ERROR = TimeError(0.0, 0.0)
 
 
 class Extrapolation(NamedTuple):
@@ -93,17 +110,21 @@ def _settled(values: Array, noise: float) -> Extrapolation | None:
 
 
 def extrapolate(
-    sizes: Array, values: Array, order: float | None = None, noise: float = 0.0
+    sizes: Array,
+    values: Array,
+    order: float | None = None,
+    noise: TimeError = NO_TIME_ERROR,
+    highest: float = math.inf,
 ) -> Extrapolation:
-    """Fit one power to a series, from coarse to fine. `noise` is the finest value's time error.
+    """Fit one power to a series, from coarse to fine. `highest` is the method's own order.
 
     The error estimate adds the residual and the noise to twice the most that the limit moves when
     the coarsest or the finest value is left out, or a fixed order is set free. With too few values
     for that, it takes the whole distance from the finest value to the limit.
     """
-    if verdict := _settled(values, noise):
+    if verdict := _settled(values, noise.value):
         return verdict
-    if noise > 0.5 * abs(values[-1] - values[-2]):
+    if noise.change > 0.5 * abs(values[-1] - values[-2]):
         return Extrapolation(TIME_ERROR)
     unknowns = 3 if order is None else 2
     if values.size < unknowns:
@@ -112,31 +133,64 @@ def extrapolate(
         return Extrapolation(fault)
     fit = _fit(sizes, values, order)
     free = _fit(sizes, values, None) if values.size > 2 else fit
+    observed = free.terms[0][0]
+    if order is None and observed > highest + ABOVE:
+        return Extrapolation(
+            f"not asymptotic: the order {observed:.1f} is above the method's own, {highest:g}"
+        )
     others = [values[-1]]
     if values.size > unknowns:
         others = [_fit(sizes[part], values[part], order).limit for part in ALL_BUT_ONE]
     spread = max(abs(other - fit.limit) for other in [*others, free.limit])
     if spread > np.ptp(values) and values.size > unknowns:
         return Extrapolation("not asymptotic: the limit depends on which runs are used")
-    error = SAFETY * spread + fit.residual + fit.gain * noise
+    error = SAFETY * spread + fit.residual + fit.gain * noise.value
     error += NEXT_TERM * abs(fit.limit - values[-1]) / 2  # close sizes hide the bias from `spread`
-    return Extrapolation("asymptotic", free.terms[0][0], fit.limit, error, fit.terms)
+    if order is None and observed > highest:  # what the method's own order would still add
+        error = max(error, abs(values[-1] - values[-2]) / ((sizes[-2] / sizes[-1]) ** highest - 1))
+    return Extrapolation("asymptotic", observed, fit.limit, error, fit.terms)
+
+
+def extrapolate_finest(
+    sizes: Array, values: Array, order: float | None, noise: TimeError, highest: float
+) -> Extrapolation:
+    """`extrapolate`, or failing that without the coarsest runs, which may be before the trend.
+
+    If the three finest values then show no trend but agree to STEADY, the limit is among them.
+    """
+    whole = extrapolate(sizes, values, order, noise, highest)
+    if whole.extrapolated is not None or values.size < 3:
+        return whole
+    for first in range(1, values.size - 2):
+        part = extrapolate(sizes[first:], values[first:], order, noise, highest)
+        # Three values always fit some power, so only the method's own is believed.
+        if part.order is not None and abs(part.order - highest) <= ABOVE:
+            return part
+    error = float(np.ptp(values[-3:])) + noise.value
+    steady = STEADY_IN_TIME if whole.verdict == TIME_ERROR else STEADY
+    if error <= steady * abs(values[-1]) and sizes[-3] >= 2 * sizes[-1]:
+        return Extrapolation("unchanged", None, float(values[-1]), error)
+    return whole
 
 
 def extrapolate_known(
-    sizes: Array, values: Array, powers: Sequence[float], noise: float = 0.0, jitter: float = 0.0
+    sizes: Array,
+    values: Array,
+    powers: Sequence[float],
+    noise: TimeError = NO_TIME_ERROR,
+    jitter: float = 0.0,
 ) -> Extrapolation:
     """Fit two `powers` that the theory gives. The gap to a single free power counts as error.
 
     Args:
         jitter: how far the finest value may lie from the smooth trend, as the springs are whole.
     """
-    if verdict := _settled(values, noise):
+    if verdict := _settled(values, noise.value):
         return verdict
     if values.size < 3:
         return Extrapolation("too few runs: give three, or fix the order")
     # Springs that snap can leave the two finest values close together by chance.
-    if noise > 0.5 * (np.ptp(values) if min(powers) < 1 else abs(values[-1] - values[-2])):
+    if noise.change > 0.5 * (np.ptp(values) if min(powers) < 1 else abs(values[-1] - values[-2])):
         return Extrapolation(TIME_ERROR)
     fit, order = _fit_powers(sizes, values, powers), None
     shifts = [0.0]
@@ -150,5 +204,5 @@ def extrapolate_known(
         order, rival = single.terms[0][0], min(abs(single.limit - fit.limit), reach)
     unchecked = 1 if values.size > 3 else SAFETY  # three values always fit
     error = max(SAFETY * max(shifts), rival) + unchecked * NEXT_TERM * reach
-    error += fit.gain * (fit.residual + noise + jitter)
+    error += fit.gain * (fit.residual + noise.value + jitter)
     return Extrapolation("asymptotic", order, fit.limit, error, fit.terms)

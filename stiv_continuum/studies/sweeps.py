@@ -18,11 +18,12 @@ from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
-from stiv_continuum.results.fronts import main_legs
+from stiv_continuum.results.fronts import longest_leg, main_legs
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
+OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force")
 
 
 def sweep(
@@ -76,6 +77,7 @@ def sweep(
             | dict.fromkeys([*FIGURES, "status"])
             | {"folder": name, "format_version": FORMAT_VERSION}
             | legs
+            | dict.fromkeys(f"main_{name}" for name in OF_MAIN_LEG)
             | found
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
@@ -119,6 +121,8 @@ def _figures(result: Result) -> dict[str, Any]:
     figures = final | counted | {"peak_force": float(result["force"].max())}
     for number, leg in enumerate(main_legs(result.front_legs), 1):
         figures |= {f"leg_{number}_{name}": leg[name] for name in ("velocity", "error")}
+    if main := longest_leg(result.front_legs):
+        figures |= {f"main_{name}": main[name] for name in OF_MAIN_LEG}
     return figures | {"status": result.status}
 
 

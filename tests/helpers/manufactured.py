@@ -7,7 +7,7 @@ from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.assembled.forms import fem, tensor_square
 from stiv_continuum.fem.assembled.support import compiling, nearest
-from stiv_continuum.fem.simulation import ContinuumSimulation
+from stiv_continuum.fem.simulation import ContinuumSimulation, Start
 from stiv_continuum.fem.space import MPI, shape_functions
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
@@ -108,7 +108,7 @@ class Manufactured(ContinuumSimulation):
         potential, x = Polynomial([0, 0, 0.5, 0, 0.25]), space.grid.nodes
         bath, (mean, covariance) = {"drag": DRAG, "beta": 1}, solution(space)
         system = SpringChain(potential, Ramp(0.2, 1), springs=1, coupling=space.coupling, **bath)
-        start = mean(x, 0), lambda rows: covariance(x[1:-1, None], x[1:-1], 0)[rows]
+        start = Start(mean(x, 0), lambda rows: covariance(x[1:-1, None], x[1:-1], 0)[rows])
         self.sources = Sources(space)
         super().__init__(system, end, space, 0.0, start, MPI.COMM_SELF, Solver(fixed_step=step))
 

@@ -8,6 +8,7 @@ A wide wall needs no single springs. Its finest cells hold a "grain" of several,
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,7 @@ from stiv_continuum.fem.guard import COARSE, OFF, SENTRY, Guard
 
 SPLIT, MERGE = 1.5, 2.0  # a cell needs this many widths of room to stay whole, and to be formed
 UNSTABLE = -1
-
-
+MOST_SAMPLES = 1 << 15  # of a user's function, which take a tenth of a second
 GRAINS_IN_A_WALL = 3  # to its finest feature, at least
 
 
@@ -74,6 +74,18 @@ class Branches:
         near = np.convolve(coarse, np.ones(2 * reach + 1))[reach:-reach] > 0
         duty = np.where(coarse, COARSE, np.where(near & adaptive, SENTRY, OFF))
         return Guard(duty, bounds, self._margin, float(adaptive)), branch
+
+    def seeds_in(
+        self, profile: Callable[[float], float], system: SpringChain, springs: int, fine: Fineness
+    ) -> Array:
+        """Where a mean that is a function of x changes its branch, which a base cell could hide."""
+        count = min(springs // fine.grain, MOST_SAMPLES)
+        edges = np.rint(np.linspace(0, springs, count + 1))
+        x = edges / springs
+        strain = np.diff(np.vectorize(profile, otypes=[float])(x)) / np.diff(x)
+        kinds = system.type_at((x[1:] + x[:-1]) / 2)
+        branch = self.guard(kinds, strain, np.ones(count, bool), adaptive=True)[1]
+        return edges[1:-1][(np.diff(branch) != 0) & (np.diff(kinds) == 0)]
 
 
 def seeds_of(edges: Array, branch: np.ndarray, room: Array, grain: int) -> Array:

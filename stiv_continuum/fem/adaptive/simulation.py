@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, State
-from discrete_ref.coupled.rest import StrainSpread
+from discrete_ref.coupled.spread import StrainSpread
 from discrete_ref.errors import RunError
 from discrete_ref.fronts.speed import spring_crossings
 from discrete_ref.fronts.tracker import FrontTracker
@@ -17,15 +17,16 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
-from stiv_continuum.fem.covariance import RowSource
+from stiv_continuum.fem.arrays import new_totals
 from stiv_continuum.fem.diagnostics import Diagnosis
 from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
-from stiv_continuum.fem.simulation import ContinuumSimulation, widest_cell
+from stiv_continuum.fem.simulation import ContinuumSimulation, Start, widest_cell
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.machine.memory import available_memory
 
 REMESH_ARRAYS = 10  # of the size of Σ
+MOST_ROUNDS = 64  # of planning one mesh, each of which may halve a cell
 
 
 class CoarseSimulation(ContinuumSimulation):
@@ -43,7 +44,7 @@ class CoarseSimulation(ContinuumSimulation):
         end: float,
         base: IntervalSpace,
         start_space: IntervalSpace,
-        start: tuple[Array, RowSource],
+        start: Start,
         comm: Any,
         options: Solver,
         adaptive: bool,
@@ -64,11 +65,48 @@ class CoarseSimulation(ContinuumSimulation):
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
         self._new_edges = np.empty(self.springs + 1, int)
         self.most_cells, self.remeshes = start_space.widths.size, 0
-        if self._branches.switch and (self._room()[0] == 0)[self._coarse].any():
+        if self._branches.switch:
+            self._fit_mesh(start)
+
+    def _fit_mesh(self, start: Start) -> None:
+        """Refine around the walls and the unstable springs that the chain starts with."""
+        room, branch = self._room()
+        unstable = (room == 0)[self._coarse].any()
+        if not self._adaptive:
+            if unstable:
+                raise RunError(self._refusal())
+            return
+        seeds = np.empty(0)
+        if start.profile:
+            seeds = self._branches.seeds_in(start.profile, self.system, self.springs, self._fine)
+        kinds, coarse = self.material.kinds[: branch.size], self._coarse
+        walls = (np.diff(branch) != 0) & (coarse[1:] | coarse[:-1])
+        if not self.system.coupling:  # only a coupling makes a wall between two types
+            walls &= np.diff(kinds) == 0
+        if not (unstable or walls.any() or seeds.size):
+            return
+        if start.on is None:
             self._answer_alarm()
+            mean, sigma = self.stepper.stages.mean[0].copy(), self.covariance.whole()
+            self._begin_again(self.space, Start(mean, lambda rows: sigma[rows.start : rows.stop]))
+            return
+        for _ in range(MOST_ROUNDS):
+            if (edges := self._better_edges(seeds)) is None:
+                return
+            space = self.space.with_vertices(edges / self.springs)
+            self._begin_again(space, start.on(space))
+        self._room()
+
+    def _begin_again(self, space: IntervalSpace, start: Start) -> None:
+        """From time 0, with nothing booked for the change of mesh."""
+        self.totals = new_totals()
+        self._move_to(space)
+        self._begin(start.mean, start.covariance)
+        self.most_cells, self.remeshes = space.widths.size, 1
+        self._room()
 
     def _switching_width(self) -> float:
-        return 0.0 if self._branches.switch else super()._switching_width()
+        return 0.0 if self._branches.switch and self._adaptive else super()._switching_width()
 
     def _vertex_edges(self, space: IntervalSpace) -> np.ndarray:
         return np.rint(space.vertices / space.ends.spring).astype(int)
@@ -98,25 +136,29 @@ class CoarseSimulation(ContinuumSimulation):
     def _answer_alarm(self) -> None:
         if not self._adaptive:
             raise RunError(self._refusal())
-        for _ in range(64):
-            (room, branch), old = self._room(), point_edges(self.space)
-            chain = old[: room.size + 1]
-            arguments = (
-                chain,
-                room,
-                plan.seeds_of(chain, branch, room, self._fine.grain),
-                np.empty(64, int),
-            )
-            edges = self._new_edges[
-                : plan.choose_edges(self._fine, self._base_edges, *arguments, self._new_edges)
-            ]
-            if self.space.degree == 1 and np.array_equal(edges, chain):
+        for _ in range(MOST_ROUNDS):
+            if (edges := self._better_edges(np.empty(0))) is None:
                 return
-            self._require_memory(edges.size)
-            self._remesh(old, np.concatenate([edges, old[chain.size :]]))
-            room, branch = self._room()
-            if not (room < 1.2 * np.diff(edges))[self._coarse].any():
+            old = point_edges(self.space)
+            self._remesh(old, np.concatenate([edges, old[self.space.grid.points.size + 1 :]]))
+            if not (self._room()[0] < 1.2 * np.diff(edges))[self._coarse].any():
                 return
+
+    def _better_edges(self, more_seeds: Array) -> np.ndarray | None:
+        """Those of the mesh that suits the state, or None if it is the present one."""
+        room, branch = self._room()
+        chain = point_edges(self.space)[: room.size + 1]
+        seeds = plan.seeds_of(chain, branch, room, self._fine.grain)
+        if more_seeds.size:
+            seeds = np.union1d(seeds, more_seeds)
+        stack, out = np.empty(64, int), self._new_edges
+        edges = out[
+            : plan.choose_edges(self._fine, self._base_edges, chain, room, seeds, stack, out)
+        ]
+        if self.space.degree == 1 and np.array_equal(edges, chain):
+            return None
+        self._require_memory(edges.size)
+        return edges
 
     def _refusal(self) -> str:
         room = np.where(self._coarse, self._room()[0], np.inf)

@@ -34,6 +34,15 @@ class Run(NamedTuple):
     control: Array
 
 
+class Records(NamedTuple):
+    """Where the fronts are followed."""
+
+    tracks: Tracks
+    log: SwitchLog
+    dead_band: float
+    walls: Walls
+
+
 @inlined
 def _load(loading: Formula, piece: int, time: float) -> float:
     while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
@@ -48,10 +57,7 @@ def march(
     square: Square,
     old: Array,
     new: Array,
-    tracks: Tracks,
-    log: SwitchLog,
-    dead_band: float,
-    walls: Walls,
+    fronts: Records,
     loading: Formula,
     piece: int,
     time: float,
@@ -63,6 +69,7 @@ def march(
     The loading has no kink before `stop`, and `piece` of it starts no later than `time`.
     """
     operators, material, s, ledger, guard, control = run
+    tracks, log, dead_band, walls = fronts
     steps, allowed = 0, control[ALLOWED]
     while steps < count and time < stop and not (is_full(log) or log_is_full(walls)):
         while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
