@@ -5,6 +5,7 @@ then the variance follows their stiffness. So the search cannot end in an unstab
 have fewer neighbours and so more variance, which makes no such state quite uniform.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from discrete_ref.potentials.stack import mixed_derivatives
 from discrete_ref.stationary import first_guess, require_well
 from discrete_ref.system import SpringChain
 
-MOST_STEPS = 1500  # of one search, which then takes a second or two
+MOST_STEPS = 3000  # of one search, which then takes two or three seconds
 LONGEST_STRIDE = 0.1  # of the distance between the wells, so that no barrier is stepped over
 SETTLED = 1e-10
 SOFTEST = 0.1  # of a well's stiffness: what stands in for that of a wall which is not at rest
@@ -103,29 +104,29 @@ class _Search:
     def descend(self, strain: Array, uniform: bool) -> Rest | None:
         """None if it does not settle, or if it should stay `uniform` and splits into phases."""
         strain, stiffness = self._with_length(strain), self._stiffest
-        spread, share, last_miss = self._spread(stiffness), 1.0, np.inf
-        variance = self._variance(stiffness, spread)
+        spread, shares, last_lag = self._spread(stiffness), np.ones(strain.size), 0 * strain
+        variance, sizes = self._variance(stiffness, spread), np.nan_to_num(self._widths, posinf=0)
         for _ in range(MOST_STEPS):
-            derivatives = mixed_derivatives(self._system.laws, self.kinds, strain, variance)
-            found, (curvature, stable) = derivatives[2], self._curvature(derivatives[2])
-            gradient = self.weights * derivatives[1] + self._bonds @ (strain - strain[0])
+            _, stress, found, _, _ = mixed_derivatives(
+                self._system.laws, self.kinds, strain, variance
+            )
+            gradient = self.weights * stress + self._bonds @ (strain - strain[0])
             tension = self._control if self._held else gradient[-1] / self.weights[-1]
             gradient -= tension * self.weights
+            curvature, stable = self._curvature(found)
             change = -curvature.times(gradient[:, None])[:, 0]
-            scale = np.sqrt(variance) + np.abs(strain).max() + np.nan_to_num(self._widths, posinf=0)
-            at_rest = bool((np.abs(change) <= SETTLED * scale).all())
-            miss = np.abs(
-                (found - stiffness) / np.maximum(np.abs(found), 0.01 * self._stiffest)
-            ).max()
-            if at_rest and (miss < SETTLED or not self._thermal):
+            lag = found - stiffness if self._thermal else last_lag
+            still = np.abs(change) <= SETTLED * (np.sqrt(variance) + np.abs(strain).max() + sizes)
+            if still.all() and (np.abs(lag) <= SETTLED * self._stiffest).all():
                 return Rest(strain, curvature) if stable else None
             strain = strain + self._downhill(strain, variance, tension, gradient, change)
             if uniform and np.ptp(strain) > self._widths[0] / 2:
                 return None
             if self._thermal:
-                share = max(share / 2, LEAST_SHARE) if miss > last_miss else min(1.2 * share, 1.0)
-                stiffness, spread = self._softened(stiffness, share * (found - stiffness))
-                variance, last_miss = self._variance(stiffness, spread), miss
+                overshot = lag * last_lag < 0
+                shares = np.clip(np.where(overshot, 0.6, 1.2) * shares, LEAST_SHARE, 1.0)
+                stiffness, spread = self._softened(stiffness, spread, shares * lag)
+                variance, last_lag = self._variance(stiffness, spread), lag
         return None
 
     def wall_guess(self) -> Array:
@@ -165,19 +166,16 @@ class _Search:
             except LinAlgError:
                 extra = 10 * extra or 1e-4
 
-    def _softened(self, stiffness: Array, change: Array) -> tuple[Array, StrainSpread]:
-        """As much of `change` as leaves the Hessian definite."""
-        for halvings in range(8):
-            try:
-                tried = stiffness + change / 2**halvings
-                spread = self._spread(tried)
-            except LinAlgError:
-                continue
-            if not halvings:
-                return tried, spread
-            tried = (stiffness + tried) / 2  # well clear of the edge, where the variance is endless
-            return tried, self._spread(tried)
-        return stiffness, self._spread(stiffness)
+    def _softened(
+        self, stiffness: Array, spread: StrainSpread, change: Array
+    ) -> tuple[Array, StrainSpread]:
+        """As much of `change` as leaves the Hessian definite, with room to spare."""
+        for share in (1.0, 0.25, 0.05, 0.01):
+            with contextlib.suppress(LinAlgError):
+                if share < 1:  # at the edge the variance is endless
+                    self._spread(stiffness + 2 * share * change)
+                return stiffness + share * change, self._spread(stiffness + share * change)
+        return stiffness, spread
 
     def _downhill(
         self, strain: Array, variance: Array, tension: float, gradient: Array, change: Array

@@ -6,7 +6,9 @@ the rest of the chain takes up the change. H itself is then singular or indefini
 places are pinned by extra springs, and those are taken out again by Woodbury's formula.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded, solve_triangular
@@ -14,16 +16,26 @@ from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded, solve_tria
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
 
-MOST_PINS = 8  # H has one negative eigenvalue at most, and few others near zero
+MOST_PINS = 16  # H has one negative eigenvalue at most, and few others near zero
 
 
-class Elements(NamedTuple):
+@dataclass(frozen=True)
+class Elements:
     """The points of a chain and then its links."""
 
     kinds: np.ndarray
     weights: Array
     bonds: Any
     """B, sparse."""
+
+    @cached_property
+    def band(self) -> Array:
+        """B in LAPACK's lower form."""
+        entries, count = self.bonds.tocoo(), self.kinds.size
+        band = np.zeros((1 + int((entries.row - entries.col).max(initial=0)), count))
+        for k in range(len(band)):
+            band[k, : count - k] = self.bonds.diagonal(-k)
+        return band
 
 
 @kernel
@@ -40,10 +52,11 @@ def _inverse_band(root: Array, out: Array) -> None:
 
 
 def _softest_places(softness: Array) -> np.ndarray:
-    """The middle of each stretch where `softness` is positive, for those that have most of it."""
-    stretches = np.flatnonzero(np.diff(np.r_[False, softness > 0, False])).reshape(-1, 2)
-    totals = np.diff(np.r_[0.0, np.cumsum(softness)][stretches], axis=1).ravel()
-    return stretches[np.argsort(-totals)[:MOST_PINS]].sum(axis=1) // 2
+    """Points that share out the positive part of `softness` equally."""
+    total = np.cumsum(np.maximum(softness, 0.0))
+    if not total[-1]:
+        return np.zeros(0, int)
+    return np.unique(total.searchsorted(total[-1] * (np.arange(MOST_PINS) + 0.5) / MOST_PINS))
 
 
 class StrainSpread:
@@ -55,10 +68,8 @@ class StrainSpread:
 
     def __init__(self, elements: Elements, stiffness: Array, held: bool) -> None:
         self.size = count = elements.kinds.size - held
-        self._weights, self._held, bonds = elements.weights[:count], held, elements.bonds.tocoo()
-        band = np.zeros((1 + int((bonds.row - bonds.col).max(initial=0)), count))
-        for k in range(len(band)):
-            band[k, : count - k] = elements.bonds.diagonal(-k)[: count - k]
+        self._weights, self._held = elements.weights[:count], held
+        band = elements.band[:, :count].copy()
         springs = self._weights * stiffness[:count]
         pins = np.zeros(0, int) if held else _softest_places(-springs)
         strengths = band[0, pins] + 2 * np.abs(springs[pins])

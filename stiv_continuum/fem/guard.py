@@ -36,10 +36,20 @@ class Guard(NamedTuple):
 
 
 @inlined
-def _slopes(operators: Operators, velocity: Array, drag: float, q: int) -> tuple[float, float]:
-    """How steeply the stress rises, and falls, away from a point: ∂m/∂x = ημ′."""
-    first = q - q % len(operators.taps)
+def _slopes(
+    operators: Operators, stress: Array, velocity: Array, drag: float, q: int
+) -> tuple[float, float]:
+    """How steeply the stress rises, and falls, away from a point: ∂m/∂x = ημ′.
+
+    A coupling adds its own pull to ημ′, which is wild after a remesh. There m is smooth, and its
+    slope is taken from the neighbours.
+    """
+    first, weights = q - q % len(operators.taps), operators.weights
     left, right = drag * velocity[first], drag * velocity[first + len(operators.taps)]
+    if len(operators.hessian_taps) > len(operators.taps):
+        before, after = max(q - 1, 0), min(q + 1, operators.chain_points - 1)
+        left = 2 * (stress[q] - stress[before]) / (weights[q] + weights[before])
+        right = 2 * (stress[after] - stress[q]) / (weights[q] + weights[after])
     return max(right, -left, 1e-300), max(-right, left, 1e-300)
 
 
@@ -55,7 +65,7 @@ def find_room(
     """From ε, m and μ′: how far from each point the stress stays within its branch."""
     strain, stress, velocity = state
     for q in range(out.size):
-        up, down = _slopes(operators, velocity, drag, q)
+        up, down = _slopes(operators, stress, velocity, drag, q)
         above, below = guard.bounds[q, TOP] - stress[q], stress[q] - guard.bounds[q, BOTTOM]
         out[q] = 0.0 if _near_end(guard, strain[q], q) else min(above / up, below / down, 1e9)
 
@@ -80,7 +90,10 @@ def raises_alarm(
         if guard.duty[q] != OFF and _near_end(guard, s.strain[2, q], q):
             return True
         if guard.duty[q] == COARSE:
-            (up, down), stress = _slopes(operators, velocity, drag, q), s.local.stress[q]
+            (up, down), stress = (
+                _slopes(operators, s.local.stress, velocity, drag, q),
+                s.local.stress[q],
+            )
             reach = guard.caution * operators.weights[q]
             above, below = guard.bounds[q, TOP] - stress, stress - guard.bounds[q, BOTTOM]
             if reach and (above < reach * up or below < reach * down):

@@ -108,7 +108,7 @@ class Continuum(Model):
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
         from mpi4py import MPI
 
-        from stiv_continuum.fem.adaptive.cusps import with_rounded_cusps
+        from stiv_continuum.fem.adaptive.cusps import with_blunt_cusps
         from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
         from stiv_continuum.fem.simulation import ContinuumSimulation
         from stiv_continuum.fem.space import Ends, IntervalSpace
@@ -116,7 +116,7 @@ class Continuum(Model):
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
         adaptive = _is_coarse(problem) and case.mesh.adaptive and options.method == "tensor"
         if adaptive:
-            system = with_rounded_cusps(system, problem.springs, problem.cells, problem.notes)
+            system = with_blunt_cusps(system, problem.springs, problem.cells, problem.notes)
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
         ends = Ends(spring, links, _is_coarse(problem))
         base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling)

@@ -10,6 +10,7 @@ from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.models.earlier import earlier_result
+from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
@@ -82,6 +83,23 @@ def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | No
     else:
         state = given_state(problem, system, np.linspace(0, 1, system.springs + 1))
     return dict(zip(("mean", "covariance"), state, strict=True))
+
+
+def start_notes(problem: Problem, result: StoredResult) -> list[str]:
+    """If the Gaussian at rest had to have a wall, which could as well face the other way."""
+    case = problem.case
+    at_rest = case.initial.kind == "equilibrium" and case.coupling.stiffness
+    if not (at_rest and len(problem.types) == 1 and "covariance" in result.matrices):
+        return []
+    if case.model == "langevin" and case.langevin.start == "boltzmann":
+        return []
+    if not result["time"].size or np.ptp(result.fields["phase_fraction"][0]) < 0.5:
+        return []
+    return [
+        "No state of one phase is stable at the loading's start, so the chain starts with a wall at "
+        f"x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its mirror image is "
+        "as stable: give initial.mean to choose another start."
+    ]
 
 
 def _checked(problem: Problem, size: int, mean: Array | None, covariance: Array | None) -> Gaussian:

@@ -20,6 +20,7 @@ from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import check_hopping
+from stiv_continuum.models.initial import start_notes
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import SWITCHES
 from stiv_continuum.results.fronts import write_fronts
@@ -212,6 +213,7 @@ class OutputLoop:
         """Add what only the whole result can tell."""
         problem, model = self.problem, MODELS[self.problem.case.model]
         summary["warnings"] += range_warnings(self.setup, result)
+        summary["warnings"] += start_notes(problem, result)
         if summary["status"] != "completed":
             return
         start, system = time.perf_counter(), self.setup.system.divided(self.setup.springs)

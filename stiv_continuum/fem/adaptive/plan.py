@@ -15,7 +15,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.coupled.wall import finest_feature
+from discrete_ref.coupled.wall import finest_feature, narrowest_wall
 from discrete_ref.potentials.branches import HIGH, LOW, stable_branches
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem.guard import COARSE, OFF, SENTRY, Guard
@@ -24,6 +24,8 @@ SPLIT, MERGE = 1.5, 2.0  # a cell needs this many widths of room to stay whole, 
 UNSTABLE = -1
 MOST_SAMPLES = 1 << 15  # of a user's function, which take a tenth of a second
 GRAINS_IN_A_WALL = 3  # to its finest feature, at least
+# A core that is a small part of its wall needs fewer, as a cell's pinning falls with that part.
+GRAINS_IN_A_CORE, MOST_GRAINS = 1.5, 48  # the second is to the whole width
 
 
 class Fineness(NamedTuple):
@@ -44,7 +46,10 @@ class Fineness(NamedTuple):
         if not system.coupling:
             return cls(grain=1, buffer=10, sentries=3, grading=2.0)
         feature = min(finest_feature(system, 1 / springs), 1.0)
-        grain = math.floor(feature * springs / GRAINS_IN_A_WALL)
+        length = feature / GRAINS_IN_A_WALL
+        if wall := narrowest_wall(system, smooth=True):
+            length = max(length, min(feature / GRAINS_IN_A_CORE, wall.width / MOST_GRAINS))
+        grain = math.floor(length * springs)
         # A wall's tails reach beyond its unstable core, and must stay on fine cells too.
         return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0)
 
