@@ -1,4 +1,4 @@
-"""The manual's pictures of `stiv run`, `stiv fronts` and `stiv converge`.
+"""The manual's pictures of `stiv run`, `stiv fronts`, `stiv sweep` and `stiv converge`.
 
 python demos/everyday.py        (half a minute)
 """
@@ -24,6 +24,11 @@ with tempfile.TemporaryDirectory() as folder:
     stiv("run", EXAMPLES / "cycle.toml", "--out", f"{folder}/cycle", "--no-plot")
     stiv("fronts", f"{folder}/cycle")
     stiv("converge", EXAMPLES / "front.toml", "--cells", cells, "--out", folder)
+    rates = "--vary=loading.rate=0.2,0.4,0.75,1.5,3", "--vary=time.end=28,15,9,5,3"
+    stiv(
+        "sweep", EXAMPLES / "front.toml", "--set=mesh.cells=32", *rates, "--out", f"{folder}/sweep"
+    )
+    shutil.copy(Path(folder, "sweep", "sweep.png"), out)
     for name in ("front", "sawtooth"):
         stiv("run", EXAMPLES / f"{name}.toml", "--out", f"{folder}/{name}")
     shutil.copy(Path(folder, "front", "report.png"), out)

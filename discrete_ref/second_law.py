@@ -6,15 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from discrete_ref.arrays import State
-from discrete_ref.system import Scales
+from discrete_ref.system import Scales, SpringChain
 
 FAILED = 0.05  # of the largest rate. docs/verification.md has the errors of sound runs
-NEGLIGIBLE_LOSS = 1e-5  # of the elastic energy: a chain that loses less in a whole run is at rest
+NEGLIGIBLE_LOSS = 1e-6  # of the elastic energy: a chain that loses less in a whole run is at rest
 
 
-def least_rate(scales: Scales, end: float) -> float:
+def least_rate(system: SpringChain, scales: Scales, end: float) -> float:
     """The dissipation that is negligible in a run up to `end`."""
-    return NEGLIGIBLE_LOSS * scales.stiffness * scales.strain**2 / end
+    strain = max(scales.strain, *(potential.width for potential in system.types))
+    return NEGLIGIBLE_LOSS * system.springs * scales.stiffness * strain**2 / end
 
 
 def imbalance(dissipation: float, heat_rate: float, entropy_rate: float, least: float) -> float:

@@ -89,7 +89,10 @@ class ChainSimulation(Simulation):
         self.walls = WallLog.of_chain(system, dead_band, sampled=False)
         if self.walls:
             self.walls.update(0.0, first)
-        self._second_law, self._least_rate = SecondLawCheck("chain"), least_rate(scales, end)
+        self._second_law, self._least_rate = (
+            SecondLawCheck("chain"),
+            least_rate(system, scales, end),
+        )
 
     @property
     def mean(self) -> Array:

@@ -22,6 +22,7 @@ from discrete_ref.system import SpringChain
 
 MOST_STEPS = 3000  # of one search, which then takes two or three seconds
 LONGEST_STRIDE = 0.1  # of the distance between the wells, so that no barrier is stepped over
+TILT = 1e-3  # of that distance, so that the search does not sit on top of a symmetric barrier
 SETTLED = 1e-10
 SOFTEST = 0.1  # of a well's stiffness: what stands in for that of a wall which is not at rest
 LEAST_SHARE = 0.02  # of a change in stiffness that is taken, however the search oscillates
@@ -103,9 +104,11 @@ class _Search:
 
     def descend(self, strain: Array, uniform: bool) -> Rest | None:
         """None if it does not settle, or if it should stay `uniform` and splits into phases."""
-        strain, stiffness = self._with_length(strain), self._stiffest
+        sizes = np.nan_to_num(self._widths, posinf=0)
+        strain = self._with_length(strain + TILT * sizes * np.linspace(-1, 1, strain.size))
+        stiffness = self._stiffest
         spread, shares, last_lag = self._spread(stiffness), np.ones(strain.size), 0 * strain
-        variance, sizes = self._variance(stiffness, spread), np.nan_to_num(self._widths, posinf=0)
+        variance = self._variance(stiffness, spread)
         for _ in range(MOST_STEPS):
             _, stress, found, _, _ = mixed_derivatives(
                 self._system.laws, self.kinds, strain, variance

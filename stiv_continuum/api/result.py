@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from discrete_ref.arrays import Array
 from stiv_continuum.models import describe_model
-from stiv_continuum.results.fronts import WIDE_WALL, describe_legs, main_legs, with_forces
+from stiv_continuum.results.fronts import describe_legs, main_legs, with_forces
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -25,12 +25,6 @@ class Result(StoredResult):
         if self.stored_fronts is None:
             return self._recovered.legs
         return [with_forces(leg, self.stored_fronts) for leg in self.summary["front_legs"]]
-
-    @property
-    def fronts_are_outdated(self) -> bool:
-        """Whether an earlier release measured a wide wall in it as if it were on the lattice."""
-        earlier = self.stored_fronts is not None and "second_law_error" not in self.summary
-        return earlier and self.summary.get("wall_width", 0) > WIDE_WALL
 
     @property
     def fronts(self) -> dict[str, Array]:

@@ -11,7 +11,6 @@ import typer
 import stiv_continuum as stiv
 import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
-from stiv_continuum.cli.convergence import print_convergence
 from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
 from stiv_continuum.machine import launchers, libraries
 from stiv_continuum.machine.parallel import Team, describe, exit_status
@@ -138,7 +137,7 @@ def converge(
         announce=_announce,
     )
     if speaks:
-        print_convergence(report)
+        print(report)
         print(f"study: {out}")
 
 
@@ -254,6 +253,7 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """List the legs of every front in a result, and draw them."""
     if _speaks():
         from stiv_continuum.plots.fronts import draw_fronts
+        from stiv_continuum.results.fronts import has_outdated_fronts
 
         result = stiv.Result.load(folder)
         result.require_rows()
@@ -262,7 +262,7 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
                 "note: This result has no record of its switches, so they were read from its "
                 "fields. They are only as fine as its outputs: run it again for better ones."
             )
-        if result.fronts_are_outdated:
+        if has_outdated_fronts(result.summary):
             print(
                 "note: This result is from a release that measured a wide wall as if it were one "
                 "spring wide, so its velocity and driving force may be wrong: run it again."

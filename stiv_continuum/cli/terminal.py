@@ -1,12 +1,13 @@
 """What the commands print."""
 
 import contextlib
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from stiv_continuum.cli.tables import cell, print_table
+from stiv_continuum.results.tables import UNFOLDED, cell, format_table
 from stiv_continuum.results.units import Units, after, with_unit
 
 MOST_LEGS = 10
@@ -40,6 +41,12 @@ def progress_display(shown: bool) -> Iterator[Callable[[float], None] | None]:
                 )
 
         yield show
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Folded to fit a terminal."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else UNFOLDED
+    print(format_table(header, rows, width))
 
 
 def print_result(result: "Result") -> None:

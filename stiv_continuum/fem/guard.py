@@ -28,25 +28,24 @@ class Guard(NamedTuple):
     """A strain this close to the end of its branch has no room."""
     caution: float
     """1 to raise the alarm while a cell still has room, and 0 to wait until it has none."""
+    smooth: bool
+    """Whether a strong coupling keeps m smooth. Its slope is then taken from the neighbours, as ημ′
+    also holds the coupling's own pull, which is wild after a remesh."""
 
     @classmethod
     def off(cls) -> "Guard":
         """For a mesh on which every point may switch."""
-        return cls(np.zeros(0, int), np.zeros((0, 4)), 0.0, 0.0)
+        return cls(np.zeros(0, int), np.zeros((0, 4)), 0.0, 0.0, False)
 
 
 @inlined
 def _slopes(
-    operators: Operators, stress: Array, velocity: Array, drag: float, q: int
+    operators: Operators, guard: Guard, stress: Array, velocity: Array, drag: float, q: int
 ) -> tuple[float, float]:
-    """How steeply the stress rises, and falls, away from a point: ∂m/∂x = ημ′.
-
-    A coupling adds its own pull to ημ′, which is wild after a remesh. There m is smooth, and its
-    slope is taken from the neighbours.
-    """
+    """How steeply the stress rises, and falls, away from a point: ∂m/∂x = ημ′."""
     first, weights = q - q % len(operators.taps), operators.weights
     left, right = drag * velocity[first], drag * velocity[first + len(operators.taps)]
-    if len(operators.hessian_taps) > len(operators.taps):
+    if guard.smooth:
         before, after = max(q - 1, 0), min(q + 1, operators.chain_points - 1)
         left = 2 * (stress[q] - stress[before]) / (weights[q] + weights[before])
         right = 2 * (stress[after] - stress[q]) / (weights[q] + weights[after])
@@ -65,7 +64,7 @@ def find_room(
     """From ε, m and μ′: how far from each point the stress stays within its branch."""
     strain, stress, velocity = state
     for q in range(out.size):
-        up, down = _slopes(operators, stress, velocity, drag, q)
+        up, down = _slopes(operators, guard, stress, velocity, drag, q)
         above, below = guard.bounds[q, TOP] - stress[q], stress[q] - guard.bounds[q, BOTTOM]
         out[q] = 0.0 if _near_end(guard, strain[q], q) else min(above / up, below / down, 1e9)
 
@@ -91,7 +90,7 @@ def raises_alarm(
             return True
         if guard.duty[q] == COARSE:
             (up, down), stress = (
-                _slopes(operators, s.local.stress, velocity, drag, q),
+                _slopes(operators, guard, s.local.stress, velocity, drag, q),
                 s.local.stress[q],
             )
             reach = guard.caution * operators.weights[q]

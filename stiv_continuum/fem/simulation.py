@@ -93,7 +93,10 @@ class ContinuumSimulation(Simulation):
         self._singular, self._diagnostics_seconds = False, 0.0
         self._strain_scale, self._dead_band = scales.strain, 1e-9 * scales.strain
         self._second_law = SecondLawCheck("solver")
-        self._audit, self._least_rate = Audit(self.tolerances.variance), least_rate(scales, end)
+        self._audit, self._least_rate = (
+            Audit(self.tolerances.variance),
+            least_rate(system, scales, end),
+        )
         self._comm, self._most_ranks = comm, 1
         self._mount(space)
         self._begin(start.mean, start.covariance)

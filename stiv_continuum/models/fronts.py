@@ -17,6 +17,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
+from stiv_continuum.results.fronts import longest_leg
 from stiv_continuum.results.stored import StoredResult
 
 ALL_AT_ONCE = "all along the chain at once"
@@ -47,11 +48,12 @@ def fronts_of_run(
 
 
 def _missing_force_notes(fronts: Fronts, cause: str) -> list[str]:
-    if not any(np.isnan(leg["driving_force"]) for leg in fronts.legs):
+    main = longest_leg(fronts.legs)
+    if not (main and np.isnan(main["driving_force"])):
         return []
     return [
-        "A leg has no driving force. A wide wall's is its own dissipation over its speed, and "
-        f"{cause}."
+        "The main leg has no driving force. A wide wall's is its own dissipation over its speed, "
+        f"and {cause}."
     ]
 
 

@@ -96,9 +96,9 @@ def start_notes(problem: Problem, result: StoredResult) -> list[str]:
     if not result["time"].size or np.ptp(result.fields["phase_fraction"][0]) < 0.5:
         return []
     return [
-        "No state of one phase is stable at the loading's start, so the chain starts with a wall at "
-        f"x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its mirror image is "
-        "as stable: give initial.mean to choose another start."
+        "No state of one phase is stable at the loading's start, so the chain starts with a wall "
+        f"at x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its mirror "
+        "image is as stable: give initial.mean to choose another start."
     ]
 
 

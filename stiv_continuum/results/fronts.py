@@ -29,6 +29,12 @@ def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
     return leg | {name: float(np.mean(table[name][own])) if own.any() else None for name in FORCES}
 
 
+def has_outdated_fronts(summary: dict[str, Any]) -> bool:
+    """Whether an earlier release measured a wide wall in this result as a lattice front."""
+    earlier = any("stress" not in leg for leg in summary.get("front_legs", ()))
+    return earlier and summary.get("wall_width", 0) > WIDE_WALL
+
+
 def longest_leg(legs: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     """The main leg: the one that lasts longest."""
     return max(legs, key=lambda leg: leg["end"] - leg["start"], default=None)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before threads are limited)
+from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from discrete_ref.arrays import RowStream
@@ -136,9 +137,11 @@ class OutputLoop:
                     break
 
     def _timed[T](self, task: Callable[..., T], *arguments: Any) -> T:
-        start = time.perf_counter()
-        result = task(*arguments)
-        self._seconds += time.perf_counter() - start
+        """Without the time in which kernels are compiled or loaded."""
+        start, compiling = time.perf_counter(), list[float]()
+        with event.install_timer("numba:compiler_lock", compiling.append):
+            result = task(*arguments)
+        self._seconds += time.perf_counter() - start - sum(compiling)
         return result
 
     def _record(self) -> None:

@@ -24,6 +24,7 @@ from stiv_continuum.studies.members import require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes
 from stiv_continuum.studies.quantities import Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
+from stiv_continuum.studies.report import Convergence
 
 REPORT, PLOT = "convergence.json", "convergence.png"
 ERRORS, ERRORS_PLOT = "errors.csv", "errors.png"
@@ -42,9 +43,10 @@ def converge(
     overwrite: bool = False,
     plot: bool = True,
     announce: Callable[[str], None] | None = None,
-) -> dict[str, Any]:
+) -> Convergence:
     """Run `case` at each of `cells`, `tolerances` or `springs`; return convergence.json's contents.
 
+    Printing them shows the command's tables.
     A series of `cells` is repeated with shorter time steps if its own spoil an order. Under MPI,
     all ranks take a large mesh together, and share out the small ones and the runs for `springs`.
 
@@ -90,7 +92,7 @@ def converge(
         if folder:
             stack.enter_context(signals.deferred())
             team.on_root(lambda: _prepare(stack, folder, dict(members), overwrite))
-        report = {"format_version": FORMAT_VERSION, kind: series, "fixed_order": order}
+        report = Convergence({"format_version": FORMAT_VERSION, kind: series, "fixed_order": order})
         MODELS[case.model].load_libraries()
         if kind == "cells":
             report |= study_meshes(team, meshes, solve, order)

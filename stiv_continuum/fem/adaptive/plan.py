@@ -26,6 +26,7 @@ MOST_SAMPLES = 1 << 15  # of a user's function, which take a tenth of a second
 GRAINS_IN_A_WALL = 3  # to its finest feature, at least
 # A core that is a small part of its wall needs fewer, as a cell's pinning falls with that part.
 GRAINS_IN_A_CORE, MOST_GRAINS = 1.5, 48  # the second is to the whole width
+MANY_SPRINGS = 16  # in a wall: the coupling then reaches across the finest cells
 
 
 class Fineness(NamedTuple):
@@ -39,26 +40,29 @@ class Fineness(NamedTuple):
     """A seed this many cells from a coarse one calls for a new mesh."""
     grading: float
     """The distance beyond the buffer, over the width that a cell may have there."""
+    smooth: bool
+    """Whether a wall is many springs wide."""
 
     @classmethod
     def of(cls, system: SpringChain, springs: int) -> "Fineness":
         """For `system` in continuum units."""
         if not system.coupling:
-            return cls(grain=1, buffer=10, sentries=3, grading=2.0)
+            return cls(grain=1, buffer=10, sentries=3, grading=2.0, smooth=False)
         feature = min(finest_feature(system, 1 / springs), 1.0)
-        length = feature / GRAINS_IN_A_WALL
+        length, smooth = feature / GRAINS_IN_A_WALL, False
         if wall := narrowest_wall(system, smooth=True):
             length = max(length, min(feature / GRAINS_IN_A_CORE, wall.width / MOST_GRAINS))
+            smooth = bool(wall.width * springs > MANY_SPRINGS)
         grain = math.floor(length * springs)
         # A wall's tails reach beyond its unstable core, and must stay on fine cells too.
-        return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0)
+        return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0, smooth=smooth)
 
 
 class Branches:
     """The stable branches of m(ε) for every type of spring."""
 
-    def __init__(self, system: SpringChain, springs: int, sentries: int) -> None:
-        bonds, self._sentries = system.coupling * springs**2, sentries
+    def __init__(self, system: SpringChain, springs: int, fine: Fineness) -> None:
+        bonds, self._fine = system.coupling * springs**2, fine
         self._tables = [
             stable_branches(potential, system.beta, bonds) for potential in system.types
         ]
@@ -75,16 +79,16 @@ class Branches:
             branch[own] = table[1:, LOW].searchsorted(strain[own])
             bounds[own] = table[branch[own]]
         branch[strain >= bounds[:, HIGH]] = UNSTABLE
-        reach = self._sentries
+        reach = self._fine.sentries
         near = np.convolve(coarse, np.ones(2 * reach + 1))[reach:-reach] > 0
         duty = np.where(coarse, COARSE, np.where(near & adaptive, SENTRY, OFF))
-        return Guard(duty, bounds, self._margin, float(adaptive)), branch
+        return Guard(duty, bounds, self._margin, float(adaptive), self._fine.smooth), branch
 
     def seeds_in(
-        self, profile: Callable[[float], float], system: SpringChain, springs: int, fine: Fineness
+        self, profile: Callable[[float], float], system: SpringChain, springs: int
     ) -> Array:
         """Where a mean that is a function of x changes its branch, which a base cell could hide."""
-        count = min(springs // fine.grain, MOST_SAMPLES)
+        count = min(springs // self._fine.grain, MOST_SAMPLES)
         edges = np.rint(np.linspace(0, springs, count + 1))
         x = edges / springs
         strain = np.diff(np.vectorize(profile, otypes=[float])(x)) / np.diff(x)

@@ -53,7 +53,7 @@ class CoarseSimulation(ContinuumSimulation):
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(system, self.springs)
-        self._branches = plan.Branches(system, self.springs, self._fine.sentries)
+        self._branches = plan.Branches(system, self.springs, self._fine)
         if system.coupling:
             widest = widest_cell(system, base.degree, base.ends.spring)
             resolved = base.widths.max() <= widest
@@ -78,7 +78,7 @@ class CoarseSimulation(ContinuumSimulation):
             return
         seeds = np.empty(0)
         if start.profile:
-            seeds = self._branches.seeds_in(start.profile, self.system, self.springs, self._fine)
+            seeds = self._branches.seeds_in(start.profile, self.system, self.springs)
         kinds, coarse = self.material.kinds[: branch.size], self._coarse
         walls = (np.diff(branch) != 0) & (coarse[1:] | coarse[:-1])
         if not self.system.coupling:  # only a coupling makes a wall between two types

@@ -83,7 +83,8 @@ def test_the_diagnostics(space, noise):
     sigma, (stiffness, _), masses = random_state(space)
     covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=noise)
     covariance.load(lambda rows: sigma[rows])
-    found = diagnose(covariance, stiffness)
+    entropy, losses = diagnose(covariance, stiffness)
+    found = entropy, losses.sum()
     g = scaled_stiffness(space, stiffness / 2) - noise * np.linalg.inv(sigma * masses)
     entropy = noise * np.linalg.slogdet(2 * np.pi * np.e * sigma)[1]
     np.testing.assert_allclose(found, [entropy, 2 * np.trace(g @ (sigma * masses) @ g)], rtol=1e-10)

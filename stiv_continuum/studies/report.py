@@ -1,0 +1,72 @@
+"""What `converge` returns, and prints."""
+
+from collections import defaultdict
+from typing import Any
+
+from stiv_continuum.results.errors import SYMBOLS
+from stiv_continuum.results.tables import cell, format_table
+from stiv_continuum.results.units import with_unit
+
+
+class Convergence(dict[str, Any]):
+    """The contents of convergence.json. `print` shows them as the command's tables."""
+
+    def __str__(self) -> str:
+        parts = []
+        for degree, quantities in self.get("quantities_by_degree", {}).items():
+            parts += [f"degree {degree}", *self._quantities(quantities)]
+        parts = parts or self._quantities(self["quantities"])
+        if "errors" in self:
+            parts += self._errors()
+        return "\n".join([*parts, *(f"note: {note}" for note in self.get("warnings", ()))])
+
+    def _quantities(self, quantities: dict[str, Any]) -> list[str]:
+        """The values of each run, and then what they extrapolate to."""
+        kind = next(name for name in ("cells", "springs", "tolerances") if name in self)
+        named = {with_unit(k, k, self.get("unit_names", {})): q for k, q in quantities.items()}
+        values = [[name, *q["values"]] for name, q in named.items()]
+        limits = [
+            [
+                name,
+                cell(q["order"], 3),
+                cell(q["extrapolated"], _digits(q["extrapolated"], q["error"])),
+                cell(q["error"], 2),
+                cell(q["time_error"], 2),
+                q["verdict"],
+            ]
+            for name, q in named.items()
+        ]
+        return [
+            format_table([kind, *map(cell, self[kind])], values),
+            format_table(["", "order", "extrapolated", "±", "time error", ""], limits),
+        ]
+
+    def _errors(self) -> list[str]:
+        """A line per run. An order that is left out points to its reason."""
+        rows, reasons = self["errors"], dict[str, int]()
+        lines = defaultdict[tuple[int, int], list[str]](list)
+        best = max((row["degree"], row["cells"]) for row in rows)
+        for row in rows:
+            line = lines[run := (row["degree"], row["cells"])]
+            if not line:
+                line += [*map(str, run), f"{row['unknowns']:,}", f"{row['seconds']:.2f}"]
+            order = "" if row["order"] is None else f"{row['order']:.2f}"
+            if row["reason"]:
+                order = f"[{reasons.setdefault(row['reason'], len(reasons) + 1)}]"
+            line += ["best" if run == best else f"{row['error']:.2e}", order]
+        header = ["degree", "cells", "unknowns", "seconds"]
+        for field in dict.fromkeys(row["field"] for row in rows):
+            header += [f"{SYMBOLS[field]} error", "order"]
+        steps = " and ".join(f"{key} = {value:.3g}" for key, value in self["time_steps"].items())
+        return [
+            f"L² distances from the best run at the end time, with {steps}",
+            format_table(header, [*lines.values()]),
+            *(f"[{number}] no order: {reason}" for reason, number in reasons.items()),
+        ]
+
+
+def _digits(value: float | None, error: float | None) -> int:
+    """Enough to reach the error, and seven at least."""
+    if not (value and error):
+        return 7
+    return min(max(7, len(f"{abs(value / error):.0f}") + 1), 15)
