@@ -21,6 +21,7 @@ from benchmarks import (  # noqa: E402
     others,
     slow_pulls,
     survey,
+    wide_walls,
 )
 from benchmarks.harness import Finding  # noqa: E402
 
@@ -50,6 +51,10 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "coupled-langevin": coupled.langevin,
     "dna-fit": coupled.dna_fit,
     "error-bars": error_bars.coverage,
+    "wall-speeds": wide_walls.exact_speeds,
+    "wall-bars": wide_walls.smooth_error_bars,
+    "wall-cusp": wide_walls.cusp,
+    "fine-dissipation": wide_walls.fine_dissipation,
     "jumps": hops.against_langevin,
     "hop-cost": hops.cost_of_a_hop,
     "recoil": hops.recoil,

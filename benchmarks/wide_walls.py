@@ -1,12 +1,14 @@
-"""The main leg of slow, cold, coupled pulls against its exact speed, on seeded random cases."""
+"""What is measured of wide walls, on seeded random cases and on fine meshes."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.integrate import simpson
 
-from benchmarks.harness import Finding
-from stiv_continuum import Case, run
+from benchmarks.harness import Finding, example_path
+from stiv_continuum import Case, converge, run
+from stiv_continuum.studies.quantities import measure
 
 CASES = 30
 
@@ -97,3 +99,60 @@ def exact_speeds(seed: int = 2) -> Iterator[Finding]:
     yield Finding(
         "their second_law_error", f"{max(laws):.1e} at worst", "≤ 0.05", max(laws) <= 0.05
     )
+
+
+def smooth_error_bars(seed: int = 2) -> Iterator[Finding]:
+    """The bars of `converge` on linear cells against cubic ones, in pulls 30 times as fast."""
+    misses: dict[str, list[float]] = {"front_speed": [], "force": [], "work": []}
+    for pull in random_pulls(seed, count=18):
+        case = pull.case
+        changes = {"loading.rate": 30 * case.value("loading.rate"), "time.end": case.time.end / 30}
+        changes |= {"springs": None, "bath.noise_length": 0, "time.outputs": 4}
+        case = case.replace(changes | {"coupling.stiffness": 2 * case.coupling.stiffness})
+        study = converge(case, cells=[48, 96, 192, 384])["quantities"]
+        finest = {"mesh": {"cells": 512, "degree": 3}, "solver.tolerance": 1e-7}
+        truth = measure(run(case.replace(finest))).values
+        for name, found in misses.items():
+            if (value := study[name]["extrapolated"]) is not None:
+                found.append(abs(value - truth[name]) / study[name]["error"])
+    for name, found in misses.items():
+        covered = int(np.less_equal(found, 1).sum())
+        measured = (
+            f"{covered} of {len(found)} given, in 18; the worst misses by {max(found):.2g} bars"
+        )
+        yield Finding(
+            f"smooth bars that cover: {name}", measured, "≥ 90%", covered >= 0.9 * len(found)
+        )
+
+
+def cusp() -> Iterator[Finding]:
+    """The cold front with a wall 5% wide, from its birth over a third of the chain."""
+    changes = {
+        "coupling.stiffness": 1e-3,
+        "time.end": 1.5,
+        "time.outputs": 8,
+        "check_hopping": False,
+    }
+    case = Case.load(example_path("front"), changes)
+    runs = [run(case.replace({"springs": springs})) for springs in (5000, 50_000, 500_000)]
+    times = [result.summary["solve_seconds"] for result in runs]
+    measured = f"{max(times) / times[0]:.2f}× ({', '.join(f'{time:.1f}' for time in times)} s)"
+    yield Finding(
+        "a wall in a cusp, 5,000 to 500,000 springs", measured, "≤ 2×", max(times) <= 2 * times[0]
+    )
+
+
+def fine_dissipation() -> Iterator[Finding]:
+    """Its integral over the change of heat + entropy, for a wall 28% wide in 100,000 springs."""
+    changes = {"springs": 100_000, "coupling.stiffness": 0.01, "check_hopping": False}
+    case = Case.load(example_path("coupled-front"), changes)
+    graded = (np.expm1(np.linspace(0, 2, 513)) / np.expm1(2)).tolist()
+    meshes: dict[str, dict[str, Any]] = {f"{n:,} cells": {"cells": n} for n in (128, 640, 2048)}
+    meshes |= {f"256 cells of degree {p}": {"cells": 256, "degree": p} for p in (2, 3)}
+    for name, mesh in (meshes | {"512 graded cells": {"nodes": graded}}).items():
+        result = run(case.replace({"mesh": mesh}))
+        ratio = simpson(result["dissipation"], x=result["time"]) / result.lost_work
+        measured = f"{ratio:.4f}; second_law_error {result.summary['second_law_error']:.1e}"
+        yield Finding(
+            f"∫dissipation over lost work, {name}", measured, "1 ± 0.01", abs(ratio - 1) < 0.01
+        )

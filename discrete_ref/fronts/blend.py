@@ -68,16 +68,27 @@ def _same_rows(
     return own, twins
 
 
-def refined(front: Front, log: WallLog) -> Front:
-    """A tracker's front, with the position and the velocity of the wall that is there."""
-    if not log.live.size:
-        return front
-    wall, wideness = (
-        log.live[np.abs(log.live["position"] - front.position).argmin()],
-        log.shape.wideness,
-    )
-    velocity = front.velocity if log.sampled else wall["velocity"]
-    return front._replace(
-        position=float(mix(front.position, wall["position"], wideness)),
-        velocity=float(mix(front.velocity, velocity, wideness)),
-    )
+def present_fronts(tracked: list[Front], log: WallLog) -> list[Front]:
+    """Oldest first, with the positions and the velocities of the walls that are there."""
+    walls, wideness = np.sort(log.live, order="number"), log.shape.wideness
+    if wideness == 1 and not log.sampled:
+        return [
+            Front(w["position"], _integrated(tracked, w["position"]), w["velocity"]) for w in walls
+        ]
+    if not walls.size:
+        return tracked
+    fronts = []
+    for front in tracked:
+        wall = walls[np.abs(walls["position"] - front.position).argmin()]
+        position = float(mix(front.position, wall["position"], wideness))
+        velocity = (
+            front.velocity if log.sampled else mix(front.velocity, wall["velocity"], wideness)
+        )
+        fronts.append(Front(position, front.integrated_position, float(velocity)))
+    return fronts
+
+
+def _integrated(tracked: list[Front], position: float) -> float:
+    """Where the front equation has carried the nearest."""
+    nearest = min(tracked, key=lambda front: abs(front.position - position), default=None)
+    return nearest.integrated_position if nearest else np.nan

@@ -50,6 +50,8 @@ class Walls(NamedTuple):
     """How many are `live`, how many `rows` are in use, and how many walls were ever `born`."""
     stride: float
     """A wall is logged when it has moved this far."""
+    reach: float
+    """A wall's share in what is around it fades at this distance."""
     dead_band: float
 
 
@@ -97,14 +99,16 @@ def _root(points: Array, level: Array, left: int) -> float:
 
 
 @inlined
-def _weighted_stress(walls: Walls, now: Levels, left: int, orientation: float) -> float:
+def _weighted_stress(walls: Walls, now: Levels, left: int, wall: Any) -> float:
     """∫stress dε / ∫dε, over the wall's flanks, as far as the wells."""
     low, high, total, rise = walls.wells[0, left], walls.wells[1, left], 0.0, 0.0
+    reach = max(walls.reach, wall.spacing)
     for way in (-1, 1):
         q = left if way < 0 else left + 1
         while 0 <= q < now.level.size - 1:
             first, second = min(max(now.level[q], low), high), min(max(now.level[q + 1], low), high)
-            step = orientation * (second - first)
+            distance = 0.5 * (walls.points[q] + walls.points[q + 1]) - wall.position
+            step = wall.orientation * (second - first) * math.exp(-((distance / reach) ** 4))
             if not step > 0:
                 break
             total += 0.5 * step * (now.stress[q] + now.stress[q + 1])
@@ -125,9 +129,8 @@ def _find_walls(walls: Walls, now: Levels, time: float) -> int:
         wall, x = walls.found[count], _root(points, level, left)
         wall.time, wall.position, wall.orientation = time, x, math.copysign(1.0, rise)
         wall.velocity = -_cubic(points, now.rate, left, x)[0] / _cubic(points, level, left, x)[1]
-        wall.stress = _weighted_stress(walls, now, left, wall.orientation)
         wall.room, wall.spacing = min(x, 1 - x), points[left + 1] - points[left]
-        wall.number = 0.0
+        wall.stress, wall.number = _weighted_stress(walls, now, left, wall), 0.0
         if count:
             other = walls.found[count - 1]
             half = 0.5 * (x - other.position)

@@ -15,7 +15,7 @@ from discrete_ref.system import SpringChain
 NARROW, WIDE = 1.0, 2.0  # springs. Between them, a quartic wall's pinning stress falls thirtyfold
 SLIDING_CORE = 2.0  # springs. A wall whose finest feature is wider has no bursts to speak of
 ROWS_IN_A_WIDTH = 128  # so that a cubic between the rows is exact to about 1e-9
-OWN_REACH = 2.0  # widths. The phase dissipation within this distance is the wall's own
+OWN_REACH = 2.0  # widths. The tension and the phase dissipation this near are the wall's own
 LOSS = np.dtype([("time", float), ("number", float), ("rate", float)])
 
 
@@ -57,7 +57,7 @@ class WallShape(NamedTuple):
         )
 
 
-def _arrays(points: Array, wells: Array, stride: float, dead_band: float) -> Walls:
+def _arrays(points: Array, wells: Array, width: float, dead_band: float) -> Walls:
     return Walls(
         points=np.array(points, float),
         wells=np.ascontiguousarray(wells),
@@ -65,7 +65,8 @@ def _arrays(points: Array, wells: Array, stride: float, dead_band: float) -> Wal
         found=np.zeros(points.size, WALL),
         rows=np.zeros(2 * points.size + 500, WALL),
         counts=record(live=0.0, rows=0.0, born=0.0),
-        stride=float(stride),
+        stride=float(width / ROWS_IN_A_WIDTH),
+        reach=float(OWN_REACH * width),
         dead_band=float(dead_band),
     )
 
@@ -111,7 +112,7 @@ class WallLog:
         self.make_room()
         live, born = self.live[: points.size], self.arrays.counts.born
         wells = self._wells[:, self._system.type_at(points)]
-        self.arrays = _arrays(points, wells, self.shape.width / ROWS_IN_A_WIDTH, self._dead_band)
+        self.arrays = _arrays(points, wells, self.shape.width, self._dead_band)
         self._set_live(live, born)
 
     def _set_live(self, live: np.ndarray, born: float) -> None:
@@ -136,7 +137,7 @@ class WallLog:
             return
         x = live["position"]
         nearest = np.searchsorted((x[1:] + x[:-1]) / 2, nodes)
-        weights = np.exp(-(((nodes - x[nearest]) / (OWN_REACH * self.shape.width)) ** 4))
+        weights = np.exp(-(((nodes - x[nearest]) / self.arrays.reach) ** 4))
         rates = np.bincount(nearest, weights * phase_losses, live.size)
         self._losses += [(time, *pair) for pair in zip(live["number"], rates, strict=True)]
 

@@ -14,7 +14,8 @@ from discrete_ref.fronts.wall_log import WallShape
 PACES_IN_A_WIDTH, LONGEST_PACE = 16, 0.005  # a pace is the least distance that counts as a move
 FEWEST_PACES = 4  # in a leg: each end needs two, to tell whether the wall had stopped
 LEAST_ROOM, MOST_ROOM = 0.25, 0.1  # of its width, and of the chain: with less it is not yet whole
-_GAUSS = np.polynomial.legendre.leggauss(3)  # exact for a cubic times a line
+PARTS = 8  # of a leg's time
+_GAUSS = np.polynomial.legendre.leggauss(4)  # exact for the product of two cubics
 
 
 class Span(NamedTuple):
@@ -24,16 +25,20 @@ class Span(NamedTuple):
     end: float
 
 
-def slope(curve: PchipInterpolator, span: Span) -> float:
-    """That of the least-squares line, in which every moment has the same weight.
+def slope(curve: PchipInterpolator, span: Span, fading: bool = True) -> float:
+    """That of the least-squares line, weighted by time.
 
-    It is the mean of the curve's rate, with the weight (t − start)(end − t).
+    With s from 0 to 1, a `fading` weight is s(1 − s), so that a snap at either end has no say. The
+    slope is then the mean of the curve's rate with the weight s²(1 − s)².
     """
-    knots = _knots(curve, span) - span.start
-    half, duration = np.diff(knots)[:, None] / 2, span.end - span.start
-    delay = knots[:-1, None] + half * (1 + _GAUSS[0])
-    rise = curve(span.start + delay) - curve(span.start)
-    return float(12 * np.sum(half * _GAUSS[1] * (delay - duration / 2) * rise) / duration**3)
+    duration = span.end - span.start
+    knots = (_knots(curve, span) - span.start) / duration
+    half = np.diff(knots)[:, None] / 2
+    s = knots[:-1, None] + half * (1 + _GAUSS[0])
+    weights = half * _GAUSS[1] * (s - 0.5) * (120 * s * (1 - s) if fading else 12)
+    return float(
+        np.sum(weights * (curve(span.start + duration * s) - curve(span.start))) / duration
+    )
 
 
 def _knots(curve: PchipInterpolator, span: Span) -> Array:
@@ -63,10 +68,23 @@ class WallPath:
             return PchipInterpolator(self.rows["time"], np.nan_to_num(self.rows[column]))
 
     def velocity(self, leg: Span) -> tuple[float, float]:
-        """The leg's slope, and how far from it the slope of either half of its time is."""
-        whole, middle = slope(self.position, leg), (leg.start + leg.end) / 2
-        halves = Span(leg.start, middle), Span(middle, leg.end)
-        return whole, max(abs(slope(self.position, half) - whole) for half in halves)
+        """The leg's slope, and its error: its drift over the leg, plus what a snap would add.
+
+        The drift is the range of the slopes of its middle PARTS, carried on to its whole length.
+        """
+        whole, middle = slope(self.position, leg), self.middle(leg).T.tolist()
+        drift = (
+            np.ptp([slope(self.position, Span(*part)) for part in middle])
+            * PARTS
+            / (len(middle) - 1)
+        )
+        return whole, float(drift) + abs(slope(self.position, leg, fading=False) - whole)
+
+    @staticmethod
+    def middle(leg: Span) -> Array:
+        """The starts and the ends of its PARTS, without the outer two, which may hold snaps."""
+        cuts = np.linspace(*leg, PARTS + 1)[1:-1]
+        return np.array([cuts[:-1], cuts[1:]])
 
     def pinning(self, passage: Array) -> Array:
         """How far the stress's mean over time is from that over distance, between rows of times.

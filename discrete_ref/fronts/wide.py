@@ -52,9 +52,7 @@ def pinning_by_mesh(paths: Sequence[WallPath]) -> float:
     lost = 0.0
     for path in paths:
         for leg in path.legs:
-            cuts = np.linspace(*leg, 9)[1:-1]  # without its ends, which may be snaps
-            passages = np.array([cuts[:-1], cuts[1:]])
-            if not path.on_single_springs(cuts).all():
+            if not path.on_single_springs(passages := path.middle(leg)).all():
                 with np.errstate(all="ignore"):
                     stress = np.median(path.pinning(passages))
                 lost += path.shape.step * float(np.nan_to_num(stress) * np.ptp(path.position(leg)))
@@ -77,7 +75,7 @@ def _describe(path: WallPath, leg: Span, rows: dict[str, Array], number: int) ->
     share = (rows["time"] - leg.start) / (leg.end - leg.start)
     own = (share >= 0) & (share <= 1) & np.isfinite(rows["driving_force"])
     own &= rows["velocity"] * velocity >= 0
-    weights = (share * (1 - share) + EDGE_WEIGHT)[own]
+    weights = ((share * (1 - share)) ** 2 + EDGE_WEIGHT)[own]
     if own.sum() > 1:
         weights *= np.gradient(share[own])
     force = np.average(rows["driving_force"][own], weights=weights) if own.any() else math.nan

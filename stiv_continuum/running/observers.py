@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, RowStream
-from discrete_ref.fronts.blend import mix, refined
+from discrete_ref.fronts.blend import mix, present_fronts
 from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
 from discrete_ref.fronts.wide import main_speed
 from discrete_ref.simulation import Observation
@@ -36,8 +36,8 @@ def observe(setup: Setup) -> Observation:
     simulation = setup.simulation
     scalars, fields = simulation.observe()
     fronts = simulation.tracker.fronts if setup.system.bistable else []
-    if fronts and simulation.walls:
-        fronts[0] = refined(fronts[0], simulation.walls)
+    if simulation.walls:
+        fronts = present_fronts(fronts, simulation.walls)
     position, integrated, velocity = fronts[0] if fronts else [math.nan] * 3
     row = dict.fromkeys(LEADING_COLUMNS, math.nan) | {
         "time": simulation.time,

@@ -22,6 +22,8 @@ def test_case(path):
     assert result.status == "completed"
     # The jump model has no entropy for a coupled sequence.
     assert np.isfinite(result["heat" if path.stem == "creep" else "dissipation"]).all()
+    if MODELS[result.summary["case"]["model"]].gaussian:
+        assert result.summary["second_law_error"] < 0.01
     balance = result.summary["energy_balance_error"]
     assert (
         balance < 1e-3 if MODELS[result.summary["case"]["model"]].checks_energy else balance is None

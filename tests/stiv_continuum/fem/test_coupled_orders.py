@@ -63,11 +63,25 @@ def test_the_manufactured_solution_converges_at_degree_plus_one(degree, largest,
     assert_at_least(f"manufactured, {degree}, graded {graded}", cells, errors, degree + 1, largest)
 
 
-def test_the_fronts_velocity_converges_at_order_two():
-    case = example("coupled-front", solver__tolerance=2e-6, time__outputs=2, mesh__adaptive=False)
-    case = case.replace({"springs": None, "bath.noise_length": 0})
-    case = case.replace({"front.window": [0.375, 0.875]})
-    speeds = [run(case.replace({"mesh.cells": n})).front_speed for n in (64, 128, 256, 512)]
+def speed(cells, degree=1, **changes):
+    """Every mesh takes the same steps, so that the time error is the same too."""
+    steps = {"solver__max_step": 1e-3, "time__outputs": 2, "solver__diagnostics": False}
+    field = {"springs": None, "bath__noise_length": 0, "mesh": {"cells": cells, "degree": degree}}
+    return run(example("coupled-front", **steps, **field, **changes)).front_speed
+
+
+@pytest.mark.parametrize("window", [[0, 1], [0.375, 0.875]])
+def test_the_fronts_velocity_converges_at_order_two(window):
+    speeds = [speed(cells, front__window=window) for cells in (64, 128, 256, 512)]
     slope = order([4, 2, 1], np.abs(np.diff(speeds)))
     report("order of the velocity", slope, *speeds)
     assert slope == pytest.approx(2, abs=0.1)
+
+
+def test_the_fronts_velocity_converges_faster_at_a_higher_degree():
+    best = speed(128, degree=3)
+    linear, quadratic, cubic = (
+        np.abs([speed(cells, degree) / best - 1 for cells in (48, 64, 96)]) for degree in (1, 2, 3)
+    )
+    report("errors of the velocity", *linear, *quadratic, *cubic)
+    assert (quadratic < linear / 4).all() and (cubic < linear / 100).all()

@@ -137,7 +137,7 @@ def test_any_case_gives_a_physical_result(model, potential, loading, drag, decad
         return
     assert all(np.isfinite(result[k]).all() for k in result.timeseries if "front" not in k)
     assert result.fields["strain_variance"].min() > 0
-    assert result["dissipation"].min() >= 0
+    assert min(result[f"{part}_dissipation"].min() for part in ("viscous", "phase")) >= 0
     residual = result["work"] - result["heat"] - (result["energy"] - result["energy"][0])
     size = max(np.abs(result[name]).max() for name in ("work", "heat", "energy"))
     assert np.abs(residual).max() < {"continuum": 1e-3, "chain": 1e-6, "limit": 5e-3}[model] * size

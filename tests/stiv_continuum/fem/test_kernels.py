@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stiv_continuum.fem import banded
+from stiv_continuum.fem import banded, diagnostics
 from stiv_continuum.fem.diagnostics import diagnose
 from stiv_continuum.fem.space import MPI, IntervalSpace
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
@@ -88,3 +88,17 @@ def test_the_diagnostics(space, noise):
     g = scaled_stiffness(space, stiffness / 2) - noise * np.linalg.inv(sigma * masses)
     entropy = noise * np.linalg.slogdet(2 * np.pi * np.e * sigma)[1]
     np.testing.assert_allclose(found, [entropy, 2 * np.trace(g @ (sigma * masses) @ g)], rtol=1e-10)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.7])
+def test_the_filtered_diagnostics(space, noise, monkeypatch):
+    monkeypatch.setattr(diagnostics, "MUCH_FASTER", 0.01)
+    sigma, (stiffness, _), masses = random_state(space)
+    covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=noise)
+    twist = np.triu(sigma, 1) / 10
+    covariance.load(lambda rows: (sigma + twist - twist.T)[rows])
+    k = scaled_stiffness(space, stiffness / 2)
+    cutoff = 0.01 * stiffness.max() * 4 * stiffness.size**2 / 2
+    g = np.linalg.solve(np.eye(len(k)) + k / cutoff, k - noise * np.linalg.inv(sigma * masses))
+    expected = 2 * np.diag(g @ (sigma * masses) @ g.T)
+    np.testing.assert_allclose(diagnose(covariance, stiffness).phase_losses, expected, rtol=1e-8)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, stiv
 
 from stiv_continuum import Case, InputError, Result, converge, run, sweep
 
@@ -73,3 +73,50 @@ def test_a_result_with_the_added_keys_opens_and_resumes(name):
     assert any("began without" in note for note in resumed.warnings) is (case.model == "density")
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
     np.testing.assert_allclose(resumed["work"], whole["work"], atol=1e-3)
+
+
+@pytest.fixture
+def coupling_samples():
+    shutil.copytree(ROOT / "tests" / "samples" / "format-1-coupling", "old")
+
+
+@pytest.mark.parametrize("name", ["coupled", "coupled-adaptive"])
+def test_a_wide_wall_of_an_earlier_release_opens_and_resumes(coupling_samples, name):
+    stored = Result.load(f"old/{name}")
+    (leg,) = stored.front_legs
+    assert leg.items() >= stored.summary["front_legs"][0].items() and abs(leg["stress"]) < 0.1
+    assert "run it again" in stiv("fronts", f"old/{name}")
+    case = Case(**stored.summary["case"])
+    longer = case.replace({"time.end": 2.0, "time.outputs": 2 * case.time.outputs})
+    resumed, whole = run(longer, f"old/{name}", resume=True, plot=False), run(longer)
+    np.testing.assert_array_equal(resumed["work"][: stored["work"].size], stored["work"])
+    np.testing.assert_allclose(resumed["work"], whole["work"], atol=1e-3)
+    assert resumed.front_speed == pytest.approx(whole.front_speed, rel=0.01)
+    assert resumed.front_legs[0]["driving_force"] is None
+    assert any("no driving force" in note for note in resumed.warnings)
+    assert resumed.summary["second_law_error"] < 0.01
+
+
+def test_stored_jumps_open_and_resume(coupling_samples):
+    stored, hops = Result.load("old/jumps"), Path("old/jumps/switches.csv").read_text()
+    resumed = run(Case(**stored.summary["case"]), "old/jumps", resume=True, plot=False)
+    np.testing.assert_array_equal(resumed["work"], stored["work"])
+    assert Path("old/jumps/switches.csv").read_text() == hops
+
+
+def test_a_stored_fit_gives_its_case(coupling_samples):
+    stored = json.loads(Path("old/fit/fit.json").read_text())
+    drag = Case.load("old/fit/fitted.toml").bath.drag
+    assert drag == stored["parameters"]["bath.drag"]["value"] == Case(**stored["case"]).bath.drag
+
+
+def test_stored_coupled_studies_are_picked_up(coupling_samples):
+    stored = json.loads(Path("old/study/convergence.json").read_text())
+    case = Case(**Result.load("old/study/cells-8").summary["case"])
+    again = converge(case, "old/study", cells=stored["cells"], plot=False)
+    assert again["quantities"]["work"]["values"] == stored["quantities"]["work"]["values"]
+    assert Path("old/study/errors.csv").exists()
+    with open("old/sweep/sweep.csv") as file:
+        (row,) = csv.DictReader(file)
+    (kept,) = sweep(case, "old/sweep", {"loading.rate": [1.0]}, plot=False)
+    assert float(row["work"]) == kept["work"]

@@ -7,6 +7,7 @@ from reference import LIMIT_SPEED, REFINED_SPEEDS, WARM_CENTRE, WARM_CENTRE_LIMI
 from support import command_line, example, report, stiv
 
 from stiv_continuum import InputError, converge, run
+from stiv_continuum.studies import meshes
 from stiv_continuum.studies.extrapolation import extrapolate, extrapolate_known
 
 SIZES = 1 / np.array([8, 16, 32, 64, 128])
@@ -54,10 +55,25 @@ def test_a_series_of_tolerances():
     assert 2 / 3 <= centre["order"] <= 1  # local errors of third and of second order set the steps
 
 
-def test_a_time_error_above_the_mesh_error_is_not_extrapolated():
-    case = example("warm", solver__tolerance=0.1, time__outputs=1)
-    centre = converge(case, cells=[128, 256, 512])["quantities"]["mean_at_centre"]
+def test_a_time_error_above_the_mesh_error_is_shortened_or_not_extrapolated(monkeypatch):
+    case = example("warm", solver__tolerance=0.1, time__outputs=1, check_hopping=False)
+    study = converge(case, cells=[128, 256, 512])
+    centre = study["quantities"]["mean_at_centre"]
+    assert study["time_steps"]["solver.tolerance"] < 0.1
+    assert abs(centre["extrapolated"] - WARM_CENTRE_LIMIT) < centre["error"]
+    monkeypatch.setattr(meshes, "MOST_ROUNDS", 0)
+    study = converge(case, cells=[128, 256, 512])
+    centre = study["quantities"]["mean_at_centre"]
     assert "time error" in centre["verdict"] and centre["extrapolated"] is None
+    (row,) = (row for row in study["errors"] if (row["field"], row["cells"]) == ("mean", 256))
+    assert row["order"] is None and "time error" in row["reason"]
+
+
+def test_an_order_above_the_methods_own_is_not_asymptotic():
+    found = extrapolate(SIZES, 1 + SIZES**4.6, highest=2)
+    assert "above the method's own" in found.verdict and found.extrapolated is None
+    values = 1 + SIZES**2.4
+    assert extrapolate(SIZES, values, highest=2).error >= (values[-2] - values[-1]) / 3
 
 
 def test_a_power_law_is_recovered():
