@@ -19,7 +19,13 @@ from stiv_continuum.plots import panels
 
 FOLDER, SEED, CASES = Path("results/survey"), 3, 72  # the warnings were set on seeds 1 and 2
 MODELS, WRONG = ("continuum", "limit", "density", "jumps"), 0.25
-REMARKS = ("The mean stiffness was", "The strain variance fell", "Strains from", "The table")
+REMARKS: tuple[str, ...] = (
+    "The mean stiffness was",
+    "The strain variance fell",
+    "Strains from",
+    "The table",
+)
+REMARKS += ("The main leg", "No state of one phase")
 """Notes that cast no doubt on the lost work."""
 
 

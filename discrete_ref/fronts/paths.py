@@ -92,7 +92,7 @@ def _describe(leg: Leg, number: int) -> dict[str, Any]:
     }
 
 
-def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, float]:
+def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, Any]:
     """Their means over time. The first switch waited for the front's birth, and does not count."""
     later, waits = leg.switches[1:], np.diff(leg.switches["time"])
     kinds = system.type_at(later["position"]) if system else np.zeros(later.size, int)
@@ -104,6 +104,7 @@ def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, flo
     return {
         "stress": float(np.average(stresses, weights=durations[met])),
         "driving_force": -trail.orientation * float(np.average(gains, weights=durations[met])),
+        "driving_force_error": None,
     }
 
 

@@ -38,8 +38,12 @@ class Walls(NamedTuple):
     """The arrays of a `WallLog`. With no points, nothing is logged."""
 
     points: Array
+    shift: Array
+    """From each point's own barrier to the mean barrier around it. NaN where there is none."""
     wells: Array
-    """The level of each well at each point, as two rows. NaN where a spring has only one."""
+    """The level of each well at each point, as two rows."""
+    level: Array
+    """Scratch, for the level above that mean barrier."""
     live: np.ndarray
     """The present walls, from left to right."""
     found: np.ndarray
@@ -122,9 +126,9 @@ def _find_walls(walls: Walls, now: Levels, time: float) -> int:
     level, points, count = now.level, walls.points, 0
     for left in range(points.size - 1):
         rise = level[left + 1] - level[left]
-        if (level[left] > 0) == (level[left + 1] > 0) or abs(rise) <= walls.dead_band:
+        if (level[left] > 0) == (level[left + 1] > 0) or not abs(rise) > walls.dead_band:
             continue
-        if math.isnan(walls.wells[0, left] + walls.wells[0, left + 1]):
+        if math.isnan(_cubic(points, level, left, points[left])[1]):
             continue
         wall, x = walls.found[count], _root(points, level, left)
         wall.time, wall.position, wall.orientation = time, x, math.copysign(1.0, rise)
@@ -160,7 +164,12 @@ def _log(walls: Walls, wall: Any) -> None:
 @kernel
 def advance_walls(walls: Walls, now: Levels, time: float) -> None:
     """Take the chain at the end of a step. Walls that are each other's nearest are the same."""
-    counts, count = walls.counts, _find_walls(walls, now, time)
+    for q in range(walls.level.size):
+        walls.level[q] = now.level[q] - walls.shift[q]
+    counts, count = (
+        walls.counts,
+        _find_walls(walls, Levels(walls.level, now.rate, now.stress), time),
+    )
     for index in range(int(counts.live)):
         old = walls.live[index]
         match = _nearest(old, walls.found, count)

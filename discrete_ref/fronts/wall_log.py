@@ -9,6 +9,7 @@ from discrete_ref.arrays import Array, State
 from discrete_ref.coupled.wall import Coexistence, finest_feature, smooth_wall
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.wall_kernels import WALL, Walls, advance_walls
+from discrete_ref.fronts.wells import wells_along
 from discrete_ref.records import record
 from discrete_ref.system import SpringChain
 
@@ -57,9 +58,11 @@ class WallShape(NamedTuple):
         )
 
 
-def _arrays(points: Array, wells: Array, width: float, dead_band: float) -> Walls:
+def _arrays(points: Array, shift: Array, wells: Array, width: float, dead_band: float) -> Walls:
     return Walls(
         points=np.array(points, float),
+        shift=shift,
+        level=np.zeros(points.size),
         wells=np.ascontiguousarray(wells),
         live=np.zeros(points.size, WALL),
         found=np.zeros(points.size, WALL),
@@ -71,7 +74,7 @@ def _arrays(points: Array, wells: Array, width: float, dead_band: float) -> Wall
     )
 
 
-NO_WALLS = _arrays(np.empty(0), np.empty((2, 0)), 0.0, 0.0)
+NO_WALLS = _arrays(np.empty(0), np.empty(0), np.empty((2, 0)), 0.0, 0.0)
 """For a compiled loop whose fronts are those of the lattice."""
 
 
@@ -93,10 +96,7 @@ class WallLog:
     ) -> None:
         self.shape, self.complete, self.sampled = shape, True, sampled
         self._system, self._dead_band = system, dead_band
-        self._wells = np.full((2, len(system.types)), np.nan)
-        for kind, potential in enumerate(system.types):
-            if potential.bistable:
-                self._wells[:, kind] = Coexistence.of(potential).strain[[0, -1]] - potential.barrier
+        self._wells = wells_along(system, shape.width)
         self._earlier, self._losses = [np.empty(0, WALL)], list[tuple[float, float, float]]()
         self.arrays = NO_WALLS
         self.move_to(points)
@@ -111,8 +111,12 @@ class WallLog:
         """Carry on with another mesh."""
         self.make_room()
         live, born = self.live[: points.size], self.arrays.counts.born
-        wells = self._wells[:, self._system.type_at(points)]
-        self.arrays = _arrays(points, wells, self.shape.width, self._dead_band)
+        first, barrier, second = self._wells[:, (points * self._wells.shape[1]).astype(int)]
+        shift, wells = (
+            barrier - self._system.barriers_at(points),
+            np.array([first, second]) - barrier,
+        )
+        self.arrays = _arrays(points, shift, wells, self.shape.width, self._dead_band)
         self._set_live(live, born)
 
     def _set_live(self, live: np.ndarray, born: float) -> None:

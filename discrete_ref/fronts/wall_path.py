@@ -1,5 +1,6 @@
 """One wide wall's path as a smooth curve, and its legs, whose ends do not move with the mesh."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -156,21 +157,20 @@ class WallPath:
         return [Span(a, b) for a, b in pairwise([*turns, span.end]) if a < b]
 
     def _between_stops(self, span: Span) -> list[Span]:
-        """It stands still in a stride that takes PINNED times as long as those on either side.
+        """It stands still in a pace that takes PINNED times as long as those on either side.
 
-        A stride spans a cell, so that a wall which jumps from one to the next does not stop.
+        A wall that jumps from cell to cell waits for as long as a cell takes, which is no stop.
         """
         knots, progress = self.progress(span)
-        stride = max(self.pace, self.rows["spacing"].max())
-        times = np.interp(np.arange(0, progress[-1], stride), progress, knots)
-        index = np.arange(1, times.size - 2)
-        first, last = np.maximum(index - AROUND, 0), np.minimum(index + AROUND, times.size - 2) + 1
-        # A stop may straddle two strides, so the nearest on each side does not count against it.
-        before = np.diff(times[[first, np.maximum(index - 1, first + 1)]], axis=0)[0]
-        after = np.diff(times[[np.minimum(index + 2, last - 1), last]], axis=0)[0]
-        before /= np.maximum(index - 1 - first, 1)
-        after /= np.maximum(last - index - 2, 1)
-        stops = index[times[index + 1] - times[index] > PINNED * np.maximum(before, after)]
+        times = np.interp(np.arange(0, progress[-1], self.pace), progress, knots)
+        paces_in_a_cell = self.rows["spacing"].max() / self.pace
+        around, index = max(AROUND, math.ceil(2 * paces_in_a_cell)), np.arange(2, times.size - 3)
+        # A stop may straddle two paces, so the nearest on each side does not count against it.
+        behind, ahead = np.minimum(index - 1, around), np.minimum(times.size - 3 - index, around)
+        before = (times[index - 1] - times[index - 1 - behind]) / behind
+        after = (times[index + 2 + ahead] - times[index + 2]) / ahead
+        longest = max(PINNED, OVERDUE * paces_in_a_cell) * np.maximum(before, after)
+        stops = index[times[index + 1] - times[index] > longest]
         cuts = [span.start, *((times[stops] + times[stops + 1]) / 2).tolist(), span.end]
         return [Span(a, b) for a, b in pairwise(cuts)]
 

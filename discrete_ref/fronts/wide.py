@@ -73,12 +73,15 @@ def _describe(path: WallPath, leg: Span, rows: dict[str, Array], number: int) ->
     """Its means have the weight that the velocity has, in which a snap at either end is light."""
     (velocity, error), (first, last) = path.velocity(leg), path.position(leg).tolist()
     share = (rows["time"] - leg.start) / (leg.end - leg.start)
-    own = (share >= 0) & (share <= 1) & np.isfinite(rows["driving_force"])
+    own = (share > 0) & (share <= 1) & np.isfinite(rows["driving_force"])
     own &= rows["velocity"] * velocity >= 0
     weights = ((share * (1 - share)) ** 2 + EDGE_WEIGHT)[own]
     if own.sum() > 1:
         weights *= np.gradient(share[own])
-    force = np.average(rows["driving_force"][own], weights=weights) if own.any() else math.nan
+    force = scatter = math.nan
+    if own.any():
+        force = np.average(rows["driving_force"][own], weights=weights)
+        scatter = np.average((rows["driving_force"][own] - force) ** 2, weights=weights) ** 0.5
     return {
         "front": number,
         "start": leg.start,
@@ -90,6 +93,7 @@ def _describe(path: WallPath, leg: Span, rows: dict[str, Array], number: int) ->
         "growing_phase": 2 if velocity * path.rows["orientation"][0] < 0 else 1,
         "stress": slope(path.impulse, leg) if np.isfinite(path.rows["stress"]).all() else math.nan,
         "driving_force": float(force),
+        "driving_force_error": float(scatter),
     }
 
 

@@ -104,12 +104,16 @@ def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
                 f"{leg['from']:.3f} to {leg['to']:.3f}",
                 f"{leg['velocity']:+.5g} ± {cell(leg['error'], 2)}",
                 cell(leg["stress"], 4),
-                cell(leg["driving_force"], 4),
+                _with_error(leg["driving_force"], leg["driving_force_error"]),
                 leg["growing_phase"],
             ]
             for leg in legs
         ],
     )
+
+
+def _with_error(value: float | None, error: float | None) -> str:
+    return cell(value, 4) if error is None else f"{cell(value, 4)} ± {cell(error, 2)}"
 
 
 def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:

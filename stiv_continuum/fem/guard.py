@@ -48,7 +48,8 @@ def _slopes(
     if guard.smooth:
         before, after = max(q - 1, 0), min(q + 1, operators.chain_points - 1)
         left = 2 * (stress[q] - stress[before]) / (weights[q] + weights[before])
-        right = 2 * (stress[after] - stress[q]) / (weights[q] + weights[after])
+        if after > q:  # the pulled end has no neighbour, and its speed is that of the loading
+            right = 2 * (stress[after] - stress[q]) / (weights[q] + weights[after])
     return max(right, -left, 1e-300), max(-right, left, 1e-300)
 
 

@@ -25,6 +25,7 @@ from discrete_ref.simulation import (
 )
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
+from stiv_continuum.fem import notes
 from stiv_continuum.fem.arrays import new_totals
 from stiv_continuum.fem.audit import Audit, Books
 from stiv_continuum.fem.covariance import Covariance, RowSource
@@ -98,6 +99,7 @@ class ContinuumSimulation(Simulation):
             least_rate(system, scales, end),
         )
         self._comm, self._most_ranks = comm, 1
+        self._mesh_notes = notes.too_stiff(space, scales.stiffness)
         self._mount(space)
         self._begin(start.mean, start.covariance)
         if options.method == "assembled" and options.petsc:
@@ -294,28 +296,15 @@ class ContinuumSimulation(Simulation):
         }
 
     def warnings(self) -> list[str]:
-        totals, warnings = self.totals, []
+        totals, warnings = self.totals, list(self._mesh_notes)
         if not math.isnan(first := totals.first_negative):
             warnings += self._negative_stiffness_notes(first)
         if self._is_too_coarse():
-            widest = self._widest_cell()
-            warnings.append(
-                "The mesh is too coarse for the wall, so the cells pin it and the force is too "
-                f"high. Cells of degree {self.space.degree} must be under {widest:.3g} wide where "
-                f"it passes: set mesh.cells to {math.ceil(1 / widest):,} or more."
-            )
+            warnings.append(notes.too_coarse(self.space.degree, self._widest_cell()))
         if not math.isnan(first := totals.first_floor):
-            warnings.append(
-                f"The strain variance fell below the floor of {self.tolerances.floor:.3g} "
-                f"(continuum units), first at time {first:.4g}, and the potential was averaged at "
-                "the floor instead. Where that holds the springs have no thermal spread: they "
-                "switch phase as at zero temperature, and the reported variance is the floor."
-            )
+            warnings.append(notes.on_floor(self.tolerances.floor, first))
         if self._singular:
-            warnings.append(
-                "The covariance was singular at some output times, so the entropy, free energy "
-                "and dissipation have no value there."
-            )
+            warnings.append(notes.SINGULAR)
         return warnings + self._second_law.warnings()
 
     def _negative_stiffness_notes(self, first: float) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+import stiv_continuum.models.front_doubts as doubts
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.blend import blend, mix
 from discrete_ref.fronts.linking import link
@@ -11,17 +12,15 @@ from discrete_ref.fronts.paths import Fronts, Profiles, follow_fronts
 from discrete_ref.fronts.replay import replayed_switches
 from discrete_ref.fronts.wall_log import LOSS, WallShape
 from discrete_ref.fronts.wall_path import WallPath
-from discrete_ref.fronts.wide import pinning_by_mesh, rows_from_switches, wall_paths, wide_fronts
+from discrete_ref.fronts.wide import rows_from_switches, wall_paths, wide_fronts
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
-from stiv_continuum.results.fronts import longest_leg
 from stiv_continuum.results.stored import StoredResult
 
 ALL_AT_ONCE = "all along the chain at once"
-PINNED_BY_MESH = 0.02  # of the viscous loss
 
 
 def fronts_of_run(
@@ -34,38 +33,19 @@ def fronts_of_run(
     switches, profiles = _records(result, system, tracker.switches if tracker.complete else None)
     lattice = follow_fronts(switches, profiles, system)
     if walls is None or (walls.sampled and not lattice.table["time"].size):
-        return lattice, []
+        return lattice, doubts.overrun_notes(lattice, system)
     if not walls.complete:
         fronts = _without_log(lattice, switches, profiles, walls.shape)
         cause = "this run began with a release that did not follow it. Run it again from the start"
-        return fronts, _missing_force_notes(fronts, cause)
+        return fronts, doubts.missing_force_notes(fronts, cause)
     paths = logged_paths(simulation)
     fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
     cause = "that is known only at outputs that have a dissipation, and the leg has none"
     if walls.sampled:
         cause = "only a Gaussian model can tell that from the drag around it"
-    return fronts, _pinning_notes(paths, result) + _missing_force_notes(fronts, cause)
-
-
-def _missing_force_notes(fronts: Fronts, cause: str) -> list[str]:
-    main = longest_leg(fronts.legs)
-    if not (main and np.isnan(main["driving_force"])):
-        return []
-    return [
-        "The main leg has no driving force. A wide wall's is its own dissipation over its speed, "
-        f"and {cause}."
-    ]
-
-
-def _pinning_notes(paths: list[WallPath], result: StoredResult) -> list[str]:
-    false_loss, loss = pinning_by_mesh(paths), result["viscous_loss"][-1]
-    if not false_loss > PINNED_BY_MESH * loss:
-        return []
-    return [
-        f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} to "
-        "the viscous loss, and raises the stress at the front. A slow pull needs a finer mesh than "
-        "a fast one: raise mesh.cells or mesh.degree."
-    ]
+    notes = doubts.pinning_notes(paths, result) + doubts.missing_force_notes(fronts, cause)
+    doubts.add_time_errors(fronts, result)
+    return fronts, notes + doubts.unsteady_notes(fronts)
 
 
 def logged_paths(simulation: Simulation) -> list[WallPath]:
@@ -113,6 +93,16 @@ def _records(
         nearest = np.searchsorted((counted[1:] + counted[:-1]) / 2, np.arange(points.size))
         phases = phases[counted[nearest]] if counted.size else np.ones(points.size, int)
     edges = np.r_[0.0, np.cumsum(weights)]
+    if "mesh_cells" in fields:  # a wall that is given may stand inside a base cell
+        for cell in np.flatnonzero(np.diff(phases)).tolist():
+            pair = slice(cell, cell + 2)
+            if fields["mesh_cells"][0, pair].max() > 1:
+                left, right = weights[pair] * np.abs(
+                    fields["phase_fraction"][0, pair] - phases[pair] + 1
+                )
+                edges[cell + 1] = (
+                    round((edges[cell + 1] + right - left) * result.springs) / result.springs
+                )
     return switches, Profiles(result["time"], points, edges, phases, fields["stress"])
 
 

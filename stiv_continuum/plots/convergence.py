@@ -57,7 +57,10 @@ def _draw_series(axes: Any, sizes: np.ndarray, quantity: dict[str, Any]) -> None
 
 
 def draw_errors(rows: list[dict[str, Any]], units: Units, path: Path) -> None:
-    """Each field's error against the cells, beside the slope that its element should give."""
+    """Each field's error against the cells, beside the slope that its element should give.
+
+    A run whose order is left out has an open dot.
+    """
     fields = list(dict.fromkeys(row["field"] for row in rows))
     cells = sorted({row["cells"] for row in rows})
     with panels(path, 1, len(fields), size=(4.3, 4.4)) as axes:
@@ -79,7 +82,9 @@ def _draw_degree(axes: Any, rows: list[dict[str, Any]]) -> None:
     degree = rows[0]["degree"]
     cells, errors = (np.array([row[key] for row in rows], float) for key in ("cells", "error"))
     axes.loglog(cells, errors, "o-", color=f"C{degree - 1}", label=f"degree {degree}")
-    if cells.size > 1:
+    doubted = [row["reason"] is not None for row in rows]
+    axes.loglog(cells[doubted], errors[doubted], "o", color=f"C{degree - 1}", mfc="white")
+    if any(row["order"] for row in rows):
         slope = expected_order(rows[0]["field"], degree)
         line = BELOW * errors[-1] * (cells[-2:] / cells[-1]) ** -slope
         axes.loglog(cells[-2:], line, "k--", lw=1)

@@ -53,7 +53,8 @@ def _draw_kinetic_relation(axes: Any, rows: list[dict[str, Any]], units: Units, 
         values = np.array([row[f"main_{name}"] for row in rows], float)
         panel.set(xlabel=label("velocity", units), ylabel=label(name, units))
         if np.isfinite(values).any():
-            panel.errorbar(velocity, values, xerr=error, fmt=style, elinewidth=1)
+            bars = np.array([row.get(f"main_{name}_error") or 0.0 for row in rows], float)
+            panel.errorbar(velocity, values, np.nan_to_num(bars), error, fmt=style, elinewidth=1)
         else:
             placard(panel, "not measured")
     axes[0].set_title("Kinetic relation of the main leg")

@@ -26,6 +26,7 @@ def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
         return leg
     time = table["time"]
     own = (table["front"] == leg["front"]) & (time >= leg["start"]) & (time <= leg["end"])
+    leg = leg | {"driving_force_error": None}
     return leg | {name: float(np.mean(table[name][own])) if own.any() else None for name in FORCES}
 
 

@@ -84,7 +84,12 @@ def converge(
         if folder and not overwrite:  # the runs of a later round were not known at the start
             crew.on_root(lambda: require_same_cases(dict([member]), folder))
         place = folder and folder / member.name
-        return run_member(crew, member.case, place, overwrite, lambda _: outdate())
+        try:
+            return run_member(crew, member.case, place, overwrite, lambda _: outdate())
+        except signals.Interrupted:
+            again = "without --overwrite" if overwrite else "as it is"
+            message = f"interrupted in {member.name}: repeat the command, {again}, to carry on"
+            raise signals.Interrupted(message) from None
 
     with team.guard(), contextlib.ExitStack() as stack:
         for member in members:

@@ -154,7 +154,7 @@ def _limit(name: str, series: _Series, order: float | None, highest: float) -> E
         return Extrapolation(FLOOR)
     adds_springs = finest.springs > runs[0].springs
     if order is not None or not (adds_springs and (finest.snaps or finest.is_chain)):
-        if name == "phase_fraction_norm" and finest.has_sharp_phases and not adds_springs:
+        if name == "phase_fraction_norm" and finest.has_sharp_phases:
             return Extrapolation(SHARP)
         return extrapolate_finest(sizes, values, order, noise, highest)
     if not finest.snaps:

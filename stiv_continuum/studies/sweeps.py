@@ -23,7 +23,7 @@ from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
-OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force")
+OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force", "driving_force_error")
 
 
 def sweep(

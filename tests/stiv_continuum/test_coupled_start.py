@@ -151,3 +151,17 @@ def test_a_wide_wall_in_a_cusp_costs_the_same_for_any_springs():
     for result in (few, many):
         assert result["work"][-1] == pytest.approx(sharp["work"][-1], rel=0.03)
         assert result.front_speed == pytest.approx(sharp.front_speed, rel=0.03)
+
+
+@pytest.mark.parametrize("spring", [179, 182])
+def test_a_given_lattice_wall_inside_a_base_cell_is_the_same_front(spring):
+    def mean(x):
+        return -0.75 * x + 2.0 * max(x - spring / 256, 0.0)
+
+    start = {"initial": {"mean": mean}, "loading__start": mean(1.0), "check_hopping": False}
+    case = example("front", springs=256, time={"end": 2.0, "outputs": 10}, **start)
+    coarse, fine = (run(case.replace({"mesh.cells": cells})) for cells in (16, 256))
+    assert coarse.fronts["position"][0] == fine.fronts["position"][0] == spring / 256
+    (found,), (expected,) = coarse.front_legs, fine.front_legs
+    for name in ("front", "start", "from", "velocity"):
+        assert found[name] == pytest.approx(expected[name], rel=2e-3), name

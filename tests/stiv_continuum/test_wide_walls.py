@@ -235,3 +235,46 @@ def test_a_lattice_front_keeps_the_numbers_of_the_release():
         *(narrow.fronts[k][row] for k in ("stress", "driving_force")),
     )
     np.testing.assert_allclose(found, [-0.00015103, 3.5672e-06, 0.1776, -11.296], rtol=1e-3)
+
+
+def test_a_wall_in_an_alternating_sequence_is_one_wall():
+    tilted = {"sequence": "AB" * 50, "spring_types__B__coefficients": [0.25, 0.1, -0.5, 0, 0.25]}
+    result = run(short_chain(12.0, 200_000.0, springs=100, **tilted, time__outputs=10))
+    assert len(result.front_legs) == 1 and result["front_count"].max() == 1
+    assert result.front_speed == pytest.approx(0.9 / 200_000, rel=0.01)
+
+
+def test_a_short_hold_ends_a_leg():
+    points = [[0, -1], [150, 0], [170, 0], [260, 0.6]]
+    result = run(slow_pull(loading={"points": points}, time__end=260.0, time__outputs=10))
+    np.testing.assert_allclose(
+        [leg["velocity"] for leg in result.front_legs], [-1 / 300] * 2, rtol=0.01
+    )
+
+
+def test_a_driving_force_that_is_mostly_time_error_has_an_error_that_says_so():
+    case = slow_pull(loading__rate=0.002, time__end=750.0, bath__beta=20.0, mesh__cells=128)
+    rough, fine = (main_leg(run(case.replace({"solver.tolerance": t}))) for t in (2e-4, 1e-6))
+    report(
+        "driving forces",
+        *(leg[k] for leg in (rough, fine) for k in ("driving_force", "driving_force_error")),
+    )
+    assert abs(rough["driving_force"] - fine["driving_force"]) < rough["driving_force_error"]
+
+
+def test_a_run_that_ends_in_the_snap_says_that_its_speed_is_not_steady():
+    assert any("not a steady speed" in note for note in run(slow_pull(time__end=14.5)).warnings)
+
+
+@pytest.mark.parametrize(("tilt", "warned"), [(0.0, False), (0.3, True)])
+def test_a_lattice_force_that_the_formula_gets_wrong_is_flagged_with_its_size(tilt, warned):
+    """A tilt moves the stress alone, so the force is the same: [u] − σ[ε] between the two wells."""
+    result = run(short_chain(0.0, potential__coefficients=np.add(QUARTIC, [0, tilt, 0, 0, 0])))
+    notes = [note for note in result.warnings if "driving force is too small" in note]
+    assert len(notes) == warned
+    stress = main_leg(result)["stress"] - tilt
+    first, _, second = np.sort(np.roots([1, 0, -1, -stress]))
+    energy = np.polynomial.Polynomial(QUARTIC) - stress * Z
+    for note in notes:
+        said = float(note.split("about ")[1].split(",")[0])
+        assert said == pytest.approx(32 * (energy(first) - energy(second)), rel=0.03)

@@ -91,6 +91,8 @@ class CoarseSimulation(ContinuumSimulation):
             self._begin_again(self.space, Start(mean, lambda rows: sigma[rows.start : rows.stop]))
             return
         for _ in range(MOST_ROUNDS):
+            # Each mesh may give another state of rest, so none of their walls is forgotten.
+            seeds = np.union1d(seeds, self._seeds(*self._room()))
             if (edges := self._better_edges(seeds)) is None:
                 return
             space = self.space.with_vertices(edges / self.springs)
@@ -144,11 +146,16 @@ class CoarseSimulation(ContinuumSimulation):
             if not (self._room()[0] < 1.2 * np.diff(edges))[self._coarse].any():
                 return
 
+    def _seeds(self, room: Array, branch: np.ndarray) -> Array:
+        return plan.seeds_of(
+            point_edges(self.space)[: room.size + 1], branch, room, self._fine.grain
+        )
+
     def _better_edges(self, more_seeds: Array) -> np.ndarray | None:
         """Those of the mesh that suits the state, or None if it is the present one."""
         room, branch = self._room()
         chain = point_edges(self.space)[: room.size + 1]
-        seeds = plan.seeds_of(chain, branch, room, self._fine.grain)
+        seeds = self._seeds(room, branch)
         if more_seeds.size:
             seeds = np.union1d(seeds, more_seeds)
         stack, out = np.empty(64, int), self._new_edges

@@ -90,3 +90,9 @@ def test_a_cell_of_few_springs_has_no_negative_drag(degree, springs):
     assert result["force"][0] == pytest.approx(chain["force"][0])
     assert gap(result["force"], chain["force"]) < 5e-3
     assert result["viscous_loss"][-1] == pytest.approx(chain["viscous_loss"][-1], rel=0.01)
+
+
+def test_a_mesh_too_stiff_for_double_precision_says_so():
+    graded = {"nodes": (1 - np.linspace(1, 0, 97) ** 2).tolist(), "degree": 3}
+    result = run(stiff(**FIELD, mesh=graded, time={"end": 1e-3, "outputs": 1}))
+    assert any("too stiff for double precision" in note for note in result.warnings)

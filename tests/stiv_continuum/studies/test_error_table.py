@@ -101,6 +101,7 @@ def test_a_variance_on_its_floor_has_no_limit_and_no_order():
     study = converge(example("smooth-front", **QUICK, initial={}), cells=[16, 32, 64, 128])
     variance = study["quantities"]["strain_variance_norm"]
     assert variance["extrapolated"] is None and "floor" in variance["verdict"]
+    assert study["quantities"]["phase_fraction_norm"]["extrapolated"] is None
     assert "floor" in rows_of(study, "strain_variance")[1]["reason"]
     assert "zero" in rows_of(study, "covariance")[1]["reason"]
 
