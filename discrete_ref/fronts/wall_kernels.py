@@ -30,7 +30,8 @@ WALL = np.dtype(
         ("logged_position", float),
     ]
 )
-BISECTIONS = 50
+MOST_ITERATIONS = 50  # enough for bisection alone to reach round-off
+ROUND_OFF = 4e-16  # of a position between 0 and 1
 LONGEST_SILENCE = 0.002  # of the time so far: a wall at rest is logged this often
 
 
@@ -92,14 +93,20 @@ def _cubic(points: Array, values: Array, left: int, x: float) -> tuple[float, fl
 
 @inlined
 def _root(points: Array, level: Array, left: int) -> float:
+    """By Newton's method, or by bisection where that would leave the bracket."""
     low, high = points[left], points[left + 1]
-    for _ in range(BISECTIONS):
-        middle = 0.5 * (low + high)
-        if (_cubic(points, level, left, middle)[0] > 0) == (level[left] > 0):
-            low = middle
+    x = 0.5 * (low + high)
+    for _ in range(MOST_ITERATIONS):
+        value, slope = _cubic(points, level, left, x)
+        if (value > 0) == (level[left] > 0):
+            low = x
         else:
-            high = middle
-    return high
+            high = x
+        better = x - value / slope
+        if abs(better - x) <= ROUND_OFF:
+            break
+        x = better if low < better < high else 0.5 * (low + high)
+    return x
 
 
 @inlined

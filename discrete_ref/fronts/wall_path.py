@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, PPoly
 
 from discrete_ref.arrays import Array
 from discrete_ref.fronts.legs import AROUND, PINNED, WOBBLE
@@ -44,6 +44,15 @@ def slope(curve: PchipInterpolator, span: Span, fading: bool = True) -> float:
 
 def _knots(curve: PchipInterpolator, span: Span) -> Array:
     return np.r_[span.start, curve.x[(curve.x > span.start) & (curve.x < span.end)], span.end]
+
+
+def _times_at(curve: PchipInterpolator, value: float) -> Array:
+    """When it has that value. Each piece is monotone, so only those that span it are solved."""
+    gaps = curve(curve.x) - value
+    spanning = np.flatnonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != gaps[1:])).tolist()
+    pieces = (PPoly.construct_fast(curve.c[:, [i]], curve.x[i : i + 2], False) for i in spanning)
+    times = np.concatenate([curve.x[gaps == 0], *(piece.solve(value) for piece in pieces)])
+    return np.sort(times[np.isfinite(times)])
 
 
 class WallPath:
@@ -125,7 +134,7 @@ class WallPath:
 
     def _passages(self, x: float, span: Span) -> Array:
         """When the wall was at `x`, which lies between its ends in `span`."""
-        times = self.position.solve(x, extrapolate=False)
+        times = _times_at(self.position, x)
         times = times[(times >= span.start) & (times <= span.end)]
         if times.size:
             return times
@@ -135,8 +144,7 @@ class WallPath:
     def _whole(self) -> list[Span]:
         """The times in which it is clear of the chain's ends and of other walls."""
         least, room = min(LEAST_ROOM * self.shape.width, MOST_ROOM), self._curve("room")
-        roots = room.solve(least, extrapolate=False)
-        cuts = np.union1d(self.rows["time"][[0, -1]], roots[np.isfinite(roots)]).tolist()
+        cuts = np.union1d(self.rows["time"][[0, -1]], _times_at(room, least)).tolist()
         return [Span(a, b) for a, b in pairwise(cuts) if room((a + b) / 2) > least]
 
     def _between_turns(self, span: Span) -> list[Span]:

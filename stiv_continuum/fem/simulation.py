@@ -195,7 +195,7 @@ class ContinuumSimulation(Simulation):
         stages, totals, space = self.stepper.stages, self.totals, self.space
         mean, velocity, end_drag = stages.mean[0].copy(), stages.velocity[0], self.material.end_drag
         strain, variance = space.strain(mean), np.maximum(stages.variance[0], self.tolerances.floor)
-        averages, (extension, force) = self._averages(strain, variance), self._extension_and_force()
+        averages = self._averages(strain, variance)
         viscous = self.system.drag * space.operators.mass[1:-1] @ velocity[1:-1] ** 2
         viscous += end_drag * self.system.loading.velocity(self.time) ** 2
         bonds = self._thermal_bond_energy(stages.stiffness[0])
@@ -206,8 +206,8 @@ class ContinuumSimulation(Simulation):
             self.walls.share_out(self.time, inner, phase_losses[: inner.size])
         energy = float(space.operators.weights @ averages.energy) + space.bond_energy(strain)
         scalars = thermodynamics(
-            extension=extension,
-            force=force,
+            extension=self._extension(),
+            force=self._force(averages.stress),
             work=totals.work,
             heat=heat,
             energy=energy + bonds,
@@ -225,12 +225,17 @@ class ContinuumSimulation(Simulation):
         return self.covariance.bond_energy() + hidden
 
     def _extension_and_force(self) -> tuple[float, float]:
-        system, space, stages = self.system, self.space, self.stepper.stages
-        stress = self._averages(space.strain(stages.mean[0]), stages.variance[0]).stress
-        force = space.nodal_forces(stress)[-1]
-        force += self.material.end_drag * system.loading.velocity(self.time)
-        tip = space.grid.points.size + (system.device.linker is not None)
-        return float(stages.mean[0, tip]), float(force)
+        stages = self.stepper.stages
+        averages = self._averages(self.space.strain(stages.mean[0]), stages.variance[0])
+        return self._extension(), self._force(averages.stress)
+
+    def _extension(self) -> float:
+        tip = self.space.grid.points.size + (self.system.device.linker is not None)
+        return float(self.stepper.stages.mean[0, tip])
+
+    def _force(self, stress: Array) -> float:
+        drag = self.material.end_drag * self.system.loading.velocity(self.time)
+        return float(self.space.nodal_forces(stress)[-1] + drag)
 
     def _checked_diagnosis(self, heat: float, viscous: float, bonds: float) -> Diagnosis:
         """On rank 0. A dissipation that breaks the second law becomes NaN."""

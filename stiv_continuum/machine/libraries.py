@@ -1,6 +1,7 @@
 """The libraries: their versions, and those that need care as they load."""
 
 import contextlib
+import functools
 import importlib
 import os
 import sys
@@ -13,6 +14,7 @@ NUMERICAL = (
 )
 
 
+@functools.cache  # reading them takes a tenth of a small run
 def versions() -> dict[str, str]:
     """Of this package and those that its numbers depend on, without loading them."""
     found = {}

@@ -42,7 +42,7 @@ class OutputLoop:
     def __init__(self, problem: Problem, team: Team, folder: Path, checkpoints: bool) -> None:
         self.problem, self.team, self.folder = problem, team, folder
         self._checkpoints, self._seconds = checkpoints, 0.0
-        self._recorder = Recorder(folder)
+        self._recorder, self._compiling = Recorder(folder), event.TimingListener()
 
     def execute(self, resume: bool, progress: Callable[[float], None] | None) -> None:
         """Run to the end, or raise with the reason written in the summary."""
@@ -56,7 +56,7 @@ class OutputLoop:
             self.team.on_root(lambda: self._check_resumable(saved))
         model.load_libraries()  # so that their threads are limited too
         # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
-        with threadpool_limits(1):
+        with threadpool_limits(1), event.install_listener("numba:compiler_lock", self._compiling):
             self._execute(saved, progress)
 
     def _execute(
@@ -138,11 +138,13 @@ class OutputLoop:
 
     def _timed[T](self, task: Callable[..., T], *arguments: Any) -> T:
         """Without the time in which kernels are compiled or loaded."""
-        start, compiling = time.perf_counter(), list[float]()
-        with event.install_timer("numba:compiler_lock", compiling.append):
-            result = task(*arguments)
-        self._seconds += time.perf_counter() - start - sum(compiling)
+        start = self._clock()
+        result = task(*arguments)
+        self._seconds += self._clock() - start
         return result
+
+    def _clock(self) -> float:
+        return time.perf_counter() - (self._compiling.duration if self._compiling.done else 0.0)
 
     def _record(self) -> None:
         observation = self._timed(observers.observe, self.setup)
