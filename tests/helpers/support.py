@@ -84,7 +84,8 @@ def demo(path):
 
 def command_line(name, **changes):
     """The arguments that give `example(name, **changes)` to the command."""
-    sets = [f"--set={key.replace('__', '.')}={value}" for key, value in changes.items()]
+    spelt = {k: str(v).lower() if isinstance(v, bool) else v for k, v in changes.items()}
+    sets = [f"--set={key.replace('__', '.')}={value}" for key, value in spelt.items()]
     return [EXAMPLES / f"{name}.toml", *sets]
 
 

@@ -159,7 +159,8 @@ def test_a_given_lattice_wall_inside_a_base_cell_is_the_same_front(spring):
         return -0.75 * x + 2.0 * max(x - spring / 256, 0.0)
 
     start = {"initial": {"mean": mean}, "loading__start": mean(1.0), "check_hopping": False}
-    case = example("front", springs=256, time={"end": 2.0, "outputs": 10}, **start)
+    # The wall sets off at time 1.8, and passes about 100 springs.
+    case = example("front", springs=256, time={"end": 5.0, "outputs": 10}, **start)
     coarse, fine = (run(case.replace({"mesh.cells": cells})) for cells in (16, 256))
     assert coarse.fronts["position"][0] == fine.fronts["position"][0] == spring / 256
     (found,), (expected,) = coarse.front_legs, fine.front_legs
