@@ -3,7 +3,8 @@
 The viscous part is integrated step by step into the heat, so what is compared is the rest: the
 phase dissipation, against the heat of the fluctuations plus the entropy. The interval since the
 last output costs nothing, and is tried first. It may hide bursts, so where it disagrees, the last
-step decides, at the cost of a second factorisation.
+step decides, at the cost of a second factorisation. That is spared between two bursts, where the
+fluctuations neither dissipate nor give off heat.
 """
 
 import math
@@ -11,6 +12,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from discrete_ref.second_law import FAILED, imbalance
+
+STILL = 1e-4  # of the viscous dissipation. Between a cold front's bursts, both are under 1e-5
 
 
 class Books(NamedTuple):
@@ -42,10 +45,17 @@ class Audit:
         self._tolerance = min(tolerance, FAILED)
         self._last_output: Books | None = None
 
-    def measure(self, now: Books, a_step_ago: Callable[[], Books | None], least: float) -> float:
-        """The imbalance at an output, with rates under `least` counted as that."""
+    def measure(
+        self, now: Books, a_step_ago: Callable[[], Books | None], heat_rate: float, least: float
+    ) -> float:
+        """The imbalance at an output, with rates under `least` counted as that.
+
+        `heat_rate` is that of the springs' fluctuations, in the last step.
+        """
         error = now.imbalance_since(self._last_output, least)
         self._last_output = now
         if error <= self._tolerance or math.isnan(now.phase_dissipation):
             return error
+        if (activity := (now.phase_dissipation + abs(heat_rate)) / least) < STILL:
+            return activity
         return now.imbalance_since(a_step_ago(), least)

@@ -251,8 +251,10 @@ class ContinuumSimulation(Simulation):
             viscous_loss = 0.0
         now = Books(self.time, heat - viscous_loss, entropy, float(losses.sum()))
         least = max(self._least_rate, viscous, viscous_loss / self.time if self.time else 0.0)
-        earlier = partial(self._a_step_ago, now, bonds)
-        sound = self._second_law.passes(self.time, lambda: self._audit.measure(now, earlier, least))
+        earlier, step = partial(self._a_step_ago, now, bonds), self.stepper.ledger.last_step
+        heat_rate = float(step.thermal_heat / step.duration) if step.duration else math.nan
+        measure = partial(self._audit.measure, now, earlier, heat_rate, least)
+        sound = self._second_law.passes(self.time, measure)
         self._diagnostics_seconds += time.perf_counter() - start
         return Diagnosis(entropy, losses if sound else unknown)
 

@@ -139,6 +139,7 @@ def test_a_warm_walls_own_dissipation_is_most_of_what_the_drag_does_not_lose():
     assert forces[0] / forces[1] == pytest.approx(2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_nothing_jumps_as_a_wall_widens():
     """The wall is 2√(2κ) springs wide, so this runs from the lattice to a wide wall."""
     couplings = np.linspace(0.1, 0.6, 21)
@@ -170,6 +171,7 @@ def test_a_pinned_wall_dissipates_in_its_bursts():
     assert front == pytest.approx(total[-1] - total[0] - elsewhere, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_chain_and_langevin_have_the_same_wall():
     case = short_chain(2.0, 1500.0, springs=24, bath__beta=100.0, time__outputs=20)
     expected, chain = (main_leg(run(case.replace({"model": m}))) for m in ("continuum", "chain"))

@@ -78,6 +78,7 @@ def test_the_fronts_velocity_converges_at_order_two(window):
     assert slope == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_fronts_velocity_converges_faster_at_a_higher_degree():
     best = speed(128, degree=3)
     linear, quadratic, cubic = (

@@ -87,6 +87,7 @@ def test_a_coupled_front_shows_p_plus_one_under_mpi():
         np.testing.assert_allclose([last[field, p] for p in (1, 2, 3)], [2, 3, 4], atol=0.3)
 
 
+@pytest.mark.slow
 def test_a_smooth_fronts_speed_is_extrapolated():
     case = example("coupled-front", time__outputs=4, solver__diagnostics=False, check_hopping=False)
     study = converge(case, cells=[16, 32, 64, 128, 256])
