@@ -1,7 +1,11 @@
-"""Tables as text."""
+"""Tables as text: to print, and as CSV."""
 
-from collections.abc import Sequence
+import csv
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+from stiv_continuum.machine.files import replacing
 
 UNFOLDED = 1000  # characters: wider than any table
 
@@ -30,3 +34,11 @@ def format_table(
     with console.capture() as captured:
         console.print(table)
     return "\n".join(line.rstrip() for line in captured.get().splitlines())
+
+
+def write_rows(path: Path, columns: Collection[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Replace a CSV file. None becomes an empty cell."""
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)

@@ -16,8 +16,9 @@ from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
-from stiv_continuum.results.errors import write_errors
+from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
+from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import require_same_cases, run_member
@@ -141,7 +142,7 @@ def _prepare(
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
     remove(folder, FILES)
     if "errors" in report:
-        write_errors(folder / ERRORS, report["errors"])
+        write_rows(folder / ERRORS, COLUMNS, report["errors"])
     write_json(folder / REPORT, report)
     if plot:
         from stiv_continuum.plots.convergence import draw_convergence, draw_errors

@@ -13,6 +13,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.fronts import main_legs
 from stiv_continuum.studies.extrapolation import (
+    NO_TIME_ERROR,
     Extrapolation,
     TimeError,
     extrapolate_finest,
@@ -121,7 +122,7 @@ def analyse(
     used = sound if len(sound) > 2 else [*range(len(runs))]
     quantities = {}
     for name, read in readers.items():
-        values, noise = np.array([read(run) for run in runs]), TimeError(0.0, 0.0)
+        values, noise = np.array([read(run) for run in runs]), NO_TIME_ERROR
         if repeat:
             shift = change = read(repeat.finest) - values[-1]
             if repeat.second:

@@ -1,7 +1,6 @@
 """One case at several values of a key, with the runs shared over the ranks."""
 
 import contextlib
-import csv
 import hashlib
 import os
 import re
@@ -14,11 +13,11 @@ from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
-from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.results.fronts import longest_leg, main_legs
+from stiv_continuum.results.tables import write_rows
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
@@ -127,13 +126,8 @@ def _figures(result: Result) -> dict[str, Any]:
 
 
 def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot: bool) -> None:
-    with (
-        replacing(folder / FILES[0]) as partial,
-        partial.open("w", newline="", encoding="utf-8") as file,
-    ):
-        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    inert = ({key: _inert(value) for key, value in row.items()} for row in rows)
+    write_rows(folder / FILES[0], rows[0], inert)
     if plot:
         from stiv_continuum.plots.studies import draw_sweep
 
