@@ -4,22 +4,23 @@ from typing import TYPE_CHECKING
 
 from discrete_ref._lazy import lazy_exports
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.notes import Code, Note
 
 if TYPE_CHECKING:
     from discrete_ref.arrays import Array
     from discrete_ref.chain.equations import GaussianChain
     from discrete_ref.chain.simulation import ChainSimulation
-    from discrete_ref.device import Device, WormLike
-    from discrete_ref.entropy import estimate_entropy
     from discrete_ref.fronts.speed import FrontFit, fit_front_speed
     from discrete_ref.fronts.tracker import FrontTracker
     from discrete_ref.general.density import ExponentialFamily, VariationalModel
     from discrete_ref.general.gaussian import GaussianModel
     from discrete_ref.jumps.ensemble import JumpEnsemble
     from discrete_ref.langevin.ensemble import LangevinEnsemble
-    from discrete_ref.loading import FunctionLoading, PiecewiseLinear, Ramp, Sine
+    from discrete_ref.physics.entropy import estimate_entropy
     from discrete_ref.potentials.analytic import Biquadratic, Polynomial, TwoState
     from discrete_ref.potentials.tabulated import Tabulated
+    from discrete_ref.pulling.device import Device, WormLike
+    from discrete_ref.pulling.loading import FunctionLoading, PiecewiseLinear, Ramp, Sine
     from discrete_ref.system import SpringChain
 
 __getattr__ = lazy_exports(
@@ -28,25 +29,25 @@ __getattr__ = lazy_exports(
         "Array": "arrays",
         "Biquadratic": "potentials.analytic",
         "ChainSimulation": "chain.simulation",
-        "Device": "device",
+        "Device": "pulling.device",
         "ExponentialFamily": "general.density",
         "FrontFit": "fronts.speed",
         "FrontTracker": "fronts.tracker",
-        "FunctionLoading": "loading",
+        "FunctionLoading": "pulling.loading",
         "GaussianChain": "chain.equations",
         "GaussianModel": "general.gaussian",
         "JumpEnsemble": "jumps.ensemble",
         "LangevinEnsemble": "langevin.ensemble",
-        "PiecewiseLinear": "loading",
+        "PiecewiseLinear": "pulling.loading",
         "Polynomial": "potentials.analytic",
-        "Ramp": "loading",
-        "Sine": "loading",
+        "Ramp": "pulling.loading",
+        "Sine": "pulling.loading",
         "SpringChain": "system",
         "Tabulated": "potentials.tabulated",
         "TwoState": "potentials.analytic",
         "VariationalModel": "general.density",
-        "WormLike": "device",
-        "estimate_entropy": "entropy",
+        "WormLike": "pulling.device",
+        "estimate_entropy": "physics.entropy",
         "fit_front_speed": "fronts.speed",
     },
 )
@@ -55,6 +56,7 @@ __all__ = [
     "Array",
     "Biquadratic",
     "ChainSimulation",
+    "Code",
     "Device",
     "ExponentialFamily",
     "FrontFit",
@@ -65,6 +67,7 @@ __all__ = [
     "InputError",
     "JumpEnsemble",
     "LangevinEnsemble",
+    "Note",
     "PiecewiseLinear",
     "Polynomial",
     "Ramp",

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from discrete_ref.errors import InputError
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.potentials.base import Averages
+
+if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
+    from discrete_ref.notes import Note
 
 
 class Observation(NamedTuple):
@@ -162,9 +165,13 @@ class Simulation(ABC):
         """Figures on the health of the run so far."""
         return {}
 
-    def warnings(self) -> list[str]:
-        """What a reader of the result should know, in plain words."""
+    def notes(self) -> list["Note"]:
+        """What a reader of the result should know."""
         return []
+
+    def warnings(self) -> list[str]:
+        """The sentences of `notes`."""
+        return [note.text for note in self.notes()]
 
     def close(self) -> None:  # noqa: B027
         """Free what the garbage collector cannot."""
@@ -207,15 +214,3 @@ def next_stop(kinks: Array, time: float, stop: float) -> float:
     """`stop`, or the first kink before it. A kink within round-off of either end is that end."""
     index = kinks.searchsorted(time + 1e-13 * stop, "right")
     return float(kinks[index]) if index < kinks.size and kinks[index] < stop * (1 - 1e-13) else stop
-
-
-def negative_stiffness_warning(first_time: float, is_chain: bool) -> str:
-    """What it means that a run met ⟨u″⟩ < 0."""
-    meaning = (
-        "A Gaussian cannot hop, so those springs switched only once their well had vanished. A "
-        "real chain does the same only if it is cold or pulled fast: see hopping_matters."
-        if is_chain
-        else "The equations are ill-posed there, so the answer can depend on the discretisation: "
-        'only degree 1 with noise_length = "mesh" is known to follow the chain.'
-    )
-    return f"The mean stiffness was negative (w < 0), first at time {first_time:.4g}. {meaning}"

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from discrete_ref.arrays import Array
-from discrete_ref.device import Device
 from discrete_ref.errors import InputError, require_positive
 from discrete_ref.isotension.springs import Isotension
-from discrete_ref.loading import Loading, as_loading
 from discrete_ref.potentials.base import Averages, Potential
 from discrete_ref.potentials.stack import Stack, mixed_averages
+from discrete_ref.pulling.device import Device
+from discrete_ref.pulling.loading import Loading, as_loading
 
 
 class Scales(NamedTuple):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from discrete_ref._lazy import lazy_exports
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.notes import Code, Note
 
 if TYPE_CHECKING:
     from stiv_continuum.api.case import Case
@@ -36,8 +37,10 @@ __getattr__ = lazy_exports(
 
 __all__ = [
     "Case",
+    "Code",
     "Fit",
     "InputError",
+    "Note",
     "Result",
     "RunError",
     "compare",

@@ -18,10 +18,10 @@ from discrete_ref.compiled import kernel
 from discrete_ref.coupled.rest import coupled_rest, spread_around
 from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.errors import InputError
+from discrete_ref.physics.stationary import require_well, uniform_stress
 from discrete_ref.potentials.averages import mean_derivatives
 from discrete_ref.potentials.base import Averages
 from discrete_ref.potentials.stack import Stack
-from discrete_ref.stationary import require_well, uniform_stress
 from discrete_ref.system import SpringChain
 
 

@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.chain.equations import GaussianChain, chain_rates
+from discrete_ref.chain.notes import coupled_stiffness_notes, negative_stiffness
 from discrete_ref.chain.rk4 import RK4
-from discrete_ref.coupled.wall import coupled_stiffness_notes
-from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
-from discrete_ref.second_law import SecondLawCheck, imbalance, least_rate
+from discrete_ref.notes import Note
+from discrete_ref.physics.covariance import checked_covariance, checked_mean
+from discrete_ref.physics.second_law import SecondLawCheck, imbalance, least_rate
 from discrete_ref.simulation import (
     Grid,
     Observation,
     Simulation,
-    negative_stiffness_warning,
     next_stop,
     thermodynamics,
 )
@@ -246,15 +246,15 @@ class ChainSimulation(Simulation):
         nodes = self.grid.nodes.size
         return {"covariance": RowStream.of(np.pad(self.covariance, 1)[:nodes, :nodes])}
 
-    def warnings(self) -> list[str]:
-        return self._negative_stiffness_notes() + self._second_law.warnings()
+    def notes(self) -> list[Note]:
+        return self._negative_stiffness_notes() + self._second_law.notes()
 
-    def _negative_stiffness_notes(self) -> list[str]:
+    def _negative_stiffness_notes(self) -> list[Note]:
         if math.isnan(self._first_negative):
             return []
         if self.system.coupling:
             return coupled_stiffness_notes(self.system, self._first_negative)
-        return [negative_stiffness_warning(self._first_negative, is_chain=True)]
+        return [negative_stiffness(self._first_negative)]
 
     def state(self) -> State:
         own: State = {"vector": self.vector, "first_negative": self._first_negative}

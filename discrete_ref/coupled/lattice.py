@@ -7,6 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.potentials.averages import FORCE_JUMP
 from discrete_ref.system import SpringChain
 
@@ -41,7 +42,9 @@ class Lattice(NamedTuple):
         variances = np.concatenate([state.variance[:count] for state in wells])
         stiffness = 1 / (beta * variances)
         # An end spring is held by one neighbour, and so spreads the most.
-        together = np.minimum((1 + np.sqrt(1 + 4 * coupling / stiffness)) / 2, system.springs)
+        together = np.minimum(
+            1 + neighbours_stiffness(stiffness, coupling) / stiffness, system.springs
+        )
         reach = REACH * np.sqrt(variances / together)
         low, high = (centres - reach).min(), (centres + reach).max()
         stiffest = max(potential.stiffest(low, high) for potential in system.types)

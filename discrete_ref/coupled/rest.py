@@ -16,8 +16,8 @@ from discrete_ref.arrays import Array
 from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.coupled.wall import Coexistence, smooth_wall
 from discrete_ref.errors import InputError
+from discrete_ref.physics.stationary import first_guess, require_well
 from discrete_ref.potentials.stack import mixed_derivatives
-from discrete_ref.stationary import first_guess, require_well
 from discrete_ref.system import SpringChain
 
 MOST_STEPS = 3000  # of one search, which then takes two or three seconds

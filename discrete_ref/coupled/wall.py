@@ -143,14 +143,3 @@ def finest_feature(system: SpringChain, spring: float = 1.0) -> float:
             tail = 2 * math.sqrt(coupling / stiffness[[0, -1]].max())
             lengths.append(min(concave * wall.width, tail))
     return min(lengths)
-
-
-def coupled_stiffness_notes(system: SpringChain, first_time: float) -> list[str]:
-    """What ⟨u″⟩ < 0 means in a coupled chain. Inside a wide wall it is normal: no note."""
-    if finest_feature(system) * WIDEST_CELL >= 1:
-        return []
-    return [
-        f"The mean stiffness was negative (w < 0), first at time {first_time:.4g}. The core of the "
-        "wall is about a spring wide or less, so the springs pin it and cross their barrier one by "
-        "one. A real wall would also creep by hops: see hopping_matters."
-    ]

@@ -6,9 +6,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.records import record_type
 
 REACH = 3  # cells. A switch this near a front is its doing, even if a spring between stays behind
-SWITCH = np.dtype(
+SWITCH = record_type(
     [("time", float), ("position", float), ("width", float), ("phase", float), ("stress", float)]
 )
 """A cell's centre and width, its new phase (1 or 2), and its mean stress while it waited."""

@@ -12,9 +12,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.records import record_type
 from discrete_ref.fronts.kernels import Levels
 
-WALL = np.dtype(
+WALL = record_type(
     [
         ("time", float),
         ("number", float),  # a wall keeps it for life

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array, State
+from discrete_ref.compiled.records import record
 from discrete_ref.coupled.wall import Coexistence, finest_feature, smooth_wall
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.wall_kernels import WALL, Walls, advance_walls
 from discrete_ref.fronts.wells import wells_along
-from discrete_ref.records import record
 from discrete_ref.system import SpringChain
 
 NARROW, WIDE = 1.0, 2.0  # springs. Between them, a quartic wall's pinning stress falls thirtyfold

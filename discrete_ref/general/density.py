@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError
 from discrete_ref.general.flow import Energy, Flow, InternalVariableModel
-from discrete_ref.loading import Loading
+from discrete_ref.pulling.loading import Loading
 
 type LogDensity = Callable[[Array, Array], Array]
 """log p(x, α) up to a constant, for many points at once, as `Energy` takes them."""

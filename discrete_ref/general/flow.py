@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError, require_positive
-from discrete_ref.loading import Loading, as_loading
+from discrete_ref.pulling.loading import Loading, as_loading
 from discrete_ref.simulation import checked_times
 
 type Energy = Callable[[Array, float], Array]

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm, qmc
 
 from discrete_ref.arrays import Array
-from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
 from discrete_ref.general.flow import Energy, Flow, InternalVariableModel
-from discrete_ref.loading import Loading
+from discrete_ref.physics.covariance import checked_covariance, checked_mean
+from discrete_ref.pulling.loading import Loading
 
 
 def _standard_normal_rule(dimensions: int, points: int) -> tuple[Array, Array]:

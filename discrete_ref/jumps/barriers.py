@@ -15,13 +15,14 @@ from scipy.integrate import cumulative_trapezoid
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
+from discrete_ref.compiled.records import record_type
 from discrete_ref.jumps.ridge import POINTS, Ridge
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
 FORCES, STIFFNESSES, SAMPLES = 97, 24, 112
 MARGIN = 0.5  # of the range between the spinodal forces, on each side. Beyond it, b is held
-AXES = np.dtype(
+AXES = record_type(
     [
         (name, float)
         for name in ("boundary", "least_force", "force_step", "stiffness", "first", "step")

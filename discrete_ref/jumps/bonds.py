@@ -1,7 +1,7 @@
 """The free energy that a coupling adds for each pair of neighbours, with harmonic wells.
 
 A spring of stiffness k, with the chain behind it, holds a neighbour to its own length with the
-stiffness κ′ = (√(k² + 4kκ) − k)/2. Each term is a quadratic in x = p − `reference`.
+stiffness κ′ of `neighbours_stiffness`. Each term is a quadratic in x = p − `reference`.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
+from discrete_ref.physics.neighbours import neighbours_stiffness
 
 type Quadratic = tuple[float, float, float]
 
@@ -42,7 +43,7 @@ class Bonds(NamedTuple):
     ) -> "Bonds":
         """From each bistable type's two `spinodals`, and each species' length and compliance."""
         k = 1 / compliances
-        holds = 2 * k * coupling / (np.sqrt(k**2 + 4 * k * coupling) + k)
+        holds = neighbours_stiffness(k, coupling)
         confinement = np.log1p((holds + coupling) / k) / (4 * beta)
         series = coupling / (1 + coupling * np.add.outer(1 / (k + holds), 1 / (k + holds)))
         gap, slope = (np.subtract.outer(values, values) for values in (lengths, compliances))

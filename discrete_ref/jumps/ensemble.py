@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
+from discrete_ref.compiled.records import record
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
@@ -17,7 +18,7 @@ from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.patterns import Paths, arrange
 from discrete_ref.langevin.ensemble import cores
 from discrete_ref.langevin.statistics import add_rates
-from discrete_ref.records import record
+from discrete_ref.notes import Note
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
 from discrete_ref.system import SpringChain
 
@@ -250,8 +251,8 @@ class JumpEnsemble(Simulation):
     def conditions(self) -> dict[str, float]:
         return validity.figures(self.system, self._paths.ledger, self._totals.viscous_loss)
 
-    def warnings(self) -> list[str]:
-        return validity.warnings(self.system, self.conditions())
+    def notes(self) -> list[Note]:
+        return validity.doubts(self.system, self.conditions())
 
     def _carried(self) -> dict[str, np.ndarray]:
         arrays = self._paths._asdict()

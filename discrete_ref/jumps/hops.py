@@ -11,6 +11,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.records import record_type
 from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.patterns import Paths, flip, group_of, pick, uniform
 from discrete_ref.jumps.rates import find_rates, settle
@@ -23,7 +24,7 @@ SHALLOW, VANISHING = (
     3.0,
     2.0,
 )  # barriers in kT: from the deeper side, and from the well that is left
-HOP = np.dtype([(name, float) for name in ("path", "time", "spring", "to_phase", "force")])
+HOP = record_type([(name, float) for name in ("path", "time", "spring", "to_phase", "force")])
 
 
 class Workspace(NamedTuple):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.compiled.records import record_type
 from discrete_ref.errors import InputError
 from discrete_ref.jumps.barriers import Barriers, width
 from discrete_ref.jumps.bonds import Bonds
@@ -14,7 +15,7 @@ from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.jumps.wells import Wells, reference_tension
 from discrete_ref.system import SpringChain
 
-GROUP = np.dtype([("own", int), ("behind", int), ("ahead", int)])
+GROUP = record_type([("own", int), ("behind", int), ("ahead", int)])
 """The species of a spring and of its neighbours. Springs of one group have one rate of hopping."""
 BINS = 512  # of the switching forces
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.recoil import hop_mobility
+from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.system import SpringChain
 
 CURVATURES, STIFFNESSES, PLACES = 33, 7, 16

@@ -6,11 +6,12 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.records import record_type
 from discrete_ref.jumps.bonds import Quadratic, with_flipped, with_pair
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.langevin.normals import Words, next_bits, seeded_streams
 
-LEDGER = np.dtype(
+LEDGER = record_type(
     [
         (name, float)
         for name in (

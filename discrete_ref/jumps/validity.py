@@ -3,6 +3,8 @@
 import numpy as np
 
 from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.system import SpringChain
 
 MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.3, 0.8
@@ -17,13 +19,13 @@ def wall_over_barrier(system: SpringChain) -> float:
     for potential in (p for p in system.types if p.bistable and system.coupling):
         phases, kappa = Coexistence.of(potential), system.coupling
         wells = potential.derivatives(phases.strain[[0, -1]])[2]
-        held = (wells + np.sqrt(wells**2 + 4 * wells * kappa)) / 2
+        held = wells + neighbours_stiffness(wells, kappa)
         ratios.append(phases.step**2 / (2 * (1 / kappa + np.sum(1 / held))) / phases.excess.max())
     return max(ratios)
 
 
 def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dict[str, float]:
-    """The shares that `warnings` judges."""
+    """The shares that `doubts` judges."""
     hops, lost = ledger["hops"].sum(), ledger["loss"].mean() + viscous_loss
     scale = max(lost, 0.1 / system.beta)  # a smaller loss than this is no loss
     return {
@@ -36,31 +38,44 @@ def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dic
     }
 
 
-def warnings(system: SpringChain, found: dict[str, float]) -> list[str]:
-    """In plain words."""
+def doubts(system: SpringChain, found: dict[str, float]) -> list[Note]:
+    """One for each assumption that failed."""
     notes = []
     if found["shallow_hop_share"] > MOST_SHALLOW:
         notes.append(
-            f"The barrier is low: in {found['shallow_hop_share']:.0%} of the hops it was under "
-            "3 kT from both sides, so the two wells are not separate states. Use "
-            'model = "density" or "langevin".'
+            doubt(
+                Code.SHALLOW_HOPS,
+                f"The barrier is low: in {found['shallow_hop_share']:.0%} of the hops it was under "
+                "3 kT from both sides, so the two wells are not separate states. Use "
+                'model = "density" or "langevin".',
+            )
         )
     if found["hasty_loss_share"] > MOST_HASTY:
         notes.append(
-            f"The barrier is low when the springs switch: {found['hasty_loss_share']:.0%} of the "
-            "lost work comes from wells under 2 kT deep, which a spring leaves by sliding. Use "
-            'model = "density" or "langevin".'
+            doubt(
+                Code.HASTY_HOPS,
+                f"The barrier is low when the springs switch: {found['hasty_loss_share']:.0%} of "
+                "the lost work comes from wells under 2 kT deep, which a spring leaves by sliding. "
+                'Use model = "density" or "langevin".',
+            )
         )
     most_viscous = MOST_VISCOUS_AT_A_FORCE if system.device.holds_force else MOST_VISCOUS
     if found["viscous_loss_share"] > most_viscous and found["drag_per_spring"] > SLIGHT_DRAG:
         notes.append(
-            f"The pull is not slow beside the chain's relaxation: drag takes "
-            f"{found['viscous_loss_share']:.0%} of the lost work, but this model gives all springs "
-            'one tension. Use model = "density" or "continuum".'
+            doubt(
+                Code.VISCOUS_PULL,
+                "The pull is not slow beside the chain's relaxation: drag takes "
+                f"{found['viscous_loss_share']:.0%} of the lost work, but this model gives all "
+                'springs one tension. Use model = "density" or "continuum".',
+            )
         )
     if found["wall_over_barrier"] > DEAREST_WALL:
         notes.append(
-            f"A wall costs {found['wall_over_barrier']:.2g} times the barrier, so a spring does "
-            'not switch alone, as this model assumes. Use model = "continuum" or "langevin".'
+            doubt(
+                Code.DEAR_WALL,
+                f"A wall costs {found['wall_over_barrier']:.2g} times the barrier, so a spring "
+                'does not switch alone, as this model assumes. Use model = "continuum" or '
+                '"langevin".',
+            )
         )
     return notes

@@ -18,6 +18,7 @@ from discrete_ref.langevin import kernels, statistics
 from discrete_ref.langevin.normals import seeded_streams
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
 from discrete_ref.langevin.viscous import ViscousLoss
+from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.simulation import Grid, Observation, Simulation
 from discrete_ref.system import SpringChain
 
@@ -194,17 +195,23 @@ class LangevinEnsemble(Simulation):
     def conditions(self) -> dict[str, float]:
         return {"step": self.step, "entropy_paths": self._entropy_paths}
 
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if self._entropy_paths < statistics.FEWEST_ENTROPY_PATHS:
             return [
-                "The entropy was not estimated, so the free energy and dissipation have no value. "
-                "langevin.entropy_paths sets this."
+                remark(
+                    Code.NO_ENTROPY,
+                    "The entropy was not estimated, so the free energy and dissipation have no "
+                    "value. langevin.entropy_paths sets this.",
+                )
             ]
         if self.system.masses > 2:
             return [
-                f"The entropy is a kernel density estimate in {self.system.masses} dimensions, "
-                "which is biased upwards by more than its standard error. Trust its changes more "
-                "than its value."
+                doubt(
+                    Code.BIASED_ENTROPY,
+                    f"The entropy is a kernel density estimate in {self.system.masses} dimensions, "
+                    "which is biased upwards by more than its standard error. Trust its changes "
+                    "more than its value.",
+                )
             ]
         return []
 

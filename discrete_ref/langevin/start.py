@@ -8,10 +8,10 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from discrete_ref.arrays import Array
 from discrete_ref.chain.equations import GaussianChain
-from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
 from discrete_ref.langevin.boltzmann import sample_boltzmann
 from discrete_ref.langevin.coupled_start import sample_coupled
+from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from discrete_ref.system import Scales, SpringChain
 
 

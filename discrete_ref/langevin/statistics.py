@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
-from discrete_ref.entropy import estimate_entropy
 from discrete_ref.langevin.kernels import Springs, spring_energy, whole_tension
 from discrete_ref.langevin.viscous import GROUPS
+from discrete_ref.physics.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
+from discrete_ref.physics.entropy import estimate_entropy
 from discrete_ref.simulation import thermodynamics
 from discrete_ref.system import SpringChain
 

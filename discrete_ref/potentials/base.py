@@ -1,7 +1,7 @@
 """What every solver may ask of a spring potential."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from discrete_ref.potentials.averages import (
     balanced_variances,
     tabulate_derivatives,
 )
+
+if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
+    from discrete_ref.notes import Note
 
 FAR_WALL = 30.0
 
@@ -56,7 +59,7 @@ class Potential:
         bistable: bool,
         span: tuple[float, float],
         valid_range: tuple[float, float] = (-np.inf, np.inf),
-        notes: tuple[str, ...] = (),
+        notes: tuple["Note", ...] = (),
     ) -> None:
         self.pieces = np.ascontiguousarray(pieces, dtype=float)
         self.barrier = float(barrier)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
 from discrete_ref.potentials.barrier import falls, find_barrier
 from discrete_ref.potentials.base import Potential, join_pieces
 from discrete_ref.potentials.tables import ends, noise, rows, splines
@@ -49,7 +50,7 @@ class Tabulated(Potential):
             raise InputError("give a table of force or of energy, not both or neither")
         quantity, degree = ("force", 1) if energy is None else ("energy", 2)
         given = np.asarray(strain, float), np.asarray(force if energy is None else energy, float)
-        self._given, notes = given, list[str]()
+        self._given, notes = given, list[Note]()
         self._options: dict[str, Any] = {"quantity": quantity, "knots": knots, "barrier": barrier}
         self._options["strain_range"] = strain_range and [*map(float, strain_range)]
 
@@ -61,9 +62,12 @@ class Tabulated(Potential):
             inner = np.abs(y - np.median(y)) <= 10 * noise.spread(y)
             used = np.abs(given[0] - np.clip(given[0], x[0], x[-1])) <= 1e-5 * np.ptp(x)
             notes.append(
-                f"The table's {used.sum()} rows were fitted by {curve.edges.size - 1} pieces, with "
-                f"an rms {quantity} residual of {np.sqrt(np.mean(residual[inner] ** 2)):.3g}. "
-                "potential.knots sets this."
+                remark(
+                    Code.TABLE_FITTED,
+                    f"The table's {used.sum()} rows were fitted by {curve.edges.size - 1} pieces, "
+                    f"with an rms {quantity} residual of "
+                    f"{np.sqrt(np.mean(residual[inner] ** 2)):.3g}. potential.knots sets this.",
+                )
             )
         edges, tension = curve.edges, curve.tension
         values = curve.values if degree == 2 else _integral(edges, tension)
@@ -98,7 +102,7 @@ class Tabulated(Potential):
 
 
 def _usable_rows(
-    x: Array, y: Array, degree: int, limits: Sequence[float] | None, notes: list[str]
+    x: Array, y: Array, degree: int, limits: Sequence[float] | None, notes: list[Note]
 ) -> tuple[Array, Array]:
     if x.ndim != 1 or x.shape != y.shape:
         raise InputError("a table needs two columns of equal length")
@@ -124,18 +128,21 @@ def _require_rows(x: Array, degree: int, where: str) -> None:
         )
 
 
-def _note_trimmed(given: Array, kept: Array, reason: str, notes: list[str]) -> None:
+def _note_trimmed(given: Array, kept: Array, reason: str, notes: list[Note]) -> None:
     sides = [f"below strain {kept.min():.6g}"] * bool(given.min() < kept.min())
     sides += [f"above strain {kept.max():.6g}"] * bool(given.max() > kept.max())
     if sides:
         notes.append(
-            f"The table was trimmed by {given.size - kept.size:,} rows, {' and '.join(sides)}, as "
-            f"{reason}. potential.strain_range sets this."
+            remark(
+                Code.TABLE_TRIMMED,
+                f"The table was trimmed by {given.size - kept.size:,} rows, {' and '.join(sides)}, "
+                f"as {reason}. potential.strain_range sets this.",
+            )
         )
 
 
 def _confining_curve(
-    x: Array, y: Array, degree: int, knots: Knots, notes: list[str]
+    x: Array, y: Array, degree: int, knots: Knots, notes: list[Note]
 ) -> tuple[Array, Array, splines.Curve]:
     """The curve, and the rows that are left once its force rises at both ends."""
     given = x

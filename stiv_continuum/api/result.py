@@ -59,6 +59,7 @@ class Result(StoredResult):
             parts.append(f"peak force {self['force'].max():.6g}, work {self['work'][-1]:.6g}")
         if self.summary.get("hopping_matters"):
             parts.append("hopping matters")
-        if self.warnings:
-            parts.append(f"{len(self.warnings)} in .warnings")
+        if notes := self.notes:
+            doubts = sum(note.doubts for note in notes)
+            parts.append(f"{len(notes)} in .notes, of which {doubts} cast doubt")
         return f"<Result: {'; '.join(parts)}>"

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from discrete_ref.errors import InputError
-from discrete_ref.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
+from discrete_ref.notes import Code, Note, remark
+from discrete_ref.pulling.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
 from stiv_continuum.case import schema
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.readers.names import (
@@ -26,7 +27,7 @@ from stiv_continuum.case.readers.tables import (
 from stiv_continuum.case.units import conversions
 
 
-def read_loading(case: CaseTables, notes: list[str]) -> Loading:
+def read_loading(case: CaseTables, notes: list[Note]) -> Loading:
     """The loading. What a user should be told of it goes into `notes`."""
     given = case.loading
     if given.kind == "ramp":
@@ -41,8 +42,11 @@ def read_loading(case: CaseTables, notes: list[str]) -> Loading:
     smooth = table.resampled(given.resample)
     residual = np.std(smooth.sample(table.times) - table.extensions)
     notes.append(
-        f"The loading's {table.times.size:,} rows were fitted by {given.resample} straight "
-        f"pieces, with an rms residual of {residual:.3g}."
+        remark(
+            Code.LOADING_RESAMPLED,
+            f"The loading's {table.times.size:,} rows were fitted by {given.resample} straight "
+            f"pieces, with an rms residual of {residual:.3g}.",
+        )
     )
     return smooth
 
@@ -61,7 +65,7 @@ def _require_control(label: str, device: str, source: str) -> None:
         )
 
 
-def _table(given: schema.TableLoading, case: CaseTables, notes: list[str]) -> PiecewiseLinear:
+def _table(given: schema.TableLoading, case: CaseTables, notes: list[Note]) -> PiecewiseLinear:
     device, end = case.device.kind, case.time.end
     shift, other, *_ = (given.offset or []) + [0.0, 0.0]
     rounding, cut = 1e-12 * end + 4 * np.spacing(abs(shift)), ""
@@ -75,7 +79,7 @@ def _table(given: schema.TableLoading, case: CaseTables, notes: list[str]) -> Pi
         columns = read_columns(given.file, given, [TIME, control], convert=convert)
         if columns.elapsed is not None and abs(start := columns.values[0, 0]) < 1e3 * end:
             columns = from_origin(columns, start * (abs(start) > rounding))
-        cut = "".join(f" ({note})" for note in columns.notes if "cut short" in note)
+        cut = "".join(f" ({note})" for note in columns.notes if note.code is Code.CUT_SHORT)
         if columns.elapsed is None:
             columns = require_increasing(without_repeats(columns, given.file), "time", given.file)
         rows, source = columns.values, str(given.file)

@@ -62,7 +62,7 @@ class MeasuredFile:
         self.sources = {role.replace("length", length): text for role, text in sources.items()}
         self.scale, notes = conversions(columns.labels, self.roles, unit_names or {}, 1.0)
         if options.scale is None:
-            self.notes += [f"{self.path.name}: {note}" for note in notes]
+            self.notes += [note.about(self.path.name) for note in notes]
         scaled = self._scaled(options)
         self.times, self._chosen = scaled.get("time"), self._stretch(options, scaled)
 

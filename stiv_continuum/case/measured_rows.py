@@ -7,6 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, doubt, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.readers.channels import resampled
 from stiv_continuum.case.readers.choice import error_column, measured_columns
@@ -46,8 +47,11 @@ def read_rows(path: Path, options: schema.Data) -> MeasuredRows:
     notes = lengths.columns.notes + forces.columns.notes
     if not shared.all():
         notes += (
-            f"{path.name}: {(~shared).sum():,} rows have no force at their time, and were left "
-            f"out.",
+            remark(
+                Code.ROWS_LEFT_OUT,
+                f"{path.name}: {(~shared).sum():,} rows have no force at their time, and were left "
+                f"out.",
+            ),
         )
     values = np.c_[times[shared], length[shared], resampled(times[shared], own_times, force)]
     labels = [*lengths.columns.labels, forces.columns.labels[-1]]
@@ -69,14 +73,17 @@ def _read(path: Path, options: schema.Data, needs_force: bool, timed: bool = Fal
         columns = _without_gaps(_segment(table, columns, options.segment))
         if not any(table.labels) and (columns.values[0] == [*chosen.values()]).all():
             columns = columns.noted(
-                f"line {columns.lines[0]} counts 0, 1, …, like a header of column numbers, and was "
-                "taken for data. If it is a header, start it with #."
+                doubt(
+                    Code.NUMBERED_HEADER,
+                    f"line {columns.lines[0]} counts 0, 1, …, like a header of column numbers, and "
+                    "was taken for data. If it is a header, start it with #.",
+                )
             )
         sources = {
             role: f"column {c + 1}" + (f", {table.labels[c]!r}" if table.labels[c] else "")
             for role, c in chosen.items()
         }
-    columns = columns._replace(notes=tuple(f"{path.name}: {note}" for note in columns.notes))
+    columns = columns._replace(notes=tuple(note.about(path.name) for note in columns.notes))
     if "time" in chosen:
         origin = (
             columns.values[0, 0] if columns.elapsed is None or timed or not needs_force else 0.0
@@ -88,7 +95,10 @@ def _read(path: Path, options: schema.Data, needs_force: bool, timed: bool = Fal
         columns = columns._replace(values=columns.values[:, :-1], labels=columns.labels[:-1])
         if not (spreads > 0).all():
             del sources["error"]
-            note = f"{path.name}: its errors are not all above zero, so they were not used."
+            note = remark(
+                Code.ERRORS_UNUSED,
+                f"{path.name}: its errors are not all above zero, so they were not used.",
+            )
             columns, spreads = columns.noted(note), None
     return MeasuredRows(columns, roles, sources, spreads)
 
@@ -127,7 +137,10 @@ def _segment(table: Table, columns: Columns, wanted: int | str | None) -> Column
     if wanted is None:
         if len(names) > 1:
             return columns.noted(
-                f"all its segments were read ({listed}). data.segment chooses one."
+                remark(
+                    Code.PART_CHOSEN,
+                    f"all its segments were read ({listed}). data.segment chooses one.",
+                )
             )
         return columns
     if isinstance(wanted, str):
@@ -152,7 +165,10 @@ def _without_gaps(columns: Columns) -> Columns:
     if whole.all():
         return columns
     gaps = columns.lines[~whole]
-    note = f"{gaps.size:,} rows with a gap were left out, the first at line {gaps[0]}."
+    note = remark(
+        Code.ROWS_LEFT_OUT,
+        f"{gaps.size:,} rows with a gap were left out, the first at line {gaps[0]}.",
+    )
     return columns.rows(whole).noted(note)
 
 
@@ -170,6 +186,9 @@ def _with_distinct_times(columns: Columns, path: Path) -> Columns:
     beyond = rows - np.clip(rows, centres[0], centres[-1])
     values = np.c_[np.interp(rows, centres, times[firsts]) + step * beyond, columns.values[:, 1:]]
     return columns._replace(values=values).noted(
-        f"{path.name}: {times.size - firsts.size:,} rows repeat the time of the row before, so the "
-        "times were spread evenly."
+        remark(
+            Code.TIMES_SPREAD,
+            f"{path.name}: {times.size - firsts.size:,} rows repeat the time of the row before, so "
+            "the times were spread evenly.",
+        )
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.loading import PiecewiseLinear
+from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.pulling.loading import PiecewiseLinear
 from stiv_continuum.case import schema
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.loadings import read_loading
@@ -45,7 +46,7 @@ class Problem:
     """
 
     def __init__(self, case: CaseTables) -> None:
-        self.case, self.notes = case, list[str]()
+        self.case, self.notes = case, list[Note]()
         self.times, self.snapshots = _schedule(case.time)
         self.loading = read_loading(case, self.notes)
         self.sequence: np.ndarray | None = None
@@ -88,7 +89,9 @@ class Problem:
             text = sequences.letters(case.sequence, "sequence")
         else:
             if case.spring_types.keys() - {"a"}:
-                self.notes.append("There is no sequence, so every spring is of type A.")
+                self.notes.append(
+                    doubt(Code.KEY_IGNORED, "There is no sequence, so every spring is of type A.")
+                )
             return ["A"]
         if case.springs not in (None, len(text)):
             raise InputError(
@@ -128,7 +131,7 @@ class Problem:
 
     def _conversions(
         self, quantity: str | None, labels: list[str]
-    ) -> tuple[list[float], list[str]]:
+    ) -> tuple[list[float], list[Note]]:
         kinds = "length", quantity or names.tabulated_quantity(labels[1]) or ""
         return conversions(labels, kinds, self.case.named_units, 1 / self.case.beta)
 
@@ -137,7 +140,12 @@ class Problem:
         unused = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
         for key in unused[device.kind]:
             if getattr(device, key) is not None:
-                self.notes.append(f'device.{key} is ignored, as device.kind is "{device.kind}".')
+                self.notes.append(
+                    remark(
+                        Code.KEY_IGNORED,
+                        f'device.{key} is ignored, as device.kind is "{device.kind}".',
+                    )
+                )
 
     @property
     def links(self) -> int:

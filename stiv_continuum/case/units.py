@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.case.readers.names import unit_of
 
 BOLTZMANN, AVOGADRO = 1.380649e-23, 6.02214076e23  # both exact in SI
@@ -55,7 +56,7 @@ def inverse_temperature(names: dict[str, str], kelvin: float) -> float:
 
 def conversions(
     labels: Sequence[str], kinds: Sequence[str], names: dict[str, str], thermal: float
-) -> tuple[list[float], list[str]]:
+) -> tuple[list[float], list[Note]]:
     """A factor for each column, and notes. `thermal` is kT. Without unit `names`, all are 1."""
     factors, notes = [1.0] * len(labels), []
     for index, (label, kind) in enumerate(zip(labels, kinds, strict=True)):
@@ -67,6 +68,10 @@ def conversions(
             factors[index] = float(f"{size / size_of(names, kind):.14g}")
         else:
             notes.append(
-                f"{unit!r} in {label!r} is no unit of {kind}, so it was not converted: set scale."
+                doubt(
+                    Code.UNKNOWN_UNIT,
+                    f"{unit!r} in {label!r} is no unit of {kind}, so it was not converted: set "
+                    "scale.",
+                )
             )
     return factors, notes

@@ -222,8 +222,7 @@ def compare(
         }
         out = out if out.suffix else out / "comparison.png"
         differences = stiv.compare(paths, out, data=data)
-        for note in differences.notes:
-            print(f"note: {note}")
+        terminal.print_notes(differences.notes)
         paths.remove(first := next(path for path in paths if path.is_dir()))
         terminal.print_comparison(
             [*map(str, [first, *paths])], differences, stiv.Result.load(first).unit_names
@@ -253,20 +252,11 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """List the legs of every front in a result, and draw them."""
     if _speaks():
         from stiv_continuum.plots.fronts import draw_fronts
-        from stiv_continuum.results.fronts import has_outdated_fronts
+        from stiv_continuum.results.fronts import notes_on_fronts
 
         result = stiv.Result.load(folder)
         result.require_rows()
-        if result.stored_fronts is None:
-            print(
-                "note: This result has no record of its switches, so they were read from its "
-                "fields. They are only as fine as its outputs: run it again for better ones."
-            )
-        if has_outdated_fronts(result.summary):
-            print(
-                "note: This result is from a release that measured a wide wall as if it were one "
-                "spring wide, so its velocity and driving force may be wrong: run it again."
-            )
+        terminal.print_notes(notes_on_fronts(result))
         if result.front_legs:
             terminal.print_legs(result.front_legs, result.unit_names)
         else:

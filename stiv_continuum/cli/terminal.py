@@ -4,9 +4,10 @@ import contextlib
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from discrete_ref.notes import CAUSES_OF_A_MISFIT, Note
 from stiv_continuum.results.tables import UNFOLDED, cell, format_table
 from stiv_continuum.results.units import Units, after, with_unit
 
@@ -49,13 +50,18 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     print(format_table(header, rows, width))
 
 
+def print_notes(notes: Iterable[Note]) -> None:
+    """A doubt is headed "warning", and a remark "note"."""
+    for note in notes:
+        print(note.labelled)
+
+
 def print_result(result: "Result") -> None:
-    """The warnings, the headline figures, and where the files are."""
+    """The notes, the headline figures, and where the files are."""
     from stiv_continuum.results.fronts import main_legs
 
     summary, units = result.summary, result.unit_names
-    for warning in result.advice:
-        print(f"note: {warning}")
+    print_notes(result.advice)
     print(f"{summary['steps']:,} steps in {summary['solve_seconds']:.3g} s")
     if "threshold_stress" in summary:
         advancing, retreating = summary["threshold_stress"], summary["retreat_stress"]
@@ -124,6 +130,8 @@ def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -
         fronts = []
     columns = [*keys, "front_speed", *fronts, *(legs[:3] if len(legs) > 1 else ())]
     columns += ["peak_force", "work", "status"]
+    if any(row["doubts"] for row in rows):
+        columns.append("doubts")
     print_table(
         [with_unit(name, name, units) for name in columns],
         [[row[name] for name in columns] for row in rows],
@@ -131,10 +139,8 @@ def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -
 
 
 def print_fit(fit: "Fit") -> None:
-    """The warnings, a line per free key, and each file's residual."""
-    for warning in fit.warnings:
-        if warning.rstrip(".") not in fit["status"]:  # the error that follows says it
-            print(f"note: {warning}")
+    """The notes, a line per free key, and each file's residual."""
+    print_notes(note for note in fit.notes if fit.converged or note.code not in CAUSES_OF_A_MISFIT)
     units = fit.case.named_units
     rows = [
         [

@@ -18,7 +18,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.lanes import LANES, exponential, filled, if_less, load, store
+from discrete_ref.compiled.lanes import LANES, exponential, filled, if_less, load, store
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.grid import point_weights
 from stiv_continuum.stepping.scheme import ERROR

@@ -5,7 +5,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.jumps.landscape import barrier_curvature
 from discrete_ref.jumps.ridge import Ridge
-from discrete_ref.recoil import hop_mobility
+from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.simulation import Grid
 from discrete_ref.system import SpringChain
 

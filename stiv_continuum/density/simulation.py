@@ -5,6 +5,7 @@ import numpy as np
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
@@ -239,17 +240,20 @@ class DensitySimulation(Simulation):
             return None
         return "the springs hopped all along the chain at once"
 
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         system, totals, now = self.system, self._line.totals, self.observe().scalars
         lost = now["heat"] + now["entropy"] - self._first_entropy
-        warnings = validity.doubts(system, lost, totals.viscous_loss, self.hops)
+        notes = validity.doubts(system, lost, totals.viscous_loss, self.hops)
         if len(system.types) == 1 and self._line.totals.contrast > SHARP_FRONT:
-            warnings.append(
-                "A sharp front formed. Where that is because the pull is cold and fast, the "
-                'density model\'s front is 3 to 5% too slow, and model = "continuum" is better if '
-                "it reports that hopping does not matter."
+            notes.append(
+                doubt(
+                    Code.SHARP_FRONT,
+                    "A sharp front formed. Where that is because the pull is cold and fast, the "
+                    'density model\'s front is 3 to 5% too slow, and model = "continuum" is better '
+                    "if it reports that hopping does not matter.",
+                )
             )
-        return warnings
+        return notes
 
     def state(self) -> State:
         own: State = {name: getattr(self._line, name) for name in CARRIED}

@@ -12,9 +12,9 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.lanes import LANES
+from discrete_ref.compiled.records import record
 from discrete_ref.isotension import kernels as isotension
-from discrete_ref.lanes import LANES
-from discrete_ref.records import record
 from stiv_continuum.density import cells as fokker_planck
 from stiv_continuum.density.cells import Cells
 from stiv_continuum.stepping.scheme import ERROR, GAMMA, INNER, OUTER, QUADRATURE, column, integral

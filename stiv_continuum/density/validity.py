@@ -1,6 +1,7 @@
 """When it matters that the density closure fixes the length only on average."""
 
 from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.mobility import well_compliances
 
@@ -19,14 +20,17 @@ def unloading(system: SpringChain) -> float:
     return float(max(found))
 
 
-def doubts(system: SpringChain, lost: float, viscous: float, hops: float) -> list[str]:
-    """The warnings for a run that `lost` this much work, and in which `hops` springs switched."""
+def doubts(system: SpringChain, lost: float, viscous: float, hops: float) -> list[Note]:
+    """For a run that `lost` this much work, and in which `hops` springs switched."""
     if hops < FEW_HOPS or lost - viscous < HOPS_MATTER * lost:
         return []
     if (xi := unloading(system)) <= MOST_UNLOADING:
         return []
     return [
-        f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {MOST_UNLOADING:g}), but the "
-        "density model fixes the length only on average. It has no sawtooth, and its lost work can "
-        'be far off. Use model = "jumps", or "langevin" for a fast pull.'
+        doubt(
+            Code.HOP_UNLOADS,
+            f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {MOST_UNLOADING:g}), but "
+            "the density model fixes the length only on average. It has no sawtooth, and its lost "
+            'work can be far off. Use model = "jumps", or "langevin" for a fast pull.',
+        )
     ]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array, State
+from discrete_ref.compiled.records import record
 from discrete_ref.fronts.kernels import Levels
-from discrete_ref.records import record
 from stiv_continuum.fem.space import Operators
 
 STAGES = 3  # the rows of a staged array: the step's start, its inner stage and its end

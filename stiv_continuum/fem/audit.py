@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from discrete_ref.second_law import FAILED, imbalance
+from discrete_ref.physics.second_law import FAILED, imbalance
 
 STILL = 1e-4  # of the viscous dissipation. Between a cold front's bursts, both are under 1e-5
 

@@ -69,7 +69,7 @@ class Covariance(ABC):
         """Access to the `owned` rows of Σ."""
 
     def close(self) -> None:
-        """Free the PETSc and MPI objects."""
+        """Free what the garbage collector cannot."""
         self.comm.Free()
 
     def scaled_rows(self) -> Array:

@@ -6,7 +6,7 @@ from scipy.linalg import solveh_banded
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.rest import coupled_rest, spread_around
 from discrete_ref.coupled.spread import Elements, StrainSpread
-from discrete_ref.stationary import uniform_stress
+from discrete_ref.physics.stationary import uniform_stress
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.covariance import RowSource

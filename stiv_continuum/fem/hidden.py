@@ -16,6 +16,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem.space import IntervalSpace, shape_functions
 
@@ -79,7 +80,7 @@ class HiddenWaves(NamedTuple):
         total = (count - 1) @ inner - np.log(count).sum() + 2 * space.widths.size * jacobian
         b = self.cell_bonds[coarse]
         springs, cells = (
-            np.log((1 + np.sqrt(1 + bonds / w)) / 2) for bonds in (self.spring_bonds, b)
+            np.log1p(neighbours_stiffness(w, bonds / 4) / w) for bonds in (self.spring_bonds, b)
         )
         bubbles = (space.grid.weights[coarse] * self.bubble[coarse]) @ (b**2 / (b + w)) / 2
         return float(

@@ -2,42 +2,49 @@
 
 import math
 
+from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.fem.space import IntervalSpace
 
 MOST_STIFFNESS_RATIO = 3e11  # of the shortest wave over the longest: 2,048 cells have up to 3e10
 
-SINGULAR = (
+SINGULAR = remark(
+    Code.SINGULAR_COVARIANCE,
     "The covariance was singular at some output times, so the entropy, free energy and dissipation "
-    "have no value there."
+    "have no value there.",
 )
 
 
-def too_coarse(degree: int, widest: float) -> str:
+def too_coarse(degree: int, widest: float) -> Note:
     """For cells that are wider than a coupled wall allows."""
-    return (
+    return doubt(
+        Code.MESH_TOO_COARSE,
         "The mesh is too coarse for the wall, so the cells pin it and the force is too high. Cells "
         f"of degree {degree} must be under {widest:.3g} wide where it passes: set mesh.cells to "
-        f"{math.ceil(1 / widest):,} or more."
+        f"{math.ceil(1 / widest):,} or more.",
     )
 
 
-def too_stiff(space: IntervalSpace, stiffness: float) -> list[str]:
+def too_stiff(space: IntervalSpace, stiffness: float) -> list[Note]:
     """If the coupling's shortest waves are beyond double precision, at this `stiffness`."""
     longest_wave = math.pi**2 * stiffness
     if space.operators.scaled_bond_band[:, 0].max() <= MOST_STIFFNESS_RATIO * longest_wave:
         return []
     return [
-        f"The mesh's narrowest cells, of width {space.widths.min():.2g}, make the coupled "
-        "equations too stiff for double precision. Round-off spoils the phase dissipation and the "
-        "driving force, and may spoil Σ: use wider cells there, or a lower degree."
+        doubt(
+            Code.MESH_TOO_STIFF,
+            f"The mesh's narrowest cells, of width {space.widths.min():.2g}, make the coupled "
+            "equations too stiff for double precision. Round-off spoils the phase dissipation and "
+            "the driving force, and may spoil Σ: use wider cells there, or a lower degree.",
+        )
     ]
 
 
-def on_floor(floor: float, first_time: float) -> str:
+def on_floor(floor: float, first_time: float) -> Note:
     """For a variance that fell below it."""
-    return (
+    return doubt(
+        Code.VARIANCE_FLOOR,
         f"The strain variance fell below the floor of {floor:.3g} (continuum units), first at time "
         f"{first_time:.4g}, and the potential was averaged at the floor instead. Where that holds "
         "the springs have no thermal spread: they switch phase as at zero temperature, and the "
-        "reported variance is the floor."
+        "reported variance is the floor.",
     )

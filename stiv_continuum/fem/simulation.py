@@ -10,16 +10,17 @@ import numpy as np
 from mpi4py import MPI
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.coupled.wall import WIDEST_CELL, coupled_stiffness_notes, finest_feature
+from discrete_ref.chain.notes import coupled_stiffness_notes, ill_posed, negative_stiffness
+from discrete_ref.coupled.wall import WIDEST_CELL, finest_feature
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog, WallShape
+from discrete_ref.notes import Note
+from discrete_ref.physics.second_law import SecondLawCheck, least_rate
 from discrete_ref.potentials.base import Averages
 from discrete_ref.potentials.stack import mixed_averages, mixed_balance, mixed_derivatives
-from discrete_ref.second_law import SecondLawCheck, least_rate
 from discrete_ref.simulation import (
     Observation,
     Simulation,
-    negative_stiffness_warning,
     next_stop,
     thermodynamics,
 )
@@ -302,21 +303,21 @@ class ContinuumSimulation(Simulation):
             "first_time_of_negative_stiffness": totals.first_negative,
         }
 
-    def warnings(self) -> list[str]:
-        totals, warnings = self.totals, list(self._mesh_notes)
+    def notes(self) -> list[Note]:
+        totals, found = self.totals, list(self._mesh_notes)
         if not math.isnan(first := totals.first_negative):
-            warnings += self._negative_stiffness_notes(first)
+            found += self._negative_stiffness_notes(first)
         if self._is_too_coarse():
-            warnings.append(notes.too_coarse(self.space.degree, self._widest_cell()))
+            found.append(notes.too_coarse(self.space.degree, self._widest_cell()))
         if not math.isnan(first := totals.first_floor):
-            warnings.append(notes.on_floor(self.tolerances.floor, first))
+            found.append(notes.on_floor(self.tolerances.floor, first))
         if self._singular:
-            warnings.append(notes.SINGULAR)
-        return warnings + self._second_law.warnings()
+            found.append(notes.SINGULAR)
+        return found + self._second_law.notes()
 
-    def _negative_stiffness_notes(self, first: float) -> list[str]:
+    def _negative_stiffness_notes(self, first: float) -> list[Note]:
         if not self.system.coupling:
-            return [negative_stiffness_warning(first, self._is_chain)]
+            return [negative_stiffness(first) if self._is_chain else ill_posed(first)]
         if self._cells_are_springs():
             return coupled_stiffness_notes(
                 self.system.divided(round(1 / self._noise_length)), first

@@ -1,7 +1,6 @@
 """The steps on one mesh: step μ, step Σ, and check that they agree on the variance."""
 
 import copy
-import math
 from collections.abc import Callable
 from functools import cached_property
 from types import SimpleNamespace
@@ -13,15 +12,16 @@ from discrete_ref.arrays import Array, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import NO_WALLS, WallLog
-from discrete_ref.loading import Loading
+from discrete_ref.pulling.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
+from stiv_continuum.fem.acceptance import Run, decide, screen
 from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.covariance import Covariance
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor import march
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
-from stiv_continuum.stepping.control import COLLAPSED, StepControl
+from stiv_continuum.stepping.control import ACCEPTED, COLLAPSED, StepControl
 from stiv_continuum.stepping.scheme import INNER
 
 type MeanSolver = Callable[[Operators, Material, Stages, float, float, float], float]
@@ -52,6 +52,11 @@ class Stepper:
         self.ledger = Ledger.allocate(totals, self.operators)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
+
+    def post(self, new: guard.Guard) -> None:
+        """Replace the guard."""
+        self.guard = new
+        self.__dict__.pop("_kernels", None)  # they are bound to the old one
 
     def start(self, mean: Array, variance: Array, stress: Array, stiffness: Array) -> None:
         """Set the state at time 0. The covariance must be loaded."""
@@ -91,6 +96,11 @@ class Stepper:
         bookkeeping.log_walls(*state, walls.arrays, time)
         walls.make_room()
 
+    @property
+    def _run(self) -> Run:
+        arrays = self.operators, self.material, self.stages, self.ledger, self.guard
+        return Run(*arrays, self.control.values)
+
     def advance(
         self, time: float, stop: float, count: int, tracker: FrontTracker, walls: WallLog | None
     ) -> tuple[float, int, bool]:
@@ -101,13 +111,11 @@ class Stepper:
         covariance, formula = self.covariance, self._formula
         if formula is None or self.drive or not isinstance(covariance, TensorCovariance):
             return self._advance_in_python(time, stop, count, tracker, walls)
-        arrays = self.operators, self.material, self.stages, self.ledger, self.guard
-        run = march.Run(*arrays, self.control.values)
         piece = max(int(formula.times.searchsorted(time)) - 1, 0)
         wall_arrays = walls.arrays if walls else NO_WALLS
         fronts = march.Records(tracker.tracks, tracker.log, tracker.dead_band, wall_arrays)
         tracker.time, steps, verdict = march.march(
-            run,
+            self._run,
             covariance.square,
             covariance.old,
             covariance.new,
@@ -132,7 +140,7 @@ class Stepper:
     ) -> tuple[float, int, bool]:
         steps, alarm, watching = 0, False, self.guard.duty.size > 0
         while steps < count and time < stop and not alarm:
-            time, steps = self.control.step(time, stop, self._attempt), steps + 1
+            time, steps = self._step(time, stop), steps + 1
             tracker.update(time, *self.ledger.levels)
             if walls:
                 self.log_walls(walls, time)
@@ -141,41 +149,33 @@ class Stepper:
 
     @cached_property
     def _kernels(self) -> SimpleNamespace:
-        s, ledger, numbers = self.stages, self.ledger, (0.0, 0.0, 0.0)
-        fixed, watched = (self.operators, self.material, s), (self.guard, s)
+        run, s, numbers = self._run, self.stages, (0.0, 0.0, 0.0)
+        watched = self.operators, self.guard, s, self.material.drag, self.control.values
         return SimpleNamespace(
-            solve_mean=bind(self._solve_mean, *fixed, then=numbers),
-            average=bind(bookkeeping.average_stiffness, s.stiffness, ledger.average_stiffness),
-            conclude=bind(
-                bookkeeping.conclude, *fixed, ledger, self.covariance.moments, then=numbers
-            ),
-            overshoots=bind(guard.overshoots, *watched),
-            raises_alarm=bind(
-                guard.raises_alarm,
-                self.operators,
-                *watched,
-                self.material.drag,
-                self.control.values,
-            ),
+            solve_mean=bind(self._solve_mean, self.operators, self.material, s, then=numbers),
+            screen=bind(screen, run, then=(0.0,)),
+            decide=bind(decide, run, self.covariance.moments, then=(0.0, True, 0.0, *numbers)),
+            raises_alarm=bind(guard.raises_alarm, *watched),
         )
 
-    def _attempt(self, time: float, end: float) -> float:
-        step, covariance, kernels = end - time, self.covariance, self._kernels
-        inner, allowed = time + INNER * step, self.control.allowed
-        if self.drive:
-            self.stages.drive[1:] = self.drive(inner), self.drive(end)
-        error = kernels.solve_mean(step, self.loading(inner), self.loading(end))
-        if not error < allowed:
-            return error
-        if kernels.overshoots():
-            return guard.OVERSHOOT * allowed
-        kernels.average()
-        if not covariance.attempt(self.ledger.average_stiffness, self.stages.stiffness[2], step):
-            return math.inf
-        coupling = kernels.conclude(step, end, allowed)
-        if coupling < allowed:
-            covariance.accept()
-        return max(error, coupling)
+    def _step(self, time: float, stop: float) -> float:
+        """Try steps until one is accepted, and return its end."""
+        covariance, kernels, s = self.covariance, self._kernels, self.stages
+        while True:
+            end = self.control.end_of_step(time, stop)
+            step = end - time
+            inner = time + INNER * step
+            if self.drive:
+                s.drive[1:] = self.drive(inner), self.drive(end)
+            error = kernels.solve_mean(step, self.loading(inner), self.loading(end))
+            error, solved = kernels.screen(error)
+            if solved:
+                solved = covariance.attempt(self.ledger.average_stiffness, s.stiffness[2], step)
+            verdict = kernels.decide(error, solved, time, step, end, stop)
+            if verdict == ACCEPTED:
+                covariance.accept()
+                return end
+            self.control.require_progress(verdict, time)
 
     def state(self) -> State:
         """What `restore` needs, apart from Σ."""

@@ -5,6 +5,7 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.errors import RunError
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.limit import enthalpy
@@ -256,12 +257,15 @@ class LimitSimulation(Simulation):
         widest = np.argmax(law.ranges[1:, 0] - law.ranges[:-1, 1])
         return {"threshold_stress": law.advancing[widest], "retreat_stress": law.retreating[widest]}
 
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if not self.law.simplified:
             return []
         return [
-            "The stress–strain curve has small loops inside a larger one. They are followed "
-            "without a hysteresis of their own. If they are noise, lower potential.knots."
+            doubt(
+                Code.SMALL_LOOPS,
+                "The stress–strain curve has small loops inside a larger one. They are followed "
+                "without a hysteresis of their own. If they are noise, lower potential.knots.",
+            )
         ]
 
     def state(self) -> State:

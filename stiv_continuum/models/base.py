@@ -7,10 +7,12 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.meshes import is_uniform
 from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.features import Feature
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -35,9 +37,13 @@ class Cost(NamedTuple):
 
 
 class Model(ABC):
-    """One way to solve a case. Give `name`, `cost` and `build`; the rest has defaults."""
+    """One way to solve a case. Give `name`, `supports`, `cost` and `build`."""
 
     name: str
+    supports: tuple[Feature, ...] = ()
+    """A case that asks for any other feature is refused, unless that is one it `ignores`."""
+    ignores: tuple[Feature, ...] = ()
+    """Those that it runs without, under a warning."""
     cells_key = "mesh.cells"
     """The key that refines it in space."""
     tolerance_key: str | None = None
@@ -82,25 +88,18 @@ class Model(ABC):
         return problem.springs
 
     def check(self, problem: Problem) -> None:
-        """Refuse what it cannot solve, and add to the problem's notes what it ignores."""
+        """Refuse a mesh or a setting that it cannot work with. Its physics is in `supports`."""
         require_equal_cells(problem, f'model = "{self.name}"')
         require_a_mass(problem)
-        self.note_ignored_noise(problem)
         note_many_kinks(problem)
-
-    def note_ignored_noise(self, problem: Problem) -> None:
-        """For a model whose noise is always that of the chain."""
-        if problem.case.bath.noise_length != "mesh":
-            problem.notes.append(f"The {self.name} model ignores bath.noise_length.")
 
     def physics(self, problem: Problem) -> dict[str, Any]:
         """By dotted key, all that must stay the same for a run to be resumed."""
         own = {key: problem.case.value(key) for key in self.fixed_keys}
         return problem.physics() | problem.mesh_physics() | own
 
-    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> Problem:
-        """The problem with which to resume a run that began with this `physics`."""
-        return problem
+    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:  # noqa: B027
+        """Fit the `problem` to a run that an earlier release began, with this `physics`."""
 
     def step_key(self, case: CaseTables) -> str | None:
         """The key that sets this case's time steps."""
@@ -122,7 +121,7 @@ class Model(ABC):
                 "sequence: to lengthen a chain, use stiv sweep --vary springs=…"
             )
 
-    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         """What a finished result shows of the model's limits. `system` is in per-spring units."""
         return []
 
@@ -139,8 +138,7 @@ class Model(ABC):
         """Whether the result's springs went over their barriers in bursts, one at a time."""
         if result.summary["case"].get("coupling", {}).get("stiffness"):
             return False  # more springs make its wall wider, and the snaps end
-        said = any(warning.startswith("The mean stiffness was neg") for warning in result.warnings)
-        return said or result.summary.get("first_time_of_negative_stiffness") is not None
+        return has(result.notes, Code.NEGATIVE_STIFFNESS, Code.ILL_POSED)
 
     def degree(self, result: StoredResult) -> int:
         """That of the polynomials between the result's nodes."""
@@ -160,14 +158,6 @@ def require_equal_cells(problem: Problem, user: str) -> None:
         )
 
 
-def refuse_coupling(problem: Problem, reason: str, instead: str) -> None:
-    """For a model whose springs must be independent."""
-    if problem.case.coupling.stiffness:
-        raise InputError(
-            f'model = "{problem.case.model}" {reason}, so it takes no [coupling]: use {instead}'
-        )
-
-
 def require_a_mass(problem: Problem) -> None:
     """Refuse a chain in which nothing can move."""
     if problem.springs + problem.links < 2:
@@ -178,6 +168,9 @@ def note_many_kinks(problem: Problem) -> None:
     """For a model that steps to every kink of the loading."""
     if (kinks := problem.loading.kinks().size) > MANY_KINKS:
         problem.notes.append(
-            f"The loading has {kinks:,} kinks, and the solver steps to each one, noise and all. "
-            "Set loading.resample to fit fewer pieces to it."
+            remark(
+                Code.MANY_KINKS,
+                f"The loading has {kinks:,} kinks, and the solver steps to each one, noise and "
+                "all. Set loading.resample to fit fewer pieces to it.",
+            )
         )

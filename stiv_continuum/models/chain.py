@@ -8,6 +8,17 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model
 from stiv_continuum.models.earlier import own_state
+from stiv_continuum.models.features import (
+    COUPLING,
+    COVARIANCE,
+    DEVICE,
+    MEAN,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    TYPES,
+    WELL,
+)
 from stiv_continuum.models.initial import GAUSSIAN_LOSS, free_masses
 from stiv_continuum.results.stored import StoredResult
 
@@ -18,6 +29,8 @@ if TYPE_CHECKING:
 
 class Chain(Model):
     name = "chain"
+    supports = COUPLING, TYPES, DEVICE, WELL, MEAN, COVARIANCE, STAGE
+    ignores = NOISE_LENGTH, START_NOISE
     gaussian = True
     checks_energy = True
     tolerance_key = "chain.tolerance"

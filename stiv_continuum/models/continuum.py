@@ -22,6 +22,17 @@ from stiv_continuum.models.base import (
     require_equal_cells,
 )
 from stiv_continuum.models.earlier import earlier_result, own_state
+from stiv_continuum.models.features import (
+    COUPLING,
+    COVARIANCE,
+    DEVICE,
+    MEAN,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    TYPES,
+    WELL,
+)
 from stiv_continuum.models.initial import GAUSSIAN_LOSS, given_state
 from stiv_continuum.results.stored import StoredResult
 
@@ -37,6 +48,7 @@ FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no poin
 
 class Continuum(Model):
     name = "continuum"
+    supports = COUPLING, TYPES, DEVICE, NOISE_LENGTH, START_NOISE, WELL, MEAN, COVARIANCE, STAGE
     tolerance_key = "solver.tolerance"
     degree_key = "mesh.degree"
     max_step_key = "solver.max_step"

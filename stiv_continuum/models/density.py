@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from discrete_ref.arrays import State
-from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -13,11 +13,11 @@ from stiv_continuum.models.base import (
     Cost,
     Model,
     note_many_kinks,
-    refuse_coupling,
     require_a_mass,
     require_equal_cells,
 )
 from stiv_continuum.models.earlier import continues_loading, earlier_result, own_state
+from stiv_continuum.models.features import DEVICE, NOISE_LENGTH, STAGE, START_NOISE, TYPES, WELL
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -31,22 +31,16 @@ TYPICAL_POINTS = 400  # of the grid in z, which is not known until the potential
 
 class Density(Model):
     name = "density"
+    supports = TYPES, DEVICE, WELL, STAGE
+    ignores = NOISE_LENGTH, START_NOISE
     tolerance_key = "density.tolerance"
     fixed_keys = ("density.resolution",)
 
     def check(self, problem: Problem) -> None:
-        instead = 'model = "jumps" for a narrow wall, "continuum" for a wide one, or "equilibrium"'
-        refuse_coupling(problem, "takes the springs as independent", instead)
         if not problem.counted:
             require_equal_cells(problem, 'without the key springs, model = "density"')
         require_a_mass(problem)
-        self.note_ignored_noise(problem)
         note_many_kinks(problem)
-        if problem.case.initial.kind == "given":
-            raise InputError(
-                'model = "density" has no mean and covariance to be given: set initial.kind to '
-                '"equilibrium", "well" or "result"'
-            )
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         densities = 4.0 * TYPICAL_POINTS * problem.case.density.resolution * (problem.cells + 16)
@@ -58,16 +52,17 @@ class Density(Model):
         recoil = {"density.recoil": True} if problem.case.density.recoil else {}
         return super().physics(problem) | recoil
 
-    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> Problem:
+    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:
         if "density.recoil" in physics or not problem.case.density.recoil:
-            return problem
-        problem = Problem(problem.case.replace({"density.recoil": False}))
-        self.check(problem)
+            return
+        problem.case = problem.case.replace({"density.recoil": False})
         problem.notes.append(
-            "This run began without the neighbours' recoil, so it goes on with density.recoil = "
-            "false, and hops too often. Use --overwrite to run it anew with recoil."
+            doubt(
+                Code.WITHOUT_RECOIL,
+                "This run began without the neighbours' recoil, so it goes on with density.recoil "
+                "= false, and hops too often. Use --overwrite to run it anew with recoil.",
+            )
         )
-        return problem
 
     def step_key(self, case: CaseTables) -> str | None:
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key

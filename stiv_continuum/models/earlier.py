@@ -11,6 +11,7 @@ import numpy as np
 
 from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import CHECKPOINT
@@ -77,7 +78,10 @@ def own_state(
         else:
             reason = "differs from this case in its springs, mesh or device"
     problem.notes.append(
-        f"{folder} {reason}, so the start was rebuilt from its stored fields. {lost}"
+        doubt(
+            Code.START_REBUILT,
+            f"{folder} {reason}, so the start was rebuilt from its stored fields. {lost}",
+        )
     )
     return None
 
@@ -97,8 +101,12 @@ def note_repeated_paths(problem: Problem, available: int, wanted: int) -> None:
     """If the earlier run has fewer paths than this one."""
     if available < wanted:
         problem.notes.append(
-            f"{problem.case.value('initial.folder')} has only {available:,} paths, so they were "
-            "repeated, and the standard errors are too small until the copies have drifted apart."
+            doubt(
+                Code.PATHS_REPEATED,
+                f"{problem.case.value('initial.folder')} has only {available:,} paths, so they "
+                "were repeated, and the standard errors are too small until the copies have "
+                "drifted apart.",
+            )
         )
 
 

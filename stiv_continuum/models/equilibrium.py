@@ -3,9 +3,21 @@
 import math
 from typing import TYPE_CHECKING
 
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model
+from stiv_continuum.models.features import (
+    COUPLING,
+    COVARIANCE,
+    DEVICE,
+    MEAN,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    TYPES,
+    WELL,
+)
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -17,34 +29,38 @@ FEWEST_DOMAINS = 10  # with fewer, it matters whether the force or the length is
 
 class Equilibrium(Model):
     name = "equilibrium"
+    supports = COUPLING, TYPES, DEVICE
+    ignores = NOISE_LENGTH, START_NOISE, WELL, MEAN, COVARIANCE, STAGE
     reversible = True
     precision = 1e-8
     no_snapshot = "every spring has the Boltzmann density"
 
     def check(self, problem: Problem) -> None:
-        self.note_ignored_noise(problem)
-        if problem.case.initial.kind != "equilibrium":
-            problem.notes.append("The equilibrium model has no memory, and ignores [initial].")
+        """Any mesh will do, as it only says where to report the fields."""
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         nodes = problem.given_vertices.size
         return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
-        from discrete_ref.equilibrium import EquilibriumSimulation
+        from discrete_ref.equilibrium.simulation import EquilibriumSimulation
 
         return EquilibriumSimulation(system, problem.given_vertices)
 
-    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         wall = result.summary.get("wall_energy")
         if wall is None or system.device.holds_force:
             return []
         if system.beta * wall < math.log(system.springs / FEWEST_DOMAINS):
             return []
         return [
-            f"A wall costs {system.beta * wall:.3g} kT, so this chain holds only a few domains. "
-            "Its curve is that at a set force, and differs in the transition from that at a set "
-            'length. For that, use model = "jumps" or "continuum" with a slow pull.'
+            doubt(
+                Code.FEW_DOMAINS,
+                f"A wall costs {system.beta * wall:.3g} kT, so this chain holds only a few "
+                "domains. Its curve is that at a set force, and differs in the transition from "
+                'that at a set length. For that, use model = "jumps" or "continuum" with a slow '
+                "pull.",
+            )
         ]
 
     def label(self, result: StoredResult) -> str:

@@ -6,6 +6,7 @@ from discrete_ref.fronts.paths import Fronts
 from discrete_ref.fronts.wall_path import WallPath
 from discrete_ref.fronts.wells import overrun
 from discrete_ref.fronts.wide import pinning_by_mesh
+from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.system import SpringChain
 from stiv_continuum.results.fronts import longest_leg
 from stiv_continuum.results.stored import StoredResult
@@ -26,18 +27,21 @@ def add_time_errors(fronts: Fronts, result: StoredResult) -> None:
         leg["driving_force_error"] += float(min(noise, abs(leg["driving_force"])))
 
 
-def unsteady_notes(fronts: Fronts) -> list[str]:
+def unsteady_notes(fronts: Fronts) -> list[Note]:
     """If a wide wall's speed is far from steady."""
     main = longest_leg(fronts.legs)
     if not (main and main["error"] > abs(main["velocity"])):
         return []
     return [
-        "The main leg's velocity changes by more than its own size, as it does soon after a wall's "
-        "birth. So front_speed is a mean, and not a steady speed: see fronts.csv."
+        doubt(
+            Code.UNSTEADY_FRONT,
+            "The main leg's velocity changes by more than its own size, as it does soon after a "
+            "wall's birth. So front_speed is a mean, and not a steady speed: see fronts.csv.",
+        )
     ]
 
 
-def overrun_notes(fronts: Fronts, system: SpringChain) -> list[str]:
+def overrun_notes(fronts: Fronts, system: SpringChain) -> list[Note]:
     """If the lattice's formula for the driving force fails in this well."""
     main = longest_leg(fronts.legs)
     if not (main and np.isfinite(main["driving_force"])):
@@ -47,30 +51,39 @@ def overrun_notes(fronts: Fronts, system: SpringChain) -> list[str]:
     if missed < OVERRUN * force:
         return []
     return [
-        f"The main leg's driving force is too small: its size is about {force + missed:.3g}, and "
-        f"not {force:.3g}. The formula lets the old phase reach as far as potential.barrier, which "
-        "at the front's stress lies beyond the top of the barrier."
+        doubt(
+            Code.DRIVING_FORCE_TOO_SMALL,
+            f"The main leg's driving force is too small: its size is about {force + missed:.3g}, "
+            f"and not {force:.3g}. The formula lets the old phase reach as far as "
+            "potential.barrier, which at the front's stress lies beyond the top of the barrier.",
+        )
     ]
 
 
-def missing_force_notes(fronts: Fronts, cause: str) -> list[str]:
+def missing_force_notes(fronts: Fronts, cause: str) -> list[Note]:
     """If a wide wall's own dissipation is not known, for this `cause`."""
     main = longest_leg(fronts.legs)
     if not (main and np.isnan(main["driving_force"])):
         return []
     return [
-        "The main leg has no driving force. A wide wall's is its own dissipation over its speed, "
-        f"and {cause}."
+        remark(
+            Code.NO_DRIVING_FORCE,
+            "The main leg has no driving force. A wide wall's is its own dissipation over its "
+            f"speed, and {cause}.",
+        )
     ]
 
 
-def pinning_notes(paths: list[WallPath], result: StoredResult) -> list[str]:
+def pinning_notes(paths: list[WallPath], result: StoredResult) -> list[Note]:
     """If cells of several springs pin a wall."""
     false_loss, loss = pinning_by_mesh(paths), result["viscous_loss"][-1]
     if not false_loss > PINNED_BY_MESH * loss:
         return []
     return [
-        f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} to "
-        "the viscous loss, and raises the stress at the front. A slow pull needs a finer mesh than "
-        "a fast one: raise mesh.cells or mesh.degree."
+        doubt(
+            Code.MESH_PINS_WALL,
+            f"The wall jumps from cell to cell, which adds about {min(false_loss / loss, 1):.0%} "
+            "to the viscous loss, and raises the stress at the front. A slow pull needs a finer "
+            "mesh than a fast one: raise mesh.cells or mesh.degree.",
+        )
     ]

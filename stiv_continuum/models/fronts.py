@@ -13,6 +13,7 @@ from discrete_ref.fronts.replay import replayed_switches
 from discrete_ref.fronts.wall_log import LOSS, WallShape
 from discrete_ref.fronts.wall_path import WallPath
 from discrete_ref.fronts.wide import rows_from_switches, wall_paths, wide_fronts
+from discrete_ref.notes import Note
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.case import CaseTables
@@ -20,12 +21,10 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results.stored import StoredResult
 
-ALL_AT_ONCE = "all along the chain at once"
-
 
 def fronts_of_run(
     result: StoredResult, system: SpringChain, simulation: Simulation
-) -> tuple[Fronts, list[str]]:
+) -> tuple[Fronts, list[Note]]:
     """And what a reader should know of them. `system` is in the case's units."""
     tracker, walls = simulation.tracker, simulation.walls
     if simulation.no_front_reason() or not (result["time"].size and system.bistable):
@@ -60,8 +59,7 @@ def logged_paths(simulation: Simulation) -> list[WallPath]:
 
 def recover_fronts(result: StoredResult) -> Fronts:
     """For a result that stores none. If its potential's file is gone, so is the driving force."""
-    reason = result.summary.get("no_front_reason") or ""
-    if ALL_AT_ONCE in reason or "equilibrium" in reason or not result["time"].size:
+    if result.summary["switched_together"] or not result["time"].size:
         return Fronts.none()
     tables: dict[str, Any] = result.summary["case"] | {"loading": {"start": 0.0, "rate": 0.0}}
     try:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.covariance import checked_covariance, checked_mean
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
+from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.models.earlier import earlier_result
@@ -85,7 +86,7 @@ def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | No
     return dict(zip(("mean", "covariance"), state, strict=True))
 
 
-def start_notes(problem: Problem, result: StoredResult) -> list[str]:
+def start_notes(problem: Problem, result: StoredResult) -> list[Note]:
     """If the Gaussian at rest had to have a wall, which could as well face the other way."""
     case = problem.case
     at_rest = case.initial.kind == "equilibrium" and case.coupling.stiffness
@@ -96,9 +97,12 @@ def start_notes(problem: Problem, result: StoredResult) -> list[str]:
     if not result["time"].size or np.ptp(result.fields["phase_fraction"][0]) < 0.5:
         return []
     return [
-        "No state of one phase is stable at the loading's start, so the chain starts with a wall "
-        f"at x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its mirror "
-        "image is as stable: give initial.mean to choose another start."
+        remark(
+            Code.STARTS_WITH_WALL,
+            "No state of one phase is stable at the loading's start, so the chain starts with a "
+            f"wall at x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its "
+            "mirror image is as stable: give initial.mean to choose another start.",
+        )
     ]
 
 

@@ -2,11 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
-from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
 from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
+from stiv_continuum.models.features import (
+    COUPLING,
+    DEVICE,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    TYPES,
+    WELL,
+)
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -16,18 +24,14 @@ if TYPE_CHECKING:
 
 class Jumps(Model):
     name = "jumps"
+    supports = COUPLING, TYPES, DEVICE, WELL, STAGE
+    ignores = NOISE_LENGTH, START_NOISE
     fixed_keys = tuple(f"jumps.{key}" for key in ("paths", "seed", "keep_paths"))
     sampled = True
 
     def check(self, problem: Problem) -> None:
         require_equal_cells(problem, 'without the key springs, model = "jumps"')
         require_a_mass(problem)
-        self.note_ignored_noise(problem)
-        if problem.case.initial.kind == "given":
-            raise InputError(
-                'model = "jumps" has no mean and covariance to be given: set initial.kind to '
-                '"equilibrium", "well" or "result"'
-            )
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         paths, groups = problem.case.jumps.paths, 2 * len(problem.types)

@@ -9,6 +9,17 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
 from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
+from stiv_continuum.models.features import (
+    COUPLING,
+    COVARIANCE,
+    DEVICE,
+    MEAN,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    TYPES,
+    WELL,
+)
 from stiv_continuum.models.initial import free_masses
 from stiv_continuum.results.stored import StoredResult
 
@@ -19,13 +30,14 @@ if TYPE_CHECKING:
 
 class Langevin(Model):
     name = "langevin"
+    supports = COUPLING, TYPES, DEVICE, WELL, MEAN, COVARIANCE, STAGE
+    ignores = NOISE_LENGTH, START_NOISE
     fixed_keys = tuple(f"langevin.{key}" for key in ("paths", "seed", "start", "keep_paths"))
     sampled = True
 
     def check(self, problem: Problem) -> None:
         require_equal_cells(problem, 'model = "langevin"')
         require_a_mass(problem)
-        self.note_ignored_noise(problem)
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         options, nodes = problem.case.langevin, problem.springs + 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -13,10 +14,18 @@ from stiv_continuum.models.base import (
     Cost,
     Model,
     note_many_kinks,
-    refuse_coupling,
     require_equal_cells,
 )
 from stiv_continuum.models.earlier import continues_loading, own_state
+from stiv_continuum.models.features import (
+    COVARIANCE,
+    DEVICE,
+    MEAN,
+    NOISE_LENGTH,
+    STAGE,
+    START_NOISE,
+    WELL,
+)
 from stiv_continuum.models.initial import given_mean
 from stiv_continuum.results.stored import StoredResult
 
@@ -29,6 +38,8 @@ FEW_SPRINGS = 50  # a chain of N springs loses about 1.5/N less work in a cycle 
 
 class Limit(Model):
     name = "limit"
+    supports = DEVICE, WELL, MEAN, STAGE
+    ignores = NOISE_LENGTH, START_NOISE, COVARIANCE
     cells_key = "limit.cells"
     tolerance_key = "limit.tolerance"
     gaussian = True
@@ -46,15 +57,8 @@ class Limit(Model):
         return 1
 
     def check(self, problem: Problem) -> None:
-        refuse_coupling(problem, "has fronts of no width", 'model = "continuum", with many springs')
         if problem.case.units == "spring":
             require_equal_cells(problem, "")
-        if len(problem.types) > 1:
-            raise InputError(
-                'model = "limit" has no single springs, so it takes no sequence of several types: '
-                'use model = "continuum"'
-            )
-        self.note_ignored_noise(problem)
         note_many_kinks(problem)
 
     def physics(self, problem: Problem) -> dict[str, Any]:
@@ -92,15 +96,18 @@ class Limit(Model):
         start = _resting_length(problem, system) * nodes if mean is None else mean
         return LimitSimulation(system, case.time.end, start, case.limit.tolerance, state)
 
-    def warnings(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[str]:
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         case = problem.case
         is_chain = problem.counted or case.units == "spring" or case.mesh.cells
         if not (is_chain and system.bistable and system.springs < FEW_SPRINGS):
             return []
         return [
-            f"{system.springs:,} springs are too few for the limit N → ∞. Each switch unloads so "
-            f"short a chain, and its work is typically {min(1.5 / system.springs, 0.5):.0%} lower "
-            'than this, and sometimes by several times that. Use model = "continuum".'
+            doubt(
+                Code.FEW_SPRINGS,
+                f"{system.springs:,} springs are too few for the limit N → ∞. Each switch unloads "
+                f"so short a chain, and its work is typically {min(1.5 / system.springs, 0.5):.0%} "
+                'lower than this, and sometimes by several times that. Use model = "continuum".',
+            )
         ]
 
     def label(self, result: StoredResult) -> str:
@@ -108,7 +115,7 @@ class Limit(Model):
 
 
 def _resting_length(problem: Problem, system: "SpringChain") -> float:
-    from discrete_ref.stationary import require_well, uniform_stress
+    from discrete_ref.physics.stationary import require_well, uniform_stress
 
     control, well = system.loading(0.0), getattr(problem.case.initial, "well", 0)
     if system.plain:

@@ -1,9 +1,9 @@
 """The physical system that a case describes."""
 
-from discrete_ref.device import Device, WormLike
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.analytic import Biquadratic, Polynomial, TwoState
 from discrete_ref.potentials.base import Potential
+from discrete_ref.pulling.device import Device, WormLike
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem, SpringType
 

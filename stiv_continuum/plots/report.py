@@ -38,7 +38,7 @@ def spread_rows(result: StoredResult, count: int) -> np.ndarray:
 
 
 def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path | None) -> Figure:
-    """The panels, with the `headline` above them and the warnings below."""
+    """The panels, with the `headline` above them and the notes below."""
     result.require_rows()
     parts: list[Callable[[Any, StoredResult], None]] = [draw_force_curve, _strain_profiles]
     parts += [partial(_phase_map, fronts=fronts)]
@@ -66,7 +66,7 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
             f"{describe_model(result)}: {headline}{unfinished}", fontsize=16, parse_math=False
         )
         if result.advice:
-            notes = "\n".join(textwrap.fill(warning, 61 * columns) for warning in result.advice)
+            notes = "\n".join(textwrap.fill(note.labelled, 61 * columns) for note in result.advice)
             figure.supxlabel(notes, fontsize=10, color="0.3", x=0.01, ha="left", parse_math=False)
     return figure
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from discrete_ref.curves import releasing
+from discrete_ref.pulling.curves import releasing
 from stiv_continuum.plots.style import legend_below, placard, result_label
 from stiv_continuum.results.stored import StoredResult
 

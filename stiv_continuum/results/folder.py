@@ -12,6 +12,7 @@ import numpy as np
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.locks import Busy, locked
+from stiv_continuum.results.upgrade import upgraded
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
@@ -89,7 +90,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / SUMMARY} is damaged, or is not from this program") from None
     require_known_version(version, folder / SUMMARY)
-    return summary
+    return upgraded(summary)
 
 
 def mark_failed(folder: Path, reason: str) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.results.folder import FRONTS
 from stiv_continuum.results.series import write_series
+from stiv_continuum.results.stored import StoredResult
 
 MINOR = 0.15  # a leg that covers less than this share of the longest is left out of headlines
 WIDE_WALL = 1.5  # springs
@@ -34,6 +36,24 @@ def has_outdated_fronts(summary: dict[str, Any]) -> bool:
     """Whether an earlier release measured a wide wall in this result as a lattice front."""
     earlier = any("stress" not in leg for leg in summary.get("front_legs", ()))
     return earlier and summary.get("wall_width", 0) > WIDE_WALL
+
+
+def notes_on_fronts(result: StoredResult) -> list[Note]:
+    """Those of its notes that bear on its fronts, and what its age does to them."""
+    notes = [note for note in result.notes if note.doubts or note.code is Code.NO_DRIVING_FORCE]
+    if result.stored_fronts is None:
+        text = (
+            "This result has no record of its switches, so they were read from its fields. They "
+            "are only as fine as its outputs: run it again for better ones."
+        )
+        notes.append(doubt(Code.FRONTS_FROM_FIELDS, text))
+    if has_outdated_fronts(result.summary):
+        text = (
+            "This result is from a release that measured a wide wall as if it were one spring "
+            "wide, so its velocity and driving force may be wrong: run it again."
+        )
+        notes.append(doubt(Code.OLD_FRONTS, text))
+    return notes
 
 
 def longest_leg(legs: Sequence[dict[str, Any]]) -> dict[str, Any] | None:

@@ -88,12 +88,11 @@ class Recorder:
         with (self.folder / files.SERIES).open("rb") as file:
             os.fsync(file.fileno())
 
-    def finish(self, complete: Callable[[dict[str, Array]], dict[str, Array]]) -> dict[str, Array]:
-        """Fill in the columns that need neighbouring rows, and return the series."""
+    def finish(self, complete: Callable[[dict[str, Array]], dict[str, Array]]) -> None:
+        """Fill in the columns that need neighbouring rows."""
         series = self.saved_series(self.rows)
         if (completed := complete(series)) is not series:
             write_series(self.folder / files.SERIES, completed)
-        return completed
 
     def report(self, summary: dict[str, Any]) -> None:
         """Bring the XDMF index and the summary up to date."""

@@ -11,8 +11,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note
 from stiv_continuum.results.folder import FIELDS, FRONTS, SERIES, read_summary
 from stiv_continuum.results.hdf5 import open_checked
+from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.series import read_series
 
 _EAGER_BYTES = 64_000_000
@@ -75,18 +77,14 @@ class StoredResult:
         return self.summary["case"].get("unit_names", {})
 
     @property
-    def advice(self) -> list[str]:
-        """The warnings that a reader can act on.
+    def notes(self) -> list[Note]:
+        """What a reader should know, each with its `code`, its `text` and whether it `doubts`."""
+        return read_notes(self.summary)
 
-        That a chain's springs had a negative stiffness matters only if hopping does. Once that has
-        been checked, the check speaks for itself.
-        """
-        checked = self.summary.get("hopping_matters") is not None
-        return [
-            note
-            for note in self.warnings
-            if not (checked and note.endswith("see hopping_matters."))
-        ]
+    @property
+    def advice(self) -> list[Note]:
+        """The notes worth printing: all but one that the check for hopping has answered."""
+        return [n for n in self.notes if n.doubts or n.code is not Code.NEGATIVE_STIFFNESS]
 
     @property
     def lost_work(self) -> float:
@@ -116,7 +114,7 @@ class StoredResult:
 
     @property
     def warnings(self) -> list[str]:
-        """What a reader should know, in plain words."""
+        """The sentences of `notes`."""
         return self.summary["warnings"]
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.transfer import CoupledChain
-from discrete_ref.equilibrium import equilibrium_curve
+from discrete_ref.equilibrium.springs import equilibrium_curve
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem

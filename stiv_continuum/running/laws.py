@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.models.base import Model
 
 UNBALANCED = 0.01  # of the largest term. The default tolerances keep under a tenth of this
 AT_REST = 1e-6  # of the energy or the entropy: a smaller miss is their round-off
 
 
-def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) -> None:
-    """Add `energy_balance_error` to the summary, and a warning if it is large.
+def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) -> list[Note]:
+    """Add `energy_balance_error` to the summary, and return a doubt if it is large.
 
     A simulation checks the second law itself, as that takes more than the outputs.
     """
     summary["energy_balance_error"] = None
     if not model.checks_energy:
-        return
+        return []
     terms = np.array([series["work"], -series["heat"], series["energy"][0] - series["energy"]])
     miss, energy = float(np.abs(terms.sum(axis=0)).max()), np.abs(series["energy"]).max()
     scale = max(np.abs(terms).max(), 1e-9 * energy)
@@ -26,9 +27,13 @@ def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) 
     if model.heat_is_dissipation:
         summary["second_law_error"] = error
     entropy = np.abs(np.nan_to_num(series["entropy"])).max()
-    if error > UNBALANCED and miss > AT_REST * max(energy, entropy):
-        summary["warnings"].append(
+    if error <= UNBALANCED or miss <= AT_REST * max(energy, entropy):
+        return []
+    return [
+        doubt(
+            Code.ENERGY_BALANCE,
             f"The energy balance fails: work − heat misses the change of energy by {miss:.2g}, "
             f"which is {error:.1%} of the largest of the three. They, and the free energy, may be "
-            f"wrong by as much. Lower {model.tolerance_key}."
+            f"wrong by as much. Lower {model.tolerance_key}.",
         )
+    ]

@@ -1,7 +1,6 @@
 """The loop over output times: advance, record, checkpoint, and stop cleanly."""
 
 import contextlib
-import dataclasses
 import signal
 import time
 from collections.abc import Callable, Iterable
@@ -19,21 +18,16 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.fronts import fronts_of_run
-from stiv_continuum.models.hopping.check import check_hopping
-from stiv_continuum.models.initial import start_notes
 from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import SWITCHES
-from stiv_continuum.results.fronts import write_fronts
+from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder
-from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import units_of
 from stiv_continuum.running import observers
+from stiv_continuum.running.assessment import assess
 from stiv_continuum.running.curves import reference_curves
-from stiv_continuum.running.laws import check_laws
 from stiv_continuum.running.setup import set_up
-from stiv_continuum.running.table_range import range_warnings, require_no_runaway
+from stiv_continuum.running.table_range import require_no_runaway
 
 
 class OutputLoop:
@@ -49,7 +43,7 @@ class OutputLoop:
         model = MODELS[self.problem.case.model]
         saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
         if saved and saved.physics["model"] == model.name:
-            self.problem = model.as_begun(self.problem, saved.physics)
+            model.as_begun(self.problem, saved.physics)
         self._physics = model.physics(self.problem)
         self._constants = {"case": self.problem.case.resolved(), "versions": libraries.versions()}
         if saved:
@@ -195,42 +189,17 @@ class OutputLoop:
                 header = self._physics, recorder.rows, recorder.last_time, self.simulation.time
                 checkpoint.write(self.folder, checkpoint.Saved(*header, self._seconds), state)
             if status != "running":
-                series = recorder.finish(self.simulation.complete)
-                check_laws(MODELS[self.problem.case.model], series, summary)
-                result = StoredResult.load(self.folder)
-                self._add_fronts(summary, result)
-                if (events := self.simulation.events()) is not None:
-                    write_series(self.folder / SWITCHES, events)
-                self._assess(summary, result)
+                recorder.finish(self.simulation.complete)
+                assess(self.problem, self.setup, StoredResult.load(self.folder), summary)
             recorder.report(summary)
 
         self._write(write, state.values())
         self._last_saved = time.monotonic()
-
-    def _add_fronts(self, summary: dict[str, Any], result: StoredResult) -> None:
-        now = dataclasses.replace(result, summary=summary)
-        fronts, notes = fronts_of_run(now, self.setup.system, self.simulation)
-        summary["warnings"] += notes
-        write_fronts(self.folder, fronts.table)
-        summary["front_legs"] = fronts.legs
-
-    def _assess(self, summary: dict[str, Any], result: StoredResult) -> None:
-        """Add what only the whole result can tell."""
-        problem, model = self.problem, MODELS[self.problem.case.model]
-        summary["warnings"] += range_warnings(self.setup, result)
-        summary["warnings"] += start_notes(problem, result)
-        if summary["status"] != "completed":
-            return
-        start, system = time.perf_counter(), self.setup.system.divided(self.setup.springs)
-        if model.gaussian and problem.case.check_hopping:
-            summary["hopping_matters"], warnings = check_hopping(system, result)
-            summary["warnings"][:0] = warnings
-            summary["hopping_check_seconds"] = time.perf_counter() - start
-        summary["warnings"] += model.warnings(problem, system, result)
 
     def _summary(self, status: str) -> dict[str, Any]:
         figures = observers.summarise(self.problem, self.setup)
         run = {"status": status, "ranks": self.team.size, "solve_seconds": self._seconds}
         if names := self.problem.case.named_units:
             run["units"] = units_of(names)
-        return run | figures | self._constants
+        notes = stored_notes(observers.notes_so_far(self.problem, self.setup))
+        return run | figures | notes | self._constants

@@ -9,6 +9,7 @@ from discrete_ref.arrays import Array, RowStream
 from discrete_ref.fronts.blend import mix, present_fronts
 from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
 from discrete_ref.fronts.wide import main_speed
+from discrete_ref.notes import Note
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.fronts import logged_paths
@@ -79,22 +80,27 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
         conditions["front_ode_restarts"] = simulation.tracker.restarts
     if wall := setup.wall:
         conditions |= {"wall_energy": wall.energy, "wall_width": wall.width}
-    notes = [note for potential in system.types for note in potential.notes]
     return {
         "time_reached": simulation.time,
         "springs": setup.springs,
         "most_cells": simulation.tracker.centres.size,
         "front_speed": speed,
         "no_front_reason": reason,
+        "switched_together": simulation.no_front_reason() is not None,
         "front_fit": fit and fit._asdict(),
         "hopping_matters": None,
         "second_law_error": None,
         "min_strain_variance": simulation.min_strain_variance * factor**2,
         "steps": simulation.steps,
         **conditions,
-        "warnings": [*problem.notes, *dict.fromkeys(notes), *simulation.warnings()],
         "crossing_times": _per_spring(problem, setup, crossings),
     }
+
+
+def notes_so_far(problem: Problem, setup: Setup) -> list[Note]:
+    """On the input, and of the simulation."""
+    of_tables = [note for potential in setup.system.types for note in potential.notes]
+    return [*problem.notes, *of_tables, *setup.simulation.notes()]
 
 
 def _wide_speed(

@@ -14,6 +14,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.support import check_support
 from stiv_continuum.results.folder import RUN_FILES, claim, mark_failed
 from stiv_continuum.running import resources
 
@@ -90,6 +91,7 @@ def run_with(
 def checked_problem(case: Case, team: Team) -> Problem:
     """The case with its files read, if its model accepts it and it fits in memory."""
     problem = Problem(case)
+    check_support(problem)
     MODELS[case.model].check(problem)
     resources.check_memory(problem, team)
     return problem

@@ -6,6 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import RunError
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.simulation import Observation
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.running.setup import Setup
@@ -13,9 +14,9 @@ from stiv_continuum.running.setup import Setup
 RUNAWAY = 3  # widths of the table
 
 
-def range_warnings(setup: Setup, result: StoredResult) -> list[str]:
+def range_notes(setup: Setup, result: StoredResult) -> list[Note]:
     """Say so if the strains left a table, or went where its fit is poor."""
-    system, warnings = setup.system, []
+    system, notes = setup.system, []
     if all(potential.valid_range == (-math.inf, math.inf) for potential in system.types):
         return []
     reached, kinds = _reached(setup, result), system.type_at(result.points)
@@ -23,20 +24,26 @@ def range_warnings(setup: Setup, result: StoredResult) -> list[str]:
         own, (low, high) = reached[:, kinds == kind], potential.valid_range
         lowest, highest = own[0].min(initial=math.inf), own[1].max(initial=-math.inf)
         if lowest < low or high < highest:
-            warnings.append(
-                f"Strains from {lowest:.4g} to {highest:.4g} were reached, but the potential's "
-                f"table covers {low:.4g} to {high:.4g}. Beyond it the force was continued in a "
-                "straight line."
+            notes.append(
+                doubt(
+                    Code.TABLE_LEFT,
+                    f"Strains from {lowest:.4g} to {highest:.4g} were reached, but the potential's "
+                    f"table covers {low:.4g} to {high:.4g}. Beyond it the force was continued in a "
+                    "straight line.",
+                )
             )
         poor = potential.misfits
         if (poor := poor[(poor[:, 1] >= lowest) & (poor[:, 0] <= highest)]).size:
             start, stop, miss = poor[poor[:, 2].argmax()]
-            warnings.append(
-                f"The fitted potential misses its table by {miss:.3g} near strain "
-                f"{(start + stop) / 2:.4g}, which is more than the table's noise, and the run went "
-                'there. Set potential.knots to "auto" or to more, and look at the report.'
+            notes.append(
+                doubt(
+                    Code.TABLE_MISSED,
+                    f"The fitted potential misses its table by {miss:.3g} near strain "
+                    f"{(start + stop) / 2:.4g}, which is more than the table's noise, and the run "
+                    'went there. Set potential.knots to "auto" or to more, and look at the report.',
+                )
             )
-    return warnings
+    return notes
 
 
 def _reached(setup: Setup, result: StoredResult) -> Array:

@@ -67,7 +67,7 @@ class StepControl:
     def __init__(self, longest: float, adaptive: bool, table: str) -> None:
         self.allowed, self._table = 1.0 if adaptive else math.inf, table
         self.values = np.array([longest, 0, 1, math.nan, 0, longest, self.allowed])
-        self._end = bind(step_end, self.values, then=(0.0, 0.0))
+        self.end_of_step = bind(step_end, self.values, then=(0.0, 0.0))
         self._judge = bind(judge, self.values, then=(0.0,) * 4)
 
     @property
@@ -88,7 +88,7 @@ class StepControl:
     def step(self, time: float, stop: float, attempt: Callable[[float, float], float]) -> float:
         """Try steps from `time` until `attempt` returns an allowed error. Return the new time."""
         while True:
-            end = self._end(time, stop)
+            end = self.end_of_step(time, stop)
             verdict = self._judge(time, end - time, stop, attempt(time, end))
             if verdict == ACCEPTED:
                 return end

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.result import Result
 from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
@@ -30,7 +31,7 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
     """
 
     def __init__(
-        self, differences: Iterable[Any], draw: Callable[[], "Figure"], notes: Sequence[str] = ()
+        self, differences: Iterable[Any], draw: Callable[[], "Figure"], notes: Sequence[Note] = ()
     ) -> None:
         super().__init__(differences)
         self._draw, self.notes = draw, list(notes)
@@ -87,7 +88,9 @@ def compare(
     }
     device = schema.Device(**stored.get("device", {}))
     items = [x if x in solved else files[id(x)].curve(options, device) for x in items]
-    notes = [line for file in files.values() for line in (file.describe(), *file.notes)]
+    notes = []
+    for file in files.values():
+        notes += [remark(Code.COLUMNS_CHOSEN, file.describe()), *file.notes]
 
     def draw(path: Path | None = None) -> "Figure":
         from stiv_continuum.plots.studies import draw_comparison

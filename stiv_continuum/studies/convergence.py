@@ -18,10 +18,11 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
+from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies import refinement
-from stiv_continuum.studies.members import require_same_cases, run_member
+from stiv_continuum.studies.members import doubts_of, require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes
 from stiv_continuum.studies.quantities import Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
@@ -104,12 +105,14 @@ def converge(
             report |= study_meshes(team, meshes, solve, order)
         elif kind == "springs":
             costs = [*series, 2 * series[-1]]
-            *runs, check = team.share(lambda member: measure(solve(member, Team())), members, costs)
-            repeat = Repeat.with_half_the_steps(check)
+            *results, check = team.share(lambda member: solve(member, Team()), members, costs)
+            runs, repeat = [*map(measure, results)], Repeat.with_half_the_steps(measure(check))
             report["quantities"] = analyse(1 / np.array(series), runs, order, repeat)
+            report |= stored_notes(doubts_of(results[-1]))
         else:
-            runs = [measure(solve(member, team)) for member in members]
-            report["quantities"] = analyse(np.array(series), runs, order)
+            results = [solve(member, team) for member in members]
+            report["quantities"] = analyse(np.array(series), [*map(measure, results)], order)
+            report |= stored_notes(doubts_of(results[-1]))
         if case.unit_names:
             report["unit_names"] = case.named_units
         if folder:

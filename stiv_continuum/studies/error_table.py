@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from scipy.optimize import brentq
 
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.results.errors import expected_order
 from stiv_continuum.studies.fields import EndState, distance
 from stiv_continuum.studies.quantities import Measured
@@ -138,11 +139,16 @@ def _biased(field: str, order: float, trio: Mapping[Mesh, EndState]) -> str | No
     )
 
 
-def remarks(runs: Mapping[Mesh, Run], rows: list[dict[str, Any]]) -> list[str]:
+def remarks(runs: Mapping[Mesh, Run], rows: list[dict[str, Any]]) -> list[Note]:
     """What explains a missing field, or an order under the element's own."""
     best, notes = runs[max(runs)], []
     if "covariance" in best.state.result.matrices and "covariance" not in best.state.names:
-        notes.append("Σ has no errors, as it is not stored at the end time: see time.snapshots.")
+        notes.append(
+            remark(
+                Code.NO_COVARIANCE_ERROR,
+                "Σ has no errors, as it is not stored at the end time: see time.snapshots.",
+            )
+        )
     last = {(row["field"], row["degree"]): row["order"] for row in rows if row["order"]}
     if not any(order < expected_order(*key) - SLACK for key, order in last.items()):
         return notes
@@ -158,4 +164,4 @@ def remarks(runs: Mapping[Mesh, Run], rows: list[dict[str, Any]]) -> list[str]:
             "the meshes are not yet fine enough, the potential has kinks, or round-off has set in, "
             "as it does in a coupled Σ from about 500 nodes"
         )
-    return [*notes, f"Some orders are under the element's own: {cause}."]
+    return [*notes, remark(Code.LOW_ORDERS, f"Some orders are under the element's own: {cause}.")]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.editing import flattened
@@ -37,3 +38,8 @@ def run_member(
     """Run `case`, or finish it. Resuming a finished run takes no step, and checks its files."""
     resume = folder is not None and not overwrite
     return run_with(team, case, folder, resume, overwrite, progress=progress)
+
+
+def doubts_of(finest: Result) -> list[Note]:
+    """Those that refining has not removed, and which the study's limits therefore share."""
+    return [note.about("the finest run") for note in finest.notes if note.doubts]

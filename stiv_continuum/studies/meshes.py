@@ -9,9 +9,11 @@ import numpy as np
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.studies import error_table, extrapolation, refinement
 from stiv_continuum.studies.error_table import Errors, Mesh, Run, errors_of, tabulate
 from stiv_continuum.studies.fields import EndState, distance
+from stiv_continuum.studies.members import doubts_of
 from stiv_continuum.studies.quantities import HALVED, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
 
@@ -108,7 +110,8 @@ def _findings(
         # An integral over the chain converges at twice the degree, and nothing converges faster.
         found = analyse(sizes, [*own.values()], order, repeats[degree], highest=2 * degree)
         by_degree[str(degree)] = found
-    report = {"quantities": found, "errors": rows, "warnings": error_table.remarks(runs, rows)}
+    notes = error_table.remarks(runs, rows) + doubts_of(runs[max(runs)].state.result)
+    report = {"quantities": found, "errors": rows, **stored_notes(notes)}
     if len(by_degree) > 1:
         report["quantities_by_degree"] = by_degree
     spoilt = any(row["reason"] == error_table.TIME_ERROR for row in rows)

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
+from discrete_ref.notes import Note
 from stiv_continuum.results.errors import SYMBOLS
+from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.tables import cell, format_table
 from stiv_continuum.results.units import with_unit
 
@@ -18,7 +20,12 @@ class Convergence(dict[str, Any]):
         parts = parts or self._quantities(self["quantities"])
         if "errors" in self:
             parts += self._errors()
-        return "\n".join([*parts, *(f"note: {note}" for note in self.get("warnings", ()))])
+        return "\n".join([*parts, *(note.labelled for note in self.notes)])
+
+    @property
+    def notes(self) -> list[Note]:
+        """What a reader should know."""
+        return read_notes(self)
 
     def _quantities(self, quantities: dict[str, Any]) -> list[str]:
         """The values of each run, and then what they extrapolate to."""

@@ -77,6 +77,7 @@ def sweep(
             | {"folder": name, "format_version": FORMAT_VERSION}
             | legs
             | dict.fromkeys(f"main_{name}" for name in OF_MAIN_LEG)
+            | dict.fromkeys(["notes", "doubts"])
             | found
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
@@ -122,6 +123,8 @@ def _figures(result: Result) -> dict[str, Any]:
         figures |= {f"leg_{number}_{name}": leg[name] for name in ("velocity", "error")}
     if main := longest_leg(result.front_legs):
         figures |= {f"main_{name}": main[name] for name in OF_MAIN_LEG}
+    figures["doubts"] = " ".join(dict.fromkeys(note.code for note in result.notes if note.doubts))
+    figures["notes"] = " ".join(dict.fromkeys(note.code for note in result.notes))
     return figures | {"status": result.status}
 
 

@@ -150,7 +150,7 @@ def test_it_says_where_it_is_poor():
     cold = run(example("front", model="density", mesh__cells=18, bath__drag=1.75 * 6 * 324 / 595))
     assert "sharp front" in " ".join(cold.warnings)
     assert cold.front_speed == pytest.approx(0.1207, rel=0.01)
-    with pytest.raises(InputError, match="no mean and covariance"):
+    with pytest.raises(InputError, match="takes no initial"):
         run(cycle(16, 100, 20, initial={"modes": [1.0]}))
 
 

@@ -12,7 +12,7 @@ from support import assert_same, example, gap, report
 from discrete_ref import Device, JumpEnsemble, PiecewiseLinear, Ramp, SpringChain, TwoState
 from discrete_ref.jumps import rates
 from discrete_ref.jumps.patterns import flip, group_of
-from discrete_ref.recoil import hop_mobility
+from discrete_ref.physics.recoil import hop_mobility
 from stiv_continuum import Case, InputError, Result, RunError, run, sweep
 
 WELLS = TwoState(0, 30, 2, 30, transition_force=3, barrier_height=7)
@@ -205,7 +205,7 @@ def test_it_warns_where_its_assumptions_fail(name, changes, words):
     [
         ({"loading": {"start": 3.0, "rate": 0.0}, "time__end": 1e15}, '"equilibrium" or "density"'),
         ({"potential": {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": -1.0}}, "two wells"),
-        ({"initial": {"modes": [1.0]}}, "no mean and covariance"),
+        ({"initial": {"modes": [1.0]}}, "takes no initial"),
     ],
 )
 def test_refusals(changes, words):

@@ -8,6 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, doubt, has, remark
 from discrete_ref.potentials.tables.noise import scatter, spread
 
 SHORTEST_BLOCK = 5
@@ -15,7 +16,7 @@ MOST_BLOCKS = 200  # that are compared
 DISAGREEMENT = 0.05  # of the table's features
 
 
-def distinct_rows(x: Array, y: Array, is_energy: bool, notes: list[str]) -> tuple[Array, Array]:
+def distinct_rows(x: Array, y: Array, is_energy: bool, notes: list[Note]) -> tuple[Array, Array]:
     """Sorted, and averaged where strains agree to rounding. Blocks must agree with each other."""
     group, strains = _groups(x)
     x, y = strains[group], y.copy()
@@ -34,17 +35,27 @@ def distinct_rows(x: Array, y: Array, is_energy: bool, notes: list[str]) -> tupl
             shifts[second] = -offset
         size = float(np.quantile(np.abs(gap - offset), 0.75))
         where = (
-            f"the table holds {len(blocks)} blocks of rows, as from several profiles or a surface "
+            f"holds {len(blocks)} blocks of rows, as from several profiles or a surface "
             f"of two variables, and blocks {number} and {number + 1} differ by {size:.3g}"
         )
         if size > 4 * noise + DISAGREEMENT * scale:
-            raise InputError(f"{where}, far more than their noise: keep the one profile you mean")
-        if size > 4 * noise + 1e-3 * scale and not any("blocks of" in note for note in notes):
-            notes.append(f"T{where[1:]}, which is more than their noise. They were averaged.")
+            raise InputError(
+                f"the table {where}, far more than their noise: keep the one profile you mean"
+            )
+        if size > 4 * noise + 1e-3 * scale and not has(notes, Code.BLOCKS_DIFFER):
+            notes.append(
+                doubt(
+                    Code.BLOCKS_DIFFER,
+                    f"The table {where}, which is more than their noise. They were averaged.",
+                )
+            )
     if shifts.any():
         notes.append(
-            f"The table's blocks of rows were shifted by up to {np.abs(shifts).max():.3g} in "
-            "energy, so that they agree where they overlap."
+            remark(
+                Code.BLOCKS_SHIFTED,
+                f"The table's blocks of rows were shifted by up to {np.abs(shifts).max():.3g} in "
+                "energy, so that they agree where they overlap.",
+            )
         )
     return strains, np.bincount(group, y + shifts - shifts.mean()) / np.bincount(group)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Note
 
 MOST_BYTES = 500_000_000
 MOST_COLUMNS = 10_000  # to choose from; a matrix may have one per node
@@ -22,7 +23,7 @@ class Columns(NamedTuple):
     """The line number of each row."""
     labels: list[str]
     """Each column's header, or "" without one."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     elapsed: Array | None = None
     """The first column less its first value, where a float is too short for its digits."""
 
@@ -31,7 +32,7 @@ class Columns(NamedTuple):
         elapsed = None if self.elapsed is None else self.elapsed[kept] - self.elapsed[kept][:1]
         return self._replace(values=self.values[kept], lines=self.lines[kept], elapsed=elapsed)
 
-    def noted(self, note: str) -> "Columns":
+    def noted(self, note: Note) -> "Columns":
         """With one more note."""
         return self._replace(notes=(*self.notes, note))
 
@@ -57,7 +58,7 @@ class Table(ABC):
     numeric: list[bool]
     aliases: Sequence[str] = ()
     segments: Sequence[Segment] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     place = "it"
 
     @abstractmethod

@@ -7,12 +7,13 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.readers.choice import Names, choose
 from stiv_continuum.case.readers.sources import opened
 from stiv_continuum.case.readers.table import Columns
 
-type Conversion = Callable[[list[str]], tuple[list[float], list[str]]]
+type Conversion = Callable[[list[str]], tuple[list[float], list[Note]]]
 """From the columns' labels: the factors that bring them to the case's units, and notes on that."""
 
 
@@ -33,13 +34,13 @@ def read_columns(
     with opened(path, len(wanted), options.decimal) as table:
         chosen = choose(table, options.columns, wanted)
         found = table.read(chosen, [False, *[gaps] * (len(chosen) - 1)])
-        said: list[str] = []
+        said: list[Note] = []
         if convert and options.scale is None:
             factors, said = convert(found.labels)
             options = options.model_copy(update={"scale": factors})
         values = rescaled(found.values, options)
     elapsed = None if found.elapsed is None else found.elapsed * (options.scale or [1.0])[0]
-    notes = tuple(f"{path.name}: {note}" for note in (*found.notes, *said))
+    notes = tuple(note.about(path.name) for note in (*found.notes, *said))
     return found._replace(values=values, notes=notes, elapsed=elapsed)
 
 
@@ -69,9 +70,10 @@ def without_repeats(columns: Columns, path: object) -> Columns:
         return columns
     kept = np.sort(np.unique(columns.values, axis=0, return_index=True)[1])
     if (repeats := np.delete(columns.lines, kept)).size:
-        note = (
+        note = remark(
+            Code.ROWS_LEFT_OUT,
             f"{Path(str(path)).name}: rows that repeat earlier ones exactly were left out, "
-            f"{repeats.size:,} in all, from line {repeats[0]}."
+            f"{repeats.size:,} in all, from line {repeats[0]}.",
         )
         return columns.rows(kept).noted(note)
     return columns

@@ -10,6 +10,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.readers.dialect import Dialect, detect, is_gap
 from stiv_continuum.case.readers.headers import LAMMPS, REMARK, find_header, find_segments
@@ -39,7 +40,12 @@ class TextTable(Table):
         self._content = content = content[_first_row(content, self._dialect, pattern) :]
         self._usual, self.place = len(pattern), f"line {content[0][0]}"
         if content[-1][0] == len(lines) and _is_cut_short(content, self._dialect, pattern):
-            self.notes = (f"line {content.pop()[0]}, the last, is cut short, and was left out.",)
+            self.notes = (
+                remark(
+                    Code.CUT_SHORT,
+                    f"line {content.pop()[0]}, the last, is cut short, and was left out.",
+                ),
+            )
         rows = [content[0][1], *(line for number, line in sample if number > content[0][0])]
         header = self._header(lines[: content[0][0] - 1], rows)
         self.labels = header or [""] * len(pattern)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, remark
 from stiv_continuum.case.readers.dialect import Dialect, is_gap, refuse_possible_thousands
 from stiv_continuum.case.readers.headers import only_units, with_units
 from stiv_continuum.case.readers.table import Columns, Table, is_timestamp, not_a_number
@@ -42,7 +43,10 @@ def read_workbook(data: bytes, wanted: int, decimal: str | None) -> "Sheet":
             if any(table.numeric):
                 if len(book.worksheets) > 1:
                     table.notes = (
-                        f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read.",
+                        remark(
+                            Code.PART_CHOSEN,
+                            f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read.",
+                        ),
                     )
                 return table
     raise InputError(

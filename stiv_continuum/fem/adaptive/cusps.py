@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from discrete_ref.coupled.wall import Coexistence, smooth_wall
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.potentials.averages import COEFFICIENTS, FORCE_JUMP, ORIGIN, START
 from discrete_ref.potentials.base import Potential, join_pieces
 from discrete_ref.system import SpringChain
@@ -20,7 +21,7 @@ FEWEST_SPRINGS = 2  # in a core. A narrower wall costs little as it is, and the 
 
 
 def with_blunt_cusps(
-    system: SpringChain, springs: int, cells: int, notes: list[str]
+    system: SpringChain, springs: int, cells: int, notes: list[Note]
 ) -> SpringChain:
     """`system`, in continuum units, or its like. `notes` gains what that changes."""
     types, shares = list(system.types), []
@@ -36,9 +37,12 @@ def with_blunt_cusps(
     if not shares:
         return system
     notes.append(
-        "The wall is too many springs wide to follow each over the well's cusp, so the force's "
-        f"jump was spread over {max(shares):.1%} of the strain between the wells. The time of the "
-        "wall's birth, and the work, may be off by about as much."
+        doubt(
+            Code.CUSP_BLUNTED,
+            "The wall is too many springs wide to follow each over the well's cusp, so the force's "
+            f"jump was spread over {max(shares):.1%} of the strain between the wells. The time of "
+            "the wall's birth, and the work, may be off by about as much.",
+        )
     )
     return SpringChain(
         types,

@@ -128,9 +128,8 @@ class CoarseSimulation(ContinuumSimulation):
         """Post the guard. Return each point's room, in springs, and its branch."""
         stepper, count = self.stepper, self.space.grid.points.size
         (strain, derivatives), kinds = self._derivatives(), self.material.kinds[:count]
-        stepper.guard, branch = self._branches.guard(
-            kinds, strain[:count], self._coarse, self._adaptive
-        )
+        guard, branch = self._branches.guard(kinds, strain[:count], self._coarse, self._adaptive)
+        stepper.post(guard)
         room, state = np.empty(count), (strain, derivatives[1], stepper.stages.velocity[0])
         find_room(self.space.operators, stepper.guard, self.system.drag, state, room)
         return room * self.springs, branch

@@ -11,8 +11,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
+from discrete_ref.compiled.cache import cache_root
 from discrete_ref.errors import InputError
-from discrete_ref.kernel_cache import cache_root
 from stiv_continuum.machine.locks import locked
 
 _prefixes = (f"stiv{count}_" for count in itertools.count())

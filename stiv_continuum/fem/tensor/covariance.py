@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
-from discrete_ref.lanes import BLOCK, LANES
+from discrete_ref.compiled.lanes import BLOCK, LANES
 from stiv_continuum.fem.covariance import Covariance, RowSource
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
@@ -24,14 +23,14 @@ def _whole_lanes(count: int) -> int:
 
 
 def _aligned(rows: int, columns: int) -> Array:
-    """Zeros whose rows start on cache lines. NumPy asks for huge pages, which PETSc would not."""
+    """Zeros whose rows start on cache lines."""
     values = np.zeros(rows * columns + BLOCK)
     skip = -values.ctypes.data % (8 * BLOCK) // 8
     return values[skip : skip + rows * columns].reshape(rows, columns)
 
 
 class TensorCovariance(Covariance):
-    """Holds X = M^½ Σ M^½ twice, in two PETSc vectors: `old` as accepted, and `new` as tried.
+    """Holds X = M^½ Σ M^½ twice: `old` as accepted, and `new` as tried.
 
     A compiled loop swaps the two itself, and calls `accept` after an odd number of steps.
     """
@@ -41,9 +40,7 @@ class TensorCovariance(Covariance):
         width, rows = 2 * len(space.operators.hessian_taps), len(self.owned)
         # The spare block keeps a column's entries off a single cache set.
         shape = _whole_lanes(rows) + 2 * width, _whole_lanes(self.size) + BLOCK
-        storage = _aligned(*shape), _aligned(*shape)
-        self._vectors = [PETSc.Vec().createWithArray(a.ravel(), comm=comm) for a in storage]
-        self.old, self.new = (vector.array.reshape(shape) for vector in self._vectors)
+        self.old, self.new = _aligned(*shape), _aligned(*shape)
         slab = sweeps.Slab(
             self.owned.start,
             rows,
@@ -102,8 +99,3 @@ class TensorCovariance(Covariance):
 
     def own_rows(self) -> RowSource:
         return lambda rows: np.divide(*self._block(rows))
-
-    def close(self) -> None:
-        for vector in self._vectors:
-            vector.destroy()
-        super().close()

@@ -10,9 +10,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled.records import record_type
 from stiv_continuum.fem.tensor.messages import NOBODY, Wire, exchange
 
-ROUND = np.dtype([("target", int), ("source", int), ("next_target", int)])
+ROUND = record_type([("target", int), ("source", int), ("next_target", int)])
 
 
 class HaloScan(NamedTuple):

@@ -8,30 +8,17 @@ from discrete_ref.compiled import inlined, kernel
 from discrete_ref.fronts.kernels import Tracks, advance_fronts
 from discrete_ref.fronts.switches import SwitchLog, is_full
 from discrete_ref.fronts.wall_kernels import Walls, log_is_full
-from discrete_ref.loading import Formula
+from discrete_ref.pulling.loading import Formula
 from stiv_continuum.fem import bookkeeping
-from stiv_continuum.fem.arrays import Ledger, Stages
-from stiv_continuum.fem.guard import OVERSHOOT, Guard, overshoots, raises_alarm
-from stiv_continuum.fem.material import Material
-from stiv_continuum.fem.space import Operators
+from stiv_continuum.fem.acceptance import Run, decide, screen
+from stiv_continuum.fem.guard import raises_alarm
 from stiv_continuum.fem.tensor.mean import attempt_mean
 from stiv_continuum.fem.tensor.square import Square, step_square
-from stiv_continuum.stepping.control import ACCEPTED, ALLOWED, PROPOSAL, REJECTED, judge, step_end
+from stiv_continuum.stepping.control import ACCEPTED, PROPOSAL, REJECTED, step_end
 from stiv_continuum.stepping.scheme import INNER
 
 ALARM = -1
 BLURRED = 1e-12  # of the time: a shorter step keeps its own length, not that between rounded times
-
-
-class Run(NamedTuple):
-    """The arrays of a run on one mesh."""
-
-    operators: Operators
-    material: Material
-    stages: Stages
-    ledger: Ledger
-    guard: Guard
-    control: Array
 
 
 class Records(NamedTuple):
@@ -70,28 +57,18 @@ def march(
     """
     operators, material, s, ledger, guard, control = run
     tracks, log, dead_band, walls = fronts
-    steps, allowed = 0, control[ALLOWED]
+    steps = 0
     while steps < count and time < stop and not (is_full(log) or log_is_full(walls)):
         while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
             piece += 1
         end = step_end(control, time, stop)
         step = control[PROPOSAL] if end < stop and end - time < BLURRED * time else end - time
         inner, last = _load(loading, piece, time + INNER * step), _load(loading, piece, end)
-        error = attempt_mean(operators, material, s, step, inner, last)
-        if error < allowed and overshoots(guard, s):
-            error = OVERSHOOT * allowed
-        if error < allowed:
+        error, solved = screen(run, attempt_mean(operators, material, s, step, inner, last))
+        if solved:
             average, final = ledger.average_stiffness, s.stiffness[2]
-            bookkeeping.average_stiffness(s.stiffness, average)
-            if not step_square(operators, square, old, new, average, final, step):
-                error = math.inf
-        if error < allowed:
-            moments = square.moments
-            error = max(
-                error,
-                bookkeeping.conclude(operators, material, s, ledger, moments, step, end, allowed),
-            )
-        verdict = judge(control, 0.0, step, stop, error)
+            solved = step_square(operators, square, old, new, average, final, step)
+        verdict = decide(run, square.moments, error, solved, 0.0, step, end, stop)
         if verdict == ACCEPTED:
             advance_fronts(tracks, log, ledger.levels, time, step, dead_band)
             if walls.points.size:

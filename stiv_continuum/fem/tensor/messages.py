@@ -13,14 +13,19 @@ import numpy as np
 from llvmlite import ir
 from mpi4py import MPI
 from numba import types
-from numba.extending import intrinsic
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import inlined
+from discrete_ref.compiled import inlined, instruction
+from discrete_ref.errors import RunError
 
 NOBODY = -1
 TAG = 1
 STATUS_WORDS = 8  # more than any MPI's MPI_Status takes
+# mpi4py has MPI return its errors, and a kernel can raise only a constant.
+_FAILED = "{} failed, so the ranks cannot share Σ: check the network, and carry on with --resume"
+_ISEND_FAILED, _RECV_FAILED, _ALLREDUCE_FAILED = map(
+    _FAILED.format, ("MPI_Isend", "MPI_Recv", "MPI_Allreduce")
+)
 
 
 class Wire(NamedTuple):
@@ -59,9 +64,13 @@ class Wire(NamedTuple):
         )
 
 
-@intrinsic
+def _call_by_ctypes(address: int, arguments: tuple[int, ...]) -> int:
+    return ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_int64] * len(arguments))(address)(*arguments)
+
+
+@instruction(_call_by_ctypes)
 def _call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call a C function with a tuple of integers."""
+    """Call a C function with a tuple of integers, and return its error code."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = [
@@ -79,18 +88,20 @@ def exchange(wire: Wire, sent: Array, target: int, received: Array, source: int)
     """Send one array and receive another. Either rank may be NOBODY."""
     request, status = wire.request.ctypes.data, wire.status.ctypes.data
     if target != NOBODY:
-        _call(
-            wire.isend, (sent.ctypes.data, sent.size, wire.double, target, TAG, wire.comm, request)
-        )
+        message = sent.ctypes.data, sent.size, wire.double, target, TAG, wire.comm, request
+        if _call(wire.isend, message):
+            raise RunError(_ISEND_FAILED)
     if source != NOBODY:
-        buffer = received.ctypes.data
-        _call(wire.recv, (buffer, received.size, wire.double, source, TAG, wire.comm, status))
-    if target != NOBODY:
-        _call(wire.wait, (request, status))
+        message = received.ctypes.data, received.size, wire.double, source, TAG, wire.comm, status
+        if _call(wire.recv, message):
+            raise RunError(_RECV_FAILED)
+    if target != NOBODY and _call(wire.wait, (request, status)):
+        raise RunError(_ISEND_FAILED)
 
 
 @inlined
 def add_up(wire: Wire, own: Array, out: Array) -> None:
     """out = the sum of every rank's `own`."""
-    buffers = own.ctypes.data, out.ctypes.data
-    _call(wire.allreduce, (buffers[0], buffers[1], own.size, wire.double, wire.total, wire.comm))
+    message = own.ctypes.data, out.ctypes.data, own.size, wire.double, wire.total, wire.comm
+    if _call(wire.allreduce, message):
+        raise RunError(_ALLREDUCE_FAILED)

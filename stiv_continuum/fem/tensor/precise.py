@@ -5,20 +5,20 @@ is no worse conditioned than K, though. So only B and its elimination need more 
 rounded, and the O(n²) sweeps stay as they are. A number here is a pair whose sum is its value.
 """
 
+from fractions import Fraction
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import inlined, kernel
+from discrete_ref.compiled import inlined, instruction, kernel
 from stiv_continuum.fem.banded import entry
 
 type Pair = tuple[float, float]
 
 
-@intrinsic
+@instruction(lambda a, b, c: float(Fraction(a) * Fraction(b) + Fraction(c)))
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded once."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.lanes import BLOCK, LANES, load, store, transpose_block, zeros_like
+from discrete_ref.compiled.lanes import BLOCK, LANES, load, store, transpose_block, zeros_like
 from stiv_continuum.fem.banded import first_node
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor.matrices import StepMatrices, add_early_source, add_late_source

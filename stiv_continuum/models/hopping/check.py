@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
 from stiv_continuum.models.hopping.bound import most_work_saved
 from stiv_continuum.models.hopping.referees import second_opinion
@@ -14,7 +15,7 @@ WRONG = 0.25  # of the lost work: a Gaussian that is this far from Langevin must
 NOTICEABLE = 0.12  # against a second model, which leaves the rest of WRONG for that model's error
 
 
-def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | None, list[str]]:
+def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | None, list[Note]]:
     """`hopping_matters` and its warning, for a finished run of `system`, in per-spring units."""
     noise_length = result.summary.get("noise_length", 1 / system.springs)
     if not system.bistable:
@@ -28,9 +29,12 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     if hopping is None:
         models = '"jumps" or "langevin"' if system.coupling else '"density" or "jumps"'
         return True, [
-            "Thermal hopping, which this model leaves out, can change the lost work by over "
-            f"{NEGLIGIBLE:.0%} here, by Kramers' law. No short run could size it. Check with "
-            f"model = {models}."
+            doubt(
+                Code.HOPPING_MATTERS,
+                "Thermal hopping, which this model leaves out, can change the lost work by over "
+                f"{NEGLIGIBLE:.0%} here, by Kramers' law. No short run could size it. Check with "
+                f"model = {models}.",
+            )
         ]
     excess = float(result["work"][-1] - hopping.work)
     if math.isfinite(lost - hopping.lost):
@@ -47,7 +51,11 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     if agrees and abs(switched - hopping.switched) <= 2 * NOTICEABLE:
         return False, []
     return True, [
-        f"Thermal hopping matters here, and this model leaves it out: it loses {lost:.3g} of work "
-        f"and ends with {switched:z.0%} of the springs switched, where a short run with hopping "
-        f'gives {lost - excess:.2g} and {hopping.switched:z.0%}. Use model = "{hopping.model}".'
+        doubt(
+            Code.HOPPING_MATTERS,
+            f"Thermal hopping matters here, and this model leaves it out: it loses {lost:.3g} of "
+            f"work and ends with {switched:z.0%} of the springs switched, where a short run with "
+            f"hopping gives {lost - excess:.2g} and {hopping.switched:z.0%}. Use model = "
+            f'"{hopping.model}".',
+        )
     ]

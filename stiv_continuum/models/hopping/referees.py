@@ -92,7 +92,7 @@ def _by_jumps(system: SpringChain, result: StoredResult) -> Estimate | None:
         most_hops=4 * MOST_HOPS,
     )
     estimate = _sampled("jumps", ensemble, end)
-    return None if ensemble.warnings() else estimate
+    return None if ensemble.notes() else estimate
 
 
 def _by_langevin(system: SpringChain, result: StoredResult) -> Estimate | None:

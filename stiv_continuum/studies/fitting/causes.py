@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
@@ -71,7 +72,7 @@ def overhang(curve: Prediction) -> str:
 
 def likely_causes(
     experiment: Experiment, case: Case, curve: Prediction, misfit: Misfit
-) -> list[str]:
+) -> list[Note]:
     """A rupture, which even a small misfit may hide; and for a large one, whatever else is seen."""
     whole, file, found = experiment.curve(case), experiment.file, []
     rows, pulled = np.flatnonzero(whole.chosen), curve.axes[1] == "force"
@@ -80,34 +81,52 @@ def likely_causes(
     if broken is not None and np.median(curve.residuals[broken + 1 :]) < -MISFIT * misfit.noise:
         key = "extension_range" if whole.time is None else "time_range"
         found.append(
-            f"{curve.name}: the force drops to zero after {file.place(rows[broken])}, as at a "
-            f"rupture of the tether. End data.{key} there."
+            doubt(
+                Code.RUPTURE,
+                f"{curve.name}: the force drops to zero after {file.place(rows[broken])}, as at a "
+                f"rupture of the tether. End data.{key} there.",
+            )
         )
         falls = falls[:-1]
     if misfit.ratio <= MISFIT:
         return found
     if (turn := features.end_of_approach(whole)) is not None:
         found.append(
-            f"{curve.name} has no force until {file.place(turn)}, as in an AFM's approach. Choose "
-            f"the retraction with data.segment or data.time_range."
+            doubt(
+                Code.APPROACH,
+                f"{curve.name} has no force until {file.place(turn)}, as in an AFM's approach. "
+                "Choose the retraction with data.segment or data.time_range.",
+            )
         )
     wild = np.abs(curve.residuals) > SPIKE * robust_size(curve.residuals)
     carried = np.sum(curve.residuals[wild] ** 2) > np.sum(curve.residuals**2) / 2
     if carried and wild.mean() < MOST_SPIKES and not found:
         found.append(
-            f"{curve.name}: {wild.sum():,} rows make up most of the residual, the first at "
-            f"{file.place(rows[wild][0])}. If they are spikes, use --robust, or data.force_range."
+            doubt(
+                Code.SPIKES,
+                f"{curve.name}: {wild.sum():,} rows make up most of the residual, the first at "
+                f"{file.place(rows[wild][0])}. If they are spikes, use --robust, or "
+                "data.force_range.",
+            )
         )
     elif falls.size:
         found.append(
-            f"{curve.name} has {falls.size} separate rips, the first after "
-            f"{file.place(rows[falls[0]])}. {SAWTOOTH}"
+            doubt(
+                Code.SAWTOOTH,
+                f"{curve.name} has {falls.size} separate rips, the first after "
+                f"{file.place(rows[falls[0]])}. {SAWTOOTH}",
+            )
         )
     return found
 
 
-def wrong_scale(experiment: Experiment, case: Case, first: Prediction) -> list[str]:
+def wrong_scale(experiment: Experiment, case: Case, first: Prediction) -> list[Note]:
     """The sign or the change of units that would lay the data near the first guess's curve."""
+    text = _scale_advice(experiment, case, first)
+    return [doubt(Code.WRONG_SCALE, text)] if text else []
+
+
+def _scale_advice(experiment: Experiment, case: Case, first: Prediction) -> str | None:
     curve, own = experiment.curve(case), experiment.case(case)
     ranges = (
         f"{first.name}: the {first.axes[1]} goes from {first.measured.min():.4g} to "
@@ -115,7 +134,7 @@ def wrong_scale(experiment: Experiment, case: Case, first: Prediction) -> list[s
         f"{first.model.max():.4g}."
     )
     if np.isnan(curve.extension).any():
-        return [ranges]
+        return ranges
     system = given_system(
         Problem(own.replace({"device.kind": "extension", "coupling.stiffness": 0.0}))
     )
@@ -138,9 +157,9 @@ def wrong_scale(experiment: Experiment, case: Case, first: Prediction) -> list[s
         swapped = distance(force, length)
     best = min(trials, key=lambda factors: np.nan_to_num(trials[factors], nan=np.inf))
     if swapped < min(NEAR, trials[best]):
-        return [f"{ranges} The columns may be swapped: list data.columns as extension and force."]
+        return f"{ranges} The columns may be swapped: list data.columns as extension and force."
     if best == (1, 1) or not trials[best] < min(NEAR, trials[1, 1] / 2):
-        return [ranges] if trials[1, 1] > NEAR else []
+        return ranges if trials[1, 1] > NEAR else None
     slips = ["the force has the opposite sign"] * (best[1] < 0)
     for name, factor in zip(("lengths", "forces"), best, strict=True):
         if abs(factor) != 1:
@@ -148,4 +167,4 @@ def wrong_scale(experiment: Experiment, case: Case, first: Prediction) -> list[s
     file, factors = experiment.file, {"time": 1, "length": best[0], "force": best[1]}
     now = zip(file.roles, own.data.scale or file.scale, strict=True)
     scale = ", ".join(f"{factors[role] * value:g}" for role, value in now)
-    return [f"{ranges} It looks as if {' and '.join(slips)}: try data.scale = [{scale}]."]
+    return f"{ranges} It looks as if {' and '.join(slips)}: try data.scale = [{scale}]."

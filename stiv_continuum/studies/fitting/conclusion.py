@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.notes import Code, Note, doubt, has, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.editing import flattened
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION
+from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.running.start import run_with
 from stiv_continuum.studies.fitting import causes, outcome
 from stiv_continuum.studies.fitting.causes import Misfit
@@ -22,17 +24,17 @@ from stiv_continuum.studies.scatter import robust_size
 
 
 def conclude(
-    search: Search, verdict: Verdict | None, notes: list[str], robust: bool
+    search: Search, verdict: Verdict | None, notes: list[Note], robust: bool
 ) -> outcome.Fit:
     """`verdict` is None if the search was interrupted."""
     trials, best = search.trials, search.trials.case(search.point)
-    curves, warnings, found, misfits = trials.predict(best), [*notes], [], []
+    curves, notes, found, misfits = trials.predict(best), [*notes], [], []
     for experiment, curve, first in zip(trials.experiments, curves, trials.first, strict=True):
         counted = np.ones(curve.x.size, bool)
         if robust:
             counted = np.abs(curve.residuals) <= 1.5 * WILD * robust_size(curve.residuals)
         misfits.append(misfit := Misfit.of(curve, experiment.legs, counted))
-        warnings += experiment.notes + _remarks(experiment, best, curve, misfit, counted)
+        notes += experiment.notes + _remarks(experiment, best, curve, misfit, counted)
         if verdict and misfit.ratio > causes.MISFIT:
             found += causes.wrong_scale(experiment, trials.start, first)
         found += causes.likely_causes(experiment, best, curve, misfit)
@@ -40,22 +42,41 @@ def conclude(
     described = outcome.describe_parameters(trials.parameters, best, None if failure else verdict)
     for key, each in described["parameters"].items():
         if each["status"] == "undetermined":
-            warnings.append(f"The data do not determine {key}: fix it, or add other curves.")
+            notes.append(
+                doubt(
+                    Code.UNDETERMINED,
+                    f"The data do not determine {key}: fix it, or add other curves.",
+                )
+            )
         elif "bound" in each["status"]:
-            warnings.append(f"{key} is {each['status']}, so the data alone did not set it.")
+            notes.append(
+                doubt(
+                    Code.AT_BOUND, f"{key} is {each['status']}, so the data alone did not set it."
+                )
+            )
     if verdict and verdict.disagree:
-        warnings.append(
-            f"The curves disagree: they ask for different values, by {verdict.widening:.3g} times "
-            f"their noise. The errors were widened by that factor. If the molecules or their zeros "
-            "differ, free a key for each file with --each."
+        notes.append(
+            doubt(
+                Code.CURVES_DISAGREE,
+                f"The curves disagree: they ask for different values, by {verdict.widening:.3g} "
+                "times their noise. The errors were widened by that factor. If the molecules or "
+                "their zeros differ, free a key for each file with --each.",
+            )
         )
     cases = [_fitted_case(experiment, best) for experiment in trials.experiments]
     case = _with_the_other_files(cases[0], best, trials.experiments)
     if not outcome.tables_are_plain(case):
-        warnings.append(f"There is no {outcome.CASE}, as a case file cannot hold a function.")
+        notes.append(
+            remark(
+                Code.NO_CASE_FILE,
+                f"There is no {outcome.CASE}, as a case file cannot hold a function.",
+            )
+        )
     if verdict:
-        for some in trials.team.share(lambda each: _warnings(each.case(best)), trials.experiments):
-            warnings += some
+        for some in trials.team.share(
+            lambda each: _notes_of_a_run(each.case(best)), trials.experiments
+        ):
+            notes += some
     residuals = np.concatenate([each.residuals for each in curves])
     report: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -69,7 +90,7 @@ def conclude(
         "error_widening": verdict.widening if verdict else None,
         "runs": trials.runs,
         "failed_runs": len(trials.failures),
-        "warnings": [*dict.fromkeys(warnings + found)],
+        **stored_notes(notes + found),
         "case": case.resolved(),
     }
     return outcome.Fit(report, case, curves, cases)
@@ -77,25 +98,33 @@ def conclude(
 
 def _remarks(
     experiment: Experiment, case: Case, curve: Prediction, misfit: Misfit, counted: np.ndarray
-) -> list[str]:
-    remarks = [f"{causes.overhang(curve)}."] * (curve.overhang > OVERHANG)
+) -> list[Note]:
+    remarks = []
+    if curve.overhang > OVERHANG:
+        remarks.append(doubt(Code.OVERHANG, f"{causes.overhang(curve)}."))
     if not counted.all():
         first = np.flatnonzero(experiment.curve(case).chosen)[~counted][0]
         remarks.append(
-            f"{curve.name}: the robust loss gave next to no weight to {(~counted).sum():,} rows, "
-            f"the first at {experiment.file.place(first)}."
+            remark(
+                Code.OUTLIERS,
+                f"{curve.name}: the robust loss gave next to no weight to {(~counted).sum():,} "
+                f"rows, the first at {experiment.file.place(first)}.",
+            )
         )
     if misfit.ratio > causes.MISFIT:
         remarks.append(
-            f"The model does not describe {curve.name} within its noise: the residual is "
-            f"{misfit.rms:.3g}, or {misfit.ratio:.2g} times the noise. Unless that is a slow "
-            f"drift, the values can be off by more than their errors."
+            doubt(
+                Code.MISFIT,
+                f"The model does not describe {curve.name} within its noise: the residual is "
+                f"{misfit.rms:.3g}, or {misfit.ratio:.2g} times the noise. Unless that is a slow "
+                f"drift, the values can be off by more than their errors.",
+            )
         )
     return remarks
 
 
 def _failure(
-    search: Search, verdict: Verdict | None, misfits: list[Misfit], found: list[str]
+    search: Search, verdict: Verdict | None, misfits: list[Misfit], found: list[Note]
 ) -> str | None:
     if verdict is None:
         return "the search was interrupted"
@@ -104,9 +133,7 @@ def _failure(
         if found
         else ": try other first guesses, or other free keys"
     )
-    if any(causes.SAWTOOTH in cause for cause in found) and not all(
-        m.ratio <= causes.MISFIT for m in misfits
-    ):
+    if has(found, Code.SAWTOOTH) and not all(m.ratio <= causes.MISFIT for m in misfits):
         return f"the model has no rips{advice}"
     if (verdict.undetermined & (verdict.bound == 0)).all():
         return f"the data determine none of the free keys{advice}"
@@ -157,10 +184,10 @@ def _about(experiment: Experiment, curve: Prediction, misfit: Misfit) -> dict[st
     }
 
 
-def _warnings(case: Case) -> list[str]:
+def _notes_of_a_run(case: Case) -> list[Note]:
     """Those of a whole run, which knows if the model is the wrong one for these values."""
     try:
         outputs = 2 if MODELS[case.model].reversible else case.time.outputs
-        return run_with(Team(), case.replace({"time.outputs": outputs}), None).warnings
+        return run_with(Team(), case.replace({"time.outputs": outputs}), None).notes
     except (InputError, RunError) as error:
-        return [f"A whole run of the fitted case fails: {error}."]
+        return [doubt(Code.FITTED_RUN_FAILS, f"A whole run of the fitted case fails: {error}.")]

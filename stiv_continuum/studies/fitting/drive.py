@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import make_lsq_spline
 
 from discrete_ref.arrays import Array
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.studies.fitting.features import is_approach
 from stiv_continuum.studies.matching import legs
@@ -27,7 +28,7 @@ class Drive:
 
     def __init__(self, file: MeasuredFile, curve: Curve, history: bool | None) -> None:
         assert curve.time is not None
-        chosen, self.notes = np.flatnonzero(curve.chosen), list[str]()
+        chosen, self.notes = np.flatnonzero(curve.chosen), list[Note]()
         driving = np.arange(curve.chosen.size) <= chosen[-1]
         if history is None:
             driving &= ~_glitches(curve)
@@ -38,15 +39,21 @@ class Drive:
         self.rows = np.flatnonzero(driving)
         if (skipped := np.flatnonzero(~driving[: chosen[-1]])).size and history is None:
             self.notes.append(
-                f"{curve.name}: {skipped.size:,} rows that [data] leaves out, from "
-                f"{file.place(skipped[0])}, look like an approach or a glitch, so they do not "
-                f"drive the model. data.history = true would let them."
+                remark(
+                    Code.HISTORY,
+                    f"{curve.name}: {skipped.size:,} rows that [data] leaves out, from "
+                    f"{file.place(skipped[0])}, look like an approach or a glitch, so they do not "
+                    f"drive the model. data.history = true would let them.",
+                )
             )
         if (extra := self.rows.size - chosen.size) and history is None:
             self.notes.append(
-                f"{curve.name}: {extra:,} rows that [data] leaves out lead smoothly into the "
-                f"chosen ones, so the model is run through them. Set data.history = false to start "
-                f"afresh."
+                remark(
+                    Code.HISTORY,
+                    f"{curve.name}: {extra:,} rows that [data] leaves out lead smoothly into the "
+                    "chosen ones, so the model is run through them. Set data.history = false to "
+                    "start afresh.",
+                )
             )
         time, control = curve.time[self.rows], curve.control[self.rows]
         self.legs = len(legs(control))

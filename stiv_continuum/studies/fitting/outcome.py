@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import tomli_w
 
+from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.machine.files import remove, replacing
 from stiv_continuum.results.folder import write_json
+from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.units import unit
 from stiv_continuum.studies.fitting.experiments import Prediction
 from stiv_continuum.studies.fitting.parameters import Parameter
@@ -62,8 +64,13 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """What a reader should know, in plain words."""
+        """The sentences of `notes`."""
         return self["warnings"]
+
+    @property
+    def notes(self) -> list[Note]:
+        """What a reader should know, each with its `code`, its `text` and whether it `doubts`."""
+        return read_notes(self.report)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
         """Draw data, model and residuals into a file. Without a `path`, return the figure."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.editing import key_parts
 from stiv_continuum.case.measured import MeasuredFile
@@ -20,7 +21,7 @@ from stiv_continuum.studies.fitting.trials import Trials
 type File = str | os.PathLike[str]
 
 
-def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment], list[str]]:
+def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment], list[Note]]:
     """One for each file, and notes on them as a set."""
     if not isinstance(case, Case):
         raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
@@ -38,7 +39,8 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
         experiments.append(Experiment(MeasuredFile(path, own.data, own.named_units), entry, case))
     strays = case.curves.keys() - {each.entry for each in experiments}
     notes = [
-        f'[curves."{name}"] names none of the files, so it was not used.' for name in sorted(strays)
+        doubt(Code.CURVE_UNUSED, f'[curves."{name}"] names none of the files, so it was not used.')
+        for name in sorted(strays)
     ]
     borrowers: dict[str, list[str]] = {}
     for each in experiments:
@@ -47,8 +49,11 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
             borrowers.setdefault(repr(own.loading), []).append(each.file.path.name)
     for names in (names for names in borrowers.values() if len(names) > 1):
         notes.append(
-            f"{' and '.join(names)} give no loading, so they share the case's. If they were pulled "
-            f'at different speeds, give each its own, as in [curves."{names[0]}"].'
+            remark(
+                Code.LOADING_SHARED,
+                f"{' and '.join(names)} give no loading, so they share the case's. If they were "
+                f'pulled at different speeds, give each its own, as in [curves."{names[0]}"].',
+            )
         )
     return experiments, notes
 

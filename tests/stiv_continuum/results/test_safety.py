@@ -23,7 +23,7 @@ from support import (
     wait_for,
 )
 
-from discrete_ref.kernel_cache import cache_root
+from discrete_ref.compiled.cache import cache_root
 from stiv_continuum import InputError, Result, RunError, converge, run
 from stiv_continuum.fem.stepper import Stepper
 from stiv_continuum.machine.libraries import load_h5py
@@ -180,11 +180,15 @@ def test_a_resume_that_cannot_fit_is_refused_and_changes_nothing(monkeypatch):
 
 def test_a_collapsed_step_says_so_and_resumes(monkeypatch):
     case = example("warm", mesh__cells=8, time__outputs=15, time__checkpoint_seconds=1e-9)
-    attempt = Stepper._attempt
+    step = Stepper._step
+
+    def unsolvable_later(stepper, time, stop):
+        if time >= 0.75:
+            stepper._kernels.solve_mean = lambda *_: np.inf
+        return step(stepper, time, min(stop, 0.75) if time < 0.75 else stop)
+
     with monkeypatch.context() as patch, pytest.raises(RunError, match=r"collapsed .* time 0\.75"):
-        patch.setattr(
-            Stepper, "_attempt", lambda s, t, end: np.inf if end > 0.75 else attempt(s, t, end)
-        )
+        patch.setattr(Stepper, "_step", unsolvable_later)
         run(case.replace({"loading": lambda t: t - 1}), "out")
     assert Result.load("out").status.startswith("failed: the time step collapsed")
     with pytest.raises(InputError, match="loading has changed"):

@@ -1,4 +1,7 @@
-"""The `kernel` decorator: Numba, with the cache of `kernel_cache`."""
+"""The `kernel` decorator: Numba, with a cache of its own.
+
+With STIV_DEBUG_KERNELS=1 nothing is compiled, so that a debugger can step through the kernels.
+"""
 
 import logging
 import os
@@ -7,16 +10,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
+from discrete_ref.compiled.cache import Entries, cache_root, fingerprint
 from discrete_ref.errors import InputError
-from discrete_ref.kernel_cache import Entries, cache_root, fingerprint
 
 _log = logging.getLogger(__name__)
-# Kernels use vector instructions that have no form in Python, so they cannot run uncompiled.
+INTERPRETED = os.environ.get("STIV_DEBUG_KERNELS", "0") not in ("", "0")
+# Numba's own switch is often left on for other programs, and would make a run take days.
 if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") != "0":
-    _log.warning("note: NUMBA_DISABLE_JIT is ignored, as the solvers only run compiled.")
+    _log.warning("note: NUMBA_DISABLE_JIT is ignored. To debug kernels, set STIV_DEBUG_KERNELS=1.")
 
 import numba  # noqa: E402
 from numba.core.serialize import dumps  # noqa: E402
+from numba.extending import intrinsic  # noqa: E402
 
 # Fused multiply-add only: sums keep their order, and NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -47,15 +52,17 @@ def _announce(module: str) -> None:
 
 
 def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
+    if INTERPRETED:
+        return function
     if numba.config.DISABLE_JIT:
-        raise InputError("the solvers only run compiled: unset NUMBA_DISABLE_JIT")
+        raise InputError("unset NUMBA_DISABLE_JIT: to debug kernels, set STIV_DEBUG_KERNELS=1")
     folder = cache_root() / "kernels" / numba.__version__ / fingerprint(function.__module__)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    store = compiled._cache
+    store = compiled._cache  # private to Numba, so pyproject.toml bounds its version
     store._cache_file = Entries(
         folder / store._impl.filename_base, dumps, partial(_announce, function.__module__)
     )
@@ -73,6 +80,11 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """A `kernel` that is merged into its callers, so that their loops vectorise."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def instruction(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Numba's `intrinsic`, with the function that does the same where nothing is compiled."""
+    return lambda typed: in_python if INTERPRETED else intrinsic(typed)
 
 
 def bind[T](function: Callable[..., T], *fixed: Any, then: tuple = ()) -> Callable[..., T]:

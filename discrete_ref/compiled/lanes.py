@@ -11,12 +11,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from discrete_ref.compiled import inlined
+import discrete_ref.compiled.plain_lanes as plain
+from discrete_ref.compiled import inlined, instruction
+from discrete_ref.compiled.plain_lanes import BLOCK, LANES
 
-LANES = 16
-BLOCK = 8
 _ROUNDING = 1.5 * 2.0**52 + 1023  # adding it leaves a biased whole number in the low bits
 _TAYLOR = tuple(1 / math.factorial(k) for k in reversed(range(12)))
 
@@ -41,7 +41,7 @@ def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(left, right, mask)
 
 
-@intrinsic
+@instruction(plain.load)
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + LANES]."""
 
@@ -53,7 +53,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     return _lanes(array, types.intp, types.intp), emit
 
 
-@intrinsic
+@instruction(plain.store)
 def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """array[row, column : column + LANES] = value."""
 
@@ -64,7 +64,7 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     return types.void(array, types.intp, types.intp, _lanes), emit
 
 
-@intrinsic
+@instruction(plain.zeros_like)
 def zeros_like(_: Any, taps: Any) -> Any:
     """A tuple of zero lanes, as long as `taps`."""
     kind = types.UniTuple(_lanes, len(taps))
@@ -75,7 +75,7 @@ def zeros_like(_: Any, taps: Any) -> Any:
     return kind(taps), emit
 
 
-@intrinsic
+@instruction(plain.transpose_block)
 def transpose_block(_: Any, source: Any, i: Any, j: Any, target: Any, k: Any, m: Any) -> Any:
     """target[k : k + 8, m : m + 8] = source[i : i + 8, j : j + 8].T."""
 
@@ -111,13 +111,13 @@ def _operands(*kinds: Any) -> list[Any]:
     return [kind if kind == _lanes else types.float64 for kind in kinds]
 
 
-@intrinsic
+@instruction(plain.filled)
 def filled(_: Any, number: Any) -> Any:
     """`number` in every lane."""
     return _lanes(types.float64), lambda context, builder, _, values: _spread(builder, values[0])
 
 
-@intrinsic
+@instruction(plain.if_less)
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then` if a < b and else `otherwise`."""
 
@@ -128,7 +128,7 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _lanes(*_operands(a, b, then, otherwise)), emit
 
 
-@intrinsic
+@instruction(plain.low_bits_as_exponent)
 def _low_bits_as_exponent(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = ir.VectorType(ir.IntType(64), LANES)
@@ -148,7 +148,7 @@ def exponential(x: Any) -> Any:
     return series * _low_bits_as_exponent(rounded)
 
 
-def _define(symbol: Any, instruction: str, left: Any, right: Any) -> None:
+def _define(symbol: Any, operation: str, left: Any, right: Any) -> None:
     """Give `left symbol right` its meaning."""
 
     @type_callable(symbol)
@@ -158,9 +158,9 @@ def _define(symbol: Any, instruction: str, left: Any, right: Any) -> None:
     @lower_builtin(symbol, left, right)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b = (_spread(builder, value) for value in values)
-        return getattr(builder, instruction)(a, b, flags=("contract",))
+        return getattr(builder, operation)(a, b, flags=("contract",))
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+for _name, _operation in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _pair in ((_lanes, _lanes), (types.float64, _lanes), (_lanes, types.float64)):
-        _define(getattr(operator, _name), _instruction, *_pair)
+        _define(getattr(operator, _name), _operation, *_pair)

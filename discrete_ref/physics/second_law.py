@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from discrete_ref.arrays import State
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import Scales, SpringChain
 
 FAILED = 0.05  # of the largest rate. docs/verification.md has the errors of sound runs
@@ -46,16 +47,19 @@ class SecondLawCheck:
                 self._first_failure = float(np.fmin(self._first_failure, time))
         return self._passed
 
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """If any output failed."""
         if not self._failures:
             return []
         return [
-            f"The dissipation failed the check of the second law at {self._failures:,} of the "
-            f"outputs, first at time {self._first_failure:.4g}, and has no value there. It missed "
-            f"the growth of heat + entropy by up to {self.error:.0%}. Try a lower "
-            f"{self._table}.tolerance. If that does not help, the cause is round-off: use fewer "
-            "cells, and no very narrow ones."
+            doubt(
+                Code.SECOND_LAW,
+                f"The dissipation failed the check of the second law at {self._failures:,} of the "
+                f"outputs, first at time {self._first_failure:.4g}, and has no value there. It "
+                f"missed the growth of heat + entropy by up to {self.error:.0%}. Try a lower "
+                f"{self._table}.tolerance. If that does not help, the cause is round-off: use "
+                "fewer cells, and no very narrow ones.",
+            )
         ]
 
     def state(self) -> State:

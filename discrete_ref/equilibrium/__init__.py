@@ -1,0 +1,1 @@
+"""A pull so slow that the chain is always in equilibrium."""

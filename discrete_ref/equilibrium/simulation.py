@@ -1,0 +1,79 @@
+"""The equilibrium, followed along a loading."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from discrete_ref.arrays import Array, State
+from discrete_ref.equilibrium.springs import CoupledSprings, IndependentSprings, equilibrium_curve
+from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
+from discrete_ref.system import SpringChain
+
+
+class EquilibriumSimulation(Simulation):
+    """Exact under force control, and for a long chain otherwise. A cell averages its springs."""
+
+    def __init__(self, system: SpringChain, vertices: Array) -> None:
+        self.system, self.grid = system, Grid.between(vertices)
+        self._springs = (CoupledSprings if system.coupling else IndependentSprings)(
+            system, vertices
+        )
+        self._first = self._now = self._springs.rest(system.loading(0.0), 0.0)
+        self._extremes = np.array([self._now.tension] * 2)
+        self.tracker = FrontTracker(self.grid.points, self._now.phase_fraction - 0.5)
+
+    def advance(self, stop: float) -> None:
+        self.time, self.steps = stop, self.steps + 1
+        self._now = self._springs.rest(self.system.loading(stop), self._now.tension)
+        self._extremes = np.sort(np.r_[self._extremes, self._now.tension])[[0, -1]]
+        self.tracker.update(stop, self._now.phase_fraction - 0.5)
+
+    def response(
+        self, times: Array, watch: Callable[[], None] = lambda: None
+    ) -> tuple[Array, Array]:
+        return equilibrium_curve(self.system, self.system.loading.sample(times))
+
+    def observe(self) -> Observation:
+        now, first = self._now, self._first
+        scalars = thermodynamics(
+            extension=now.extension,
+            force=now.tension,
+            work=now.energy - first.energy - (now.entropy - first.entropy),
+            heat=first.entropy - now.entropy,
+            energy=now.energy,
+            entropy=now.entropy,
+            viscous=0.0,
+            phase=0.0,
+            viscous_loss=0.0,
+        )
+        self.min_strain_variance = min(self.min_strain_variance, now.variance.min())
+        fields = {
+            "mean": np.r_[0.0, self.system.springs * np.cumsum(self.grid.weights * now.strain)],
+            "strain": now.strain,
+            "strain_variance": now.variance,
+            "phase_fraction": now.phase_fraction,
+            "stress": np.full(now.strain.size, now.tension),
+        }
+        return Observation(scalars, fields)
+
+    def strains_reached(self) -> Array:
+        """Two standard deviations beyond the mean of the likelier phase."""
+        ends = []
+        for tension, sign in zip(self._extremes, (-2, 2), strict=True):
+            first, second = (self.system.isotension(well).at(tension) for well in (1, 2))
+            reach = [state.strain + sign * np.sqrt(state.variance) for state in (first, second)]
+            fraction = self.system.isotension().at(tension).phase_fraction
+            ends.append(np.where(fraction < 0.5, *reach))
+        return np.array(ends)[:, self.system.type_at(self.grid.points)]
+
+    def no_front_reason(self) -> str:
+        return "in equilibrium, the springs of a type all switch together"
+
+    def state(self) -> State:
+        return super().state() | {"extremes": self._extremes, "tension": self._now.tension}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._extremes = state["extremes"]
+        self._now = self._springs.rest(self.system.loading(self.time), float(state["tension"]))

@@ -1,0 +1,146 @@
+"""What a user is told of a run, a fit or a study. Programs go by a note's code, not its words."""
+
+from collections.abc import Iterable
+from enum import StrEnum, auto
+from typing import Any, Self
+
+
+class Code(StrEnum):
+    """What a note is about. Its value is its name in lower case, and is stored."""
+
+    # Files and tables
+    CUT_SHORT = auto()
+    ROWS_LEFT_OUT = auto()
+    PART_CHOSEN = auto()
+    COLUMNS_CHOSEN = auto()
+    NUMBERED_HEADER = auto()
+    TIMES_SPREAD = auto()
+    ERRORS_UNUSED = auto()
+    UNKNOWN_UNIT = auto()
+    UNITS_CONVERTED = auto()
+    UNITS_ASSUMED = auto()
+    TABLE_FITTED = auto()
+    TABLE_TRIMMED = auto()
+    BLOCKS_DIFFER = auto()
+    BLOCKS_SHIFTED = auto()
+    TABLE_LEFT = auto()
+    TABLE_MISSED = auto()
+
+    # The case and its start
+    KEY_IGNORED = auto()
+    LOADING_RESAMPLED = auto()
+    MANY_KINKS = auto()
+    START_REBUILT = auto()
+    PATHS_REPEATED = auto()
+    STARTS_WITH_WALL = auto()
+
+    # The limits of a model
+    HOPPING_MATTERS = auto()
+    NEGATIVE_STIFFNESS = auto()
+    ILL_POSED = auto()
+    FEW_SPRINGS = auto()
+    FEW_DOMAINS = auto()
+    SMALL_LOOPS = auto()
+    HOP_UNLOADS = auto()
+    SHARP_FRONT = auto()
+    SHALLOW_HOPS = auto()
+    HASTY_HOPS = auto()
+    VISCOUS_PULL = auto()
+    DEAR_WALL = auto()
+    NO_ENTROPY = auto()
+    BIASED_ENTROPY = auto()
+
+    # The limits of a solver
+    MESH_TOO_COARSE = auto()
+    MESH_TOO_STIFF = auto()
+    MESH_PINS_WALL = auto()
+    CUSP_BLUNTED = auto()
+    VARIANCE_FLOOR = auto()
+    SINGULAR_COVARIANCE = auto()
+    ENERGY_BALANCE = auto()
+    SECOND_LAW = auto()
+    UNLIKE_RANKS = auto()
+
+    # Fronts
+    UNSTEADY_FRONT = auto()
+    DRIVING_FORCE_TOO_SMALL = auto()
+    NO_DRIVING_FORCE = auto()
+    FRONTS_FROM_FIELDS = auto()
+
+    # Fits and studies
+    CURVE_UNUSED = auto()
+    LOADING_SHARED = auto()
+    HISTORY = auto()
+    OVERHANG = auto()
+    OUTLIERS = auto()
+    MISFIT = auto()
+    RUPTURE = auto()
+    APPROACH = auto()
+    SPIKES = auto()
+    SAWTOOTH = auto()
+    WRONG_SCALE = auto()
+    UNDETERMINED = auto()
+    AT_BOUND = auto()
+    CURVES_DISAGREE = auto()
+    NO_CASE_FILE = auto()
+    FITTED_RUN_FAILS = auto()
+    NO_COVARIANCE_ERROR = auto()
+    LOW_ORDERS = auto()
+    BETA_HELD = auto()
+
+    # Other releases
+    WITHOUT_RECOIL = auto()
+    OLD_TEMPERATURE = auto()
+    OLD_FRONTS = auto()
+    UNKNOWN = auto()
+
+
+CAUSES_OF_A_MISFIT = Code.RUPTURE, Code.APPROACH, Code.SPIKES, Code.SAWTOOTH, Code.WRONG_SCALE
+"""The status of a fit that has failed repeats these."""
+
+
+class Note(str):
+    """A sentence with its `code`. `doubts` is true if a reported number may be wrong.
+
+    It is a string, so that it can stand wherever a plain sentence is expected.
+    """
+
+    code: Code
+    doubts: bool
+
+    def __new__(cls, code: Code, text: str, doubts: bool) -> Self:
+        note = super().__new__(cls, text)
+        note.code, note.doubts = code, doubts
+        return note
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.text, self.doubts
+
+    @property
+    def text(self) -> str:
+        """The plain sentence."""
+        return str(self)
+
+    @property
+    def labelled(self) -> str:
+        """As it is printed."""
+        return f"warning: {self}" if self.doubts else f"note: {self}"
+
+    def about(self, source: str) -> "Note":
+        """With the name of a file or a run before it."""
+        return Note(self.code, f"{source}: {self}", self.doubts)
+
+
+def doubt(code: Code, text: str) -> Note:
+    """A reported number may be wrong."""
+    return Note(code, text, doubts=True)
+
+
+def remark(code: Code, text: str) -> Note:
+    """The numbers stand, but there is something to know."""
+    return Note(code, text, doubts=False)
+
+
+def has(notes: Iterable[Note], *codes: Code) -> bool:
+    """Whether any note has one of these codes."""
+    return any(note.code in codes for note in notes)

@@ -1,0 +1,1 @@
+"""What pulls the chain, and how: the device and the loading."""

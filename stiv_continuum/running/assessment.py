@@ -1,0 +1,48 @@
+"""What only the whole result can tell, once a run has stopped."""
+
+import dataclasses
+import time
+from typing import Any
+
+from discrete_ref.notes import Code, Note, remark
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.models import MODELS
+from stiv_continuum.models.fronts import fronts_of_run
+from stiv_continuum.models.hopping.check import check_hopping
+from stiv_continuum.models.initial import start_notes
+from stiv_continuum.results.folder import SWITCHES
+from stiv_continuum.results.fronts import write_fronts
+from stiv_continuum.results.notes import read_notes, stored_notes
+from stiv_continuum.results.series import write_series
+from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.running.laws import check_laws
+from stiv_continuum.running.setup import Setup
+from stiv_continuum.running.table_range import range_notes
+
+
+def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[str, Any]) -> None:
+    """Add it to the `summary`, and write the fronts and the switches beside the `result`."""
+    model, folder = MODELS[problem.case.model], result.folder
+    assert folder is not None
+    result = dataclasses.replace(result, summary=summary)
+    notes = read_notes(summary) + check_laws(model, result.timeseries, summary)
+    fronts, of_fronts = fronts_of_run(result, setup.system, setup.simulation)
+    write_fronts(folder, fronts.table)
+    summary["front_legs"] = fronts.legs
+    if (events := setup.simulation.events()) is not None:
+        write_series(folder / SWITCHES, events)
+    notes += of_fronts + range_notes(setup, result) + start_notes(problem, result)
+    if summary["status"] == "completed":
+        start, system = time.perf_counter(), setup.system.divided(setup.springs)
+        if model.gaussian and problem.case.check_hopping:
+            summary["hopping_matters"], verdict = check_hopping(system, result)
+            summary["hopping_check_seconds"] = time.perf_counter() - start
+            if summary["hopping_matters"] is not None:
+                notes = verdict + [_after_hopping_check(note) for note in notes]
+        notes += model.notes(problem, system, result)
+    summary |= stored_notes(notes)
+
+
+def _after_hopping_check(note: Note) -> Note:
+    """A negative stiffness does harm only if hopping matters, and the check has its own note."""
+    return remark(note.code, note.text) if note.code is Code.NEGATIVE_STIFFNESS else note
