@@ -28,6 +28,7 @@ class Code(StrEnum):
 
     # The case and its start
     KEY_IGNORED = auto()
+    NOISE_RESCALED = auto()
     LOADING_RESAMPLED = auto()
     MANY_KINKS = auto()
     START_REBUILT = auto()
@@ -91,6 +92,7 @@ class Code(StrEnum):
     # Other releases
     WITHOUT_RECOIL = auto()
     OLD_TEMPERATURE = auto()
+    COLD_PARENT = auto()
     OLD_FRONTS = auto()
     UNKNOWN = auto()
 

@@ -1,7 +1,6 @@
 """An ensemble of hopping paths, each of them one simulated experiment."""
 
 import math
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -15,8 +14,10 @@ from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
 from discrete_ref.jumps.drag import Lengths, drag_loss
 from discrete_ref.jumps.landscape import BINS, Landscape
+from discrete_ref.jumps.later_end import rearrange, rebinned
 from discrete_ref.jumps.patterns import Paths, arrange
 from discrete_ref.langevin.ensemble import cores
+from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.statistics import add_rates
 from discrete_ref.notes import Note
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
@@ -25,6 +26,7 @@ from discrete_ref.system import SpringChain
 MOST_HOPS, MOST_KEPT_HOPS = 2e9, 2e7  # in all paths: about half an hour, and about a gigabyte
 BATCHES, MOST_BATCHES = 256, 4096  # the fronts and the drag see the ends of the batches
 PIECES = 64  # straight ones, to the shortest feature of a curved loading
+MOST_PIECES = 2e6  # over all paths in one batch, which then takes about a second
 SHOWN_PATHS, LOG_ROWS = 3, 1 << 16
 # The least contrast in the phase fraction along the chain. Springs near an end hop at other rates
 # than the rest, which gives a smaller one, and an order to the switches that is no front.
@@ -41,6 +43,7 @@ class JumpEnsemble(Simulation):
             in equilibrium.
         phases: patterns to carry on instead, a row of 1 and 2 for each path. They are repeated if
             there are too few.
+        stage: how many runs came before this one. Each gets other noise from the same `seed`.
         keep_paths: whether `switches` keeps every hop.
         most_hops: in all paths. A run that would need more is refused.
     """
@@ -58,6 +61,7 @@ class JumpEnsemble(Simulation):
         keep_paths: bool = False,
         threads: int | None = None,
         most_hops: float = MOST_HOPS,
+        stage: int = 0,
     ) -> None:
         require_positive(end=end)
         if paths < 2:
@@ -72,9 +76,10 @@ class JumpEnsemble(Simulation):
         self._kinks = system.loading.kinks()
         self._piece = system.loading.longest_step(end) / PIECES
         batches = max(BATCHES, 8 * self._kinks.size, 4 * end / system.loading.longest_step(end))
-        self._batch_time = end / min(batches, MOST_BATCHES)
+        most_pieces = max(PIECES, MOST_PIECES / paths)
+        self._batch_time = min(end / min(batches, MOST_BATCHES), most_pieces * self._piece)
 
-        self._paths = self._drawn(paths, seed, phase_fraction, phases)
+        self._paths = self._drawn(paths, seed, stage, phase_fraction, phases)
         self._most_hops = min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops
         self._require_few_hops(self._most_hops)
         bounds = np.linspace(0, paths, min(threads or cores(), paths) + 1).astype(int).tolist()
@@ -89,11 +94,16 @@ class JumpEnsemble(Simulation):
         self.tracker = FrontTracker(self.grid.points, self._level())
 
     def _drawn(
-        self, count: int, seed: int, fraction: ArrayLike | None, phases: ArrayLike | None
+        self,
+        count: int,
+        seed: int,
+        stage: int,
+        fraction: ArrayLike | None,
+        phases: ArrayLike | None,
     ) -> Paths:
         land, springs = self._land, self.system.springs
         if phases is None:
-            paths = Paths.allocate(land, count, np.random.SeedSequence(seed))
+            paths = Paths.allocate(land, count, stage_seed(seed, stage))
             if fraction is None:
                 start.draw_equilibrium(self.system, land, paths)
             else:
@@ -103,8 +113,7 @@ class JumpEnsemble(Simulation):
             if given.shape[1:] != (springs,) or not np.isin(given, (1, 2)).all():
                 raise InputError(f"phases must have rows of {springs} entries, each 1 or 2")
             given = (given == 2) & (land.mobility.factors > 0)
-            # The noise depends on the patterns, so that a second stage does not replay the first.
-            paths = Paths.allocate(land, count, np.random.SeedSequence([seed, zlib.crc32(given)]))
+            paths = Paths.allocate(land, count, stage_seed(seed, stage, carried=given))
             paths.phases[:] = given[np.arange(count) % len(given)]
             arrange(land, paths)
         paths.ledger["step"] = self._end
@@ -113,14 +122,15 @@ class JumpEnsemble(Simulation):
 
     def _require_few_hops(self, most: float) -> None:
         """Try the first path with its rates slowed, so that few hops stand for the most allowed."""
-        allowed = most / self.paths
+        allowed, tried = most / self.paths, min(self._end, MOST_PIECES * self._piece)
         trial = int(min(allowed, 1e5 + 50 * self.system.springs))
-        land = self._land._replace(log_slowing=math.log(allowed / max(trial, 1)))
+        slowing = allowed * tried / self._end / max(trial, 1)
+        land = self._land._replace(log_slowing=math.log(slowing))
         one = Paths.allocate(land, 1, np.random.SeedSequence(0))
         one.phases[0] = self._paths.phases[0]
         arrange(land, one)
         one.ledger[["step", "wait", "pace"]] = self._end, 1.0, math.inf
-        work, loading = hops.Workspace.allocate(land, 0), self._pieces(0.0, self._end)
+        work, loading = hops.Workspace.allocate(land, 0), self._pieces(0.0, tried)
         if hops.advance_paths(land, one, (0, 1), work, loading, trial) == trial:
             raise InputError(
                 f"this run would need over {most:.0e} hops, or {allowed:.3g} in each of its "
@@ -264,7 +274,7 @@ class JumpEnsemble(Simulation):
 
     def state(self) -> State:
         own = {name: self._totals[name] for name in self._totals.dtype.names}
-        own["histogram"] = self._histogram()
+        own["histogram"], own["end"] = self._histogram(), self._end
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
 
@@ -276,6 +286,11 @@ class JumpEnsemble(Simulation):
             self._totals[name] = state[name]
         self._shares[0][1].histogram[:] = state["histogram"]
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
+        if (end := float(state.get("end", self._end))) != self._end:
+            earlier = Landscape.of(self.system, end, self.grid.nodes)
+            self._shares[0][1].histogram[:] = rebinned(state["histogram"], earlier, self._land)
+            rearrange(self._land, self._paths)
+            self._settled()
         self._now = measures.PathStates.of(self.system, self._land, self._paths)
 
     def close(self) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -16,6 +15,7 @@ from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.langevin import kernels, statistics
 from discrete_ref.langevin.normals import seeded_streams
+from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
 from discrete_ref.langevin.viscous import ViscousLoss
 from discrete_ref.notes import Code, Note, doubt, remark
@@ -35,7 +35,8 @@ class LangevinEnsemble(Simulation):
         start: "gaussian" draws from `mean` and `covariance`, which default to the Gaussian chain's
             equilibrium; "boltzmann" draws from the true equilibrium.
         positions: paths to carry on instead, a row of the free masses each. They are repeated if
-            there are too few. The noise depends on them, so a second stage does not replay it.
+            there are too few.
+        stage: how many runs came before this one. Each gets other noise from the same `seed`.
         entropy_paths: how many paths the entropy estimate uses; its cost is their square. The
             default is 4000 for up to 8 masses, and none beyond.
         keep_paths: whether `solve` also returns "path_positions" and "path_work".
@@ -56,6 +57,7 @@ class LangevinEnsemble(Simulation):
         keep_paths: bool = False,
         threads: int | None = None,
         positions: ArrayLike | None = None,
+        stage: int = 0,
     ) -> None:
         require_positive(end=end)
         if paths < 2:
@@ -77,11 +79,11 @@ class LangevinEnsemble(Simulation):
         padded = -(-paths // lanes) * lanes
         nodes = np.zeros((padded, system.masses + 2))
         if positions is None:
-            start_seed, path_seed = np.random.SeedSequence(seed).spawn(2)
+            start_seed, path_seed = stage_seed(seed, stage).spawn(2)
             nodes[:, 1:-1] = draw_start(system, padded, start, mean, covariance, start_seed)
         else:
             given = checked_positions(system, positions)
-            path_seed = np.random.SeedSequence([seed, zlib.crc32(given.tobytes())])
+            path_seed = stage_seed(seed, stage, carried=given)
             nodes[:, 1:-1] = given[np.arange(padded) % len(given)]
         nodes[:, -1] = system.boundary(system.loading(0.0))[0]
         self._springs = kernels.Springs.of(system)

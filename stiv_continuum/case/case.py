@@ -11,7 +11,8 @@ from pydantic import Field, ValidationError
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema, units
-from stiv_continuum.case.editing import changed, flattened, implied_kind, key_parts, prepared
+from stiv_continuum.case.editing import changed, flattened, implied_kind, prepared
+from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.messages import explain
 from stiv_continuum.case.readers.text import read_text
 from stiv_continuum.case.readers.toml import parse_toml
@@ -82,7 +83,7 @@ class CaseTables(schema.Table):
 
     @property
     def beta(self) -> float:
-        """1/kT, from the bath's beta or its temperature."""
+        """The bath's beta, or 1/kT from its temperature. `Problem.beta` is what a model takes."""
         return self.bath.beta or units.inverse_temperature(
             self.named_units, self.bath.temperature or 0.0
         )
@@ -91,8 +92,13 @@ class CaseTables(schema.Table):
         """The case of one measured file: with the keys of its table in [curves]."""
         if not self.curves:
             return self
-        tables, changes = self.model_dump(exclude_none=True, exclude={"curves"}), {}
-        for key, value in self.curves.get(name.lower(), {}).items():
+        tables, changes = self.model_dump(exclude_none=True, exclude={"curves"}), dict[str, Any]()
+        own = dict(self.curves.get(name.lower(), {}))
+        unset = own.pop("unset", [])
+        if not (isinstance(unset, list) and all(isinstance(key, str) for key in unset)):
+            raise InputError(f'[curves."{name}"]: give unset as a list, as in ["data.offset"]')
+        changes |= dict.fromkeys(unset)
+        for key, value in own.items():
             # Keys of another kind of table ask for that kind.
             if key in schema.KINDS and isinstance(value, dict) and "kind" not in value:
                 changes[f"{key}.kind"] = implied_kind(key, value, preferred=tables[key]["kind"])

@@ -1,7 +1,6 @@
 """A case as plain dicts: tidy them, and change their keys."""
 
 import os
-import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,10 +8,10 @@ from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
+from stiv_continuum.case.keys import DEEPEST, key_parts
 
 FORMAT_VERSION = 1
 PATH_KEYS = ("file", "folder", "mean", "covariance", "sequence_file", "force_file")
-DEEPEST = 12
 
 
 def _words(annotation: Any) -> list[str]:
@@ -86,16 +85,6 @@ def _make_paths_absolute(table: dict[str, Any], folder: Path) -> None:
             table[key] = os.path.abspath(folder / os.path.expanduser(value))
 
 
-def key_parts(dotted: str) -> list[str]:
-    """The names in a dotted key. That of a file in [curves] keeps its suffix, or is in quotes."""
-    found = re.fullmatch(
-        r"""curves\.(?:"(.+?)"|'(.+?)'|([^.]+\.[^.]+))(?:\.(.*))?""", dotted.lower()
-    )
-    if not found:
-        return dotted.lower().split(".", DEEPEST)
-    return ["curves", found[1] or found[2] or found[3], *(key_parts(found[4]) if found[4] else ())]
-
-
 def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat: dict[str, Any] = {}
@@ -106,6 +95,17 @@ def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             else {prefix + key: value}
         )
     return flat
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """The dotted keys that turn `old` into `new`. A key or a table that must go is None."""
+    found: dict[str, Any] = dict.fromkeys(key for key in old if key not in new)
+    for key, value in new.items():
+        if isinstance(value, dict) and isinstance(old.get(key), dict):
+            found |= flattened(differences(old[key], value), f"{key}.")
+        elif value != old.get(key):
+            found |= flattened({key: value})
+    return found
 
 
 def implied_kind(name: str, table: Mapping[str, Any], preferred: str = "") -> str:

@@ -36,6 +36,10 @@ class Curve(NamedTuple):
     """Of that quantity."""
 
 
+def _fitted(device: schema.Device) -> str:
+    return "length" if device.kind == "force" else "force"
+
+
 class MeasuredFile:
     """A file that is read once, and can then be scaled and offset in several ways.
 
@@ -51,9 +55,10 @@ class MeasuredFile:
         file: str | os.PathLike[str],
         options: schema.Data,
         unit_names: dict[str, str] | None = None,
+        device: schema.Device = NO_DEVICE,
     ) -> None:
         self.path = Path(file)
-        columns, self.roles, sources, self._errors = read_rows(self.path, options)
+        columns, self.roles, sources, self._errors = read_rows(self.path, options, _fitted(device))
         self._rows, self.lines, self.notes = columns.values, columns.lines, list(columns.notes)
         self.labels = dict(zip(self.roles, columns.labels, strict=True))
         named = meaning(self.labels.get("length", "")).role == "control"
@@ -78,7 +83,7 @@ class MeasuredFile:
 
     def curve(self, options: schema.Data, device: schema.Device = NO_DEVICE) -> Curve:
         """With this scale and offset. The stretch stays the rows that were first chosen."""
-        columns, fitted = self._scaled(options), "length" if device.kind == "force" else "force"
+        columns, fitted = self._scaled(options), _fitted(device)
         if "length" not in columns and (device.kind == "force" or options.tilt):
             raise InputError(f"{self.path} has no lengths, which a set force and data.tilt need")
         time = columns["time"] - columns["time"][0] if "time" in columns else None

@@ -11,10 +11,11 @@ from discrete_ref.notes import Code, doubt, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.readers.channels import resampled
 from stiv_continuum.case.readers.choice import error_column, measured_columns
-from stiv_continuum.case.readers.names import names_a_force, names_a_length
+from stiv_continuum.case.readers.names import names_a_force, names_a_length, unit_of
 from stiv_continuum.case.readers.sources import opened
 from stiv_continuum.case.readers.table import Columns, Table
 from stiv_continuum.case.readers.tables import from_origin, require_increasing, without_repeats
+from stiv_continuum.case.units import in_si
 
 FEWEST_ROWS = 3
 SAME_SEGMENT = {"approach": "extend", "retraction": "retract"}
@@ -30,14 +31,15 @@ class MeasuredRows(NamedTuple):
     errors: Array | None
 
 
-def read_rows(path: Path, options: schema.Data) -> MeasuredRows:
-    """With the forces of `options.force_file`, if that is given."""
+def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
+    """With the forces of `options.force_file` if that is given, and the `fitted` role's errors."""
     if options.force_file is None:
-        return _read(path, options, needs_force=True)
+        return _read(path, options, needs_force=True, fitted=fitted)
     lengths = _read(path, options, needs_force=False)
     other = Path(options.force_file)
     forces = _read(other, schema.Data(decimal=options.decimal), needs_force=True, timed=True)
     (times, length), (own_times, force) = lengths.columns.values.T, forces.columns.values.T[[0, -1]]
+    own_times = own_times * _clock_ratio(forces.columns.labels[0], lengths.columns.labels[0], other)
     shared = (times >= own_times[0]) & (times <= own_times[-1])
     if shared.sum() < FEWEST_ROWS:
         raise InputError(
@@ -60,14 +62,33 @@ def read_rows(path: Path, options: schema.Data) -> MeasuredRows:
     return MeasuredRows(joined, ["time", "length", "force"], sources, None)
 
 
-def _read(path: Path, options: schema.Data, needs_force: bool, timed: bool = False) -> MeasuredRows:
+def _clock_ratio(label: str, wanted: str, path: Path) -> float:
+    """From the unit of time in one header to that in another. Without a unit, they are alike."""
+    own, other = unit_of(label), unit_of(wanted)
+    if not (own and other) or own == other:
+        return 1.0
+    size, other_size = in_si(own, "time"), in_si(other, "time")
+    if size is None or other_size is None:
+        raise InputError(
+            f"{path} has its times in {own!r}, and the file of the lengths in {other!r}: head both "
+            'with a unit of time, such as "ms"'
+        )
+    return size / other_size
+
+
+def _read(
+    path: Path, options: schema.Data, needs_force: bool, timed: bool = False, fitted: str = "force"
+) -> MeasuredRows:
     with opened(path, 2, options.decimal) as table:
         chosen = measured_columns(table, options.columns, options.length, needs_force)
         if timed and "time" not in chosen and not any(table.labels):
             chosen = {"time": chosen["length"], "force": chosen["force"]}
         _require_roles(table, chosen, needs_force, timed)
         roles = [*chosen]
-        if needs_force and (errors := error_column(table, options.error_column)) is not None:
+        if (
+            needs_force
+            and (errors := error_column(table, options.error_column, fitted)) is not None
+        ):
             chosen["error"] = errors
         columns = table.read([*chosen.values()], [True] * len(chosen))
         columns = _without_gaps(_segment(table, columns, options.segment))

@@ -43,10 +43,12 @@ class Problem:
         times: the output times, from 0 to the end.
         snapshots: those of `times` at which Σ is stored.
         notes: what a user should be told about the input.
+        resumed_from: the folder whose checkpoint stands in for a start that is in other files.
     """
 
     def __init__(self, case: CaseTables) -> None:
         self.case, self.notes = case, list[Note]()
+        self.resumed_from: Path | None = None
         self.times, self.snapshots = _schedule(case.time)
         self.loading = read_loading(case, self.notes)
         self.sequence: np.ndarray | None = None
@@ -60,6 +62,13 @@ class Problem:
         if self.sequence is not None:
             return self.sequence.size
         return self.case.springs or self.cells
+
+    @cached_property
+    def beta(self) -> float:
+        """In the case's units. A temperature in kelvin is that of the springs, in either."""
+        if self.case.bath.temperature and self.case.units == "continuum":
+            return self.case.beta / self.springs
+        return self.case.beta
 
     @cached_property
     def given_vertices(self) -> Array:
@@ -164,7 +173,7 @@ class Problem:
         tables = {name: data[name] for name in ("bath", "loading", "initial")}
         tables |= {each.key: each.potential.model_dump(exclude_none=True) for each in self.types}
         if case.bath.temperature:  # what it means depends on the units
-            tables["bath"] = tables["bath"] | {"beta": case.beta}
+            tables["bath"] = tables["bath"] | {"beta": self.beta}
         if case.coupling.stiffness:
             tables["coupling"] = data["coupling"]
         if self.links:

@@ -1,5 +1,6 @@
 """The units that a case names, and conversions into them. Pint is loaded only if one is needed."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,6 +11,7 @@ from stiv_continuum.case.readers.names import unit_of
 
 BOLTZMANN, AVOGADRO = 1.380649e-23, 6.02214076e23  # both exact in SI
 SI = {"force": "N", "length": "m", "time": "s"}
+_WRITTEN = re.compile(r"(?:[^\W\d]|[ /*()·⋅.⁻])+")  # Pint passes over most other signs
 
 
 @cache
@@ -30,7 +32,10 @@ def in_si(unit: str, kind: str) -> float | None:
     spelt, target = unit.replace("μ", "µ").replace("·", " "), SI.get(kind, "J")
     for per, count in (("", 1.0), ("/mol", AVOGADRO)):
         try:
-            return float(_registry().Quantity(1.0, spelt).to(target + per).magnitude) / count
+            quantity = _registry().Quantity(1.0, spelt)
+            if any(_registry().Unit(part).dimensionless for part, _ in quantity.unit_items()):
+                return None  # such as a per cent sign, which Pint would take as a factor
+            return float(quantity.to(target + per).magnitude) / count
         except Exception:  # Pint's parser raises many kinds
             continue
     return None
@@ -40,13 +45,21 @@ def size_of(names: dict[str, str], kind: str) -> float:
     """The case's unit of this kind, in SI."""
     if kind == "energy":
         return size_of(names, "force") * size_of(names, "length")
-    size = in_si(names[kind], kind)
+    size = in_si(names[kind], kind) if _WRITTEN.fullmatch(names[kind]) else None
     if size is None:
         example = {"force": "pN", "length": "nm", "time": "ms"}[kind]
         raise InputError(
             f'unit_names.{kind} is {names[kind]!r}: give a unit of {kind}, such as "{example}"'
         )
     return size
+
+
+def ratios(old: dict[str, str], new: dict[str, str]) -> dict[str, float]:
+    """By kind, the factor that takes a number in the `old` units to the `new` ones."""
+    return {
+        kind: 1.0 if old[kind] == new[kind] else size_of(old, kind) / size_of(new, kind)
+        for kind in SI
+    }
 
 
 def inverse_temperature(names: dict[str, str], kelvin: float) -> float:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from discrete_ref.errors import InputError
+from stiv_continuum.case.keys import split_keys
 from stiv_continuum.case.readers.toml import parse_toml
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file; see `stiv example`.")]
@@ -38,15 +39,18 @@ def values_of(text: str) -> list[Any]:
 
 def keys_of(texts: list[str] | None) -> list[str]:
     """The keys of an option that takes them with commas between, and may be repeated."""
-    return [key for text in texts or [] for key in text.split(",") if key.strip()]
+    return [key for text in texts or [] for key in split_keys(text, ",") if key.strip()]
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     """The text after each KEY=, by key."""
+    found = {}
     for text in texts or []:
-        if "=" not in text:
+        key, *value = split_keys(text, "=", most=1)
+        if not value:
             raise InputError(f"{option} {text}: write KEY=VALUE, as in mesh.cells=128")
-    return {key.strip(): value.strip() for key, _, value in (t.partition("=") for t in texts or [])}
+        found[key.strip()] = value[0].strip()
+    return found
 
 
 def settings(texts: list[str] | None) -> dict[str, Any]:

@@ -260,7 +260,8 @@ class DensitySimulation(Simulation):
         own["totals"] = np.array(self._line.totals.item())
         own |= dict(zip(("probability", "probability_rate"), self._now, strict=True))
         own |= {"z": self._cells.z, "steps_control": self._control.state(), "fresh": self._fresh}
-        own |= {"first_energy": self._first_energy, "extremes": self._extremes}
+        own |= {"first_energy": self._first_energy, "first_entropy": self._first_entropy}
+        own["extremes"] = self._extremes
         return super().state() | own | {"stored_points": self._stored_points, "hops": self.hops}
 
     def restore(self, state: State) -> None:
@@ -271,4 +272,5 @@ class DensitySimulation(Simulation):
         self.hops = float(state.get("hops", self.system.springs))  # an older state has no count
         self._control.restore(state["steps_control"])
         self._first_energy, self._extremes = float(state["first_energy"]), state["extremes"]
+        self._first_entropy = float(state.get("first_entropy", self._first_entropy))
         self._fresh, self._stored_points = bool(state["fresh"]), int(state["stored_points"])

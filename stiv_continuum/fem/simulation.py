@@ -54,6 +54,8 @@ class Start(NamedTuple):
     """The same on another mesh, unless they are known only on this one."""
     profile: Callable[[float], float] | None = None
     """μ at any x, if it is given as a function."""
+    keeps_mesh: bool = False
+    """Whether the mesh must stay as it is, as a checkpoint on it is about to be restored."""
 
 
 def widest_cell(system: SpringChain, degree: int, noise_length: float) -> float:

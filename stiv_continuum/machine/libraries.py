@@ -24,6 +24,16 @@ def versions() -> dict[str, str]:
     return found
 
 
+@functools.cache
+def arithmetic() -> tuple[str, ...]:
+    """What decides how this process rounds: its processor, as compiled for, and its libraries."""
+    from llvmlite import binding
+
+    chosen = [os.environ.get(f"NUMBA_CPU_{key}", "") for key in ("NAME", "FEATURES")]
+    host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    return *chosen, *host, *versions().values()
+
+
 def load_h5py() -> Any:
     """The h5py module, bound to its own HDF5 library.
 

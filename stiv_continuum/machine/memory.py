@@ -1,6 +1,8 @@
 """How much memory this process may still take."""
 
 import contextlib
+import math
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +17,16 @@ _shares: list[float] = []
 def available_memory() -> float:
     """In bytes: what the machine has free, or less under a container's or a job's limit."""
     return min([psutil.virtual_memory().available, *_room_in_groups(), *_shares])
+
+
+def room_in_process() -> float:
+    """In bytes: what `ulimit -v` and `ulimit -d` leave to this one process."""
+    held, room = psutil.Process().memory_info(), math.inf
+    used = {resource.RLIMIT_AS: held.vms, resource.RLIMIT_DATA: getattr(held, "data", held.rss)}
+    for kind, size in used.items():
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            room = min(room, max(limit - size, 0))
+    return room
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.machine import launchers, memory, signals
@@ -21,6 +21,9 @@ def describe(error: BaseException) -> str:
     """One line for a user."""
     if isinstance(error, InputError | RunError):
         return str(error)
+    if isinstance(error, MemoryError):
+        detail = f" ({error})" if str(error) else ""
+        return f"the memory ran out{detail}: make the case smaller, or raise the limit on memory"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     return f"{type(error).__name__}: {error}".rstrip(": ")
@@ -74,6 +77,20 @@ class Team:
         if failure is not None:
             raise failure
         return result
+
+    def on_some[T](self, chosen: bool, task: Callable[["Team"], T]) -> T:
+        """Do `task` on a team of the `chosen` ranks, rank 0 among them. All get its outcome."""
+        comm, result, failure = self.comm.Split(0 if chosen else 1), None, None
+        try:
+            result = task(Team(comm)) if chosen else None
+        except (InputError, RunError, OSError) as error:
+            failure = error
+        self.wait()
+        comm.Free()
+        result, failure = self.comm.bcast((result, failure))
+        if failure is not None:
+            raise failure
+        return cast(T, result)
 
     def share[A, T](
         self, task: Callable[[A], T], items: Sequence[A], costs: Sequence[float] = ()

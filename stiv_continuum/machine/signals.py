@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from discrete_ref.errors import RunError
+from stiv_continuum.machine import watchdog
 
 _received: list[int] = []
 _exchanges: list[Callable[[int], int]] = []
+_heeded = threading.Event()
 _depth = 0
 
 
@@ -22,7 +24,10 @@ def pending() -> int:
     for exchange in _exchanges if _depth else ():
         if number := exchange(_received[0] if _received else 0):
             _received.append(number)
-    return _received[0] if _received else 0
+    if not _received:
+        return 0
+    _heeded.set()
+    return _received[0]
 
 
 @contextlib.contextmanager
@@ -41,7 +46,7 @@ def _note(number: int, _: Any) -> None:
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Note the signals instead of dying of them. This may be nested."""
+    """Note the signals instead of dying of them, if `pending` is asked soon. This may be nested."""
     global _depth
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -51,13 +56,15 @@ def deferred() -> Iterator[None]:
     previous = {number: signal.signal(number, _note) for number in stops}
     _depth += 1
     try:
-        yield
+        with watchdog.watching(_heeded) if _depth == 1 else contextlib.nullcontext():
+            yield
     finally:
         _depth -= 1
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
         if not _depth:
             _received.clear()
+            _heeded.clear()
 
 
 @contextlib.contextmanager

@@ -6,6 +6,9 @@ A model's file loads no solver until `build`, so that a mistake in a case is rep
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.case.case import CaseTables
@@ -34,6 +37,16 @@ class Cost(NamedTuple):
     """The fields of one output time."""
     snapshot: float = 0.0
     checkpoint: float = 0.0
+
+
+class Effort(NamedTuple):
+    """What a run takes in time on one core, roughly. Steps that adapt can be many more."""
+
+    steps: float
+    step_seconds: float
+    remedy: str
+    """How to need less time."""
+    output_seconds: float = 0.0
 
 
 class Model(ABC):
@@ -79,6 +92,10 @@ class Model(ABC):
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         """The simulation at time 0, of `system` in the units that `divide` chose."""
 
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        """Of `system`, which is in the units that `divide` chose."""
+        return Effort(problem.times.size, 1e-4, "lower time.outputs")
+
     def springs(self, problem: Problem) -> int:
         """The physical number of springs."""
         return problem.springs
@@ -100,6 +117,10 @@ class Model(ABC):
 
     def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:  # noqa: B027
         """Fit the `problem` to a run that an earlier release began, with this `physics`."""
+
+    def missing_state(self, result: StoredResult) -> State:
+        """What the checkpoint of an earlier release lacks, from the `result` that it belongs to."""
+        return {}
 
     def step_key(self, case: CaseTables) -> str | None:
         """The key that sets this case's time steps."""
@@ -147,6 +168,13 @@ class Model(ABC):
     def label(self, result: StoredResult) -> str:
         """A few words that tell one result from another."""
         return f"{self.name}, {result.points.size} cells"
+
+
+def forced_steps(problem: Problem, longest: float | None = None) -> float:
+    """The fewest that the outputs, the loading and a `longest` step allow."""
+    end, loading = problem.case.time.end, problem.loading
+    stops = problem.times.size + np.count_nonzero(loading.kinks() < end)
+    return stops + end / min(longest or end, loading.longest_step(end))
 
 
 def require_equal_cells(problem: Problem, user: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model
+from stiv_continuum.models.base import Cost, Effort, Model, forced_steps
 from stiv_continuum.models.earlier import own_state
 from stiv_continuum.models.features import (
     COUPLING,
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
 
+IMPLICIT = "Radau", "BDF", "LSODA"
+
 
 class Chain(Model):
     name = "chain"
@@ -37,10 +39,20 @@ class Chain(Model):
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         nodes = problem.springs + 1
-        square, implicit = 8.0 * nodes**2, problem.case.chain.method in ("Radau", "BDF", "LSODA")
+        square, implicit = 8.0 * nodes**2, problem.case.chain.method in IMPLICIT
         memory = square * (40 + 6 * implicit * nodes**2)
         remedy = 'use fewer springs, or model = "continuum"'
         return Cost(memory, remedy, 40.0 * nodes, square, square)
+
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        options, end, nodes = problem.case.chain, problem.case.time.end, problem.springs + 1
+        stiffness = system.scales(end).stiffness + 4 * system.coupling
+        steps, step = forced_steps(problem), 3e-4 + 1e-7 * nodes**2
+        if options.method in IMPLICIT:
+            steps, step = steps + 100 * nodes, step + 1e-11 * nodes**6
+        else:  # stability bounds the step
+            steps += end / (options.step or system.drag / stiffness)
+        return Effort(steps, step, 'use fewer springs, or model = "continuum"', 3e-10 * nodes**3)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.chain.simulation import ChainSimulation

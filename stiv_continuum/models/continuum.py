@@ -10,13 +10,16 @@ import numpy as np
 
 from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.meshes import is_uniform
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
     Cost,
+    Effort,
     Model,
+    forced_steps,
     note_many_kinks,
     require_a_mass,
     require_equal_cells,
@@ -34,6 +37,7 @@ from stiv_continuum.models.features import (
     WELL,
 )
 from stiv_continuum.models.initial import GAUSSIAN_LOSS, given_state
+from stiv_continuum.models.resuming import resumed_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -84,6 +88,7 @@ class Continuum(Model):
                     "so each point would have its own temperature. Set springs, or set it to 0 or "
                     "a length"
                 )
+        _note_noise_of_another_temperature(problem)
         least = FEWEST_SPRINGS[case.mesh.degree]
         if problem.counted and np.diff(problem.vertices).min() * problem.springs < least - 0.5:
             raise InputError(
@@ -108,6 +113,21 @@ class Continuum(Model):
             remedy = "give a sequence with fewer changes of type, as each one starts a new cell"
         memory = square * (arrays / ranks + whole) + 12 * crossings
         return Cost(memory, remedy, 48.0 * nodes, square, square + 3 * crossings)
+
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        case, options = problem.case, problem.case.solver
+        nodes = problem.cells * case.mesh.degree + 1
+        steps = forced_steps(problem, options.fixed_step or options.max_step)
+        if not options.fixed_step:
+            snapping = problem.springs if system.bistable and not system.coupling else 0
+            steps += (300 + 40 * snapping) * (2e-4 / options.tolerance) ** (1 / 3)
+        if options.method == "assembled":
+            step = 5e-3 + 1e-5 * nodes**2
+        else:
+            step = 5e-6 + 4e-7 * nodes + 3e-9 * (case.mesh.degree * nodes) ** 2
+        output = 1e-10 * nodes**3 if options.diagnostics else 0.0
+        remedy = "use fewer cells, springs or outputs, or a larger solver.tolerance"
+        return Effort(steps, step, remedy, output)
 
     def step_key(self, case: CaseTables) -> str | None:
         return "solver.fixed_step" if case.solver.fixed_step else self.tolerance_key
@@ -159,6 +179,19 @@ class Continuum(Model):
         )
 
 
+def _note_noise_of_another_temperature(problem: Problem) -> None:
+    bath = problem.case.bath
+    ratio = _length(problem, bath.noise_length) * problem.springs
+    if bath.temperature and not math.isclose(ratio, 1):
+        problem.notes.append(
+            doubt(
+                Code.NOISE_RESCALED,
+                f"bath.noise_length is {ratio:.3g} springs, so the noise is that of a temperature "
+                f"of {ratio * bath.temperature:.4g} K. Leave it out for {bath.temperature:g} K.",
+            )
+        )
+
+
 def _is_coarse(problem: Problem) -> bool:
     return problem.cells < problem.springs
 
@@ -204,12 +237,15 @@ def _start(
     from stiv_continuum.fem.simulation import Start
 
     initial = problem.case.initial
-    if state := _own_state(problem, space):
+    if state := resumed_state(problem) or _own_state(problem, space):
         mean, covariance = state["mean"][0].copy(), state["covariance"]
         if mean.size != space.operators.mass.size or _edges_differ(problem, state):
             space = space.with_vertices(state["edges"] / problem.springs)
+        start = Start(mean, lambda rows: covariance[rows.start : rows.stop])
+        if problem.resumed_from:
+            return space, start._replace(keeps_mesh=True)
         mean[-1] = system.boundary(system.loading(0.0))[0]
-        return space, Start(mean, lambda rows: covariance[rows.start : rows.stop])
+        return space, start
     start = _start_on(problem, system, space)
     given = [getattr(initial, key, None) for key in ("mean", "covariance")]
     if initial.kind == "result" or any(isinstance(each, str | list) for each in given):

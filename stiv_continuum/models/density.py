@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from discrete_ref.arrays import State
-from discrete_ref.notes import Code, doubt
+from discrete_ref.notes import Code, doubt, has
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
     Cost,
+    Effort,
     Model,
+    forced_steps,
     note_many_kinks,
     require_a_mass,
     require_equal_cells,
@@ -47,6 +49,12 @@ class Density(Model):
         remedy = "lower mesh.cells or density.resolution, or give a sequence with fewer changes"
         return Cost(40 * densities, remedy, 40.0 * problem.cells, 1.5 * densities, 2 * densities)
 
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        options = problem.case.density
+        steps = forced_steps(problem, options.fixed_step) + (0 if options.fixed_step else 300)
+        points = TYPICAL_POINTS * options.resolution / 2 * (problem.cells + 16)
+        return Effort(steps, 3e-8 * points, "lower mesh.cells or density.resolution")
+
     def physics(self, problem: Problem) -> dict[str, Any]:
         # Checkpoints from before the key existed have no recoil, and no such entry.
         recoil = {"density.recoil": True} if problem.case.density.recoil else {}
@@ -63,6 +71,9 @@ class Density(Model):
                 "= false, and hops too often. Use --overwrite to run it anew with recoil.",
             )
         )
+
+    def missing_state(self, result: StoredResult) -> State:
+        return {"first_entropy": result["entropy"][0]}
 
     def step_key(self, case: CaseTables) -> str | None:
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key
@@ -87,6 +98,7 @@ class Density(Model):
             )
             return (
                 same
+                and not has(result.notes, Code.OLD_TEMPERATURE)
                 and np.array_equal(result.nodes, problem.vertices)
                 and continues_loading(problem, result)
             )

@@ -4,17 +4,21 @@ A model goes on from the very state of a run of its own, which is in that run's 
 other start is rebuilt from the stored fields, and a note says what is lost.
 """
 
+import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, doubt
+from discrete_ref.notes import Code, doubt, has, remark
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.units import ratios
+from stiv_continuum.models.resuming import resumed_state
 from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import CHECKPOINT
+from stiv_continuum.results.folder import CHECKPOINT, read_summary
 from stiv_continuum.results.stored import StoredResult
 
 
@@ -24,6 +28,7 @@ def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredRes
     result = StoredResult.load(folder)
     if not result["time"].size:
         raise InputError(f"initial.folder: {folder} has no output (status: {result.status})")
+    _check_parent(problem, result)
     row = result["time"].size - 1
     if at_snapshot in result.matrices and result.snapshot_times.size:
         row = int(result["time"].searchsorted(result.snapshot_times[-1]))
@@ -37,6 +42,41 @@ def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredRes
     return result, row
 
 
+def _check_parent(problem: Problem, parent: StoredResult) -> None:
+    own, theirs = problem.case.named_units, parent.unit_names
+    if own and theirs and any(not math.isclose(r, 1) for r in ratios(theirs, own).values()):
+        raise InputError(
+            f"initial.folder: {parent.folder} is in the units {', '.join(theirs.values())}, and "
+            f"this case in {', '.join(own.values())}: write both with the same unit_names"
+        )
+    if bool(own) != bool(theirs):
+        problem.notes.append(
+            remark(
+                Code.UNITS_ASSUMED,
+                f"Only one of this case and {parent.folder} has unit_names, so both are taken to "
+                f"be in {', '.join((own or theirs).values())}.",
+            )
+        )
+    if has(parent.notes, Code.OLD_TEMPERATURE):
+        problem.notes.append(
+            doubt(
+                Code.COLD_PARENT,
+                f"An earlier release ran {parent.folder} far below its bath.temperature, so this "
+                "run starts too cold. Run that one anew.",
+            )
+        )
+
+
+def stage_number(problem: Problem) -> int:
+    """How many runs came before this one, each the start of the next."""
+    initial = problem.case.initial
+    if initial.kind != "result":
+        return 0
+    if problem.resumed_from:
+        return read_summary(problem.resumed_from)["stage"]
+    return read_summary(Path(initial.folder))["stage"] + 1
+
+
 def own_state(
     problem: Problem,
     lost: str,
@@ -46,12 +86,14 @@ def own_state(
 ) -> State | None:
     """The checkpoint of the run to start from, if this model made it and it `fits` the case.
 
+    For a run that is resumed, it is that run's own.
+
     Args:
         lost: what a start from the fields lacks, for the note if there is no such checkpoint.
         counts_springs: whether the state depends on the number of springs.
     """
-    if problem.case.initial.kind != "result":
-        return None
+    if problem.resumed_from or problem.case.initial.kind != "result":
+        return resumed_state(problem)
     result, row = earlier_result(problem, at_snapshot)
     earlier, folder = result.summary["case"], result.folder
     assert folder is not None
@@ -65,10 +107,7 @@ def own_state(
     elif not (folder / CHECKPOINT).exists():
         reason = f"has no {CHECKPOINT}"
     else:
-        with checkpoint.open_state(folder) as stored:
-            state = {
-                name: value[()] if name == "covariance" else value for name, value in stored.items()
-            }
+        state = checkpoint.read_state(folder)
         if state["time"] != result["time"][row]:
             reason = (
                 f"has its checkpoint at time {state['time']:g}, and not at {result['time'][row]:g}"

@@ -2,10 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
+from discrete_ref.arrays import State
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
-from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
+from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
+from stiv_continuum.models.earlier import (
+    earlier_result,
+    note_repeated_paths,
+    own_state,
+    stage_number,
+)
 from stiv_continuum.models.features import (
     COUPLING,
     DEVICE,
@@ -41,11 +47,20 @@ class Jumps(Model):
         memory = 1.2 * state + 80.0 * paths * problem.cells + 100.0 * problem.springs
         return Cost(memory, "lower jumps.paths", 80.0 * problem.cells, 8.0 * paths + 2e4, state)
 
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        """A path follows the loading in straight pieces, and each spring hops at least twice."""
+        from discrete_ref.jumps.ensemble import BATCHES, PIECES
+
+        end, loading = problem.case.time.end, problem.loading
+        pieces = BATCHES + loading.kinks().size + PIECES * end / loading.longest_step(end)
+        steps, remedy = pieces + 2 * problem.springs, "lower jumps.paths, or shorten the loading"
+        return Effort(steps, 1e-6 * problem.case.jumps.paths, remedy)
+
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.jumps.ensemble import JumpEnsemble
 
         options: dict[str, Any] = problem.case.jumps.model_dump()
-        initial = problem.case.initial
+        initial, options["stage"] = problem.case.initial, stage_number(problem)
         lost = "Each spring was drawn on its own from the phase fraction, so walls are not kept."
         if initial.kind == "well":
             options["phase_fraction"] = initial.well - 1.0
@@ -56,6 +71,9 @@ class Jumps(Model):
             result, row = earlier_result(problem, at_snapshot=None)
             options["phase_fraction"] = result.by_spring("phase_fraction", row, system.springs)
         return JumpEnsemble(system, problem.case.time.end, vertices=problem.vertices, **options)
+
+    def missing_state(self, result: StoredResult) -> State:
+        return {"end": result.summary["case"]["time"]["end"]}
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["jumps"]["paths"]

@@ -4,11 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, State
+from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model, require_a_mass, require_equal_cells
-from stiv_continuum.models.earlier import earlier_result, note_repeated_paths, own_state
+from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
+from stiv_continuum.models.earlier import (
+    earlier_result,
+    note_repeated_paths,
+    own_state,
+    stage_number,
+)
 from stiv_continuum.models.features import (
     COUPLING,
     COVARIANCE,
@@ -21,6 +27,7 @@ from stiv_continuum.models.features import (
     WELL,
 )
 from stiv_continuum.models.initial import free_masses
+from stiv_continuum.models.resuming import resumed_state
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -38,6 +45,12 @@ class Langevin(Model):
     def check(self, problem: Problem) -> None:
         require_equal_cells(problem, 'model = "langevin"')
         require_a_mass(problem)
+        kind = problem.case.initial.kind
+        if problem.case.langevin.start == "boltzmann" and kind in ("well", "given"):
+            raise InputError(
+                f'langevin.start = "boltzmann" and initial.kind = "{kind}" each set the start: '
+                "leave one of them out"
+            )
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         options, nodes = problem.case.langevin, problem.springs + 1
@@ -46,17 +59,35 @@ class Langevin(Model):
         snapshot = 2 * square + paths * options.keep_paths
         return Cost(memory, "lower langevin.paths", 80.0 * nodes, snapshot, paths)
 
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        from discrete_ref.langevin.start import checked_step
+
+        options, end = problem.case.langevin, problem.case.time.end
+        step = checked_step(system, system.scales(end), end, options.paths, options.step)
+        seconds = 2e-9 * max(options.paths, 64) * system.masses
+        remedy = 'lower langevin.paths, or use model = "jumps" or "density" for a slow pull'
+        return Effort(end / step, seconds, remedy, 1e-7 * options.paths * system.masses)
+
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.langevin.ensemble import LangevinEnsemble
 
         options: dict[str, Any] = problem.case.langevin.model_dump()
-        paths = _earlier_paths(problem, system) if problem.case.initial.kind == "result" else None
+        options["stage"], paths = stage_number(problem), None
+        if state := resumed_state(problem):
+            paths = _paths_in(state, options["paths"])[:, 1:-1]
+        elif problem.case.initial.kind == "result":
+            options["start"], paths = "gaussian", _earlier_paths(problem, system)
         options |= free_masses(problem, system) if paths is None else {"positions": paths}
         return LangevinEnsemble(system, problem.case.time.end, **options)
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["langevin"]["paths"]
         return f"Langevin, {result.springs - 1} masses, {paths:,} paths"
+
+
+def _paths_in(state: State, count: int) -> Array:
+    """A row of nodes for each."""
+    return np.concatenate(state["nodes"].transpose(0, 2, 1))[:count]
 
 
 def _earlier_paths(problem: Problem, system: "SpringChain") -> Array | None:
@@ -71,7 +102,7 @@ def _earlier_paths(problem: Problem, system: "SpringChain") -> Array | None:
     if kept and result.snapshot("path_positions").shape[1] == system.masses + 2:
         paths = result.snapshot("path_positions")
     elif state := own_state(problem, lost, lambda *_: True):
-        paths = np.concatenate(state["nodes"].transpose(0, 2, 1))[:count]
+        paths = _paths_in(state, count)
     else:
         return None
     note_repeated_paths(problem, count, problem.case.langevin.paths)

@@ -12,7 +12,9 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
     Cost,
+    Effort,
     Model,
+    forced_steps,
     note_many_kinks,
     require_equal_cells,
 )
@@ -75,6 +77,11 @@ class Limit(Model):
         nodes = problem.case.limit.cells + 1
         return Cost(1000.0 * nodes, "lower limit.cells", 40.0 * nodes)
 
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        cells = problem.case.limit.cells
+        steps = 4 * forced_steps(problem) + 3 * cells
+        return Effort(steps, 1e-4 + 1e-7 * cells, "lower limit.cells")
+
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from stiv_continuum.limit.simulation import LimitSimulation
 
@@ -89,10 +96,11 @@ class Limit(Model):
                 and continues_loading(problem, result)
             )
 
-        state, mean = (
-            own_state(problem, lost, fits, counts_springs=False),
-            given_mean(problem, nodes),
-        )
+        state = own_state(problem, lost, fits, counts_springs=False)
+        if problem.resumed_from:  # the law is tabulated for the strains that the run began with
+            mean = StoredResult.load(problem.resumed_from).fields["mean"][0]
+        else:
+            mean = given_mean(problem, nodes)
         start = _resting_length(problem, system) * nodes if mean is None else mean
         return LimitSimulation(system, case.time.end, start, case.limit.tolerance, state)
 

@@ -17,7 +17,7 @@ def given_system(problem: Problem) -> SpringChain:
         problem.loading,
         springs=springs,
         drag=bath.drag,
-        beta=case.beta,
+        beta=problem.beta,
         sequence=problem.sequence if len(problem.types) > 1 else None,
         device=_device(problem, problem.springs / springs) if problem.links else None,
         coupling=case.coupling.stiffness,
@@ -26,7 +26,7 @@ def given_system(problem: Problem) -> SpringChain:
 
 def _device(problem: Problem, springs_per_unit: float) -> Device:
     given, bath = problem.case.device, problem.case.bath
-    beta, drag = problem.case.beta * springs_per_unit, given.drag or bath.drag / springs_per_unit
+    beta, drag = problem.beta * springs_per_unit, given.drag or bath.drag / springs_per_unit
     linker = WormLike(**given.linker.model_dump(), beta=beta) if given.linker else None
     return Device(given.kind, given.stiffness, drag, linker, beta)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stiv_continuum.plots.style import Units, label, panels
+from stiv_continuum.plots.style import Units, label, legend_entry, panels
 
 MOST_DOTS = 5000
 HELD = 0.25  # of the rows: with more in one twentieth of the range, the length was held
@@ -16,8 +16,8 @@ HELD = 0.25  # of the rows: with more in one twentieth of the range, the length 
 def draw_dots(axes: Any, x: Any, y: Any, name: str = "", **style: Any) -> None:
     """Measured rows, thinned if there are very many."""
     rows = slice(None, None, len(x) // MOST_DOTS + 1)
-    legend = name and " " + name.replace("$", r"\$")  # neither hidden by _ nor read as mathematics
-    axes.plot(x[rows], y[rows], ".", ms=3.5, alpha=0.45, mew=0, label=legend or None, **style)
+    legend = legend_entry(name) if name else None
+    axes.plot(x[rows], y[rows], ".", ms=3.5, alpha=0.45, mew=0, label=legend, **style)
 
 
 def draw_fit(curves: Sequence[Any], heading: str, units: Units, path: Path | None) -> Figure:

@@ -12,7 +12,15 @@ from stiv_continuum.models import describe_model
 from stiv_continuum.plots.fits import draw_dots
 from stiv_continuum.plots.fronts import MOST_NAMED
 from stiv_continuum.plots.springs import draw_with_band
-from stiv_continuum.plots.style import Units, label, legend_below, panels, placard
+from stiv_continuum.plots.style import (
+    Units,
+    label,
+    legend_below,
+    legend_entry,
+    literal,
+    panels,
+    placard,
+)
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import with_unit
 
@@ -24,14 +32,14 @@ def draw_sweep(rows: list[dict[str, Any]], units: Units, path: Path) -> None:
     key = next(iter(rows[0]))
     numeric = all(isinstance(row[key], int | float) for row in rows)
     rows = sorted(rows, key=lambda row: row[key]) if numeric else rows
-    x: list[Any] = [row[key] if numeric else str(row[key]) for row in rows]
+    x: list[Any] = [row[key] if numeric else literal(str(row[key])) for row in rows]
     moving = [row for row in rows if row["main_velocity"] is not None]
     with panels(path, 2 if moving else 1, 3) as axes:
         if moving:
             _draw_kinetic_relation(axes[3:], moving, units, "o-" if numeric else "o")
         for panel, name in zip(axes, ("front_speed", "peak_force", "work"), strict=False):
             values = np.array([row[name] for row in rows], float)
-            panel.set(xlabel=with_unit(key, key, units), ylabel=label(name, units))
+            panel.set(xlabel=literal(with_unit(key, key, units)), ylabel=label(name, units))
             if name == "front_speed" and "leg_2_velocity" in rows[0]:
                 _draw_legs(panel, x, rows, "o-" if numeric else "o")
                 panel.set_ylabel(label("velocity", units))
@@ -87,7 +95,7 @@ def draw_comparison(
         for index, result in enumerate(results):
             style = {"color": f"C{index}", "ls": _LINES[index % len(_LINES)]}
             folder = f"{result.folder.name}: " if result.folder else ""
-            legend = folder + describe_model(result)
+            legend = legend_entry(folder + describe_model(result))
             draw_with_band(axes[0], result, "extension", "force", label=legend, **style)
             for panel, name in zip(axes[1:], names, strict=True):
                 draw_with_band(panel, result, "time", name, **style)

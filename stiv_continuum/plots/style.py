@@ -40,7 +40,18 @@ LABELS = {
 def label(name: str, units: Units | None = None, symbol: bool = True) -> str:
     """The axis label of a column or field, with its unit if `units` names a case's."""
     words = name.replace("_", " ")
-    return with_unit(LABELS.get(name, words) if symbol else words, name, units or {})
+    typed = {kind: literal(text) for kind, text in (units or {}).items()}
+    return with_unit(LABELS.get(name, words) if symbol else words, name, typed)
+
+
+def literal(text: str) -> str:
+    """A user's text, which is not to be read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def legend_entry(text: str) -> str:
+    """A user's text in a legend, which would leave out one that starts with an underscore."""
+    return f" {literal(text)}"
 
 
 class Page(Figure):
@@ -70,7 +81,7 @@ def panels(
 def result_label(name: str, result: StoredResult) -> str:
     """`label` in the result's units. Per spring, the strain is the spring's length."""
     if name == "strain" and result.summary["case"]["units"] == "spring":
-        return with_unit("spring length", name, result.unit_names)
+        return literal(with_unit("spring length", name, result.unit_names))
     return label(name, result.unit_names)
 
 

@@ -59,6 +59,12 @@ def open_state(folder: Path) -> Iterator[State]:
         yield {name: data if name == "covariance" else data[()] for name, data in file.items()}
 
 
+def read_state(folder: Path) -> State:
+    """All of the saved state, in memory."""
+    with open_checked(folder / CHECKPOINT, folder / CHECKPOINT) as file:
+        return {name: data[()] for name, data in file.items()}
+
+
 def require_same_physics(saved: dict[str, Any], now: dict[str, Any], folder: Path) -> None:
     """Refuse to resume with any of these keys changed."""
     for key in now | saved:

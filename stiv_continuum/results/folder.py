@@ -93,8 +93,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return upgraded(summary)
 
 
-def mark_failed(folder: Path, reason: str) -> None:
-    """Give the reason in the summary of a run that is still said to be running."""
+def mark_stopped(folder: Path, status: str) -> None:
+    """Give this `status` to a run that is still said to be running."""
     summary = read_summary(folder)
     if summary["status"] == "running":
-        write_json(folder / SUMMARY, summary | {"status": f"failed: {reason}"})
+        write_json(folder / SUMMARY, summary | {"status": status})

@@ -1,5 +1,6 @@
 """The unit of each quantity in a result, for a case with `unit_names`."""
 
+import math
 import re
 from collections.abc import Mapping
 
@@ -28,10 +29,24 @@ _FORMS = {
 FORMS = {name: form for form, names in _FORMS.items() for name in names.split()}
 
 
+def _form(name: str) -> str:
+    return FORMS.get(re.sub(r"^.*\.|^(path|leg)_\d+_|^main_|_(error|rms)$", "", name), "")
+
+
 def unit(name: str, units: Units) -> str:
     """That of a column, a field or a case's key; "" if none is known."""
-    name = re.sub(r"^.*\.|^(path|leg)_\d+_|^main_|_(error|rms)$", "", name)
-    return FORMS.get(name, "").format(**units) if units else ""
+    return _form(name).format(**units) if units else ""
+
+
+def factor(name: str, ratios: Mapping[str, float]) -> float:
+    """By which that quantity grows if the numbers of each kind grow by these `ratios`."""
+
+    def product(form: str) -> float:
+        found = re.findall(r"\{(\w+)\}(²?)", form)
+        return math.prod(ratios[kind] ** (2 if squared else 1) for kind, squared in found)
+
+    above, _, below = _form(name).partition("/")
+    return product(above) / product(below)
 
 
 def with_unit(text: str, name: str, units: Units) -> str:

@@ -20,6 +20,8 @@ _DOUBTS = {
     "The equations are ill-posed": Code.ILL_POSED,
     "Thermal hopping": Code.HOPPING_MATTERS,
     "The strain variance fell": Code.VARIANCE_FLOOR,
+    "the start was rebuilt": Code.START_REBUILT,
+    "so they were repeated": Code.PATHS_REPEATED,
 }
 _TOGETHER = ("all along the chain at once", "in equilibrium")
 
@@ -30,9 +32,24 @@ def upgraded(summary: dict[str, Any]) -> dict[str, Any]:
         return summary
     checked = summary.get("hopping_matters") is not None
     notes = [_coded(text, checked) for text in summary["warnings"]]
+    case = summary["case"]
+    kelvin, springs = case["bath"].get("temperature"), summary.get("springs", 1)
+    if kelvin and case["units"] == "continuum" and springs > 1:
+        notes.append(old_temperature(kelvin, springs))
     reason = summary.get("no_front_reason") or ""
     together = any(words in reason for words in _TOGETHER)
-    return summary | stored_notes(notes) | {"switched_together": together}
+    stage = 1 if case["initial"]["kind"] == "result" else 0
+    return summary | stored_notes(notes) | {"switched_together": together, "stage": stage}
+
+
+def old_temperature(kelvin: float, springs: int) -> Note:
+    """In continuum units, earlier releases took 1/kT as the beta of the whole chain."""
+    return doubt(
+        Code.OLD_TEMPERATURE,
+        "This run began in an earlier release, which divided bath.temperature among the springs. "
+        f"They are at {kelvin / springs:.4g} K, and not at {kelvin:g} K. Use --overwrite to run "
+        "it anew at the right temperature.",
+    )
 
 
 def _coded(text: str, hopping_checked: bool) -> Note:

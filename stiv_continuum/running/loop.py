@@ -18,6 +18,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.resuming import fit_to_its_beginning
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder
@@ -26,6 +27,7 @@ from stiv_continuum.results.units import units_of
 from stiv_continuum.running import observers
 from stiv_continuum.running.assessment import assess
 from stiv_continuum.running.curves import reference_curves
+from stiv_continuum.running.duration import Duration
 from stiv_continuum.running.setup import set_up
 from stiv_continuum.running.table_range import require_no_runaway
 
@@ -43,15 +45,21 @@ class OutputLoop:
         model = MODELS[self.problem.case.model]
         saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
         if saved and saved.physics["model"] == model.name:
+            fit_to_its_beginning(self.problem, self.folder, saved.physics)
             model.as_begun(self.problem, saved.physics)
         self._physics = model.physics(self.problem)
         self._constants = {"case": self.problem.case.resolved(), "versions": libraries.versions()}
         if saved:
             self.team.on_root(lambda: self._check_resumable(saved))
+        self._duration = Duration(self.problem, speaks=self.team.rank == 0)
+        self._duration.announce(saved.time / self.problem.case.time.end if saved else 0.0)
         model.load_libraries()  # so that their threads are limited too
         # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
         with threadpool_limits(1), event.install_listener("numba:compiler_lock", self._compiling):
-            self._execute(saved, progress)
+            try:
+                self._execute(saved, progress)
+            except MemoryError as error:
+                raise RunError(describe(error)) from None
 
     def _execute(
         self, saved: checkpoint.Saved | None, progress: Callable[[float], None] | None
@@ -59,8 +67,10 @@ class OutputLoop:
         self.setup = set_up(self.problem, self.team)
         self.simulation = self.setup.simulation
         if saved:
+            model = MODELS[self.problem.case.model]
+            missing = self.team.on_root(lambda: model.missing_state(StoredResult.load(self.folder)))
             with checkpoint.open_state(self.folder) as state:
-                self.simulation.restore(state)
+                self.simulation.restore(missing | state)
             self._seconds = saved.seconds
         try:
             self._begin(saved)
@@ -123,6 +133,7 @@ class OutputLoop:
                     self._timed(simulation.advance, stop)
                 if arrived := simulation.time == stop:
                     self._record()
+                self._duration.revise(self._seconds, simulation.time / end)
                 if progress:
                     progress(simulation.time / end)
                 if simulation.time < end:
@@ -199,6 +210,7 @@ class OutputLoop:
     def _summary(self, status: str) -> dict[str, Any]:
         figures = observers.summarise(self.problem, self.setup)
         run = {"status": status, "ranks": self.team.size, "solve_seconds": self._seconds}
+        run["estimated_seconds"] = self._duration.estimate
         if names := self.problem.case.named_units:
             run["units"] = units_of(names)
         notes = stored_notes(observers.notes_so_far(self.problem, self.setup))

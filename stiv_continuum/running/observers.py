@@ -83,6 +83,7 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     return {
         "time_reached": simulation.time,
         "springs": setup.springs,
+        "stage": setup.stage,
         "most_cells": simulation.tracker.centres.size,
         "front_speed": speed,
         "no_front_reason": reason,

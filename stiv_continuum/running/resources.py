@@ -6,7 +6,7 @@ from pathlib import Path
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.machine.memory import available_memory
+from stiv_continuum.machine.memory import available_memory, room_in_process
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 
@@ -16,6 +16,12 @@ MOST_RESULT_BYTES = 200e9
 def check_memory(problem: Problem, team: Team) -> None:
     """Refuse the run on all ranks if the ranks of any machine need more than it has free."""
     need, remedy, *_ = MODELS[problem.case.model].cost(problem, team.rank, team.size)
+    for needed, room in team.gather((need, room_in_process())):
+        if needed > room:
+            raise InputError(
+                f"this run needs about {needed / 1e9:,.2f} GB of memory in one process, and ulimit "
+                f"leaves it {room / 1e9:,.2f} GB: raise that limit, or {remedy}"
+            )
     ranks = team.gather((socket.gethostname(), need, available_memory()))
     for machine, _, available in ranks:
         total = sum(needed for name, needed, _ in ranks if name == machine)

@@ -8,6 +8,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.earlier import stage_number
 from stiv_continuum.models.system import given_system
 
 
@@ -22,6 +23,7 @@ class Setup(NamedTuple):
     springs: int
     wall: Wall | None
     """With coupling. Its width is in springs."""
+    stage: int
 
 
 def set_up(problem: Problem, team: Team) -> Setup:
@@ -35,4 +37,5 @@ def set_up(problem: Problem, team: Team) -> Setup:
         system.springs / given.springs,
         springs,
         model.wall(problem, given.divided(springs)) if given.coupling else None,
+        stage_number(problem),
     )

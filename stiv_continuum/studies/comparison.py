@@ -1,5 +1,6 @@
 """The differences between results, and from measured curves."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -15,6 +16,8 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.messages import explain
+from stiv_continuum.case.units import ratios
+from stiv_continuum.results.units import factor
 from stiv_continuum.studies.matching import legs, matched
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
     """The differences, as a list, and the overlay, which a notebook shows.
 
     Attributes:
-        notes: how the measured files were read.
+        notes: how the measured files were read, and which units were converted.
     """
 
     def __init__(
@@ -60,7 +63,8 @@ def compare(
 ) -> Comparison:
     """How the others differ from the first result. A path is a result folder or a measured file.
 
-    Results are compared over the times that both cover. For each quantity: the `largest` absolute
+    Results are compared in the first one's units, over the times that both cover.
+    For each quantity: the `largest` absolute
     difference, that `relative` to the first result's range, and the largest in `standard_errors`
     where either is a Langevin result. The free energy is taken from its value at time 0, as its
     constant depends on the model. A measured force is compared at the same extension.
@@ -71,7 +75,8 @@ def compare(
     """
     if len(results) < 2:
         raise InputError("a comparison needs two results or more, or a result and a measured file")
-    items: list[Any] = [_opened(item) for item in results]
+    notes: list[Note] = []
+    items = _in_the_same_units([_opened(item) for item in results], notes)
     solved = [item for item in items if isinstance(item, Result)]
     if not solved:
         raise InputError("a comparison needs a result folder, and these are all files")
@@ -88,7 +93,6 @@ def compare(
     }
     device = schema.Device(**stored.get("device", {}))
     items = [x if x in solved else files[id(x)].curve(options, device) for x in items]
-    notes = []
     for file in files.values():
         notes += [remark(Code.COLUMNS_CHOSEN, file.describe()), *file.notes]
 
@@ -107,6 +111,31 @@ def _opened(item: Result | str | os.PathLike[str]) -> Result | Path:
     if isinstance(item, Result):
         return item
     return Path(item) if Path(item).is_file() else Result.load(item)
+
+
+def _in_the_same_units(items: list[Any], notes: list[Note]) -> list[Any]:
+    """Those of the first result. Of the others, only what is compared and drawn is converted."""
+    names = next((item.unit_names for item in items if isinstance(item, Result)), {})
+
+    def converted(result: Result) -> Result:
+        own, which = result.unit_names, result.folder or "A result"
+        if own == names:
+            return result
+        if not (own and names):
+            shared = ", ".join((own or names).values())
+            text = f"Only some results have unit_names, so all are taken to be in {shared}."
+            notes.append(remark(Code.UNITS_ASSUMED, text))
+            return result
+        text = f"{which} was converted from the units {', '.join(own.values())}."
+        notes.append(remark(Code.UNITS_CONVERTED, text))
+        by, summary = ratios(own, names), dict(result.summary)
+        summary["case"] = summary["case"] | {"unit_names": names}
+        if result.front_speed is not None:
+            summary["front_speed"] *= factor("front_speed", by)
+        series = {name: column * factor(name, by) for name, column in result.timeseries.items()}
+        return dataclasses.replace(result, summary=summary, timeseries=series)
+
+    return [converted(item) if isinstance(item, Result) else item for item in items]
 
 
 def _misses(result: Result, curve: Curve) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
-from stiv_continuum.results.notes import stored_notes
+from stiv_continuum.results.notes import read_notes, stored_notes
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies import refinement
@@ -65,6 +65,7 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
+    case, notes = refinement.with_beta_held(case, kind)
     if kind == "cells":
         meshes = refinement.mesh_series(case, series, degrees)
         members = [*meshes.values(), *map(refinement.time_check, finest_of(meshes).values())]
@@ -113,6 +114,7 @@ def converge(
             results = [solve(member, team) for member in members]
             report["quantities"] = analyse(np.array(series), [*map(measure, results)], order)
             report |= stored_notes(doubts_of(results[-1]))
+        report |= stored_notes(notes + read_notes(report))
         if case.unit_names:
             report["unit_names"] = case.named_units
         if folder:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers import meshes
@@ -30,6 +31,20 @@ def step_key(case: Case) -> str:
         return key
     reason = "has sampling noise" if MODELS[case.model].sampled else "is exact"
     raise InputError(f'model = "{case.model}" {reason}, and no order to find: use stiv sweep')
+
+
+def with_beta_held(case: Case, kind: str) -> tuple[Case, list[Note]]:
+    """In continuum units, kelvin would give each number of springs another material."""
+    if not case.bath.temperature or case.units == "spring" or kind == "tolerances":
+        return case, []
+    problem = Problem(case)
+    if kind == "cells" and (problem.counted or MODELS[case.model].cells_key != "mesh.cells"):
+        return case, []
+    text = (
+        f"Every run has bath.beta = {problem.beta:.6g}, which is {case.bath.temperature:g} K for "
+        f"the case's own {problem.springs:,} springs, so that all are of the same material."
+    )
+    return case.replace({"bath.beta": problem.beta}), [remark(Code.BETA_HELD, text)]
 
 
 def mesh_series(case: Case, counts: Sequence[int], degrees: Sequence[int]) -> dict[Mesh, Member]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from discrete_ref.errors import InputError
-from stiv_continuum.case.readers.names import bare, meaning, stem
+from stiv_continuum.case.readers.names import bare, is_error_of, meaning, stem
 from stiv_continuum.case.readers.table import Table
 
 type Names = Sequence[Sequence[str]]
@@ -58,12 +58,12 @@ def measured_columns(
     return dict(zip(roles, chosen, strict=True))
 
 
-def error_column(table: Table, given: int | str | None) -> int | None:
-    """The one that is given, or the only one that is headed as an error."""
+def error_column(table: Table, given: int | str | None, fitted: str) -> int | None:
+    """The one that is given, or the only one that is headed as an error of the `fitted` role."""
     if given is not None:
         return column_index(table, given)
     found = [
-        c for c in _present(table) if meaning(table.labels[c]).role == "error" and table.numeric[c]
+        c for c in _present(table) if is_error_of(table.labels[c], fitted) and table.numeric[c]
     ]
     return found[0] if len(found) == 1 else None
 

@@ -64,10 +64,14 @@ _FAVOURITES = (
 )
 
 
+def _words(label: str) -> list[str]:
+    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", _UNIT.sub("", label))
+    return re.findall(r"[^\W\d_]+", name.casefold())
+
+
 def meaning(label: str) -> Meaning:
     """By its words, or failing that by its first letter or its unit. A unit may overrule a word."""
-    name, by_unit = _UNIT.sub("", label), _kind_of_unit(unit_of(label))
-    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
+    words, by_unit = _words(label), _kind_of_unit(unit_of(label))
     role = next((role for role, known in _WORDS.items() if known & {*words}), "")
     role = role or _LETTERS.get(words[0] if words else "", "")
     if not role:
@@ -81,6 +85,20 @@ def meaning(label: str) -> Meaning:
     if bare(label) in _FAVOURITES:
         return Meaning(role, 0)
     return Meaning(role, 1 if len(words) == 1 else 2)
+
+
+_OF_AN_ERROR = _WORDS["error"] | {"standard", "dev", "deviation", "of", "the", "mean", "bar", "y"}
+
+
+def is_error_of(label: str, role: str) -> bool:
+    """Whether it is headed as the error of the "force" or the "length", or of nothing it names."""
+    if meaning(label).role != "error":
+        return False
+    neutral = _OF_AN_ERROR | {unit_of(label).casefold()}
+    others = [word for word in _words(label) if word not in neutral]
+    by_name = meaning(" ".join(others)).role or ("other" if others else "")
+    own = {"force"} if role == "force" else {"extension", "control"}
+    return {by_name, _kind_of_unit(unit_of(label))} - {""} <= own
 
 
 def names_a_force(label: str) -> bool:

@@ -23,7 +23,7 @@ from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
 from stiv_continuum.fem.simulation import ContinuumSimulation, Start, widest_cell
 from stiv_continuum.fem.space import IntervalSpace
-from stiv_continuum.machine.memory import available_memory
+from stiv_continuum.machine.memory import available_memory, room_in_process
 
 REMESH_ARRAYS = 10  # of the size of Σ
 MOST_ROUNDS = 64  # of planning one mesh, each of which may halve a cell
@@ -65,7 +65,7 @@ class CoarseSimulation(ContinuumSimulation):
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
         self._new_edges = np.empty(self.springs + 1, int)
         self.most_cells, self.remeshes = start_space.widths.size, 0
-        if self._branches.switch:
+        if self._branches.switch and not start.keeps_mesh:
             self._fit_mesh(start)
 
     def _fit_mesh(self, start: Start) -> None:
@@ -179,7 +179,10 @@ class CoarseSimulation(ContinuumSimulation):
 
     def _require_memory(self, nodes: int) -> None:
         need = REMESH_ARRAYS * 8.0 * nodes**2 * self._comm.size
-        if need > 1e8 and need > (free := min(self._comm.allgather(available_memory()))):
+        if need < 1e8:
+            return
+        room = min(available_memory(), room_in_process() * self._comm.size)
+        if need > (free := min(self._comm.allgather(room))):
             raise RunError(
                 f"at time {self.time:.6g} so many springs become unstable together that the mesh "
                 f"needs {nodes - 1:,} cells and about {need / 1e9:,.1f} GB of memory, and "

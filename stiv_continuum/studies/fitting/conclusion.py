@@ -7,7 +7,8 @@ import numpy as np
 from discrete_ref.errors import InputError, RunError
 from discrete_ref.notes import Code, Note, doubt, has, remark
 from stiv_continuum.api.case import Case
-from stiv_continuum.case.editing import flattened
+from stiv_continuum.case.editing import differences, flattened
+from stiv_continuum.case.keys import curve_key
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
@@ -157,15 +158,17 @@ def _fitted_case(experiment: Experiment, best: Case) -> Case:
 
 
 def _with_the_other_files(first: Case, best: Case, experiments: list[Experiment]) -> Case:
-    """The first file's case, with [curves] that undo its own keys for the others."""
-    entry, changes = experiments[0].entry, dict[str, Any]()
-    keys = flattened(best.curves.get(entry, {}))
-    for other in dict.fromkeys(each.entry for each in experiments if each.entry != entry):
-        theirs = flattened(best.for_curve(other).model_dump(exclude_none=True))
-        own = {key: theirs[key] for key in keys if key in theirs} | flattened(
-            best.curves.get(other, {})
-        )
-        changes |= {f'curves."{other}".{key}': value for key, value in own.items()}
+    """The first file's case, with [curves] that give each other file its own case back."""
+    changes: dict[str, Any] = {}
+    for other in experiments:
+        if other.entry == experiments[0].entry:
+            continue
+        own = best.for_curve(other.entry)
+        left_out = {"loading", "time"} if other.drive or MODELS[own.model].reversible else set()
+        tables = (each.model_dump(exclude_none=True, exclude=left_out) for each in (first, own))
+        found = differences(*tables) | flattened(best.curves.get(other.entry, {}))
+        found["unset"] = [key for key, value in found.items() if value is None] or None
+        changes |= {curve_key(other.entry, k): v for k, v in found.items() if v is not None}
     return first.replace(changes) if changes else first
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stiv_continuum.api.case import Case
+from stiv_continuum.case.keys import split_keys
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
@@ -52,7 +53,7 @@ def fit(
     """
     team, folder = Team.world(), Path(out) if out is not None else None
     files = [data] if isinstance(data, str | os.PathLike) else list(data)
-    free, each = (keys.split(",") if isinstance(keys, str) else keys for keys in (free, each))
+    free, each = (split_keys(keys, ",") if isinstance(keys, str) else keys for keys in (free, each))
     with team.guard(), threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:
         if folder:
             team.on_root(lambda: stack.enter_context(claim(folder, outcome.FILES, overwrite)))

@@ -1,13 +1,12 @@
 """The free keys of a fit, and the coordinates in which they are searched."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
-from stiv_continuum.case.editing import key_parts
+from stiv_continuum.case.keys import key_parts, with_numbered_elements
 
 type Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -41,20 +40,15 @@ class Parameter(NamedTuple):
 
 def free_parameters(case: Case, free: Sequence[str], bounds: Bounds) -> list[Parameter]:
     """Check the keys and their bounds. The case gives the first guesses."""
-    keys = [dotted(key) for key in free]
+    keys = [with_numbered_elements(key) for key in free]
     if not keys:
         raise InputError("no key is free: give some, as in --free potential.k1,bath.drag")
     if len({key.lower() for key in keys}) < len(keys):
         raise InputError("--free repeats a key: give each once")
-    limits = {dotted(key).lower(): pair for key, pair in bounds.items()}
+    limits = {with_numbered_elements(key).lower(): pair for key, pair in bounds.items()}
     if stray := limits.keys() - {key.lower() for key in keys}:
         raise InputError(f"{min(stray)} has bounds, but is not free: add it to --free")
     return [_parameter(case, key, *limits.get(key.lower(), (None, None))) for key in keys]
-
-
-def dotted(key: str) -> str:
-    """With a list's element written as `.0`, not `[0]`."""
-    return re.sub(r"\[(\d+)\]", r".\1", key.strip())
 
 
 def _parameter(case: Case, key: str, low: float | None, high: float | None) -> Parameter:

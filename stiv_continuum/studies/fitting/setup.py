@@ -9,13 +9,13 @@ import numpy as np
 from discrete_ref.errors import InputError, RunError
 from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.api.case import Case
-from stiv_continuum.case.editing import key_parts
+from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
 from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
-from stiv_continuum.studies.fitting.parameters import Bounds, dotted, free_parameters
+from stiv_continuum.studies.fitting.parameters import Bounds, free_parameters
 from stiv_continuum.studies.fitting.trials import Trials
 
 type File = str | os.PathLike[str]
@@ -36,7 +36,8 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
                 f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
                 f'"density", and check the result with it. {SAWTOOTH}'
             )
-        experiments.append(Experiment(MeasuredFile(path, own.data, own.named_units), entry, case))
+        measured = MeasuredFile(path, own.data, own.named_units, own.device)
+        experiments.append(Experiment(measured, entry, case))
     strays = case.curves.keys() - {each.entry for each in experiments}
     notes = [
         doubt(Code.CURVE_UNUSED, f'[curves."{name}"] names none of the files, so it was not used.')
@@ -78,17 +79,16 @@ def first_trials(
     team: Team,
 ) -> Trials:
     """Run the first guess. Each key of `each` becomes one key of [curves] for every file."""
-    free, each = [dotted(key) for key in free], [dotted(key) for key in each]
+    free, each = ([*map(with_numbered_elements, keys)] for keys in (free, each))
     entries = {experiment.entry: experiment for experiment in experiments}
     if each and len(entries) < len(experiments):
         raise InputError("--each needs files that [curves] can tell apart: give each file once")
     shared = [key for key in free if key.lower() not in map(str.lower, each)]
-    keys = shared + [f'curves."{entry}".{key}' for key in each for entry in entries]
-    limits = {dotted(key): pair for key, pair in bounds.items()}
+    keys = shared + [curve_key(entry, key) for key in each for entry in entries]
+    limits = {with_numbered_elements(key): pair for key, pair in bounds.items()}
     for key in [key for key in limits if key.lower() in map(str.lower, each)]:
         limits = (
-            dict.fromkeys((f'curves."{entry}".{key}' for entry in entries), limits.pop(key))
-            | limits
+            dict.fromkeys((curve_key(entry, key) for entry in entries), limits.pop(key)) | limits
         )
     for key in keys:
         case = _with_first_guess(case, key, entries)
@@ -118,7 +118,7 @@ def _with_first_guess(case: Case, key: str, experiments: dict[str, Experiment]) 
             )
         file, prefix, own = (
             experiments[parts[1]].file,
-            f'curves."{parts[1]}".',
+            curve_key(parts[1], ""),
             case.for_curve(parts[1]),
         )
         parts = parts[2:]

@@ -1,0 +1,37 @@
+"""A resumed run goes on as it began, and needs nothing of its start but its own folder."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from discrete_ref.arrays import State
+from discrete_ref.notes import Code
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.results import checkpoint
+from stiv_continuum.results.folder import read_summary
+from stiv_continuum.results.notes import read_notes
+from stiv_continuum.results.upgrade import old_temperature
+
+OF_THE_START = Code.START_REBUILT, Code.PATHS_REPEATED, Code.UNITS_ASSUMED, Code.COLD_PARENT
+
+
+def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]) -> None:
+    """Of the run in `folder`, whose checkpoint has this `physics`."""
+    case = problem.case
+    sources = [getattr(case.initial, key, None) for key in ("folder", "mean", "covariance")]
+    if any(isinstance(source, str) for source in sources):
+        problem.resumed_from = folder
+        problem.notes += [n for n in read_notes(read_summary(folder)) if n.code in OF_THE_START]
+    kelvin = case.bath.temperature
+    if (
+        kelvin
+        and problem.beta != case.beta
+        and math.isclose(physics.get("bath.beta", 0), case.beta)
+    ):
+        problem.beta = case.beta
+        problem.notes.append(old_temperature(kelvin, problem.springs))
+
+
+def resumed_state(problem: Problem) -> State | None:
+    """What to build a simulation from, if it is about to be restored to that same state."""
+    return checkpoint.read_state(problem.resumed_from) if problem.resumed_from else None
