@@ -1,6 +1,8 @@
 """Measure every speed target, each as a ratio within this one run. Takes about two hours.
 
 python -m benchmarks [NAME ...]
+
+A wrong result gives the exit status 1. A missed timing is only reported.
 """
 
 import os
@@ -23,7 +25,7 @@ from benchmarks import (  # noqa: E402
     survey,
     wide_walls,
 )
-from benchmarks.harness import Finding  # noqa: E402
+from benchmarks.harness import Finding, print_report  # noqa: E402
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "front-128": lambda: baseline.against_chain(128, target=40, repeats=0),
@@ -65,7 +67,5 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {unknown.pop()}: choose from {', '.join(BENCHMARKS)}")
-print("| what | measured | target | met |\n|---|---|---|---|")
-for name in sys.argv[1:] or BENCHMARKS:
-    for what, measured, target, met in BENCHMARKS[name]():
-        print(f"| {what} | {measured} | {target} | {'yes' if met else 'NO'} |", flush=True)
+chosen = sys.argv[1:] or BENCHMARKS
+sys.exit(print_report(finding for name in chosen for finding in BENCHMARKS[name]()))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.integrate import DOP853
 
-from benchmarks.harness import Finding, seconds, simulation, speed_error
+from benchmarks.harness import Finding, aim, seconds, simulation, speed_error
 from discrete_ref import fit_front_speed
 from discrete_ref.arrays import Array
 from discrete_ref.chain.equations import chain_rates
@@ -62,10 +62,12 @@ def against_chain(cells: int, target: float, repeats: int) -> Iterator[Finding]:
         if their_error <= ACCURACY:
             break
     theirs = min([theirs, *(_bare_chain(cells, tolerance, reference)[0] for _ in range(repeats))])
-    yield Finding(
+    what = f"the cold front's speed on {cells} cells, against a tight tolerance"
+    yield Finding(what, f"{error:.0e}", f"≤ {ACCURACY:g}", error <= ACCURACY)
+    yield aim(
         f"cold front on {cells} cells, against DOP853",
         f"{theirs / ours:.3g}× ({ours:.3g} s, error {error:.0e}; chain {theirs:.3g} s at "
         f"tolerance {tolerance:.0e}, error {their_error:.0e})",
         f"≥ {target:g}×",
-        theirs / ours >= target and error <= ACCURACY,
+        theirs / ours >= target,
     )

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
-from benchmarks.harness import Finding, seconds, simulation
+from benchmarks.harness import Finding, aim, seconds, simulation
 from discrete_ref.arrays import Array
 
 DRAG, GAMMA, RATE, TIMES = 2.0, 1e-3, 0.75, np.array([1.0, 1.5, 2.0])
@@ -112,4 +112,4 @@ def against_others() -> Iterator[Finding]:
     ratio = min(times.values())[0] / ours
     listed = "; ".join(f"{name} {time:.2g} s at {how}" for name, (time, how) in times.items())
     measured = f"{ratio:.2g}× ({ours:.2g} s at {settings}; {listed})"
-    yield Finding("the printed coupled front, to 1e-5 in force", measured, "≥ 5×", ratio >= 5)
+    yield aim("the printed coupled front, to 1e-5 in force", measured, "≥ 5×", ratio >= 5)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Finding, example_path, on_ranks, seconds, simulation, take_steps
+from benchmarks.harness import Finding, aim, example_path, on_ranks, seconds, simulation, take_steps
 from stiv_continuum import Case, RunError, run
 
 ITERATIVE = {"ksp_rtol": 1e-10, "ksp_max_it": 200}
@@ -38,7 +38,7 @@ def covariance_step() -> Iterator[Finding]:
     ]
     ratio, step = statistics.median(a / b for a, b in pairs), statistics.median(a for a, _ in pairs)
     measured = f"{ratio:.2g}× ({1e6 * step:.0f} µs)"
-    yield Finding("covariance step on 512 cells, against np.copyto", measured, "≤ 10×", ratio <= 10)
+    yield aim("covariance step on 512 cells, against np.copyto", measured, "≤ 10×", ratio <= 10)
 
 
 def against_assembled() -> Iterator[Finding]:
@@ -64,7 +64,7 @@ def against_assembled() -> Iterator[Finding]:
     measured = (
         f"{ratio:.0f}× ({1e3 * tensor:.2g} ms; assembled {1e3 * assembled[best]:.0f} ms, {best})"
     )
-    yield Finding("tensor against assembled, 256 cells", measured, "≥ 100×", ratio >= 100)
+    yield aim("tensor against assembled, 256 cells", measured, "≥ 100×", ratio >= 100)
 
 
 def two_ranks() -> Iterator[Finding]:
@@ -79,7 +79,7 @@ def two_ranks() -> Iterator[Finding]:
         found = on_ranks(2, *job)
         measured = f"{found['ratio']:.2f}× ({found['one']:.3g} and {found['all']:.3g} s)"
         measured += f"; independent arithmetic gains {found['control']:.2f}×"
-        yield Finding(f"2 ranks, {name}", measured, f"≥ {target}×", found["ratio"] >= target)
+        yield aim(f"2 ranks, {name}", measured, f"≥ {target}×", found["ratio"] >= target)
 
 
 def step_counts() -> Iterator[Finding]:
@@ -93,14 +93,14 @@ def step_counts() -> Iterator[Finding]:
             counts.append(model.steps)
         growth = counts[-1] / counts[0]
         measured = f"{growth:.2f}× ({', '.join(map(str, counts))})"
-        yield Finding(f"steps from 32 to 256 cells, {label}", measured, "≤ 8×", growth <= 8)
+        yield aim(f"steps from 32 to 256 cells, {label}", measured, "≤ 8×", growth <= 8)
 
 
 def memory() -> Iterator[Finding]:
     """With snapshots and checkpoints, and without the O(n³) diagnostics."""
     for ranks in (1, 2):
         found = on_ranks(ranks, "memory")
-        yield Finding(
+        yield aim(
             f"memory on 4,096 cells, {ranks} rank{'s' * (ranks > 1)}",
             f"{found['arrays']:.2f} arrays; grew by {found['growth']:.3f} over the last 3/4",
             "≤ 6, no growth",
@@ -114,4 +114,4 @@ def diagnostics() -> Iterator[Finding]:
         case = Case.load(example_path("front"), {"mesh.cells": cells})
         summaries = [run(case).summary for _ in range(3 if cells == 64 else 1)]
         share = statistics.median(s["diagnostics_seconds"] / s["solve_seconds"] for s in summaries)
-        yield Finding(f"O(n³) diagnostics, {cells} cells", f"{share:.1%}", "< 10%", share < 0.1)
+        yield aim(f"O(n³) diagnostics, {cells} cells", f"{share:.1%}", "< 10%", share < 0.1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Finding, example_path, seconds, simulation, take_steps
+from benchmarks.harness import Finding, aim, example_path, seconds, simulation, take_steps
 from stiv_continuum import Case, fit, run
 
 
@@ -20,7 +20,7 @@ def step_counts() -> Iterator[Finding]:
         counts.append(model.steps)
     growth = max(counts) / counts[0]
     measured = f"{growth:.2f}× ({', '.join(map(str, counts))})"
-    yield Finding("coupled steps from 128 to 1,024 cells", measured, "≤ 1.5×", growth <= 1.5)
+    yield aim("coupled steps from 128 to 1,024 cells", measured, "≤ 1.5×", growth <= 1.5)
 
 
 def step_cost() -> Iterator[Finding]:
@@ -30,7 +30,7 @@ def step_cost() -> Iterator[Finding]:
     times = [[take_steps(model, 50) for model in pair] for _ in range(16)][1:]
     ratio = statistics.median(coupled / plain for coupled, plain in times)
     what = "a step on 512 cells, coupled over uncoupled"
-    yield Finding(what, f"{ratio:.2f}×", "≤ 2.5×", ratio <= 2.5)
+    yield aim(what, f"{ratio:.2f}×", "≤ 2.5×", ratio <= 2.5)
 
 
 def many_springs() -> Iterator[Finding]:
@@ -42,7 +42,7 @@ def many_springs() -> Iterator[Finding]:
         times.append(min(result.summary["solve_seconds"] for result in runs))
     growth = max(times) / times[0]
     measured = f"{growth:.2f}× ({', '.join(f'{time:.2f}' for time in times)} s)"
-    yield Finding("a wall 1% wide, 10⁴ to 10⁷ springs", measured, "≤ 1.5×", growth <= 1.5)
+    yield aim("a wall 1% wide, 10⁴ to 10⁷ springs", measured, "≤ 1.5×", growth <= 1.5)
 
 
 def langevin() -> Iterator[Finding]:
@@ -55,7 +55,7 @@ def langevin() -> Iterator[Finding]:
 
     times = [[*map(timed, pair)] for _ in range(12)][1:]
     ratio = statistics.median(coupled / plain for coupled, plain in times)
-    yield Finding("Langevin, coupled over uncoupled", f"{ratio:.2f}×", "≤ 1.3×", ratio <= 1.3)
+    yield aim("Langevin, coupled over uncoupled", f"{ratio:.2f}×", "≤ 1.3×", ratio <= 1.3)
 
 
 def dna_fit() -> Iterator[Finding]:
@@ -79,4 +79,4 @@ def dna_fit() -> Iterator[Finding]:
 
         coupled, plain = map(timed, fits)
     measured = f"{coupled / plain:.2f}× ({coupled:.2g} s against {plain:.2g} s)"
-    yield Finding("the DNA fit, coupled over uncoupled", measured, "≤ 2×", coupled <= 2 * plain)
+    yield aim("the DNA fit, coupled over uncoupled", measured, "≤ 2×", coupled <= 2 * plain)

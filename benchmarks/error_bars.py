@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Finding
+from benchmarks.harness import Finding, aim
 from stiv_continuum import Case, converge, run
 from stiv_continuum.studies.quantities import measure
 
@@ -87,4 +87,4 @@ def coverage(seed: int = 3) -> Iterator[Finding]:
         median, refused = np.median(found), int(np.isinf(found).sum())
         measured = f"{median:.2%}; {refused} of {len(found)} refused"
         met = median < 0.02 and not refused
-        yield Finding(f"median bar, 16 to 128 cells: {name}", measured, "< 2%; none", bool(met))
+        yield aim(f"median bar, 16 to 128 cells: {name}", measured, "< 2%; none", bool(met))

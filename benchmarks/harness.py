@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,12 +18,33 @@ from stiv_continuum.running.setup import set_up
 
 
 class Finding(NamedTuple):
-    """One line of the report."""
+    """One line of the report. Unless it is only an `aim`, a miss is a wrong result."""
 
     what: str
     measured: str
     target: str
     met: bool
+    only_an_aim: bool = False
+
+
+def aim(what: str, measured: str, target: str, met: bool) -> Finding:
+    """A target of speed, size or reach. A miss is reported, but makes no number wrong."""
+    return Finding(what, measured, target, met, only_an_aim=True)
+
+
+def print_report(findings: Iterable[Finding]) -> int:
+    """Print each as it comes. Return the exit status, which is 1 if any result was wrong."""
+    status = 0
+    print("| what | measured | target | met |\n|---|---|---|---|")
+    for finding in findings:
+        if finding.met:
+            verdict = "yes"
+        elif finding.only_an_aim:
+            verdict = "no"
+        else:
+            verdict, status = "WRONG", 1
+        print(f"| {finding.what} | {finding.measured} | {finding.target} | {verdict} |", flush=True)
+    return status
 
 
 def example_path(name: str) -> Path:

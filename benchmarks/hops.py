@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.harness import Finding, seconds, simulation
+from benchmarks.harness import Finding, aim, seconds, simulation
 from discrete_ref import (
     JumpEnsemble,
     LangevinEnsemble,
@@ -32,7 +32,7 @@ def against_langevin() -> Iterator[Finding]:
     theirs = 1e3 * seconds(lambda: ensemble.advance_to(1.0 + END / 1e3))
     measured = f"{theirs / ours:.0f}× ({ours:.3g} s against {theirs:.3g} s); "
     measured += f"{theirs / ours * ensemble.step / COARSE_STEP:.0f}× against a coarse step"
-    yield Finding(
+    yield aim(
         "jumps against Langevin, both at their defaults", measured, "≥ 1,000×", theirs >= 1e3 * ours
     )
 
@@ -51,7 +51,7 @@ def cost_of_a_hop() -> Iterator[Finding]:
             costs.append(seconds(lambda: ensemble.advance_to(end)) / (ensemble.steps - before))  # noqa: B023
         spread = max(costs) / min(costs)
         measured = f"{spread:.2f}× ({', '.join(f'{1e6 * cost:.2g}' for cost in costs)} µs)"
-        yield Finding(f"a hop, 100 to 100,000 springs, {name}", measured, "≤ 3×", spread <= 3)
+        yield aim(f"a hop, 100 to 100,000 springs, {name}", measured, "≤ 3×", spread <= 3)
 
 
 def recoil() -> Iterator[Finding]:
@@ -63,6 +63,6 @@ def recoil() -> Iterator[Finding]:
 
         pairs = [[timed({"density.recoil": flag}) for flag in (True, False)] for _ in range(10)]
         ratio = statistics.median(mended / plain for mended, plain in pairs[1:])
-        yield Finding(
+        yield aim(
             f"density with recoil over without, {name}", f"{ratio:.2f}×", "≤ 1.5×", ratio <= 1.5
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Finding, example_path, on_ranks
+from benchmarks.harness import Finding, aim, example_path, on_ranks
 from stiv_continuum import Case, Result, converge, run
 
 LIMIT_SPEED = 0.122815
@@ -59,18 +59,16 @@ def speed() -> Iterator[Finding]:
     slow, long = (result.summary["solve_seconds"] for result in (resolved, _run("front", 16_384)))
     fast = min(result.summary["solve_seconds"] for result in short)
     measured = f"{slow / fast:.0f}× ({fast:.2g} s against {slow:.0f} s)"
-    yield Finding("1,024 springs, adaptive against resolved", measured, "≥ 30×", slow >= 30 * fast)
+    yield aim("1,024 springs, adaptive against resolved", measured, "≥ 30×", slow >= 30 * fast)
     measured = f"{long / fast:.0f}× ({long:.0f} s)"
-    yield Finding("time from 1,024 to 16,384 springs", measured, "≤ 30×", long <= 30 * fast)
+    yield aim("time from 1,024 to 16,384 springs", measured, "≤ 30×", long <= 30 * fast)
     dna = on_ranks(1, "dna")
     measured = f"{dna['seconds'] / slow:.2g}× ({dna['seconds']:.0f} s, {dna['cells']} cells, "
     measured += f"speed {dna['speed']:.6f}, {dna['swaps']} springs out of order)"
-    yield Finding(
-        "48,502 springs against 1,024 resolved", measured, "≤ 3×", dna["seconds"] <= 3 * slow
-    )
+    yield aim("48,502 springs against 1,024 resolved", measured, "≤ 3×", dna["seconds"] <= 3 * slow)
     measured = f"{dna['megabytes']:.0f} MB; grew by {dna['growth']:.1f} MB over the last 3/4"
     met = dna["megabytes"] < 200 and dna["growth"] < 10
-    yield Finding("memory at 48,502 springs", measured, "< 200 MB, no growth", met)
+    yield aim("memory at 48,502 springs", measured, "< 200 MB, no growth", met)
 
 
 def extrapolation() -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Finding, example_path, seconds, simulation
+from benchmarks.harness import Finding, aim, example_path, seconds, simulation
 
 PATHS, MASSES = 100_000, 8
 
@@ -32,7 +32,7 @@ def langevin() -> Iterator[Finding]:
     pairs = np.array([(compiled(), seconds(plain, 20)) for _ in range(9)]) / (PATHS * MASSES)
     ratio, (ours, theirs) = np.median(pairs[:, 1] / pairs[:, 0]), 1e9 * np.median(pairs, axis=0)
     measured = f"{ratio:.3g}× ({ours:.2g} ns per mass-step; NumPy {theirs:.2g} ns)"
-    yield Finding("Langevin on 2 threads, against NumPy", measured, "≥ 10×", ratio >= 10)
+    yield aim("Langevin on 2 threads, against NumPy", measured, "≥ 10×", ratio >= 10)
 
 
 def langevin_table() -> Iterator[Finding]:
@@ -50,14 +50,14 @@ def langevin_table() -> Iterator[Finding]:
     times = np.array([[*map(timed, pair)] for _ in range(10)][1:])
     ratio, (slow, fast) = np.median(times[:, 0] / times[:, 1]), 1e9 * np.median(times, axis=0)
     measured = f"{ratio:.2g}× ({slow:.2g} ns per mass-step against {fast:.2g} ns)"
-    yield Finding("Langevin with a table, against two parabolas", measured, "≤ 4×", ratio <= 4)
+    yield aim("Langevin with a table, against two parabolas", measured, "≤ 4×", ratio <= 4)
 
 
 def limit() -> Iterator[Finding]:
     """Set-up and time loop of the cold front."""
     simulation("front", {"model": "limit"}).advance_to(0.01)
     elapsed = seconds(lambda: simulation("front", {"model": "limit"}).advance_to(9.5))
-    yield Finding("limit model, cold front", f"{elapsed:.2g} s", "about 1 s", elapsed < 2)
+    yield aim("limit model, cold front", f"{elapsed:.2g} s", "about 1 s", elapsed < 2)
 
 
 def start_up() -> Iterator[Finding]:
@@ -69,4 +69,4 @@ def start_up() -> Iterator[Finding]:
             seconds(lambda: subprocess.run(command, capture_output=True))  # noqa: B023
             for _ in range(3)
         )
-        yield Finding(what, f"{elapsed:.2f} s", "< 1 s", elapsed < 1)
+        yield aim(what, f"{elapsed:.2f} s", "< 1 s", elapsed < 1)

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.harness import Finding, example_path, seconds, simulation
+from benchmarks.harness import Finding, aim, example_path, seconds, simulation
 from stiv_continuum import Case, run
 
 COLD_SPEEDS = {18: 0.1207, 63: 0.1216}  # of the same closure, by an independent implementation
@@ -35,21 +35,17 @@ def against_langevin() -> Iterator[Finding]:
     works = density.observe().scalars["work"], ensemble.path_work.mean()
     measured = f"{theirs / ours:.0f}× ({ours:.2g} s against {theirs:.3g} s; "
     measured += "work {:.3g} against {:.3g})".format(*works)
-    yield Finding("density against Langevin, 64 paths", measured, "≥ 200×", theirs >= 200 * ours)
+    yield aim("density against Langevin, 64 paths", measured, "≥ 200×", theirs >= 200 * ours)
 
 
 def density_cost() -> Iterator[Finding]:
     """On 16 cells. The longer chains are pulled N² times slower, which is the same pull."""
     steps = [_solve(_cycle(64, 10.0**power), 1)[1].steps for power in (4, 6, 8, 10, 12)]
     measured = f"{max(steps) / steps[0]:.2f}× ({', '.join(map(str, steps))})"
-    yield Finding(
-        "density steps, 10⁴ to 10¹² drag times", measured, "≤ 3×", max(steps) <= 3 * steps[0]
-    )
+    yield aim("density steps, 10⁴ to 10¹² drag times", measured, "≤ 3×", max(steps) <= 3 * steps[0])
     times = [_solve(_cycle(count, 32.0 * count**2), 5)[0] for count in (64, 4096, 1_000_000)]
     measured = f"{max(times) / times[0]:.2f}× ({', '.join(f'{1e3 * t:.0f}' for t in times)} ms)"
-    yield Finding(
-        "density time, 64 to 10⁶ springs", measured, "no growth", max(times) < 1.5 * times[0]
-    )
+    yield aim("density time, 64 to 10⁶ springs", measured, "no growth", max(times) < 1.5 * times[0])
 
 
 def density_front() -> Iterator[Finding]:
@@ -72,11 +68,11 @@ def gaussian_steps() -> Iterator[Finding]:
     steps = [_solve(warm | pull, 1)[1].steps for pull in pulls]
     growth = max(steps[1] / steps[0], steps[2] / steps[1])
     measured = f"{growth:.2f}× ({', '.join(map(str, steps))})"
-    yield Finding("Gaussian steps, a pull 1,000 times slower", measured, "≤ 3×", growth <= 3)
+    yield aim("Gaussian steps, a pull 1,000 times slower", measured, "≤ 3×", growth <= 3)
 
 
 def hopping_check() -> Iterator[Finding]:
     """On the case of `make demo`."""
     summaries = [run(Case.load(example_path("front"))).summary for _ in range(3)]
     share = statistics.median(s["hopping_check_seconds"] / s["solve_seconds"] for s in summaries)
-    yield Finding("hopping check, over the demo's solve", f"{share:.1%}", "≤ 100%", share <= 1)
+    yield aim("hopping check, over the demo's solve", f"{share:.1%}", "≤ 100%", share <= 1)

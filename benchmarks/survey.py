@@ -12,21 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.harness import Finding
+from benchmarks.harness import Finding, aim, print_report
 from benchmarks.survey_cases import random_cycle
 from stiv_continuum import Case, InputError, RunError, run
 from stiv_continuum.plots import panels
 
 FOLDER, SEED, CASES = Path("results/survey"), 3, 72  # the warnings were set on seeds 1 and 2
 MODELS, WRONG = ("continuum", "limit", "density", "jumps"), 0.25
-REMARKS: tuple[str, ...] = (
-    "The mean stiffness was",
-    "The strain variance fell",
-    "Strains from",
-    "The table",
-)
-REMARKS += ("The main leg", "No state of one phase")
-"""Notes that cast no doubt on the lost work."""
 
 
 class Outcome(NamedTuple):
@@ -67,7 +59,7 @@ def outcomes(case: Case) -> dict[str, Outcome]:
         own = result["work"][-1]
         spread = error**2 + result.timeseries.get("work_error", [0.0])[-1] ** 2
         off = max(abs(own - work) - 2 * spread**0.5, 0.0) / abs(work)
-        warned = any(not note.startswith(REMARKS) for note in result.warnings)
+        warned = any(note.doubts for note in result.notes)
         found[model] = Outcome(own / work, off, warned, result.summary)
     return found
 
@@ -89,9 +81,7 @@ def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
         measured += f" of Langevin; worst {worst:.0%} beyond the errors"
         yield Finding(f"survey: {model}", measured, "≤ 25%", worst <= WRONG)
     served = sum(any(o.off <= WRONG and not o.warned for o in row.values()) for row in rows) / cases
-    yield Finding(
-        "survey: a fast model is right, unwarned", f"{served:.0%}", "≥ 85%", served >= 0.85
-    )
+    yield aim("survey: a fast model is right, unwarned", f"{served:.0%}", "≥ 85%", served >= 0.85)
     _draw(rows)
 
 
@@ -109,5 +99,4 @@ def _draw(rows: list[dict[str, Outcome]]) -> None:
 
 
 if __name__ == "__main__":
-    for finding in survey(*map(int, sys.argv[1:])):
-        print(*finding, sep=" | ")
+    sys.exit(print_report(survey(*map(int, sys.argv[1:]))))

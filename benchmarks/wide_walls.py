@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import simpson
 
-from benchmarks.harness import Finding, example_path
+from benchmarks.harness import Finding, aim, example_path
 from stiv_continuum import Case, converge, run
 from stiv_continuum.studies.quantities import measure
 
@@ -84,7 +84,9 @@ def exact_speeds(seed: int = 2) -> Iterator[Finding]:
         leg = max(result.front_legs, key=lambda leg: leg["end"] - leg["start"])
         misses.append(abs(abs(leg["velocity"]) / pull.speed - 1))
         errors.append(leg["error"] / pull.speed)
-        if not result.warnings:  # a mesh that pins the wall raises its stress, and says so
+        if not any(
+            note.doubts for note in result.notes
+        ):  # a mesh that pins the wall raises its stress, and says so
             stresses.append(abs(leg["stress"] - pull.maxwell) / pull.stress_range)
         signs.append((result.fronts["driving_force"] * result.fronts["velocity"] >= 0).all())
         laws.append(result.summary["second_law_error"])
@@ -139,7 +141,7 @@ def cusp() -> Iterator[Finding]:
     runs = [run(case.replace({"springs": springs})) for springs in (5000, 50_000, 500_000)]
     times = [result.summary["solve_seconds"] for result in runs]
     measured = f"{max(times) / times[0]:.2f}× ({', '.join(f'{time:.1f}' for time in times)} s)"
-    yield Finding(
+    yield aim(
         "a wall in a cusp, 5,000 to 500,000 springs", measured, "≤ 2×", max(times) <= 2 * times[0]
     )
 

@@ -104,7 +104,8 @@ def _loading(pick: Choices, tables: Tables, well: Well) -> Tables:
         return {"kind": kind, "start": start, "amplitude": turn - start, "period": period}
     back = pick.one(start, turn, (start + turn) / 2)
     points = [[0.0, start], [end * pick.between(0.2, 0.8), turn], [end, back]]
-    return {"kind": kind, "points": points}
+    smoothed = {"resample": pick.whole(3, 9)} if pick.chance(0.1) else {}
+    return {"kind": kind, "points": points} | smoothed
 
 
 def _control(tables: Tables, well: Well, place: float) -> float:
@@ -122,6 +123,8 @@ def _control(tables: Tables, well: Well, place: float) -> float:
 
 def _initial(pick: Choices, tables: Tables, well: Well, allowed: Sequence[Any]) -> Tables:
     loading, springs = tables["loading"], tables["springs"]
+    if "resample" in loading:  # which moves the loading's start
+        return {}
     start = loading["points"][0][1] if "points" in loading else loading["start"]
     if features.WELL in allowed and well.bistable and pick.chance(0.2):
         return {"kind": "well", "well": 1 if start < _control(tables, well, 0.0) else 2}

@@ -56,6 +56,8 @@ def uniform_stress(
         stiffness = _balanced(system.laws, kinds, strain, own)[1][2]
     for _ in range(2000):
         shared = 0.0 if held else thermal / (stiffness * np.sum(weights / stiffness))
+        if (own - shared < -1e-9 * own.max()).any():
+            break  # only its neighbours could hold that spring
         variance, derivatives = _balanced(system.laws, kinds, strain, own - shared)
         previous, (_, stress, stiffness, third, fourth) = stiffness, derivatives
         tangent = stiffness - variance * third**2 / (2 * stiffness + variance * fourth)

@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from discrete_ref.arrays import State
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
@@ -71,6 +74,15 @@ class Jumps(Model):
             result, row = earlier_result(problem, at_snapshot=None)
             options["phase_fraction"] = result.by_spring("phase_fraction", row, system.springs)
         return JumpEnsemble(system, problem.case.time.end, vertices=problem.vertices, **options)
+
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
+        if np.isfinite(result["entropy"]).all():
+            return []
+        cause = "the paths are too few to sample the patterns: raise jumps.paths"
+        if system.coupling and len(system.types) > 1:
+            cause = "the patterns of a coupled chain of several types are not counted"
+        text = f"The entropy, free energy and dissipation have gaps, as {cause}."
+        return [remark(Code.NO_ENTROPY, text)]
 
     def missing_state(self, result: StoredResult) -> State:
         return {"end": result.summary["case"]["time"]["end"]}

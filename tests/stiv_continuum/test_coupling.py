@@ -113,9 +113,15 @@ def test_devices_and_sequences_follow_the_chain(extra):
         assert gap(continuum[name], chain[name]) < 2e-3, name
 
 
-def test_zero_coupling_changes_no_number():
-    case = example("front", mesh__cells=12, time__outputs=5)
-    assert_same(run(case), run(case.replace({"coupling.stiffness": 0.0})), 0)
+@pytest.mark.parametrize("model", ["continuum", "chain"])
+def test_a_vanishing_coupling_gives_the_uncoupled_chain(model):
+    """Any coupling at all takes the code for a coupled chain."""
+    case = example("front", model=model, mesh__cells=12, time__outputs=5, solver__tolerance=1e-6)
+    plain, faint = run(case), run(case.replace({"coupling.stiffness": 1e-12}))
+    assert "wall_energy" in faint.summary and "wall_energy" not in plain.summary
+    for name in ("force", "work", "heat", "free_energy"):
+        assert gap(faint[name], plain[name]) < 1e-4, name
+    assert gap(faint.crossing_times, plain.crossing_times) < 1e-4
 
 
 def test_a_coarse_mesh_is_refined_or_the_run_says_so():
@@ -179,6 +185,5 @@ def test_the_gaussian_against_langevin(kappa, barrier, duration, work, speed):
     slopes = [abs(r.summary["front_fit"]["velocity"]) for r in (gaussian, sampled)]
     report(f"κ = {kappa}, {barrier} kT, {duration}", ratio, slopes[0] / slopes[1])
     assert ratio == pytest.approx(work, rel=0.03 + 3 * error / sampled["work"][-1])
-    if kappa:  # without it, Langevin's springs switch in too little order for a speed
-        assert slopes[0] / slopes[1] == pytest.approx(speed, abs=0.05)
+    assert slopes[0] / slopes[1] == pytest.approx(speed, abs=0.05)
     assert gaussian.summary["hopping_matters"] or ratio < 1.25

@@ -6,7 +6,7 @@ from reference import DENSITY_CYCLES, LANGEVIN_CYCLES
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from support import cycle, example, gap, order, report
 
-from stiv_continuum import InputError, converge, run
+from stiv_continuum import Code, InputError, converge, run
 
 Z = np.linspace(-2.5, 2.5, 5001)
 QUARTIC = (Z**2 - 1) ** 2 / 4
@@ -31,7 +31,11 @@ def test_the_lost_work_is_within_20_per_cent_of_langevins(springs, period, barri
     # With recoil, the error of a large unloading is no longer cancelled by too many hops.
     result = run(case)
     report(f"{springs} springs, {period}, {barrier} kT", ratio := result["work"][-1] / work)
-    assert abs(ratio - 1) < 0.2 or "One hop unloads" in " ".join(result.warnings)
+    if (springs, period, barrier) == (16, 131_072, 10):
+        assert ratio == pytest.approx(1.23, abs=0.02)
+        assert any(note.code is Code.HOP_UNLOADS and note.doubts for note in result.notes)
+    else:
+        assert abs(ratio - 1) < 0.2
 
 
 def test_what_is_conserved():

@@ -127,3 +127,17 @@ def test_an_unwritable_cache_leaks_nothing(toy):
     assert "Compiling" in python("-c", USE, "1", env=env)
     assert python("-c", USE, "1", env=env) == "gives 2\n"
     assert len(os.listdir("temporary")) == 1
+
+
+@pytest.mark.parametrize(
+    "line", ["from .constant import VALUE", "if True:\n    from .constant import VALUE"]
+)
+def test_the_cache_follows_a_relative_import(line):
+    Path("probe").mkdir()
+    Path("probe/__init__.py").touch()
+    header = f"from discrete_ref.compiled import kernel\n{line}\n"
+    Path("probe/user.py").write_text(f"{header}@kernel\ndef value():\n    return VALUE\n")
+    for value in ("1", "22"):
+        Path("probe/constant.py").write_text(f"VALUE = {value}\n")
+        script = "from probe.user import value; print(value())"
+        assert python("-c", script, env={"STIV_CACHE_DIR": "cache"}).split()[-1] == value

@@ -1,0 +1,101 @@
+"""What a model declares is what it does, and notes keep their codes."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, command_line, example, stiv
+
+from stiv_continuum import Case, Code, InputError, Result, run
+from stiv_continuum.models import MODELS, features
+from stiv_continuum.models.support import support_table
+
+X = np.linspace(0, 1, 5)
+PLAIN = Case(
+    units="spring",
+    springs=4,
+    potential={"coefficients": [4.0, 0, -8.0, 0, 4.0]},
+    bath={"drag": 1.0, "beta": 1.0},
+    loading={"start": -3.0, "rate": 2.0},
+    time={"end": 1.0, "outputs": 2},
+    limit={"cells": 16},
+    langevin={"paths": 64, "entropy_paths": 0},
+    jumps={"paths": 64},
+    check_hopping=False,
+)
+ASKING = {
+    features.COUPLING: {"coupling.stiffness": 3.0},
+    features.TYPES: {"sequence": "AABA", "spring_types.b.coefficients": [0, 0, -6.0, 0, 4.0]},
+    features.DEVICE: {"device.stiffness": 20.0},
+    features.NOISE_LENGTH: {"bath.noise_length": 0.1},
+    features.START_NOISE: {"initial.noise_length": 0.1},
+    features.WELL: {"initial": {"well": 1}},
+    features.MEAN: {"initial": {"mean": -3 * X - 0.2 * X * (1 - X)}},
+    features.COVARIANCE: {"initial": {"modes": [0.02, 0.01, 0.005]}},
+    features.STAGE: {"initial": {"folder": "parent"}},
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_feature_counts_or_is_noted_or_is_refused(model):
+    assert set(ASKING) == set(features.FEATURES)
+    case, declared = PLAIN.replace({"model": model}), MODELS[model]
+    run(case.replace({"loading": {"start": -5.0, "rate": 2.0}}), "parent", plot=False)
+    plain = run(case)
+    for feature, changes in ASKING.items():
+        if feature not in declared.supports + declared.ignores:
+            with pytest.raises(InputError, match="use model") as refusal:
+                run(case.replace(changes))
+            assert feature.name in str(refusal.value)
+            continue
+        result = run(case.replace(changes))
+        noted = any(note.code is Code.KEY_IGNORED and note.doubts for note in result.notes)
+        assert noted == (feature in declared.ignores), feature.name
+        if feature is features.WELL and declared.supports and not noted:
+            assert result.fields["phase_fraction"][0].max() < 0.05
+        else:
+            same = np.array_equal(result.fields["strain"], plain.fields["strain"])
+            assert (same and np.array_equal(result["energy"], plain["energy"])) == noted, (
+                feature.name
+            )
+
+
+def test_a_refusal_names_only_models_that_take_the_whole_case():
+    changes = ASKING[features.COUPLING] | ASKING[features.MEAN] | {"model": "density"}
+    with pytest.raises(InputError, match=r'use model = "continuum", "chain" or "langevin"$'):
+        run(PLAIN.replace(changes))
+
+
+def test_the_manual_has_the_table():
+    assert support_table() in (ROOT / "docs" / "models.md").read_text()
+
+
+def test_two_starts_for_langevin_are_refused():
+    changes = {"model": "langevin", "langevin.start": "boltzmann"} | ASKING[features.WELL]
+    with pytest.raises(InputError, match="each set the start"):
+        run(PLAIN.replace(changes))
+
+
+def test_a_doubt_and_a_remark_are_stored_and_printed_apart():
+    changes = {"model": "equilibrium", "bath__noise_length": 0, "device__drag": 1.0}
+    said = stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot")
+    assert "note: device.drag is ignored" in said
+    assert "warning: The equilibrium model ignores bath.noise_length" in said
+    stored = json.loads(Path("out/summary.json").read_text())
+    assert [(n["code"], n["doubts"]) for n in stored["notes"]] == [
+        ("key_ignored", False),
+        ("key_ignored", True),
+    ]
+    assert stored["warnings"] == [note["text"] for note in stored["notes"]]
+    copied = pickle.loads(pickle.dumps(Result.load("out").notes))[1]
+    assert copied.code is Code.KEY_IGNORED and copied.doubts
+
+
+def test_a_code_of_a_later_release_opens():
+    run(example("warm", model="equilibrium", bath__noise_length=0), "out", plot=False)
+    summary = Path("out/summary.json")
+    summary.write_text(summary.read_text().replace("key_ignored", "not_yet_invented"))
+    (note,) = Result.load("out").notes
+    assert note.code is Code.UNKNOWN and note.doubts
