@@ -21,7 +21,10 @@ MOST_RELAXATIONS = 600  # of one spring in a run, which explicit steps have to f
 
 @st.composite
 def cases(
-    draw: st.DrawFn, models: Sequence[str] = tuple(MODELS), any_feature: bool = False
+    draw: st.DrawFn,
+    models: Sequence[str] = tuple(MODELS),
+    any_feature: bool = False,
+    linkers: bool = True,
 ) -> Tables:
     """With `any_feature`, a case may ask for what its model does not support."""
     pick = Choices(draw)
@@ -29,6 +32,8 @@ def cases(
     allowed = features.FEATURES if any_feature else MODELS[model].supports
     well = draw_well(pick, may_be_convex=model != "jumps")
     device = _device(pick, well) if features.DEVICE in allowed and pick.chance(0.5) else {}
+    if not linkers:
+        device.pop("linker", None)
     springs = pick.whole(1 if "kind" in device else 2, 12)
     if model in ("continuum", "density", "jumps") and pick.chance(0.25):
         springs = 8 * pick.whole(2, 6)

@@ -41,7 +41,7 @@ PROPERTIES = (
     Property(twins.continuum_units, cases(), 6),
     Property(twins.named_units, cases(), 7),
     Property(twins.temperature, cases(), 4),
-    Property(twins.mirror, cases(), 9),
+    Property(twins.mirror, cases(linkers=False), 9),
     Property(twins.files, cases(), 3),
     Property(twins.outputs, cases(), 6),
     Property(twins.ranks, cases(DISTRIBUTED), 2),

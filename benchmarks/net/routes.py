@@ -27,6 +27,8 @@ OTHER = {
 def routes(tables: Tables, folder: Path) -> None:
     """A case file, `--set`, `Case(...)` and `replace`."""
     direct, keys = Case(**tables), dict(dotted(tables))
+    if keys.get("device.kind") == "trap":  # which its stiffness implies
+        del keys["device.kind"]
     for name, contents in (("whole", tables), ("other", OTHER)):
         (folder / f"{name}.toml").write_text(tomli_w.dumps(contents))
     typed = [f"{key}={_as_typed(value)}" for key, value in keys.items()]

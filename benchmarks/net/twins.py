@@ -47,8 +47,8 @@ def temperature(tables: Tables, folder: Path) -> None:
 
 def mirror(tables: Tables, folder: Path) -> None:
     """The mirrored well, pushed as the other is pulled."""
-    if "linker" in tables.get("device", {}):
-        raise Unjudged("a linker has no mirror image")
+    if isinstance(tables["potential"].get("knots"), int):
+        raise Unjudged("a few knots are placed from the left, and give another fit in the mirror")
     first = solve(tables)
     if any(note.code is Code.STARTS_WITH_WALL for note in first.notes):
         raise Unjudged("the start has a wall, which could face either way")

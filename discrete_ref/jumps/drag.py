@@ -25,19 +25,38 @@ class Lengths(NamedTuple):
     """The chain with its linker."""
 
 
-def drag_loss(system: SpringChain, change: Lengths, active: Array, duration: float) -> float:
+class Estimate(NamedTuple):
+    """A product of means over the paths."""
+
+    value: float
+    scatter: Array
+    """Each path's pull on it, as its departure from a plain mean would be."""
+
+    def times(self, factors: Array | float) -> "Estimate":
+        """Multiplied by the mean of `factors`."""
+        mean = float(np.mean(factors))
+        return Estimate(mean * self.value, mean * self.scatter + (factors - mean) * self.value)
+
+
+def drag_loss(system: SpringChain, change: Lengths, active: Array, duration: float) -> Estimate:
     """Σηv² over a stretch of time. `active` has two springs of each path, drawn by their rates."""
     count, hopped, stretched = system.springs, change.gained, change.chain - change.gained
-    both = np.mean(count - 1 - active.max(axis=0))
-    beyond = np.mean(count * (count - 1) - active * (active + 1)) / (2 * count)
+    both = count - 1 - active.max(axis=0)
+    beyond = np.mean(count * (count - 1) - active * (active + 1), axis=0) / (2 * count)
     even = (count - 1) * (2 * count - 1) / (6 * count)
-    masses = both * _product(hopped, hopped) + 2 * beyond * _product(hopped, stretched)
-    loss = system.drag * (masses + even * _product(stretched, stretched))
+    terms = [
+        _product(hopped, hopped).times(system.drag * both),
+        _product(hopped, stretched).times(system.drag * 2 * beyond),
+        _product(stretched, stretched).times(system.drag * even),
+    ]
     for drag, moved in zip(system.drags[count - 1 :], (change.chain, change.tip), strict=False):
-        loss += drag * _product(moved, moved)
-    return float(loss / duration)
+        terms.append(_product(moved, moved).times(drag))
+    value, scatter = sum(term.value for term in terms), np.sum([t.scatter for t in terms], axis=0)
+    return Estimate(value / duration, scatter / duration)
 
 
-def _product(first: Array, second: Array) -> float:
+def _product(first: Array, second: Array) -> Estimate:
     """Of the two means. No path is multiplied by itself, so sampling noise adds no bias."""
-    return float(first.sum() * second.sum() - first @ second) / (first.size * (first.size - 1))
+    others = first.size - 1
+    own = (first * (second.sum() - second) + second * (first.sum() - first)) / others
+    return Estimate(float(own.mean()) / 2, own - own.mean())

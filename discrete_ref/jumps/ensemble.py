@@ -87,7 +87,7 @@ class JumpEnsemble(Simulation):
         self._shares = [(share, hops.Workspace.allocate(land, rows)) for share in pairwise(bounds)]
         self._pool = ThreadPoolExecutor(len(self._shares))
         self._keep_paths, self._hops = keep_paths, [np.empty(0, hops.HOP)]
-        self._active = np.zeros((2, paths))
+        self._active, self._drag_scatter = np.zeros((2, paths)), np.zeros(paths)
         self._totals = record(viscous_loss=0.0, viscous_rate=0.0, contrast=0.0)
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
@@ -176,7 +176,11 @@ class JumpEnsemble(Simulation):
                 'wall or a pull this strong can cause: use model = "langevin"'
             )
         change = Lengths(*np.subtract(self._now.lengths, before))
-        loss, totals = drag_loss(self.system, change, self._active, duration), self._totals
+        (loss, scatter), totals = (
+            drag_loss(self.system, change, self._active, duration),
+            self._totals,
+        )
+        self._drag_scatter += scatter
         totals.viscous_loss, totals.viscous_rate = totals.viscous_loss + loss, loss / duration
         level, tension = self._level(), self._paths.ledger["tension"].mean()
         totals.contrast = max(totals.contrast, np.ptp(level))
@@ -211,7 +215,9 @@ class JumpEnsemble(Simulation):
         return self._hops[0]
 
     def observe(self) -> Observation:
-        now, work, tension = self._now, self.path_work, self._paths.ledger["tension"]
+        # All paths are charged the same drag, whose own sampling error must count too.
+        work = self.path_work + self._drag_scatter
+        now, tension = self._now, self._paths.ledger["tension"]
         samples = {"extension": now.lengths.tip, "force": tension, "work": work}
         samples |= {"heat": work - now.energy + self._first_energy, "energy": now.energy}
         values, errors = {}, {}
@@ -275,6 +281,7 @@ class JumpEnsemble(Simulation):
     def state(self) -> State:
         own = {name: self._totals[name] for name in self._totals.dtype.names}
         own["histogram"], own["end"] = self._histogram(), self._end
+        own["drag_scatter"] = self._drag_scatter
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
 
@@ -285,6 +292,7 @@ class JumpEnsemble(Simulation):
         for name in self._totals.dtype.names:
             self._totals[name] = state[name]
         self._shares[0][1].histogram[:] = state["histogram"]
+        self._drag_scatter[:] = state.get("drag_scatter", 0.0)
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
         if (end := float(state.get("end", self._end))) != self._end:
             earlier = Landscape.of(self.system, end, self.grid.nodes)

@@ -144,7 +144,10 @@ class CaseTables(schema.Table):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `case.replace({"mesh.cells": 128})`."""
-        return type(self)(**changed(self.model_dump(exclude_none=True), changes, Path.cwd()))
+        tables = self.model_dump(exclude_none=True)
+        if "kind" not in self.device.model_fields_set:  # so that a stiffness still implies a trap
+            del tables["device"]["kind"]
+        return type(self)(**changed(tables, changes, Path.cwd()))
 
     def value(self, key: str) -> Any:
         """The value of a dotted key. A list's elements are numbered from 0."""

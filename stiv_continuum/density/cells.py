@@ -20,7 +20,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.lanes import LANES, exponential, filled, if_less, load, store
 from discrete_ref.system import SpringChain
-from stiv_continuum.density.grid import point_weights
+from stiv_continuum.density.grid import point_weights, share_beyond
 from stiv_continuum.stepping.scheme import ERROR
 
 TINY = 1e-140  # keeps the tails clear of subnormal numbers, which are slow
@@ -87,7 +87,7 @@ class Cells(NamedTuple):
         for potential in system.types:
             u, middle = potential.energy(z), potential.energy((z[1:] + z[:-1]) / 2)
             bend = np.tanh(4 * system.beta * (u[1:] + u[:-1] - 2 * middle))
-            beyond = np.clip((z[0] + np.cumsum(weights) - potential.barrier) / weights, 0, 1)
+            beyond = share_beyond(z, potential.barrier)
             rise = system.beta * np.diff(u)
             tables.append([np.r_[rise, 0], np.r_[np.maximum(bend, bend / 2), 0], beyond])
         rise, bend, beyond = (in_lanes(table[kinds]) for table in np.swapaxes(tables, 0, 1))

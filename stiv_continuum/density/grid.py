@@ -16,6 +16,12 @@ GRADING = 0.2  # over the resolution: how fast the spacing may grow
 MOST_POINTS = 40_000
 
 
+def share_beyond(z: Array, barrier: Array | float) -> Array:
+    """Of the stretch that each point stands for, the share that is right of the barrier."""
+    weights = point_weights(z)
+    return np.clip((z[0] + np.cumsum(weights) - barrier) / weights, 0, 1)
+
+
 class StrainGrids:
     """Makes grids with `resolution` points to a thermal width √(1/β|u″|), and more at a cusp."""
 

@@ -10,7 +10,7 @@ from scipy.special import log_softmax, softmax
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
-from stiv_continuum.density.grid import point_weights
+from stiv_continuum.density.grid import point_weights, share_beyond
 
 
 class Start(NamedTuple):
@@ -46,9 +46,13 @@ def boltzmann(system: SpringChain, well: int = 0) -> Start:
 
     def log_density(x: Array, z: Array) -> Array:
         bistable = np.array([potential.bistable for potential in system.types])[system.type_at(x)]
-        side = np.where(z > system.barriers_at(x)[:, None], 2, 1)
-        shut = (side != well) & bistable[:, None] & bool(well)
-        return np.where(shut, -np.inf, _exponents(system, x, z, tension))
+        exponents = _exponents(system, x, z, tension)
+        if not well:
+            return exponents
+        # The point on the barrier stands for strains on both sides of it.
+        beyond = share_beyond(z, system.barriers_at(x)[:, None])
+        share = np.where(bistable[:, None], beyond if well == 2 else 1 - beyond, 1.0)
+        return exponents + np.log(share, out=np.full(share.shape, -np.inf), where=share > 0)
 
     return Start(log_density, tension, springs.at(tension).strain[:count])
 

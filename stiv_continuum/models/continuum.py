@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from stiv_continuum.fem.space import IntervalSpace
 
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
+STEPS_PER_SNAP = 130  # of the cold front, at the default tolerance
 
 
 class Continuum(Model):
@@ -119,10 +120,10 @@ class Continuum(Model):
         nodes = problem.cells * case.mesh.degree + 1
         steps = forced_steps(problem, options.fixed_step or options.max_step)
         if not options.fixed_step:
-            snapping = problem.springs if system.bistable and not system.coupling else 0
-            steps += (300 + 40 * snapping) * (2e-4 / options.tolerance) ** (1 / 3)
+            adapting = 500 + (STEPS_PER_SNAP * problem.springs if _snaps(system) else 0)
+            steps += adapting * (2e-4 / options.tolerance) ** (1 / 3)
         if options.method == "assembled":
-            step = 5e-3 + 1e-5 * nodes**2
+            step = 1e-2 + 1e-5 * nodes**2
         else:
             step = 5e-6 + 4e-7 * nodes + 3e-9 * (case.mesh.degree * nodes) ** 2
         output = 1e-10 * nodes**3 if options.diagnostics else 0.0
@@ -190,6 +191,15 @@ def _note_noise_of_another_temperature(problem: Problem) -> None:
                 f"of {ratio * bath.temperature:.4g} K. Leave it out for {bath.temperature:g} K.",
             )
         )
+
+
+def _snaps(system: "SpringChain") -> bool:
+    """Whether the stress of a spring falls over some range, so that each switches in a burst."""
+    from discrete_ref.potentials.branches import balanced_stress
+
+    wells = [potential for potential in system.types if potential.bistable]
+    stresses = (balanced_stress(each, system.beta, np.linspace(*each.span)) for each in wells)
+    return not system.coupling and any((np.diff(stress) < 0).any() for stress in stresses)
 
 
 def _is_coarse(problem: Problem) -> bool:

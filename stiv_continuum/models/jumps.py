@@ -57,7 +57,7 @@ class Jumps(Model):
         end, loading = problem.case.time.end, problem.loading
         pieces = BATCHES + loading.kinks().size + PIECES * end / loading.longest_step(end)
         steps, remedy = pieces + 2 * problem.springs, "lower jumps.paths, or shorten the loading"
-        return Effort(steps, 1e-6 * problem.case.jumps.paths, remedy)
+        return Effort(steps, 2e-6 * problem.case.jumps.paths, remedy)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.jumps.ensemble import JumpEnsemble

@@ -64,7 +64,7 @@ class Langevin(Model):
 
         options, end = problem.case.langevin, problem.case.time.end
         step = checked_step(system, system.scales(end), end, options.paths, options.step)
-        seconds = 2e-9 * max(options.paths, 64) * system.masses
+        seconds = 3e-9 * max(options.paths, 64) * system.masses
         remedy = 'lower langevin.paths, or use model = "jumps" or "density" for a slow pull'
         return Effort(end / step, seconds, remedy, 1e-7 * options.paths * system.masses)
 

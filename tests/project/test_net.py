@@ -16,6 +16,7 @@ from benchmarks.net.properties import PROPERTIES, sample
 from benchmarks.net.routes import dotted
 from stiv_continuum import Case
 from stiv_continuum.case import schema
+from stiv_continuum.models import MODELS
 
 NOT_DRAWN = {
     "data": "only a fit reads it",
@@ -71,12 +72,12 @@ def keys_of(table, prefix=""):
 def test_every_key_is_drawn():
     """A new key fails here until the generator gives it, or NOT_DRAWN says why it cannot."""
     drawn, kinds = set(), set()
-    for tables in sample(cases(), 250, "keys"):
+    for tables in [t for model in MODELS for t in sample(cases([model]), 120, "keys")]:
         warm = rewriting.with_temperature(rewriting.named(tables, rewriting.SI)[0])
         for each in (tables, warm, rewriting.in_files(tables, Path())):
             drawn |= {key for key, _ in dotted(each)}
         kinds |= {value for key, value in dotted(tables) if key.endswith("kind")}
-    drawn |= {key.partition(".")[0] for key in drawn}
+    drawn |= {key.rsplit(".", depth)[0] for key in drawn for depth in (1, 2)}
     missing = {key for key in keys_of(Case) if not {key, key.split(".")[0]} & NOT_DRAWN.keys()}
     assert not missing - drawn
     known = {kind for table in schema.KINDS.values() for kind in table}

@@ -32,3 +32,30 @@ def test_a_start_with_a_spring_on_its_barrier_is_refused_plainly():
     case = small(model="chain", potential=harmonic, loading={"start": 0.4, "rate": 1.0}, **types)
     with pytest.raises(InputError, match="no single-phase equilibrium"):
         run(case)
+
+
+def test_a_stiffness_implies_a_trap_by_every_route():
+    plain = small(loading={"start": 0.0, "rate": 1.0}).replace({"bath.drag": 2.0})
+    assert plain.replace({"device.stiffness": 3.0}).device.kind == "trap"
+    held = plain.replace({"device.kind": "extension"})
+    assert held.replace({"device.stiffness": 3.0}).device.kind == "extension"
+
+
+def test_a_density_in_either_well_gets_its_share_of_the_barrier():
+    """The start is so near the barrier that the point on it holds much of the probability."""
+    forces = [
+        run(small(model="density", springs=2, loading={"start": z, "rate": 0.0}, initial=well))
+        for z, well in ((-0.7, {"well": 1}), (0.7, {"well": 2}))
+    ]
+    np.testing.assert_allclose(forces[0]["force"], -forces[1]["force"], rtol=0.01)
+
+
+def test_the_error_of_the_work_of_jumps_counts_the_noise_in_its_drag():
+    """Drag takes most of this work, and the hops that cause it are few."""
+    pull = {"device": {"kind": "force", "drag": 300.0}, "loading": {"start": -3.0, "rate": 0.06}}
+    case = small(model="jumps", springs=6, time={"end": 100.0, "outputs": 1}, **pull)
+    case = case.replace({"potential.coefficients": 3 * QUARTIC, "jumps.threads": 1})
+    results = [run(case.replace({"jumps.paths": 50, "jumps.seed": seed})) for seed in range(12)]
+    works, errors = np.transpose([(r["work"][-1], r["work_error"][-1]) for r in results])
+    assert results[0].summary["viscous_loss_share"] > 0.8
+    assert 0.5 < np.std(works, ddof=1) / errors.mean() < 1.7

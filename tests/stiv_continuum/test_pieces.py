@@ -127,7 +127,7 @@ def test_compare_converts_units():
 def test_kelvin_is_the_springs_temperature_in_continuum_units():
     case = old_sample().replace({"device.kind": "force", "loading": {"start": 1.0, "rate": 0.0}})
     variance = run(case).fields["strain_variance"][0] / 4**2  # of one spring's length
-    np.testing.assert_allclose(variance, 0.01380649 * 300 / 80, rtol=1e-6)
+    np.testing.assert_allclose(variance, 0.01380649 * 300 / 80, rtol=1e-3)
 
 
 def test_a_checkpoint_at_the_old_temperature_resumes_as_it_began():

@@ -18,7 +18,7 @@ PLAIN = Case(
     springs=4,
     potential={"coefficients": [4.0, 0, -8.0, 0, 4.0]},
     bath={"drag": 1.0, "beta": 1.0},
-    loading={"start": -3.0, "rate": 2.0},
+    loading={"start": -3.8, "rate": 2.0},
     time={"end": 1.0, "outputs": 2},
     limit={"cells": 16},
     langevin={"paths": 64, "entropy_paths": 0},
@@ -32,7 +32,7 @@ ASKING = {
     features.NOISE_LENGTH: {"bath.noise_length": 0.1},
     features.START_NOISE: {"initial.noise_length": 0.1},
     features.WELL: {"initial": {"well": 1}},
-    features.MEAN: {"initial": {"mean": -3 * X - 0.2 * X * (1 - X)}},
+    features.MEAN: {"initial": {"mean": -3.8 * X - 0.2 * X * (1 - X)}},
     features.COVARIANCE: {"initial": {"modes": [0.02, 0.01, 0.005]}},
     features.STAGE: {"initial": {"folder": "parent"}},
 }
@@ -42,7 +42,7 @@ ASKING = {
 def test_a_feature_counts_or_is_noted_or_is_refused(model):
     assert set(ASKING) == set(features.FEATURES)
     case, declared = PLAIN.replace({"model": model}), MODELS[model]
-    run(case.replace({"loading": {"start": -5.0, "rate": 2.0}}), "parent", plot=False)
+    run(case.replace({"loading": {"start": -5.8, "rate": 2.0}}), "parent", plot=False)
     plain = run(case)
     for feature, changes in ASKING.items():
         if feature not in declared.supports + declared.ignores:
