@@ -11,11 +11,12 @@ import numpy as np
 from benchmarks.net.choices import Tables
 from benchmarks.net.rewriting import Factors
 from discrete_ref.arrays import Array
-from stiv_continuum import Case, InputError, Result, RunError, run
+from stiv_continuum import Case, Code, InputError, Result, RunError, run
 
 PATIENCE = 20.0  # seconds of stepping, after which a case is left as too long for the net
 AGREEMENT = 0.01  # of a curve's range: fifty times the loosest tolerance that is drawn
 STANDARD_ERRORS = 5.0  # a long run makes about 1e4 comparisons of sampled numbers
+DOUBTED_DRAG = 0.2  # by which jumps' drag may depend on its batches, once it says the pull is fast
 CURVES = ("extension", "force", "work", "heat")
 _JARGON = re.compile(r"Traceback|\w+Error\b|\bnan\b|\binf\b|\bNone\b|np\.|0x[0-9a-f]{6}")
 
@@ -65,6 +66,8 @@ def curves(result: Result, by: Factors | None = None) -> dict[str, Array]:
     found = {"time": result["time"] / duration}
     for name, size in sizes.items():
         error = result.timeseries.get(f"{name}_error", np.zeros_like(found["time"]))
+        if name in ("work", "heat") and any(n.code is Code.VISCOUS_PULL for n in result.notes):
+            error = error + DOUBTED_DRAG / STANDARD_ERRORS * result["viscous_loss"]
         found |= {name: result[name] / size, f"{name}_error": error / abs(size)}
     return found
 

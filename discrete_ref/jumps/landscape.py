@@ -12,7 +12,7 @@ from discrete_ref.jumps.barriers import Barriers, width
 from discrete_ref.jumps.bonds import Bonds
 from discrete_ref.jumps.mobility import Mobility
 from discrete_ref.jumps.ridge import Ridge
-from discrete_ref.jumps.wells import Wells, reference_tension
+from discrete_ref.jumps.wells import Wells, least_compliances, reference_tension
 from discrete_ref.system import SpringChain
 
 GROUP = record_type([("own", int), ("behind", int), ("ahead", int)])
@@ -57,6 +57,8 @@ class Landscape(NamedTuple):
         wells = Wells.of(system, ridges, np.array([1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low]))
         own = np.repeat([ridge.phases.tension if ridge else reference for ridge in ridges], 2)
         _, lengths, compliances = (values.diagonal() for values in wells.at(own))
+        # A well that is under 1 kT deep can stall even at its own transition force.
+        compliances = np.maximum(compliances, least_compliances(system, ridges)[:-1])
         lengths = lengths + (reference - own) * compliances
         curvatures = [
             barrier_curvature(system, kind, ridge) for kind, ridge in enumerate(ridges) if ridge

@@ -53,7 +53,7 @@ class Wells(NamedTuple):
         length, energy, entropy = rows
         free_energy = energy - entropy - knots[:, None] * length
         first = int(knots.searchsorted(anchor))
-        length = _never_stalling(knots, length, first, _least_compliances(system, ridges))
+        length = _never_stalling(knots, length, first, least_compliances(system, ridges))
         coefficients = _integrated(knots, length, first, free_energy[first])
         return cls(knots, np.r_[knots[0], knots], coefficients, entropy)
 
@@ -83,7 +83,7 @@ def _moments(system: SpringChain, ridges: list[Ridge | None], tensions: Array) -
     return np.stack([*columns, unconfined[:, :, len(ridges) :].sum(axis=2)], axis=-1)
 
 
-def _least_compliances(system: SpringChain, ridges: list[Ridge | None]) -> Array:
+def least_compliances(system: SpringChain, ridges: list[Ridge | None]) -> Array:
     """Of each species."""
     least = np.zeros(2 * len(ridges) + 1)
     for kind, ridge in enumerate(ridges):

@@ -59,3 +59,12 @@ def test_the_error_of_the_work_of_jumps_counts_the_noise_in_its_drag():
     works, errors = np.transpose([(r["work"][-1], r["work_error"][-1]) for r in results])
     assert results[0].summary["viscous_loss_share"] > 0.8
     assert 0.5 < np.std(works, ddof=1) / errors.mean() < 1.7
+
+
+def test_jumps_take_a_well_that_is_hardly_one():
+    cusp = {"k1": 10.0, "l1": 0.96, "k2": 7.4, "l2": 1.04}
+    types = {"sequence": "AAAAAB", "spring_types": {"b": {"coefficients": 0.39 * QUARTIC}}}
+    pull = {"loading": {"start": 5.14, "rate": -6.46}, "coupling": {"stiffness": 0.33}}
+    result = run(small(model="jumps", jumps={"paths": 20}, potential=cusp, **types, **pull))
+    assert np.isfinite(result["work"]).all()
+    assert Code.SHALLOW_HOPS in {note.code for note in result.notes}
