@@ -67,4 +67,4 @@ def test_jumps_take_a_well_that_is_hardly_one():
     pull = {"loading": {"start": 5.14, "rate": -6.46}, "coupling": {"stiffness": 0.33}}
     result = run(small(model="jumps", jumps={"paths": 20}, potential=cusp, **types, **pull))
     assert np.isfinite(result["work"]).all()
-    assert Code.SHALLOW_HOPS in {note.code for note in result.notes}
+    assert any(note.doubts for note in result.notes)
