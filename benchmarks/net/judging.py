@@ -13,7 +13,7 @@ from benchmarks.net.rewriting import Factors
 from discrete_ref.arrays import Array
 from stiv_continuum import Case, Code, InputError, Result, RunError, run
 
-PATIENCE = 20.0  # seconds of stepping, after which a case is left as too long for the net
+PATIENCE = 10.0  # seconds of stepping, after which a case is left as too long for the net
 AGREEMENT = 0.01  # of a curve's range: fifty times the loosest tolerance that is drawn
 STANDARD_ERRORS = 5.0  # a long run makes about 1e4 comparisons of sampled numbers
 DOUBTED_DRAG = 0.2  # by which jumps' drag may depend on its batches, once it says the pull is fast

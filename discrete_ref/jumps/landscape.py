@@ -17,6 +17,7 @@ from discrete_ref.system import SpringChain
 
 GROUP = record_type([("own", int), ("behind", int), ("ahead", int)])
 """The species of a spring and of its neighbours. Springs of one group have one rate of hopping."""
+MOST_ENERGY = 1e12  # in kT. Its round-off is then 1e-4 kT, to which the tables are made
 BINS = 512  # of the switching forces
 
 
@@ -51,6 +52,7 @@ class Landscape(NamedTuple):
             raise InputError(
                 'no spring has two wells to hop between: use model = "continuum" or "equilibrium"'
             )
+        _require_resolved_heat(system)
         ridges = [Ridge.of(p) if p.bistable else None for p in system.types]
         beta, reference = system.beta, reference_tension(ridges)
         low, high = _tensions(system, end, reference)
@@ -89,6 +91,15 @@ def barrier_curvature(system: SpringChain, kind: int, ridge: Ridge) -> float:
     tension = np.array([ridge.phases.tension])
     found = width(system.types[kind], system.beta, ridge.top(tension), tension, 0.0)
     return math.tau / (system.beta * float(found[0]) ** 2)
+
+
+def _require_resolved_heat(system: SpringChain) -> None:
+    energy = max(np.abs(each.energy(each.span)).max() for each in system.types) * system.beta
+    if energy > MOST_ENERGY:
+        raise InputError(
+            f"a spring's energy in its wells is {energy:.1e} kT, so a rate of hopping is lost in "
+            "its round-off: check the units of the potential and of the bath"
+        )
 
 
 def _tensions(system: SpringChain, end: float, reference: float) -> tuple[float, float]:

@@ -68,3 +68,9 @@ def test_jumps_take_a_well_that_is_hardly_one():
     result = run(small(model="jumps", jumps={"paths": 20}, potential=cusp, **types, **pull))
     assert np.isfinite(result["work"]).all()
     assert any(note.doubts for note in result.notes)
+
+
+def test_jumps_refuse_energies_whose_round_off_is_above_kt():
+    case = small(model="jumps", loading={"start": 0.0, "rate": 1.0})
+    with pytest.raises(InputError, match="check the units"):
+        run(case.replace({"bath.beta": 1e20}))
