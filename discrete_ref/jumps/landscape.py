@@ -94,10 +94,13 @@ def barrier_curvature(system: SpringChain, kind: int, ridge: Ridge) -> float:
 
 
 def _require_resolved_heat(system: SpringChain) -> None:
-    energy = max(np.abs(each.energy(each.span)).max() for each in system.types) * system.beta
+    energy = (
+        max(np.abs(each.energy([*each.span, each.barrier])).max() for each in system.types)
+        * system.beta
+    )
     if energy > MOST_ENERGY:
         raise InputError(
-            f"a spring's energy in its wells is {energy:.1e} kT, so a rate of hopping is lost in "
+            f"a spring's energy reaches {energy:.1e} kT, so a rate of hopping is lost in "
             "its round-off: check the units of the potential and of the bath"
         )
 
