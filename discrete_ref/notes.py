@@ -61,6 +61,7 @@ class Code(StrEnum):
     ENERGY_BALANCE = auto()
     SECOND_LAW = auto()
     UNLIKE_RANKS = auto()
+    NOT_FINITE = auto()
 
     # Fronts
     UNSTEADY_FRONT = auto()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
@@ -68,6 +69,8 @@ class Wall(NamedTuple):
 def smooth_wall(potential: Potential, coupling: float) -> Wall:
     """In a continuum, where ½κ(∂z/∂x)² equals the excess energy."""
     phases = Coexistence.of(potential)
+    if not phases.excess.any():
+        raise InputError("one well is far too narrow beside the other for a wall: check its units")
     slope = np.sqrt(2 * phases.excess / coupling)
     return Wall(coupling * float(np.trapezoid(slope, phases.strain)), phases.step / slope.max())
 

@@ -18,7 +18,8 @@ def wall_over_barrier(system: SpringChain) -> float:
     ratios = [0.0]
     for potential in (p for p in system.types if p.bistable and system.coupling):
         phases, kappa = Coexistence.of(potential), system.coupling
-        wells = potential.derivatives(phases.strain[[0, -1]])[2]
+        # The samples can miss a very narrow well, and land on the barrier beside it.
+        wells = np.abs(potential.derivatives(phases.strain[[0, -1]])[2])
         held = wells + neighbours_stiffness(wells, kappa)
         ratios.append(phases.step**2 / (2 * (1 / kappa + np.sum(1 / held))) / phases.excess.max())
     return max(ratios)

@@ -51,7 +51,11 @@ def uniform_stress(
     held = system.device.holds_force
     count = elements[0].size - held
     kinds, weights, own = elements[0][:count], elements[1][:count], elements[2][:count]
-    strain, stiffness = first_guess(system, control, well)[kinds], np.ones(count)
+    # Equal elements are solved as one, or round-off would choose which of them change phase.
+    alike = np.c_[kinds, weights / weights.max(), own / (own.max() or 1.0)].round(9)
+    _, firsts, group = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    kinds, weights, own = kinds[firsts], np.bincount(group.ravel(), weights), own[firsts]
+    strain, stiffness = first_guess(system, control, well)[kinds], np.ones(kinds.size)
     if not system.plain:
         stiffness = _balanced(system.laws, kinds, strain, own)[1][2]
     for _ in range(2000):
@@ -68,7 +72,8 @@ def uniform_stress(
         settled = np.abs(change) <= 1e-12 * (spread + np.abs(strain) + np.abs(stress * compliance))
         if settled.all() and np.allclose(stiffness, previous, rtol=1e-11, atol=0):
             require_well(system, kinds, strain, well)
-            return np.r_[strain, [-(weights @ strain)] * held], np.r_[stiffness, [0.0] * held]
+            slack, group = [-(weights @ strain)] * held, group.ravel()
+            return np.r_[strain[group], slack], np.r_[stiffness[group], [0.0] * held]
         widths = np.array([law.width / 100 for law in system.laws])[kinds] * (not system.plain)
         strain = strain + change / max(1.0, np.abs(change / np.maximum(spread, widths)).max())
     raise InputError(

@@ -35,11 +35,15 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
     """With the forces of `options.force_file` if that is given, and the `fitted` role's errors."""
     if options.force_file is None:
         return _read(path, options, needs_force=True, fitted=fitted)
+    if options.error_column is not None:
+        raise InputError("data.error_column cannot be used with data.force_file: leave it out")
     lengths = _read(path, options, needs_force=False)
     other = Path(options.force_file)
     forces = _read(other, schema.Data(decimal=options.decimal), needs_force=True, timed=True)
     (times, length), (own_times, force) = lengths.columns.values.T, forces.columns.values.T[[0, -1]]
-    own_times = own_times * _clock_ratio(forces.columns.labels[0], lengths.columns.labels[0], other)
+    own_times = own_times * _ratio(
+        forces.columns.labels[0], lengths.columns.labels[0], "time", other
+    )
     shared = (times >= own_times[0]) & (times <= own_times[-1])
     if shared.sum() < FEWEST_ROWS:
         raise InputError(
@@ -47,6 +51,9 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
             f"{own_times[0]:g} to {own_times[-1]:g}: they must overlap, and be in one unit"
         )
     notes = lengths.columns.notes + forces.columns.notes
+    if forces.errors is not None:
+        text = f"{other.name}: its errors were not used, as its forces are resampled."
+        notes += (remark(Code.ERRORS_UNUSED, text),)
     if not shared.all():
         notes += (
             remark(
@@ -62,16 +69,16 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
     return MeasuredRows(joined, ["time", "length", "force"], sources, None)
 
 
-def _clock_ratio(label: str, wanted: str, path: Path) -> float:
-    """From the unit of time in one header to that in another. Without a unit, they are alike."""
+def _ratio(label: str, wanted: str, kind: str, path: Path) -> float:
+    """From the unit in one header to that in the `wanted` one. Without a unit, they are alike."""
     own, other = unit_of(label), unit_of(wanted)
     if not (own and other) or own == other:
         return 1.0
-    size, other_size = in_si(own, "time"), in_si(other, "time")
+    size, other_size = in_si(own, kind), in_si(other, kind)
     if size is None or other_size is None:
         raise InputError(
-            f"{path} has its times in {own!r}, and the file of the lengths in {other!r}: head both "
-            'with a unit of time, such as "ms"'
+            f"{path}: {label!r} is in {own!r}, and must go with {wanted!r}, which is in {other!r}: "
+            f"head both with a unit of {kind}"
         )
     return size / other_size
 
@@ -112,7 +119,8 @@ def _read(
         columns = _with_distinct_times(without_repeats(from_origin(columns, origin), path), path)
     spreads = None
     if "error" in chosen:
-        spreads = columns.values[:, -1]
+        own = columns.labels[roles.index(fitted if fitted in roles else "force")]
+        spreads = columns.values[:, -1] * _ratio(columns.labels[-1], own, fitted, path)
         columns = columns._replace(values=columns.values[:, :-1], labels=columns.labels[:-1])
         if not (spreads > 0).all():
             del sources["error"]

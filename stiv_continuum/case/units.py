@@ -11,6 +11,7 @@ from stiv_continuum.case.readers.names import unit_of
 
 BOLTZMANN, AVOGADRO = 1.380649e-23, 6.02214076e23  # both exact in SI
 SI = {"force": "N", "length": "m", "time": "s"}
+_MISREAD = re.compile("[kMG]?bp|px|au|PN")  # Pint's printer's point, pixel, 1.5e11 m and 1e15 N
 _WRITTEN = re.compile(r"(?:[^\W\d]|[ /*()·⋅.⁻])+")  # Pint passes over most other signs
 
 
@@ -27,7 +28,7 @@ def in_si(unit: str, kind: str) -> float | None:
 
     An energy or a force per mole is taken per molecule.
     """
-    if len(unit) > 40 or "**" in unit or "^" in unit:
+    if len(unit) > 40 or "**" in unit or "^" in unit or _MISREAD.fullmatch(unit):
         return None
     spelt, target = unit.replace("μ", "µ").replace("·", " "), SI.get(kind, "J")
     for per, count in (("", 1.0), ("/mol", AVOGADRO)):

@@ -70,7 +70,7 @@ class LimitSimulation(Simulation):
         enthalpy.locate(self.law.table, self._relays, self._cells)
         first = system.loading(0.0), self._cells.stress[-1]
         self._end = End(first[0], first[0], first[1], first[1], 0.0)
-        if earlier:
+        if earlier and self._instrument:
             self._end = End(*earlier["ends"][0])
         elif self._instrument:
             self._end = self._instrument.end(mean[-1], first[1])

@@ -54,6 +54,6 @@ def _watch(pipe: int, heeded: threading.Event) -> None:
                 with contextlib.suppress(Exception):
                     say(reason)
             with contextlib.suppress(OSError):
-                advice = "What was saved before is intact, and --resume carries on from it"
+                advice = "--resume carries on from the last checkpoint, if there is one"
                 print(f"error: {reason}. {advice}", file=sys.stderr, flush=True)
             os._exit(1)

@@ -4,7 +4,6 @@ A model goes on from the very state of a run of its own, which is in that run's 
 other start is rebuilt from the stored fields, and a note says what is lost.
 """
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,7 @@ from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, doubt, has, remark
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.units import ratios
-from stiv_continuum.models.resuming import resumed_state
+from stiv_continuum.models.resuming import require_same_units, resumed_state
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import CHECKPOINT, read_summary
 from stiv_continuum.results.stored import StoredResult
@@ -44,11 +42,7 @@ def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredRes
 
 def _check_parent(problem: Problem, parent: StoredResult) -> None:
     own, theirs = problem.case.named_units, parent.unit_names
-    if own and theirs and any(not math.isclose(r, 1) for r in ratios(theirs, own).values()):
-        raise InputError(
-            f"initial.folder: {parent.folder} is in the units {', '.join(theirs.values())}, and "
-            f"this case in {', '.join(own.values())}: write both with the same unit_names"
-        )
+    require_same_units(problem, theirs, parent.folder)
     if bool(own) != bool(theirs):
         problem.notes.append(
             remark(

@@ -11,6 +11,7 @@ from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.models.earlier import earlier_result
+from stiv_continuum.models.features import MEAN
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -89,7 +90,8 @@ def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | No
 def start_notes(problem: Problem, result: StoredResult) -> list[Note]:
     """If the Gaussian at rest had to have a wall, which could as well face the other way."""
     case = problem.case
-    at_rest = case.initial.kind == "equilibrium" and case.coupling.stiffness
+    chosen = case.initial.kind in ("well", "result") or MEAN.is_asked(problem)
+    at_rest = case.coupling.stiffness and not chosen
     if not (at_rest and len(problem.types) == 1 and "covariance" in result.matrices):
         return []
     if case.model == "langevin" and case.langevin.start == "boltzmann":

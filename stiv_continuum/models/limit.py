@@ -96,7 +96,7 @@ class Limit(Model):
                 and continues_loading(problem, result)
             )
 
-        state = own_state(problem, lost, fits, counts_springs=False)
+        state = own_state(problem, lost, fits, counts_springs=case.units == "spring")
         if problem.resumed_from:  # the law is tabulated for the strains that the run began with
             mean = StoredResult.load(problem.resumed_from).fields["mean"][0]
         else:

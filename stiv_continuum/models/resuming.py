@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from discrete_ref.arrays import State
+from discrete_ref.errors import InputError
 from discrete_ref.notes import Code
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.units import ratios
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import read_summary
 from stiv_continuum.results.notes import read_notes
@@ -17,11 +19,12 @@ OF_THE_START = Code.START_REBUILT, Code.PATHS_REPEATED, Code.UNITS_ASSUMED, Code
 
 def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]) -> None:
     """Of the run in `folder`, whose checkpoint has this `physics`."""
-    case = problem.case
+    case, summary = problem.case, read_summary(folder)
+    require_same_units(problem, summary["case"].get("unit_names", {}), folder)
     sources = [getattr(case.initial, key, None) for key in ("folder", "mean", "covariance")]
     if any(isinstance(source, str) for source in sources):
         problem.resumed_from = folder
-        problem.notes += [n for n in read_notes(read_summary(folder)) if n.code in OF_THE_START]
+        problem.notes += [n for n in read_notes(summary) if n.code in OF_THE_START]
     kelvin = case.bath.temperature
     if (
         kelvin
@@ -30,6 +33,16 @@ def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]
     ):
         problem.beta = case.beta
         problem.notes.append(old_temperature(kelvin, problem.springs))
+
+
+def require_same_units(problem: Problem, earlier: dict[str, str], folder: Path | None) -> None:
+    """Refuse to go on from a run in `folder` whose unit_names were other ones."""
+    own = problem.case.named_units
+    if own and earlier and not all(math.isclose(r, 1) for r in ratios(earlier, own).values()):
+        raise InputError(
+            f"{folder} is in the units {', '.join(earlier.values())}, and this case in "
+            f"{', '.join(own.values())}: write both with the same unit_names"
+        )
 
 
 def resumed_state(problem: Problem) -> State | None:

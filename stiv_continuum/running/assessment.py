@@ -15,7 +15,7 @@ from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.notes import read_notes, stored_notes
 from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
-from stiv_continuum.running.laws import check_laws
+from stiv_continuum.running.laws import check_finite, check_laws
 from stiv_continuum.running.setup import Setup
 from stiv_continuum.running.table_range import range_notes
 
@@ -26,6 +26,7 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     assert folder is not None
     result = dataclasses.replace(result, summary=summary)
     notes = read_notes(summary) + check_laws(model, result.timeseries, summary)
+    notes += check_finite(result.timeseries, result.fields)
     fronts, of_fronts = fronts_of_run(result, setup.system, setup.simulation)
     write_fronts(folder, fronts.table)
     summary["front_legs"] = fronts.legs

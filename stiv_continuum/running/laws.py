@@ -12,6 +12,21 @@ UNBALANCED = 0.01  # of the largest term. The default tolerances keep under a te
 AT_REST = 1e-6  # of the energy or the entropy: a smaller miss is their round-off
 
 
+def check_finite(series: dict[str, Array], fields: dict[str, Array]) -> list[Note]:
+    """Of the quantities that every model gives at every output."""
+    columns = {name: series[name] for name in ("extension", "force", "work", "heat", "energy")}
+    gaps = [name for name, values in (columns | fields).items() if not np.isfinite(values).all()]
+    if not gaps:
+        return []
+    return [
+        doubt(
+            Code.NOT_FINITE,
+            f"Some values of {', '.join(gaps)} are not finite, so round-off has won. If the case's "
+            "numbers are many orders of magnitude apart, check their units.",
+        )
+    ]
+
+
 def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) -> list[Note]:
     """Add `energy_balance_error` to the summary, and return a doubt if it is large.
 

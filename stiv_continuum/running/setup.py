@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from discrete_ref.coupled.wall import Wall
+from discrete_ref.errors import InputError
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
@@ -31,8 +32,17 @@ def set_up(problem: Problem, team: Team) -> Setup:
     model, given = MODELS[problem.case.model], given_system(problem)
     system = given.divided(model.divide(problem))
     springs = model.springs(problem)
+    try:
+        simulation = model.build(problem, system, team)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:  # as SciPy says of what is not finite
+        raise InputError(
+            f"the run could not be set up ({error}). If some of the case's numbers are many orders "
+            "of magnitude from the rest, check their units"
+        ) from error
     return Setup(
-        model.build(problem, system, team),
+        simulation,
         given,
         system.springs / given.springs,
         springs,

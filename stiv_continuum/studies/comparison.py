@@ -162,7 +162,7 @@ def _misses(result: Result, curve: Curve) -> dict[str, Any]:
 
 
 def _differences(first: Result, other: Result) -> dict[str, Any]:
-    end = min(first["time"][-1], other["time"][-1])
+    end = min(first["time"][-1], other["time"][-1]) * (1 + 1e-12)  # a conversion rounds
     # Interpolate the one with more rows, which loses least.
     times = min((r["time"][r["time"] <= end] for r in (first, other)), key=len)
 

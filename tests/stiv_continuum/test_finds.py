@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stiv_continuum import Case, Code, InputError, run
+from stiv_continuum.running.laws import check_finite
 
 QUARTIC = np.array([1.0, 0, -2.0, 0, 1.0])
 
@@ -74,3 +75,37 @@ def test_jumps_refuse_energies_whose_round_off_is_above_kt():
     case = small(model="jumps", loading={"start": 0.0, "rate": 1.0})
     with pytest.raises(InputError, match="check the units"):
         run(case.replace({"bath.beta": 1e20}))
+
+
+def test_round_off_does_not_choose_which_springs_start_switched():
+    wells = {"length1": 0.51, "k1": 186.0, "length2": 2.86, "k2": 669.0}
+    potential = wells | {"transition_force": 91.0, "barrier_height": 47.0}
+    types = {"sequence": "AAAAAAABBA", "spring_types": {"b": {"coefficients": 34.4 * QUARTIC}}}
+    pull = {"loading": {"start": 15.76, "rate": 0.0}, "time": {"end": 1e-6, "outputs": 1}}
+    for springs in ("AAAAAAABBA", "ABBAAAAAAAA"):
+        case = small(potential=potential, **types | {"sequence": springs}, **pull)
+        strain, chain = (
+            run(case.replace({"model": model})).fields["strain"][0]
+            for model in ("continuum", "chain")
+        )
+        np.testing.assert_allclose(strain, chain, rtol=1e-8)
+
+
+def test_a_start_with_a_wall_is_noted_when_only_the_covariance_is_given():
+    given = {"initial": {"modes": [0.01] * 7}, "coupling": {"stiffness": 5.0}}
+    result = run(small(model="chain", springs=8, loading={"start": 0.0, "rate": 0.0}, **given))
+    assert Code.STARTS_WITH_WALL in {note.code for note in result.notes}
+
+
+def test_a_set_up_that_overflows_is_refused_in_plain_words():
+    linker = {"contour_length": 7.0, "persistence_length": 0.8, "stretch_modulus": 800.0}
+    pull = {"loading": {"start": -3e9, "rate": 1.0}, "device": {"linker": linker}}
+    with pytest.raises(InputError, match="check their units"):
+        run(small(model="jumps", springs=4, initial={"well": 1}, **pull))
+
+
+def test_a_gap_in_a_field_is_doubted():
+    series = dict.fromkeys(("extension", "force", "work", "heat", "energy"), np.zeros(2))
+    assert not check_finite(series, {"strain": np.ones((2, 3))})
+    (note,) = check_finite(series, {"strain": np.full((2, 3), np.nan)})
+    assert note.code is Code.NOT_FINITE and "strain" in note

@@ -111,9 +111,29 @@ def test_a_stage_in_other_units_is_refused_and_one_without_units_is_told():
     run(MOLECULE, "parent", plot=False)
     with pytest.raises(InputError, match="pN, nm, s, and this case in pN, nm, ms"):
         run(MOLECULE.replace(STAGE | {"unit_names.time": "ms"}))
+    with pytest.raises(InputError, match="same unit_names"):
+        run(MOLECULE.replace({"unit_names.time": "ms"}), "parent", resume=True)
     assert run(MOLECULE.replace(STAGE | {"unit_names.length": "nanometer"})).status == "completed"
     bare = MOLECULE.replace(STAGE | {"bath.beta": 0.24, "unit_names": None})
     assert Code.UNITS_ASSUMED in codes(run(bare))
+
+
+def test_a_stage_of_the_limit_follows_its_own_physics():
+    case = MOLECULE.replace({"model": "limit", "loading.rate": 0.0})
+    run(case, "parent", plot=False)
+    stage = case.replace({"initial": {"folder": "parent"}})
+    fresh, staged = (run(each.replace({"potential.k1": 160.0})) for each in (case, stage))
+    np.testing.assert_allclose(staged["force"], fresh["force"], rtol=1e-6)
+    assert Code.START_REBUILT in codes(run(stage.replace({"springs": 5})))
+
+
+def test_jumps_doubt_the_work_of_a_trap_at_rest():
+    held = {"model": "jumps", "device": {"stiffness": 0.5, "drag": 1.0}, "initial": {"well": 1}}
+    held["jumps.paths"] = 1000
+    result = run(
+        MOLECULE.replace(held | {"loading": {"start": 46.0, "rate": 0.0}, "time.end": 5.0})
+    )
+    assert Code.VISCOUS_PULL in codes(result)
 
 
 def test_compare_converts_units():
@@ -156,7 +176,7 @@ def test_a_noise_length_that_changes_the_temperature_is_doubted():
     assert any(note.code is Code.NOISE_RESCALED and "600 K" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("junk", ["pN %", "pN ppm", "pN$", "pN rad", "pN # note", "2 pN", ""])
+@pytest.mark.parametrize("junk", ["pN %", "pN ppm", "pN$", "pN rad", "pN # note", "2 pN", "PN", ""])
 def test_junk_is_no_unit(junk):
     with pytest.raises(InputError, match=r"unit_names\.force"):
         MOLECULE.replace({"unit_names.force": junk})

@@ -72,6 +72,12 @@ def test_an_error_column_serves_only_its_own_quantity(header, of):
         assert taken == (kind in of), kind
 
 
+def test_an_error_column_has_its_own_unit():
+    rows = np.arange(1.0, 6.0)
+    save("c.csv", "extension (nm),force (pN),force error (fN)", rows, rows, 50 * rows)
+    np.testing.assert_allclose(MeasuredFile("c.csv", Data()).curve(Data()).errors, 0.05 * rows)
+
+
 def test_a_force_file_is_joined_in_the_lengths_unit_of_time():
     times = np.linspace(0, 10, 11)
     save("x.csv", "time (ns),extension (nm)", times, 2 * times)
@@ -81,6 +87,8 @@ def test_a_force_file_is_joined_in_the_lengths_unit_of_time():
     save("f.csv", "time (ticks),force (pN)", 1000 * times, 3 * times)
     with pytest.raises(InputError, match=r"'ticks'.*'ns'"):
         MeasuredFile("x.csv", data)
+    with pytest.raises(InputError, match="error_column cannot be used"):
+        MeasuredFile("x.csv", Data(force_file="f.csv", error_column=3))
 
 
 def test_names_in_plots_are_not_markup():
