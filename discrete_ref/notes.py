@@ -34,6 +34,7 @@ class Code(StrEnum):
     START_REBUILT = auto()
     PATHS_REPEATED = auto()
     STARTS_WITH_WALL = auto()
+    UNSTABLE_START = auto()
 
     # The limits of a model
     HOPPING_MATTERS = auto()

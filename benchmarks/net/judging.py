@@ -61,6 +61,8 @@ def solve_accepted(
 
 def curves(result: Result, by: Factors | None = None) -> dict[str, Array]:
     """The main columns and their standard errors, in the units before a change `by` factors."""
+    if any(note.code is Code.UNSTABLE_START for note in result.notes):
+        raise Unjudged("the start is unstable, and the result says that round-off matters")
     force, length, duration = by or Factors()
     sizes = {"extension": length, "force": force, "work": force * length, "heat": force * length}
     found = {"time": result["time"] / duration}

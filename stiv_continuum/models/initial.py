@@ -6,13 +6,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, Note, remark
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.models.earlier import earlier_result
-from stiv_continuum.models.features import MEAN
-from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
@@ -85,27 +82,6 @@ def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | No
     else:
         state = given_state(problem, system, np.linspace(0, 1, system.springs + 1))
     return dict(zip(("mean", "covariance"), state, strict=True))
-
-
-def start_notes(problem: Problem, result: StoredResult) -> list[Note]:
-    """If the Gaussian at rest had to have a wall, which could as well face the other way."""
-    case = problem.case
-    chosen = case.initial.kind in ("well", "result") or MEAN.is_asked(problem)
-    at_rest = case.coupling.stiffness and not chosen
-    if not (at_rest and len(problem.types) == 1 and "covariance" in result.matrices):
-        return []
-    if case.model == "langevin" and case.langevin.start == "boltzmann":
-        return []
-    if not result["time"].size or np.ptp(result.fields["phase_fraction"][0]) < 0.5:
-        return []
-    return [
-        remark(
-            Code.STARTS_WITH_WALL,
-            "No state of one phase is stable at the loading's start, so the chain starts with a "
-            f"wall at x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its "
-            "mirror image is as stable: give initial.mean to choose another start.",
-        )
-    ]
 
 
 def _checked(problem: Problem, size: int, mean: Array | None, covariance: Array | None) -> Gaussian:

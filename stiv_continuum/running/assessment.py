@@ -9,7 +9,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import check_hopping
-from stiv_continuum.models.initial import start_notes
+from stiv_continuum.models.start_notes import start_notes
 from stiv_continuum.results.folder import SWITCHES
 from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.notes import read_notes, stored_notes
@@ -32,7 +32,7 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     summary["front_legs"] = fronts.legs
     if (events := setup.simulation.events()) is not None:
         write_series(folder / SWITCHES, events)
-    notes += of_fronts + range_notes(setup, result) + start_notes(problem, result)
+    notes += of_fronts + range_notes(setup, result) + start_notes(problem, setup.system, result)
     if summary["status"] == "completed":
         start, system = time.perf_counter(), setup.system.divided(setup.springs)
         if model.gaussian and problem.case.check_hopping:

@@ -51,6 +51,7 @@ def test_a_density_in_either_well_gets_its_share_of_the_barrier():
     np.testing.assert_allclose(forces[0]["force"], -forces[1]["force"], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_error_of_the_work_of_jumps_counts_the_noise_in_its_drag():
     """Drag takes most of this work, and the hops that cause it are few."""
     pull = {"device": {"kind": "force", "drag": 300.0}, "loading": {"start": -3.0, "rate": 0.06}}
@@ -109,3 +110,11 @@ def test_a_gap_in_a_field_is_doubted():
     assert not check_finite(series, {"strain": np.ones((2, 3))})
     (note,) = check_finite(series, {"strain": np.full((2, 3), np.nan)})
     assert note.code is Code.NOT_FINITE and "strain" in note
+
+
+@pytest.mark.parametrize("model", ["continuum", "chain"])
+def test_a_start_between_the_phases_is_doubted(model):
+    for strain, unstable in ((-0.3, True), (-0.9, False)):
+        pull = {"loading": {"start": 6 * strain, "rate": 0.1}, "bath": {"drag": 1.0, "beta": 5.0}}
+        result = run(small(model=model, springs=6, **pull))
+        assert (Code.UNSTABLE_START in {note.code for note in result.notes}) == unstable

@@ -185,7 +185,8 @@ def test_100_000_springs_follow_the_density():
 def test_the_creeping_front_is_measured():
     result = run(example("creep"))
     (leg,) = result.front_legs
-    assert not result.warnings and leg["end"] - leg["start"] > 2 and leg["from"] - leg["to"] > 0.8
+    assert not any(note.doubts for note in result.notes)
+    assert leg["end"] - leg["start"] > 2 and leg["from"] - leg["to"] > 0.8
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ STRAIN = ("strain", "length", "extension", "distance", "x", "z", "r", "coor")
 FORCE = ("force", "tension", "stress", "f")
 ENERGY = ("energy", "pmf", "potential", "u", "free")
 
-_UNIT = re.compile(r"\s*[(\[/].*")
+_UNIT = re.compile(r"\s*[(\[/（［].*")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 
 
 def bare(label: str) -> str:
@@ -25,6 +26,7 @@ def stem(label: str) -> str:
 
 def unit_of(label: str) -> str:
     """As in "Force (pN)", "z / nm" or "Defl_pN_Rt"; "" if there is none."""
+    label = label.translate(_FULL_WIDTH)
     if found := re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$|/\s*(\S+)$", label):
         return (found[1] or found[2]).strip()
     return next((word for word in re.split("[_ ]", label)[1:] if _kind_of_unit(word)), "")

@@ -65,6 +65,7 @@ def test_a_short_run_does_not_unless_its_pace_is_slow(caplog, monkeypatch):
     assert "At its pace so far" in caplog.text
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_run_that_reaches_no_safe_point():
     arguments = "run", *command_line("cycle", limit__cells=32), "--out=out", "--no-plot"
     process = start("-c", STUCK, *arguments)
@@ -84,6 +85,7 @@ def test_the_memory_check_heeds_ulimit():
     assert "ulimit leaves it" in stiv("run", *case, status=2, preexec_fn=limit)
 
 
+@pytest.mark.slow
 def test_ranks_that_would_round_differently_stand_aside():
     case = command_line("front", mesh__cells=16, solver__share_from=8, time__end=2.0)
     rank = [sys.executable, "-m", "stiv_continuum", "run", *case, "--out=out", "--no-plot"]
@@ -95,6 +97,7 @@ def test_ranks_that_would_round_differently_stand_aside():
     assert result["work"][-1] == pytest.approx(alone["work"][-1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_failed_message_stops_the_run():
     script = (
         "from mpi4py import MPI\n"

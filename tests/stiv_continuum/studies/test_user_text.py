@@ -74,7 +74,7 @@ def test_an_error_column_serves_only_its_own_quantity(header, of):
 
 def test_an_error_column_has_its_own_unit():
     rows = np.arange(1.0, 6.0)
-    save("c.csv", "extension (nm),force (pN),force error (fN)", rows, rows, 50 * rows)
+    save("c.csv", "extension (nm),force (pN),force error （fN）", rows, rows, 50 * rows)
     np.testing.assert_allclose(MeasuredFile("c.csv", Data()).curve(Data()).errors, 0.05 * rows)
 
 
