@@ -159,7 +159,7 @@ def flip(land: Landscape, paths: Paths, path: int, spring: int) -> None:
             theirs = group_of(land, phases, neighbour)
             _regroup(land, paths, path, neighbour, theirs, theirs + stride * change)
     _set_bond_sum(paths, path, with_flipped(total, land.bonds, old.own, (old.behind, old.ahead)))
-    phases[spring] += change
+    phases[spring] = 0 if phases[spring] else 1
     paths.counts[path, old.own] -= 1
     paths.counts[path, old.own + change] += 1
     paths.switched[path, land.cells[spring]] += change

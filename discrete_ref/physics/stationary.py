@@ -59,6 +59,8 @@ def uniform_stress(
     if not system.plain:
         stiffness = _balanced(system.laws, kinds, strain, own)[1][2]
     for _ in range(2000):
+        if not stiffness.all() and not held:
+            break  # it is lost in round-off
         shared = 0.0 if held else thermal / (stiffness * np.sum(weights / stiffness))
         if (own - shared < -1e-9 * own.max()).any():
             break  # only its neighbours could hold that spring

@@ -14,7 +14,7 @@ STAGES = 3  # the rows of a staged array: the step's start, its inner stage and 
 SAVED = ("mean", "velocity", "variance", "variance_rate", "stiffness", "force")
 # The order of "totals" in a checkpoint. The oldest ones stop before viscous_loss.
 SAVED_TOTALS = (
-    *("work", "heat", "trace", "trace_rate", "largest_trace", "least_variance"),
+    *("work", "heat", "last_trace", "trace_rate", "largest_trace", "least_variance"),
     *("first_negative", "first_floor", "viscous_loss", "remesh_heat"),
     "first_bond_energy",
 )
@@ -171,7 +171,7 @@ def new_totals() -> Any:
         heat=0.0,
         viscous_loss=0.0,
         remesh_heat=0.0,
-        trace=0.0,
+        last_trace=0.0,
         trace_rate=0.0,
         largest_trace=0.0,
         least_variance=math.inf,

@@ -34,7 +34,7 @@ def _coupling_error(
     E hardly sees the long waves of Σ, so the trace's departure from a straight line counts too.
     """
     totals = ledger.totals
-    bend = moments[-1] - totals.trace - step * totals.trace_rate
+    bend = moments[-1] - totals.last_trace - step * totals.trace_rate
     scale = moments[-1] + 1e-2 * totals.largest_trace + material.tolerances.floor
     size = (bend / (scale * material.tolerances.variance)) ** 4
     for q in range(moments.size - 1):
@@ -143,7 +143,7 @@ def take_stock(
 ) -> None:
     """Derive the error weights, the tracker's level and the health figures from the state."""
     totals, degree = ledger.totals, len(operators.taps)
-    totals.trace, totals.largest_trace = trace, max(totals.largest_trace, trace)
+    totals.last_trace, totals.largest_trace = trace, max(totals.largest_trace, trace)
     typical, least, softest = 0.0, math.inf, math.inf
     for q in range(degree * material.barriers.size):
         typical += operators.weights[q] * abs(s.variance[0, q])
@@ -200,6 +200,6 @@ def conclude(
         _integrate_work_and_heat(operators, material, s, ledger, moments, step)
         _recalibrate(operators, material, s, moments, step)
         _find_support(operators, material, s, moments, step)
-        ledger.totals.trace_rate = (moments[-1] - ledger.totals.trace) / step
+        ledger.totals.trace_rate = (moments[-1] - ledger.totals.last_trace) / step
         take_stock(operators, material, s, ledger, moments[-1], time)
     return error

@@ -72,6 +72,9 @@ class LimitSimulation(Simulation):
         self._end = End(first[0], first[0], first[1], first[1], 0.0)
         if earlier and self._instrument:
             self._end = End(*earlier["ends"][0])
+        elif earlier:  # it is moving already
+            force = first[1] + system.drag * system.loading.velocity(0.0) / (2 * n)
+            self._end = End(first[0], first[0], force, force, 0.0)
         elif self._instrument:
             self._end = self._instrument.end(mean[-1], first[1])
         self._before, self._viscous_loss = self._end, 0.0

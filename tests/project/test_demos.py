@@ -44,4 +44,4 @@ def test_script(path):
 @pytest.mark.slow
 def test_the_benchmarks_run():
     said = python("-m", "benchmarks", "front-18", "covariance", "start-up", cwd=ROOT)
-    assert said.count("\n| ") == 4
+    assert said.count("\n| ") == 5

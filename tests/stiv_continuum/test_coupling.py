@@ -185,5 +185,10 @@ def test_the_gaussian_against_langevin(kappa, barrier, duration, work, speed):
     slopes = [abs(r.summary["front_fit"]["velocity"]) for r in (gaussian, sampled)]
     report(f"κ = {kappa}, {barrier} kT, {duration}", ratio, slopes[0] / slopes[1])
     assert ratio == pytest.approx(work, rel=0.03 + 3 * error / sampled["work"][-1])
-    assert slopes[0] / slopes[1] == pytest.approx(speed, abs=0.05)
+    # Without coupling, Langevin's springs switch in little order, so that its slope is uncertain.
+    line = sampled.summary["front_fit"]
+    slope_error = line["residual"] * (12 / line["cells"]) ** 0.5
+    report("the slope's relative standard error", slope_error)
+    allowed = 0.05 if kappa else max(0.05, 2 * slope_error * speed)
+    assert slopes[0] / slopes[1] == pytest.approx(speed, abs=allowed)
     assert gaussian.summary["hopping_matters"] or ratio < 1.25
