@@ -16,6 +16,8 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.running.setup import set_up
 
+MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+
 
 class Finding(NamedTuple):
     """One line of the report. Unless it is only an `aim`, a miss is a wrong result."""
@@ -82,7 +84,6 @@ def speed_error(centres: Any, crossing_times: Any, reference: float) -> float:
 
 def on_ranks(ranks: int, *arguments: str) -> Any:
     """What `benchmarks.worker` reports when run on that many ranks."""
-    launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-    command = [launcher, "-bind-to", "core", "-n", str(ranks)]
+    command = [MPIRUN, "-bind-to", "core", "-n", str(ranks)]
     command += [sys.executable, "-m", "benchmarks.worker", *arguments]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)

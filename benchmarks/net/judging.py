@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.net.choices import Tables
 from benchmarks.net.rewriting import Factors
 from discrete_ref.arrays import Array
+from discrete_ref.notes import has
 from stiv_continuum import Case, Code, InputError, Result, RunError, run
 
 PATIENCE = 10.0  # seconds of stepping, after which a case is left as too long for the net
@@ -61,14 +62,14 @@ def solve_accepted(
 
 def curves(result: Result, by: Factors | None = None) -> dict[str, Array]:
     """The main columns and their standard errors, in the units before a change `by` factors."""
-    if any(note.code is Code.UNSTABLE_START for note in result.notes):
+    if has(result.notes, Code.UNSTABLE_START):
         raise Unjudged("the start is unstable, and the result says that round-off matters")
     force, length, duration = by or Factors()
     sizes = {"extension": length, "force": force, "work": force * length, "heat": force * length}
     found = {"time": result["time"] / duration}
     for name, size in sizes.items():
         error = result.timeseries.get(f"{name}_error", np.zeros_like(found["time"]))
-        if name in ("work", "heat") and any(n.code is Code.VISCOUS_PULL for n in result.notes):
+        if name in ("work", "heat") and has(result.notes, Code.VISCOUS_PULL):
             error = error + DOUBTED_DRAG / STANDARD_ERRORS * result["viscous_loss"]
         found |= {name: result[name] / size, f"{name}_error": error / abs(size)}
     return found

@@ -1,7 +1,6 @@
 """Every way to give a case must give the same case, and any case must end well."""
 
 import copy
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from benchmarks.net.cases import cases
 from benchmarks.net.choices import Choices, Tables
 from benchmarks.net.judging import solve
 from stiv_continuum import Case
+from stiv_continuum.case.editing import flattened
 from stiv_continuum.cli.options import settings
 
 OTHER = {
@@ -26,7 +26,7 @@ OTHER = {
 
 def routes(tables: Tables, folder: Path) -> None:
     """A case file, `--set`, `Case(...)` and `replace`."""
-    direct, keys = Case(**tables), dict(dotted(tables))
+    direct, keys = Case(**tables), flattened(tables)
     if keys.get("device.kind") == "trap":  # which its stiffness implies
         del keys["device.kind"]
     for name, contents in (("whole", tables), ("other", OTHER)):
@@ -51,22 +51,13 @@ def ends(tables: Tables, folder: Path) -> None:
 def slips(draw: st.DrawFn) -> Tables:
     """A case with any features, and one number that is off as by a slip of sign or of units."""
     pick, tables = Choices(draw), copy.deepcopy(draw(cases(any_feature=True)))
-    numbers = [key for key, value in dotted(tables) if isinstance(value, float)]
+    numbers = [key for key, value in flattened(tables).items() if isinstance(value, float)]
     *parents, key = pick.one(*numbers).split(".")
     table = tables
     for parent in parents:
         table = table[parent]
     table[key] *= pick.one(1.0, 1e3, 1e-3, -1.0, 0.0, 1e9, 1e-9)
     return tables
-
-
-def dotted(tables: Tables, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every key, with its value."""
-    for key, value in tables.items():
-        if isinstance(value, dict):
-            yield from dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _as_typed(value: Any) -> str:

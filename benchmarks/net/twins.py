@@ -1,7 +1,6 @@
 """Two ways to write or to run one case must give one result."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from benchmarks.harness import MPIRUN
 from benchmarks.net import rewriting
 from benchmarks.net.choices import Tables
 from benchmarks.net.judging import Unjudged, curves, require_agreement, solve, solve_accepted
 from benchmarks.net.rewriting import LABORATORY, SI, Factors
+from discrete_ref.notes import has
 from stiv_continuum import Code, Result, compare
 
 # A copy from before any MPI starts here, whose variables would confuse a child's MPI.
@@ -50,7 +51,7 @@ def mirror(tables: Tables, folder: Path) -> None:
     if isinstance(tables["potential"].get("knots"), int):
         raise Unjudged("a few knots are placed from the left, and give another fit in the mirror")
     first = solve(tables)
-    if any(note.code is Code.STARTS_WITH_WALL for note in first.notes):
+    if has(first.notes, Code.STARTS_WITH_WALL):
         raise Unjudged("the start has a wall, which could face either way")
     second = solve_accepted(rewriting.mirrored(tables))
     require_agreement(curves(first), curves(second, Factors(force=-1.0, length=-1.0)))
@@ -74,8 +75,7 @@ def ranks(tables: Tables, folder: Path) -> None:
     """Here, and by the command on two ranks."""
     first = solve(tables)
     (folder / "case.toml").write_text(tomli_w.dumps(tables))
-    launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-    command = [launcher, "-n", "2", sys.executable, "-m", "stiv_continuum", "run", "case.toml"]
+    command = [MPIRUN, "-n", "2", sys.executable, "-m", "stiv_continuum", "run", "case.toml"]
     done = subprocess.run(
         [*command, "--out", "two", "--no-plot"],
         cwd=folder,

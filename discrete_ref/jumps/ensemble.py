@@ -176,10 +176,8 @@ class JumpEnsemble(Simulation):
                 'wall or a pull this strong can cause: use model = "langevin"'
             )
         change = Lengths(*np.subtract(self._now.lengths, before))
-        (loss, scatter), totals = (
-            drag_loss(self.system, change, self._active, duration),
-            self._totals,
-        )
+        loss, scatter = drag_loss(self.system, change, self._active, duration)
+        totals = self._totals
         self._drag_scatter += scatter
         totals.viscous_loss, totals.viscous_rate = totals.viscous_loss + loss, loss / duration
         level, tension = self._level(), self._paths.ledger["tension"].mean()

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 DEEPEST = 12
 _QUOTED = r""""(?:[^"\\]|\\.)+"|'[^']+'"""  # as in TOML, a backslash guards a double quote
+_FILE = rf"{_QUOTED}|[^.]+\.[^.]+"
 
 
 def key_parts(dotted: str) -> list[str]:
     """The names in a dotted key. That of a file in [curves] keeps its suffix, or is in quotes."""
     text = dotted.lower()
-    found = re.fullmatch(rf"curves\.({_QUOTED}|[^.]+\.[^.]+)(?:\.(.*))?", text, re.DOTALL)
+    found = re.fullmatch(rf"curves\.({_FILE})(?:\.(.*))?", text, re.DOTALL)
     if not found:
         return text.split(".", DEEPEST)
     name = found[1]
@@ -34,7 +35,7 @@ def split_keys(text: str, separator: str, most: int | None = None) -> list[str]:
 
 def with_numbered_elements(key: str) -> str:
     """With a list's element written as `.0`, not `[0]`. A file's name stays as it is."""
-    pattern = rf"^curves\.(?:{_QUOTED}|[^.]+\.[^.]+)|\[(\d+)\]"
+    pattern = rf"^curves\.(?:{_FILE})|\[(\d+)\]"
     return re.sub(
         pattern,
         lambda found: f".{found[1]}" if found[1] else found[0],

@@ -8,7 +8,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NoReturn, Self, cast
+from typing import Any, NoReturn, Self
 
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.machine import launchers, memory, signals
@@ -80,17 +80,14 @@ class Team:
 
     def on_some[T](self, chosen: bool, task: Callable[["Team"], T]) -> T:
         """Do `task` on a team of the `chosen` ranks, rank 0 among them. All get its outcome."""
-        comm, result, failure = self.comm.Split(0 if chosen else 1), None, None
+        crew = Team(self.comm.Split(0 if chosen else 1))
         try:
-            result = task(Team(comm)) if chosen else None
-        except (InputError, RunError, OSError) as error:
-            failure = error
-        self.wait()
-        comm.Free()
-        result, failure = self.comm.bcast((result, failure))
-        if failure is not None:
-            raise failure
-        return cast(T, result)
+            if chosen and self.rank:
+                with contextlib.suppress(InputError, RunError, OSError):  # rank 0 has it too
+                    task(crew)
+            return self.on_root(lambda: task(crew), slow=True)
+        finally:
+            crew.comm.Free()
 
     def share[A, T](
         self, task: Callable[[A], T], items: Sequence[A], costs: Sequence[float] = ()

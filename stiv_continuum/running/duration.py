@@ -2,9 +2,9 @@
 
 import logging
 
+from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.system import given_system
 
 _log = logging.getLogger(__name__)
 LONG = 120.0  # seconds
@@ -15,13 +15,15 @@ _SPANS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 
 
 class Duration:
-    """The `estimate` for the whole run is in seconds on one core. One rank `speaks`."""
+    """Of a run of `system`, which is in the case's units. One rank `speaks`.
 
-    def __init__(self, problem: Problem, speaks: bool) -> None:
+    Attributes:
+        estimate: for the whole run, in seconds on one core.
+    """
+
+    def __init__(self, problem: Problem, system: SpringChain, speaks: bool) -> None:
         model = MODELS[problem.case.model]
-        self._effort = effort = model.effort(
-            problem, given_system(problem).divided(model.divide(problem))
-        )
+        self._effort = effort = model.effort(problem, system.divided(model.divide(problem)))
         outputs = problem.times.size * (OUTPUT_SECONDS + effort.output_seconds)
         self.estimate = effort.steps * effort.step_seconds + outputs
         self._speaks, self._expected = speaks, 0.0

@@ -19,6 +19,7 @@ from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.resuming import fit_to_its_beginning
+from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder
@@ -51,8 +52,6 @@ class OutputLoop:
         self._constants = {"case": self.problem.case.resolved(), "versions": libraries.versions()}
         if saved:
             self.team.on_root(lambda: self._check_resumable(saved))
-        self._duration = Duration(self.problem, speaks=self.team.rank == 0)
-        self._duration.announce(saved.time / self.problem.case.time.end if saved else 0.0)
         model.load_libraries()  # so that their threads are limited too
         # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
         with threadpool_limits(1), event.install_listener("numba:compiler_lock", self._compiling):
@@ -64,7 +63,10 @@ class OutputLoop:
     def _execute(
         self, saved: checkpoint.Saved | None, progress: Callable[[float], None] | None
     ) -> None:
-        self.setup = set_up(self.problem, self.team)
+        system = given_system(self.problem)
+        self._duration = Duration(self.problem, system, speaks=self.team.rank == 0)
+        self._duration.announce(saved.time / self.problem.case.time.end if saved else 0.0)
+        self.setup = set_up(self.problem, self.team, system)
         self.simulation = self.setup.simulation
         if saved:
             model = MODELS[self.problem.case.model]

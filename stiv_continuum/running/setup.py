@@ -27,9 +27,13 @@ class Setup(NamedTuple):
     stage: int
 
 
-def set_up(problem: Problem, team: Team) -> Setup:
-    """Collective for a distributed model. The others are for a team of one."""
-    model, given = MODELS[problem.case.model], given_system(problem)
+def set_up(problem: Problem, team: Team, given: SpringChain | None = None) -> Setup:
+    """Collective for a distributed model. The others are for a team of one.
+
+    Args:
+        given: the problem's `given_system`, if the caller has built it already.
+    """
+    model, given = MODELS[problem.case.model], given or given_system(problem)
     system = given.divided(model.divide(problem))
     springs = model.springs(problem)
     try:

@@ -63,11 +63,11 @@ def compare(
 ) -> Comparison:
     """How the others differ from the first result. A path is a result folder or a measured file.
 
-    Results are compared in the first one's units, over the times that both cover.
-    For each quantity: the `largest` absolute
-    difference, that `relative` to the first result's range, and the largest in `standard_errors`
-    where either is a Langevin result. The free energy is taken from its value at time 0, as its
-    constant depends on the model. A measured force is compared at the same extension.
+    Results are compared in the first one's units, over the times that both cover. For each
+    quantity: the `largest` absolute difference, that `relative` to the first result's range, and
+    the largest in `standard_errors` where either is a Langevin result. The free energy is taken
+    from its value at time 0, as its constant depends on the model. A measured force is compared at
+    the same extension.
 
     Args:
         plot: an image file in which to overlay them. The returned list has that figure too.

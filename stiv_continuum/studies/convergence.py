@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.errors import InputError, require_positive
+from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
@@ -18,13 +19,13 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
-from stiv_continuum.results.notes import read_notes, stored_notes
+from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import doubts_of, require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes
-from stiv_continuum.studies.quantities import Repeat, analyse, measure
+from stiv_continuum.studies.quantities import Measured, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
 from stiv_continuum.studies.report import Convergence
 
@@ -94,6 +95,11 @@ def converge(
             message = f"interrupted in {member.name}: repeat the command, {again}, to carry on"
             raise signals.Interrupted(message) from None
 
+    def judged(member: Member, crew: Team) -> tuple[Measured, list[Note]]:
+        """All that the report needs of a run, so that no fields are kept or sent between ranks."""
+        result = solve(member, crew)
+        return measure(result), doubts_of(result)
+
     with team.guard(), contextlib.ExitStack() as stack:
         for member in members:
             checked_problem(member.case, team)
@@ -104,17 +110,19 @@ def converge(
         MODELS[case.model].load_libraries()
         if kind == "cells":
             report |= study_meshes(team, meshes, solve, order)
+            notes += report.notes
         elif kind == "springs":
             costs = [*series, 2 * series[-1]]
-            *results, check = team.share(lambda member: solve(member, Team()), members, costs)
-            runs, repeat = [*map(measure, results)], Repeat.with_half_the_steps(measure(check))
+            *found, (check, _) = team.share(lambda member: judged(member, Team()), members, costs)
+            runs, doubts = zip(*found, strict=True)
+            repeat = Repeat.with_half_the_steps(check)
             report["quantities"] = analyse(1 / np.array(series), runs, order, repeat)
-            report |= stored_notes(doubts_of(results[-1]))
+            notes += doubts[-1]
         else:
-            results = [solve(member, team) for member in members]
-            report["quantities"] = analyse(np.array(series), [*map(measure, results)], order)
-            report |= stored_notes(doubts_of(results[-1]))
-        report |= stored_notes(notes + read_notes(report))
+            runs, doubts = zip(*(judged(member, team) for member in members), strict=True)
+            report["quantities"] = analyse(np.array(series), runs, order)
+            notes += doubts[-1]
+        report |= stored_notes(notes)
         if case.unit_names:
             report["unit_names"] = case.named_units
         if folder:

@@ -13,9 +13,9 @@ from benchmarks.net import rewriting, twins
 from benchmarks.net.cases import cases
 from benchmarks.net.judging import Unjudged
 from benchmarks.net.properties import PROPERTIES, sample
-from benchmarks.net.routes import dotted
 from stiv_continuum import Case
 from stiv_continuum.case import schema
+from stiv_continuum.case.editing import flattened
 from stiv_continuum.models import MODELS
 
 NOT_DRAWN = {
@@ -75,8 +75,8 @@ def test_every_key_is_drawn():
     for tables in [t for model in MODELS for t in sample(cases([model]), 120, "keys")]:
         warm = rewriting.with_temperature(rewriting.named(tables, rewriting.SI)[0])
         for each in (tables, warm, rewriting.in_files(tables, Path())):
-            drawn |= {key for key, _ in dotted(each)}
-        kinds |= {value for key, value in dotted(tables) if key.endswith("kind")}
+            drawn |= flattened(each).keys()
+        kinds |= {value for key, value in flattened(tables).items() if key.endswith("kind")}
     drawn |= {key.rsplit(".", depth)[0] for key in drawn for depth in (1, 2)}
     missing = {key for key in keys_of(Case) if not {key, key.split(".")[0]} & NOT_DRAWN.keys()}
     assert not missing - drawn
