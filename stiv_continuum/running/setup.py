@@ -10,6 +10,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.earlier import stage_number
+from stiv_continuum.models.features import STAGE
 from stiv_continuum.models.system import given_system
 
 
@@ -51,5 +52,5 @@ def set_up(problem: Problem, team: Team, given: SpringChain | None = None) -> Se
         system.springs / given.springs,
         springs,
         model.wall(problem, given.divided(springs)) if given.coupling else None,
-        stage_number(problem),
+        stage_number(problem) if STAGE in model.supports else 0,
     )

@@ -68,6 +68,11 @@ def test_a_refusal_names_only_models_that_take_the_whole_case():
         run(PLAIN.replace(changes))
 
 
+def test_a_start_that_is_ignored_need_not_exist():
+    result = run(PLAIN.replace({"model": "equilibrium", "initial": {"folder": "gone"}}))
+    assert result.summary["stage"] == 0 and result.notes[0].code is Code.KEY_IGNORED
+
+
 def test_the_manual_has_the_table():
     assert support_table() in (ROOT / "docs" / "models.md").read_text()
 
