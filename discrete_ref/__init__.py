@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from discrete_ref.pulling.device import Device, WormLike
     from discrete_ref.pulling.loading import FunctionLoading, PiecewiseLinear, Ramp, Sine
     from discrete_ref.system import SpringChain
+    from discrete_ref.terms.terms import Terms
 
 __getattr__ = lazy_exports(
     __name__,
@@ -44,6 +45,7 @@ __getattr__ = lazy_exports(
         "Sine": "pulling.loading",
         "SpringChain": "system",
         "Tabulated": "potentials.tabulated",
+        "Terms": "terms.terms",
         "TwoState": "potentials.analytic",
         "VariationalModel": "general.density",
         "WormLike": "pulling.device",
@@ -75,6 +77,7 @@ __all__ = [
     "Sine",
     "SpringChain",
     "Tabulated",
+    "Terms",
     "TwoState",
     "VariationalModel",
     "WormLike",

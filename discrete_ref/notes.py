@@ -35,9 +35,13 @@ class Code(StrEnum):
     PATHS_REPEATED = auto()
     STARTS_WITH_WALL = auto()
     UNSTABLE_START = auto()
+    STEERED = auto()
+    STOPPED = auto()
 
     # The limits of a model
     HOPPING_MATTERS = auto()
+    HOPPING_UNJUDGED = auto()
+    PHASES_OF_POTENTIAL = auto()
     NEGATIVE_STIFFNESS = auto()
     ILL_POSED = auto()
     FEW_SPRINGS = auto()
@@ -63,6 +67,7 @@ class Code(StrEnum):
     SECOND_LAW = auto()
     UNLIKE_RANKS = auto()
     NOT_FINITE = auto()
+    TERM_UNRESOLVED = auto()
 
     # Fronts
     UNSTEADY_FRONT = auto()

@@ -15,6 +15,8 @@ from discrete_ref.potentials.base import Averages
 
 if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
     from discrete_ref.notes import Note
+    from discrete_ref.pulling.loading import Loading
+    from discrete_ref.system import SpringChain
 
 
 class Observation(NamedTuple):
@@ -86,6 +88,7 @@ class Simulation(ABC):
     time: float = 0.0
     steps: int = 0
     min_strain_variance: float = np.inf
+    system: "SpringChain"
     grid: Grid
     tracker: FrontTracker
     walls: WallLog | None = None
@@ -118,6 +121,14 @@ class Simulation(ABC):
         self.tracker.restore(_part(state, "tracker."))
         if self.walls:
             self.walls.restore(_part(state, "walls."))
+
+    def follow(self, loading: "Loading", wider: bool) -> None:
+        """From now on, go by a `loading` that agrees with the past, and may have a kink here.
+
+        Args:
+            wider: whether its `reach` goes beyond that of the loading so far.
+        """
+        self.system.loading = loading
 
     def matrices(self) -> dict[str, RowStream]:
         """The large outputs, now: above all "covariance", Σ on the grid's nodes."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from discrete_ref.potentials.base import Averages, Potential
 from discrete_ref.potentials.stack import Stack, mixed_averages
 from discrete_ref.pulling.device import Device
 from discrete_ref.pulling.loading import Loading, as_loading
+from discrete_ref.terms.sizes import Sizes, measure
+from discrete_ref.terms.terms import NO_TERMS, Terms
 
 
 class Scales(NamedTuple):
@@ -40,6 +43,7 @@ class SpringChain:
         device: what pulls; by default the loading is the extension.
         coupling: κ of the energy ½κ(z − z′)² between neighbouring springs. For one spring that
             stands for a continuum, it is γ of ½γ∫(∂ε/∂x)².
+        terms: a user's own physics.
 
     Attributes:
         types: the potentials of the springs. `potential` is the first.
@@ -57,6 +61,7 @@ class SpringChain:
         sequence: ArrayLike | None = None,
         device: Device | None = None,
         coupling: float = 0.0,
+        terms: Terms = NO_TERMS,
     ) -> None:
         require_positive(drag=drag, beta=beta)
         if not 0 <= coupling < math.inf:
@@ -70,8 +75,9 @@ class SpringChain:
         self.potential, self.loading = self.types[0], as_loading(loading)
         self.springs, self.drag, self.beta = springs, float(drag), float(beta)
         self.device, self.coupling = device or Device(), float(coupling)
-        self.laws = self.types + self.device.links
+        self.laws, self.terms = self.types + self.device.links, terms
         self._isotension: dict[int, Isotension] = {}
+        self._term_sizes: dict[tuple[float, ...], Sizes] = {}
 
     @property
     def masses(self) -> int:
@@ -120,7 +126,22 @@ class SpringChain:
     @cached_property
     def drags(self) -> Array:
         """The drag of each free mass."""
-        return np.r_[np.full(self.springs - 1, self.drag), self.device.link_drags(self.drag)]
+        inner = self.drag * self.terms.drag_at(np.arange(1, self.springs) / self.springs)
+        return np.r_[inner, self.device.link_drags(self.drag)]
+
+    @cached_property
+    def friction_root(self) -> Any:
+        """The sparse C for which |Cv|² is the viscous dissipation.
+
+        v holds the velocities of the free masses and of the last node. C has a row for each free
+        mass, and then one for each dashpot.
+        """
+        masses, springs, friction = self.masses, self.springs, self.terms.friction
+        drags = sparse.diags_array(np.sqrt(self.drags), shape=(masses, masses + 1))
+        if not friction:
+            return drags.tocsr()
+        lengths = sparse.eye_array(springs, masses + 1) - sparse.eye_array(springs, masses + 1, k=-1)
+        return sparse.vstack([drags, math.sqrt(friction) * lengths]).tocsr()
 
     @cached_property
     def bonds(self) -> Any:
@@ -169,15 +190,37 @@ class SpringChain:
             sequence=self.sequence,
             device=self.device,
             coupling=self.coupling * ratio**3,
+            terms=self.terms.divided(ratio),
         )
+
+    def without_terms(self) -> "SpringChain":
+        """At the temperature that they give at time 0."""
+        if not self.terms:
+            return self
+        warmth, device = float(self.terms.warmth(0.0)), self.device
+        return SpringChain(
+            self.types,
+            self.loading,
+            springs=self.springs,
+            drag=self.drag,
+            beta=self.beta / warmth,
+            sequence=self.sequence,
+            device=replace(device, beta=device.beta and device.beta / warmth),
+            coupling=self.coupling,
+        )
+
+    def refuse_terms(self, user: str) -> None:
+        """For a model that has no place for them."""
+        if self.terms:
+            raise InputError(f"{user} takes no terms: use ChainSimulation or LangevinEnsemble")
 
     def strains_reached(self, end: float) -> Array:
         """For each type, a column: its strain at the start and at the loading's two extremes.
 
         They are those of a slow pull, and stay within a table's rows.
         """
-        control = self.loading.survey(end)[1]
-        extremes = np.array([control[0], control.min(), control.max()])
+        reach = self.loading.reach(end)
+        extremes = np.array([self.loading(0.0), reach.low, reach.high])
         if self.plain:
             return extremes[:, None] / self.springs
         springs = self.isotension()
@@ -190,11 +233,36 @@ class SpringChain:
         reached = self.strains_reached(end).T
         sizes = np.array([self._sizes(*pair) for pair in zip(self.types, reached, strict=True)])
         strain, variance, stiffness = sizes[:, 0].max(), sizes[:, 1].min(), sizes[:, 2].max()
-        times, control = self.loading.survey(end)
-        rate = np.abs(np.diff(control) / np.diff(times)).max()
+        if self.terms:
+            terms, (coldest, _) = self.term_sizes(end), self.terms.warmths(end)
+            added, width = max(terms.spring_stiffness, 0.0), max(p.width for p in self.types)
+            stretch = terms.tension / (stiffness + added)
+            low, high = reached.min() - stretch, reached.max() + stretch
+            stiffness = max(stiffness, *(p.stiffest(low, high) for p in self.types)) + added
+            strain = max(strain, min(stretch, width) if self.bistable else stretch)
+            variance = coldest * min(variance, 1 / (self.beta * stiffness))
+        rate = self.loading.reach(end).speed
         if self.device.holds_force:
             rate *= self.springs / stiffness
         return Scales(float(strain), float(variance), float(stiffness), float(rate))
+
+    def term_sizes(self, end: float) -> Sizes:
+        """Over the strains of a slow pull, both wells and the thermal spread around them."""
+        key = end, *self.loading.reach(end)
+        if key not in self._term_sizes:
+            reached, bounds = self.strains_reached(end).T, list[float]()
+            warmest = self.terms.warmths(end)[1] / self.beta
+            for potential, strain in zip(self.types, reached, strict=True):
+                strain = np.r_[strain, potential.span] if potential.bistable else strain
+                ends = np.array([strain.min(), strain.max()])
+                bounds += [*ends + [-2, 2] * np.sqrt(potential.balanced_variance(ends, warmest))]
+            self._term_sizes[key] = measure(self.terms, min(bounds), max(bounds), self.springs, end)
+        return self._term_sizes[key]
+
+    def longest_step(self, end: float) -> float:
+        """A step short enough not to jump over a feature of the loading or of the terms."""
+        of_terms = self.term_sizes(end).longest_step if self.terms else math.inf
+        return min(self.loading.longest_step(end), of_terms)
 
     def _sizes(self, potential: Potential, strain: Array) -> tuple[float, float, float]:
         variance = float(potential.balanced_variance(strain[0], 1 / self.beta))
@@ -211,13 +279,13 @@ class SpringChain:
 
     def greatest_tension(self, end: float, scales: Scales) -> float:
         """An estimate of the largest |tension| in the run, viscous and metastable ones included."""
-        control, springs = self.loading.survey(end)[1], self.isotension()
-        tension = np.abs(self.equilibrium_tension([control.min(), control.max()], springs)).max()
+        (low, high, _), springs = self.loading.reach(end), self.isotension()
+        tension = np.abs(self.equilibrium_tension([low, high], springs)).max()
         if self.device.holds_force:
             return float(tension)
         spinodal = max(max(map(abs, potential.spinodal)) for potential in self.types)
         drag = self.springs * self.drag + sum(self.device.link_drags(self.drag))
-        viscous = min(drag * scales.loading_rate, scales.stiffness * np.ptp(control))
+        viscous = min(drag * scales.loading_rate, scales.stiffness * (high - low))
         return float(max(tension, spinodal) + viscous)
 
     def stiffnesses(self, end: float, scales: Scales) -> Array:

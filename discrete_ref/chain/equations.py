@@ -121,6 +121,20 @@ class Affinities(NamedTuple):
     precision: Array
 
 
+class Measures(NamedTuple):
+    """What is reported of one state. Arrays have a value for each element, or each free mass."""
+
+    strain: Array
+    variance: Array
+    averages: Averages
+    energy: float
+    entropy: float
+    viscous: float
+    phase_losses: Array
+    dashpot_losses: Array | float = 0.0
+    """The share of `viscous` that is lost in the springs beside each mass."""
+
+
 class GaussianChain:
     """The functions of a state (mean, covariance, extension) of a `SpringChain`'s free masses.
 
@@ -130,6 +144,7 @@ class GaussianChain:
     def __init__(self, system: SpringChain) -> None:
         if system.masses < 1:
             raise InputError("a chain needs at least one mass: give two springs or more")
+        system.refuse_terms("GaussianChain")
         self.system, self.mobility = system, 1 / system.drags
         masses = system.masses
         self.difference = np.eye(masses + 1, masses) - np.eye(masses + 1, masses, -1)
@@ -195,7 +210,7 @@ class GaussianChain:
 
     def precision(self, covariance: Array) -> Array:
         """Σ⁻¹."""
-        inverse_root = _roots(covariance)[1]
+        inverse_root = roots(covariance)[1]
         return inverse_root.T @ inverse_root
 
     def entropy(self, covariance: Array) -> float:
@@ -234,10 +249,19 @@ class GaussianChain:
     ) -> tuple[Array, Array]:
         """The terms of those two sums."""
         averages = self.averages(mean, covariance, extension)
-        root, inverse_root = _roots(covariance)
+        root, inverse_root = roots(covariance)
         imbalance = self._hessian(averages.stiffness) @ root - inverse_root.T / self.system.beta
         viscous = self.mobility * np.diff(averages.stress) ** 2
         return viscous, self.mobility * np.sum(imbalance**2, axis=1)
+
+    def measure(self, mean: Array, covariance: Array, extension: float) -> Measures:
+        """All of those together."""
+        state = mean, covariance, extension
+        strain, variance = self.spring_moments(*state)
+        viscous, phase = self.dissipation_by_mass(*state)
+        energy, entropy = self.energy(*state), self.entropy(covariance)
+        averages = self.averages(*state)
+        return Measures(strain, variance, averages, energy, entropy, float(viscous.sum()), phase)
 
     def _hessian(self, stiffness: Array) -> Array:
         return self.difference.T @ (stiffness[:, None] * self.difference) + self._bond_hessian
@@ -262,7 +286,7 @@ class GaussianChain:
         return out
 
 
-def _roots(covariance: Array) -> tuple[Array, Array]:
+def roots(covariance: Array) -> tuple[Array, Array]:
     """L and L⁻¹, where Σ = LLᵀ."""
     root = cholesky(covariance, lower=True)
     return root, solve_triangular(root, np.eye(len(root)), lower=True)

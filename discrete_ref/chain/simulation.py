@@ -11,13 +11,14 @@ from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.chain.equations import GaussianChain, chain_rates
 from discrete_ref.chain.notes import coupled_stiffness_notes, negative_stiffness
 from discrete_ref.chain.rk4 import RK4
+from discrete_ref.chain.with_terms import ChainWithTerms, start_of
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.notes import Note
-from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from discrete_ref.physics.second_law import SecondLawCheck, imbalance, least_rate
+from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import (
     Grid,
     Observation,
@@ -36,6 +37,9 @@ class ChainSimulation(Simulation):
     Args:
         end: how long the run will be; it sets the scales that errors are measured against.
         method: one of SciPy's adaptive methods, or "RK4" with a fixed `step`.
+
+    Attributes:
+        equations: those of the chain without its terms.
     """
 
     integrates_fronts = True
@@ -54,27 +58,22 @@ class ChainSimulation(Simulation):
         require_positive(end=end, tolerance=tolerance)
         if method not in METHODS:
             raise InputError(f"method is {method!r}: choose one of {', '.join(METHODS)}")
-        self.system, self.equations = system, GaussianChain(system)
+        self.system, self.equations = system, GaussianChain(system.without_terms())
+        self._with_terms = ChainWithTerms(system) if system.terms else None
         self._method, self._tolerance, self._step = method, tolerance, step
         scales, n = system.scales(end), system.masses
         stiffness = system.stiffnesses(end, scales) + 4 * system.coupling
         fastest = float((system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
+        if self._with_terms:  # Σ relaxes twice as fast as μ
+            fastest = 0.5 / self._with_terms.relaxation_rates(end).max()
         if method == "RK4":
             _check_fixed_step(step, 2.78 * fastest)
-        self._longest_step = system.loading.longest_step(end)
+        self._longest_step, self._stiffness = system.longest_step(end), scales.stiffness
         self._kinks = system.loading.kinks()
 
-        start = [np.empty(0)] * 2
-        if mean is None:
-            start = list(self.equations.equilibrium(system.loading(0.0)))
-        else:
-            start[0] = checked_mean(mean, n)
-        if covariance is not None:
-            start[1] = checked_covariance(covariance, n, definite=True)
-        elif mean is not None:
-            start[1] = self.equations.resting_covariance(start[0], system.loading(0.0))
+        mean, covariance = start_of(system, end, mean, covariance, definite=True)
         # The vector holds μ, Σ, work and heat.
-        self.vector = np.r_[start[0], start[1].ravel(), 0.0, 0.0]
+        self.vector = np.r_[mean, covariance.ravel(), 0.0, 0.0]
         energy = scales.stiffness * scales.strain**2
         self._scale = np.r_[[scales.strain] * n, [scales.variance] * n**2, energy, energy]
         self._springs = np.empty((6, n + 1))
@@ -112,6 +111,10 @@ class ChainSimulation(Simulation):
     def rate(self, time: float, vector: Array) -> Array:
         """The right-hand side for the packed vector."""
         system, out = self.system, np.empty_like(vector)
+        if self._with_terms:
+            flow = self._with_terms.flow(time, self._speed(time), *self._split(vector))
+            self._springs[:4] = flow.springs
+            return np.r_[flow.velocity[:-1], flow.covariance_rate.ravel(), flow.power, flow.heat_rate]
         out[-1] = chain_rates(
             system.stack,
             self.equations.bonds,
@@ -122,12 +125,21 @@ class ChainSimulation(Simulation):
             *self._split(out),
             self._springs,
         )
-        # At the kink where a stretch of integration starts, the slope after the kink applies.
-        inside = max(time, self._stretch_start * (1 + 1e-12))
-        held = system.device.holds_force
-        speed = out[system.masses - 1] if held else system.loading.velocity(inside)
+        speed = out[system.masses - 1] if system.device.holds_force else self._speed(time)
         out[-2] = self._springs[2, -1] * speed
         return out
+
+    def _speed(self, time: float) -> float:
+        """λ′. At the kink where a stretch of integration starts, the slope after it applies."""
+        return self.system.loading.velocity(max(time, self._stretch_start * (1 + 1e-12)))
+
+    def _velocities(self, time: float, vector: Array) -> Array:
+        """Of the free masses and the last node. This fills in `_springs` too."""
+        return np.r_[self.rate(time, vector)[: self.system.masses], self._speed(time)]
+
+    def follow(self, loading: Loading, wider: bool) -> None:
+        super().follow(loading, wider)
+        self._solver = None
 
     def advance(self, stop: float) -> None:
         stop = next_stop(self._kinks, self.time, stop)
@@ -148,10 +160,12 @@ class ChainSimulation(Simulation):
             if solver.status == "finished":
                 break
             self._first_step = solver.step_size
+        if self._with_terms:
+            self._with_terms.check(self.time, self.mean, self.covariance, self._stiffness)
 
     def _start_solver(self, stop: float) -> Any:
         self._stretch_start = self.time
-        self._velocity = self.rate(self.time, self.vector)[: self.system.masses]
+        self._velocity = self._velocities(self.time, self.vector)
         if self._step is not None and self._method == "RK4":
             return RK4(self.rate, self.time, self.vector, stop, self._step)
         return getattr(scipy.integrate, self._method)(
@@ -167,8 +181,8 @@ class ChainSimulation(Simulation):
 
     def _track(self, solver: Any) -> None:
         """Show the tracker a step, in finer pieces if a spring crosses within it."""
-        level, rate, stress = self._levels(solver.t, solver.y)
-        velocity = np.diff(self._springs[2]) * self.equations.mobility
+        velocity = self._velocities(solver.t, solver.y)
+        level, rate, stress = self._levels_at(velocity)
         if not self._springs[1].min() > 0:
             raise RunError(
                 f"a spring's variance became negative at time {solver.t:g}: the step is too long "
@@ -189,21 +203,22 @@ class ChainSimulation(Simulation):
         self._add_viscous_loss(solver, self._velocity, velocity)
 
     def _add_viscous_loss(self, solver: Any, before: Array, after: Array) -> None:
-        """∫μ′ᵀΓ⁻¹μ′ dt over the step, for the cubic μ that matches its ends."""
-        step = solver.t - self.time
-        average = (solver.y[: after.size] - self.mean) / step
-        first, last = before - average, after - average
+        """∫μ′ᵀRμ′ dt over the step, for the cubic μ that matches its ends."""
+        step, loading = solver.t - self.time, self.system.loading
+        moved = np.r_[self._split(solver.y)[0] - self.mean, loading(solver.t) - loading(self.time)]
+        speeds = np.c_[moved / step, before - moved / step, after - moved / step]
+        average, first, last = (self.system.friction_root @ speeds).T
         squares = average**2 + (2 * first**2 + 2 * last**2 - first * last) / 15
-        self._viscous_loss += step * float(self.system.drags @ squares)
+        self._viscous_loss += step * float(squares.sum())
         self._velocity = after
 
     def _levels(self, time: float, vector: Array) -> Levels:
-        velocity = np.zeros(self.system.masses + 2)
-        velocity[1:-1] = self.rate(time, vector)[: self.system.masses]
-        velocity[-1] = self.system.loading.velocity(time)
+        return self._levels_at(self._velocities(time, vector))
+
+    def _levels_at(self, velocity: Array) -> Levels:
         n = self.system.springs
         level, stress = self._springs[0, :n] - self._barriers, self._springs[2, :n].copy()
-        return Levels(level, np.diff(velocity[: n + 1]), stress)
+        return Levels(level, np.diff(velocity[:n], prepend=0.0), stress)
 
     def _split(self, vector: Array) -> tuple[Array, Array]:
         n = self.system.masses
@@ -211,32 +226,36 @@ class ChainSimulation(Simulation):
 
     def observe(self) -> Observation:
         system, control = self.system, self.system.loading(self.time)
-        state, mean = (self.mean, self.covariance, control), np.r_[0.0, self.mean, control]
-        strain, variance = self.equations.spring_moments(*state)
-        averages = self.equations.averages(*state)
-        viscous, phase = self.equations.dissipation_by_mass(*state)
-        if not self._second_law.passes(self.time, lambda: self._imbalance(np.sum(viscous + phase))):
+        if self._with_terms:
+            speed = system.loading.velocity(self.time)
+            now = self._with_terms.measure(self.time, speed, self.mean, self.covariance)
+        else:
+            now = self.equations.measure(self.mean, self.covariance, control)
+        mean, phase = np.r_[0.0, self.mean, control], now.phase_losses
+        if not self._second_law.passes(self.time, lambda: self._imbalance(now.viscous + phase.sum())):
             phase[:] = math.nan
         if self.walls:
             inner = self.grid.nodes[1:-1]
-            self.walls.share_out(self.time, inner, phase[: inner.size])
+            self.walls.share_out(self.time, inner, (phase + now.dashpot_losses)[: inner.size])
         scalars = thermodynamics(
             extension=mean[system.tip],
-            force=averages.stress[-1],
+            force=now.averages.stress[-1],
             work=self.vector[-2],
             heat=self.vector[-1],
-            energy=self.equations.energy(*state),
-            entropy=self.equations.entropy(self.covariance),
-            viscous=float(viscous.sum()),
+            energy=now.energy,
+            entropy=now.entropy,
+            viscous=now.viscous,
             phase=float(phase.sum()),
         )
         scalars["viscous_loss"] = self._viscous_loss
-        return Observation.gaussian(scalars, mean, strain, variance, averages).cut(system.springs)
+        observation = Observation.gaussian(scalars, mean, now.strain, now.variance, now.averages)
+        return observation.cut(system.springs)
 
     def _imbalance(self, dissipation: float) -> float:
         """Against the rates of the heat and the entropy that the integrator is given."""
         rates = self.rate(self.time, self.vector)
-        entropy = np.vdot(self.precision, self._split(rates)[1]) / (2 * self.system.beta)
+        thermal = self.system.terms.warmth(self.time) / self.system.beta
+        entropy = thermal * np.vdot(self.precision, self._split(rates)[1]) / 2
         return imbalance(dissipation, rates[-1], entropy, self._least_rate)
 
     def conditions(self) -> dict[str, float]:
@@ -247,7 +266,8 @@ class ChainSimulation(Simulation):
         return {"covariance": RowStream.of(np.pad(self.covariance, 1)[:nodes, :nodes])}
 
     def notes(self) -> list[Note]:
-        return self._negative_stiffness_notes() + self._second_law.notes()
+        of_terms = self._with_terms.averager.notes() if self._with_terms else []
+        return self._negative_stiffness_notes() + self._second_law.notes() + of_terms
 
     def _negative_stiffness_notes(self) -> list[Note]:
         if math.isnan(self._first_negative):
@@ -259,6 +279,8 @@ class ChainSimulation(Simulation):
     def state(self) -> State:
         own: State = {"vector": self.vector, "first_negative": self._first_negative}
         own |= {"first_step": self._first_step, "viscous_loss": self._viscous_loss}
+        if self._with_terms:
+            own["unresolved"] = self._with_terms.averager.error
         return super().state() | self._second_law.state() | own
 
     def restore(self, state: State) -> None:
@@ -267,6 +289,8 @@ class ChainSimulation(Simulation):
         self.vector, self._first_negative = state["vector"], float(state["first_negative"])
         self._solver, self._first_step = None, float(state["first_step"])
         self._viscous_loss = float(state.get("viscous_loss", math.nan))
+        if self._with_terms:
+            self._with_terms.averager.error = float(state["unresolved"])
 
 
 def _check_fixed_step(step: float | None, limit: float) -> None:

@@ -20,6 +20,7 @@ from discrete_ref.langevin.ensemble import cores
 from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.statistics import add_rates
 from discrete_ref.notes import Note
+from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
 from discrete_ref.system import SpringChain
 
@@ -64,6 +65,7 @@ class JumpEnsemble(Simulation):
         stage: int = 0,
     ) -> None:
         require_positive(end=end)
+        system.refuse_terms("JumpEnsemble")
         if paths < 2:
             raise InputError(f"paths is {paths}: a standard error needs at least 2")
         if system.masses < 1:
@@ -293,11 +295,23 @@ class JumpEnsemble(Simulation):
         self._drag_scatter[:] = state.get("drag_scatter", 0.0)
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
         if (end := float(state.get("end", self._end))) != self._end:
-            earlier = Landscape.of(self.system, end, self.grid.nodes)
-            self._shares[0][1].histogram[:] = rebinned(state["histogram"], earlier, self._land)
-            rearrange(self._land, self._paths)
-            self._settled()
+            self._leave(Landscape.of(self.system, end, self.grid.nodes))
         self._now = measures.PathStates.of(self.system, self._land, self._paths)
+
+    def follow(self, loading: Loading, wider: bool) -> None:
+        super().follow(loading, wider)
+        if wider:
+            earlier, self._land = self._land, Landscape.of(self.system, self._end, self.grid.nodes)
+            self._leave(earlier)
+
+    def _leave(self, earlier: Landscape) -> None:
+        """Carry the paths over from tables for another range of the loading."""
+        counts = rebinned(self._histogram(), earlier, self._land)
+        for _, work in self._shares:
+            work.histogram[:] = 0
+        self._shares[0][1].histogram[:] = counts
+        rearrange(self._land, self._paths)
+        self._now = self._settled()
 
     def close(self) -> None:
         self._pool.shutdown()

@@ -107,8 +107,8 @@ def _require_resolved_heat(system: SpringChain) -> None:
 
 def _tensions(system: SpringChain, end: float, reference: float) -> tuple[float, float]:
     """The least and the greatest that a path is likely to meet."""
-    control = system.loading.survey(end)[1]
-    found = [*system.equilibrium_tension([control.min(), control.max()], system.isotension())]
+    reach = system.loading.reach(end)
+    found = [*system.equilibrium_tension([reach.low, reach.high], system.isotension())]
     for potential in (potential for potential in system.types if potential.bistable):
         found += [reference + sign / (system.beta * potential.width) for sign in (-1, 1)]
         if not system.device.holds_force:

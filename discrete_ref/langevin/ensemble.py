@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -14,13 +15,16 @@ from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.langevin import kernels, statistics
-from discrete_ref.langevin.normals import seeded_streams
+from discrete_ref.langevin.forces import Forces
+from discrete_ref.langevin.normals import Words, seeded_streams
 from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
 from discrete_ref.langevin.viscous import ViscousLoss
+from discrete_ref.langevin.with_terms import TermSteps
 from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation
-from discrete_ref.system import SpringChain
+from discrete_ref.system import Scales, SpringChain
 
 USEFUL_DIMENSIONS = 8  # of the entropy estimate
 BATCHES = 2048
@@ -66,11 +70,10 @@ class LangevinEnsemble(Simulation):
             raise InputError("a chain needs at least one mass: give two springs or more")
         self.system, self.paths, self._keep_paths = system, paths, keep_paths
         scales = system.scales(end)
-        self.step = checked_step(system, scales, end, paths, step)
-        # Long batches keep a block in the cache, but the front tracker sees only their ends.
-        interval = max(end / BATCHES, system.drag / scales.stiffness / 20)
-        most_steps = min(2e8 / (paths * system.springs), 10_000)
-        self._batch_time = self.step * max(1, int(min(interval / self.step, most_steps)))
+        self._end, self._given_step = end, step
+        self._term_steps = TermSteps(system) if system.terms else None
+        self._relaxation = (system.drag + system.terms.friction) / scales.stiffness
+        self._choose_step(scales)
         if entropy_paths is None:
             entropy_paths = 4000 if system.masses <= USEFUL_DIMENSIONS else 0
         self._entropy_paths = min(entropy_paths, paths)
@@ -80,7 +83,7 @@ class LangevinEnsemble(Simulation):
         nodes = np.zeros((padded, system.masses + 2))
         if positions is None:
             start_seed, path_seed = stage_seed(seed, stage).spawn(2)
-            nodes[:, 1:-1] = draw_start(system, padded, start, mean, covariance, start_seed)
+            nodes[:, 1:-1] = draw_start(system, end, padded, start, mean, covariance, start_seed)
         else:
             given = checked_positions(system, positions)
             path_seed = stage_seed(seed, stage, carried=given)
@@ -90,7 +93,7 @@ class LangevinEnsemble(Simulation):
         self._nodes = _in_blocks(nodes, lanes)
         self._streams = _in_blocks(seeded_streams(path_seed, padded), lanes)
         self._work = np.zeros((padded // lanes, lanes))
-        self._first_energy = statistics.path_energy(system, self.positions.T)
+        self._first_energy = statistics.path_energy(system, self.positions.T, 0.0)
 
         workers = min(threads or cores(), len(self._nodes))
         edges = np.linspace(0, len(self._nodes), workers + 1).astype(int)
@@ -98,15 +101,27 @@ class LangevinEnsemble(Simulation):
         self._pool = ThreadPoolExecutor(workers)
         self.grid = Grid.uniform(system.springs)
         self._barriers = system.barriers_at(self.grid.points)
-        self._viscous = ViscousLoss(
-            self._nodes, paths, system.drags, system.drag / scales.stiffness
-        )
+        self._viscous = ViscousLoss(self._nodes, paths, system.friction_root, self._relaxation)
         self._extremes = np.repeat([[np.inf], [-np.inf]], system.springs, axis=1)
         self._has_table = any(np.isfinite(p.valid_range).any() for p in system.types)
         self._widen_range()
         self.tracker = FrontTracker(self.grid.points, self._count(slice(0, None)) / paths - 0.5)
         self.walls = WallLog.of_chain(system, 0.0, sampled=True)
         self._log_walls(self._tensions())
+
+    def _choose_step(self, scales: Scales) -> None:
+        self.step = checked_step(self.system, scales, self._end, self.paths, self._given_step)
+        # Long batches keep a block in the cache, but the front tracker sees only their ends.
+        interval = max(self._end / BATCHES, self._relaxation / 20)
+        most_steps = min(2e8 / (self.paths * self.system.springs), 10_000)
+        if self._term_steps:
+            most_steps = min(most_steps / self._term_steps.cost, self._term_steps.most_steps)
+        self._batch_time = self.step * max(1, int(min(interval / self.step, most_steps)))
+
+    def follow(self, loading: Loading, wider: bool) -> None:
+        super().follow(loading, wider)
+        if wider:
+            self._choose_step(self.system.scales(self._end))
 
     @property
     def positions(self) -> Array:
@@ -123,20 +138,20 @@ class LangevinEnsemble(Simulation):
         if stop - self.time > 1.5 * self._batch_time:
             stop = self.time + self._batch_time
         count = max(1, math.ceil((stop - self.time) / self.step - 1e-6))
-        controls = system.loading.sample(np.linspace(self.time, stop, count + 1))
-        drift = (stop - self.time) / count / system.drags
-        motion = kernels.Motion(drift, np.sqrt(2 * drift / system.beta), system.device.holds_force)
-        constants = self._springs, motion, controls
+        times = np.linspace(self.time, stop, count + 1)
+        if self._term_steps:
+            take_steps = self._term_steps.through(times, self._springs)
+        else:
+            take_steps = self._plain_steps(times)
 
         def advance_share(share: slice) -> np.ndarray:
-            scratch = np.empty((kernels.SCRATCH_ROWS, self._work.shape[1]))
-            arrays = self._nodes[share], self._streams[share], self._work[share]
-            kernels.advance_blocks(*constants, *arrays, scratch)
+            take_steps(self._nodes[share], self._streams[share], self._work[share])
             return self._count(share)
 
         beyond = np.sum(list(self._pool.map(advance_share, self._shares)), axis=0)
         if not np.isfinite(self._work).all():
-            raise RunError(f"a path blew up before time {stop:g}: lower langevin.step")
+            other = ", and check that [terms] are finite wherever it can go" if system.terms else ""
+            raise RunError(f"a path blew up before time {stop:g}: lower langevin.step{other}")
         self._viscous.update(self._nodes, stop - self.time)
         self._widen_range()
         self.time, self.steps = stop, self.steps + count
@@ -144,7 +159,21 @@ class LangevinEnsemble(Simulation):
         self.tracker.update(stop, beyond / self.paths - 0.5, stress=stress)
         self._log_walls(stress)
 
+    def _plain_steps(self, times: Array) -> Callable[[Array, Words, Array], None]:
+        system, controls = self.system, self.system.loading.sample(times)
+        drift = (times[-1] - times[0]) / (times.size - 1) / system.drags
+        motion = kernels.Motion(drift, np.sqrt(2 * drift / system.beta), system.device.holds_force)
+
+        def take_steps(nodes: Array, streams: Words, work: Array) -> None:
+            scratch = np.empty((kernels.SCRATCH_ROWS, work.shape[1]))
+            kernels.advance_blocks(self._springs, motion, controls, nodes, streams, work, scratch)
+
+        return take_steps
+
     def _tensions(self) -> Array:
+        if self._term_steps:
+            forces = Forces.on(self.system, self._springs, self._nodes[0], self.time)
+            return forces.tensions[: self.system.springs].mean(axis=1)
         stress = np.empty(self.system.springs)
         kernels.mean_tensions(self._springs, self._nodes[0], np.empty(self._work.shape[1]), stress)
         return stress
@@ -170,14 +199,13 @@ class LangevinEnsemble(Simulation):
         return counts
 
     def observe(self) -> Observation:
-        system, nodes = self.system, self.positions.T
-        control = system.loading(self.time)
-        fields, forces = statistics.element_fields(system, self._springs, nodes, control)
+        system, nodes = self.system, np.ascontiguousarray(self.positions.T)
+        forces = Forces.on(system, self._springs, nodes, self.time)
+        fields = statistics.element_fields(system, nodes, forces.tensions)
         totals = self.path_work, self._first_energy, self._entropy_paths
-        scalars = statistics.summarise(system, nodes, fields, *totals)
-        observation = Observation(scalars | self._viscous.scalars(forces), fields).cut(
-            system.springs
-        )
+        scalars = statistics.summarise(system, self.time, nodes, fields, *totals)
+        scalars |= self._viscous.scalars(forces.drifts)
+        observation = Observation(scalars, fields).cut(system.springs)
         least = observation.fields["strain_variance"].min()
         self.min_strain_variance = min(self.min_strain_variance, least)
         return observation

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh_tridiagonal
 
 from discrete_ref.arrays import Array
-from discrete_ref.chain.equations import GaussianChain
+from discrete_ref.chain.with_terms import ChainWithTerms, start_of
 from discrete_ref.errors import InputError
 from discrete_ref.langevin.boltzmann import sample_boltzmann
 from discrete_ref.langevin.coupled_start import sample_coupled
-from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from discrete_ref.system import Scales, SpringChain
 
 
@@ -19,21 +18,13 @@ def checked_step(
     system: SpringChain, scales: Scales, end: float, paths: int, step: float | None
 ) -> float:
     """`step` if it is stable, or by default one whose bias is under the standard error."""
-    stiffness, drags = system.stiffnesses(end, scales), system.drags
-    stiffness[: system.springs] += 4 * system.coupling  # as the shortest wave feels it
-    own = (stiffness[:-1] + stiffness[1:]) / drags
-    relaxation = system.drag / float(stiffness[0]) if system.plain else 2 / float(own.max())
-    if system.plain:
-        limit = relaxation / (1 + math.cos(math.pi / system.springs))
-    else:
-        coupling = stiffness[1:-1] / np.sqrt(drags[:-1] * drags[1:])
-        limit = 2 / float(eigvalsh_tridiagonal(own, coupling)[-1])
+    relaxation, limit = _time_scales(system, scales, end)
     if step is None:
         # The thermal energy is off by Δt/relaxation, against a standard error of √(2/(N·paths));
         # a mean lags by up to λ′Δt, against √(variance/paths).
         thermal = 0.5 * relaxation * math.sqrt(2 / (system.masses * paths))
         lag = math.sqrt(scales.variance / paths) / max(scales.loading_rate, 1e-300)
-        return min(thermal, lag, limit / 10, system.loading.longest_step(end) / 8)
+        return min(thermal, lag, limit / 10, system.longest_step(end) / 8)
     if not 0 < step < limit:
         raise InputError(
             f"langevin.step is {step:g}, but Euler–Maruyama is stable only below {limit:.3g} for "
@@ -42,8 +33,24 @@ def checked_step(
     return step
 
 
+def _time_scales(system: SpringChain, scales: Scales, end: float) -> tuple[float, float]:
+    """The time in which a spring relaxes, and the longest stable step."""
+    if system.terms:
+        rates = ChainWithTerms(system).relaxation_rates(end)
+        return 2 / float(rates.mean()), 2 / float(rates.max())
+    stiffness, drags = system.stiffnesses(end, scales), system.drags
+    stiffness[: system.springs] += 4 * system.coupling  # as the shortest wave feels it
+    if system.plain:
+        relaxation = system.drag / float(stiffness[0])
+        return relaxation, relaxation / (1 + math.cos(math.pi / system.springs))
+    own = (stiffness[:-1] + stiffness[1:]) / drags
+    coupling = stiffness[1:-1] / np.sqrt(drags[:-1] * drags[1:])
+    return 2 / float(own.max()), 2 / float(eigvalsh_tridiagonal(own, coupling)[-1])
+
+
 def draw_start(
     system: SpringChain,
+    end: float,
     paths: int,
     start: str,
     mean: ArrayLike | None,
@@ -53,18 +60,16 @@ def draw_start(
     """The positions of the free masses, a row per path."""
     generator, control = np.random.default_rng(seed), system.loading(0.0)
     if start == "boltzmann" and mean is None and covariance is None:
+        if system.terms.energies:
+            raise InputError(
+                'langevin.start = "boltzmann" cannot sample an energy in [terms]: use "gaussian", '
+                "and hold the loading until the chain has settled"
+            )
         sample = sample_coupled if system.coupling else sample_boltzmann
-        return sample(system, control, paths, generator)
+        return sample(system.without_terms(), control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
-    if mean is None:
-        centre, spread = GaussianChain(system).equilibrium(control)
-    else:
-        centre = checked_mean(mean, system.masses)
-    if covariance is not None:
-        spread = checked_covariance(covariance, system.masses, definite=False)
-    elif mean is not None:
-        spread = GaussianChain(system).resting_covariance(centre, control)
+    centre, spread = start_of(system, end, mean, covariance, definite=False)
     values, vectors = np.linalg.eigh(spread)
     root = (vectors * np.sqrt(np.abs(values))) @ vectors.T  # unlike the vectors, this is unique
     return centre + generator.standard_normal((paths, system.masses)) @ root

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.langevin.kernels import Springs, spring_energy, whole_tension
-from discrete_ref.langevin.viscous import GROUPS
+from discrete_ref.langevin.kernels import spring_energy
 from discrete_ref.physics.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
 from discrete_ref.physics.entropy import estimate_entropy
 from discrete_ref.simulation import thermodynamics
@@ -17,13 +16,20 @@ def _mean_and_error(samples: np.ndarray) -> tuple[float, float]:
     return float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(samples.size)
 
 
-def path_energy(system: SpringChain, nodes: Array) -> Array:
+def path_energy(system: SpringChain, nodes: Array, time: float) -> Array:
     """The energy of each path."""
     energy = np.zeros(nodes.shape[1])
     for spring, kind in enumerate(system.kinds):
         spring_energy(system.laws[kind].pieces, nodes[spring + 1] - nodes[spring], energy)
     if system.coupling:
         energy += system.coupling / 2 * np.sum(np.diff(nodes[: system.springs + 1], 2, 0) ** 2, 0)
+    terms, count = system.terms, system.springs
+    if terms.spring:
+        for spring in range(count):
+            energy += terms.spring(nodes[spring + 1] - nodes[spring], (spring + 0.5) / count, time)
+    if terms.substrate:
+        for mass in range(1, count):
+            energy += terms.substrate(nodes[mass], mass / count, time)
     return energy
 
 
@@ -35,33 +41,27 @@ def covariance(positions: Array) -> tuple[Array, Array]:
     return second * paths / (paths - 1), np.sqrt(scatter / (paths - 1))
 
 
-def element_fields(
-    system: SpringChain, springs: Springs, nodes: Array, control: float
-) -> tuple[dict[str, Array], Array]:
-    """The fields of every element, and the net force on each mass summed by group of paths."""
-    paths, pull = nodes.shape[1], system.boundary(control)[1]
-    nodes, tension, rows, sums = np.ascontiguousarray(nodes), np.empty(paths), [], []
-    groups = np.arange(paths) % GROUPS
+def element_fields(system: SpringChain, nodes: Array, tensions: Array) -> dict[str, Array]:
+    """The fields of every element, whose `tensions` have a row each."""
+    paths, rows = nodes.shape[1], []
     for spring, kind in enumerate(system.kinds):
         left, right = nodes[spring : spring + 2]
         length = right - left
-        whole_tension(springs, spring, nodes, tension)
         squares = (length - length.mean()) ** 2 * (paths / (paths - 1))
-        samples = length, squares, length > system.laws[kind].barrier, tension, right
+        samples = length, squares, length > system.laws[kind].barrier, tensions[spring], right
         rows.append([_mean_and_error(sample) for sample in samples])
-        sums.append(np.bincount(groups, tension + pull * (spring == system.masses), GROUPS))
     fields = {}
     names = "strain", "strain_variance", "phase_fraction", "stress", "mean"
     for name, columns in zip(names, np.transpose(rows, (1, 2, 0)), strict=True):
         fields[name], fields[f"{name}_error"] = columns
-    fields["stress"][-1] += pull
     fields["mean"] = np.r_[0.0, fields["mean"][:-1], nodes[-1, 0]]
     fields["mean_error"] = np.r_[0.0, fields["mean_error"][:-1], 0.0]
-    return fields, np.diff(sums, axis=0)
+    return fields
 
 
 def summarise(
     system: SpringChain,
+    time: float,
     nodes: Array,
     fields: dict[str, Array],
     work: Array,
@@ -69,7 +69,7 @@ def summarise(
     entropy_paths: int,
 ) -> dict[str, float]:
     """The scalars but the viscous ones. On a path, the heat is the work less the energy gained."""
-    energy = path_energy(system, nodes)
+    energy, beta = path_energy(system, nodes, time), system.beta / system.terms.warmth(time)
     values, errors = {}, {"force_error": fields["stress_error"][-1]}
     for name, samples in {
         "work": work,
@@ -84,20 +84,23 @@ def summarise(
         extension=fields["mean"][system.tip],
         force=fields["stress"][-1],
         **values,
-        entropy=entropy / system.beta,
+        entropy=entropy / beta,
         viscous=math.nan,
         phase=math.nan,
     )
-    errors |= {"entropy_error": error / system.beta}
+    errors |= {"entropy_error": error / beta}
     return scalars | errors | {"extension_error": fields["mean_error"][system.tip]}
 
 
 def add_rates(series: dict[str, Array]) -> dict[str, Array]:
-    """The dissipation d(heat + T·S)/dt and the front velocity, by differences between outputs."""
+    """The dissipation d(heat)/dt + T·dS/dt and the front velocity, by differences between outputs."""
     time = series["time"]
     if time.size < 2:
         return series
     dissipation = np.gradient(series["heat"] + series["entropy"], time)
+    if (warmth := series.get("temperature_factor")) is not None:
+        entropy_rate = warmth * np.gradient(series["entropy"] / warmth, time)
+        dissipation = np.gradient(series["heat"], time) + entropy_rate
     rates = {"dissipation": dissipation}
     rates["phase_dissipation"] = dissipation - series["viscous_dissipation"]
     if "front_position" in series:

@@ -1,10 +1,11 @@
-"""The viscous dissipation Σγ⟨ẋ⟩², without the bias of squaring a noisy mean.
+"""The viscous dissipation ⟨ẋ⟩ᵀR⟨ẋ⟩, without the bias of squaring a noisy mean.
 
 The paths are dealt into groups. The velocities of two different groups are independent, so the
 mean of their products is unbiased, and leaving out one group at a time gives its standard error.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,33 +19,35 @@ class ViscousLoss:
     """Follows the mean positions of the groups from batch to batch.
 
     Args:
+        root: the chain's `friction_root`.
         relaxation: over a batch longer than this, the distance moved gives a less noisy velocity
             than the forces at its end do.
     """
 
-    def __init__(self, nodes: Array, paths: int, drags: Array, relaxation: float) -> None:
-        self._paths, self._root_drags, self._relaxation = paths, np.sqrt(drags)[:, None], relaxation
+    def __init__(self, nodes: Array, paths: int, root: Any, relaxation: float) -> None:
+        self._paths, self._root, self._relaxation = paths, root, relaxation
         self._sizes = np.bincount(np.arange(paths) % GROUPS, minlength=GROUPS)
         self._integral = np.zeros((GROUPS, GROUPS))
         self._latest: Array | None = None
         self._sums = self._positions(nodes)
 
     def _positions(self, nodes: Array) -> Array:
-        sums = np.zeros((self._root_drags.size, GROUPS))
+        sums = np.zeros((self._root.shape[1], GROUPS))
         sum_groups(nodes, self._paths, sums)
         return sums
 
     def update(self, nodes: Array, duration: float) -> None:
         """Take the blocks at the end of a batch."""
         before, self._sums = self._sums, self._positions(nodes)
-        velocity = (self._sums - before) * (self._root_drags / duration)
+        velocity = self._root @ (self._sums - before) / duration
         products = velocity.T @ velocity
         self._integral += duration * products
         self._latest = products if duration > self._relaxation else None
 
-    def scalars(self, force_sums: Array) -> dict[str, float]:
-        """The rate and its time integral, given the sum of the net force on each mass by group."""
-        velocity = force_sums / self._root_drags
+    def scalars(self, drifts: Array) -> dict[str, float]:
+        """The rate and its time integral, from `Forces.drifts`."""
+        groups = np.arange(self._paths) % GROUPS
+        velocity = self._root @ np.array([np.bincount(groups, row, GROUPS) for row in drifts])
         rate = self._estimate(velocity.T @ velocity if self._latest is None else self._latest)
         names = "viscous_dissipation", "viscous_dissipation_error", "viscous_loss"
         values = *rate, *self._estimate(self._integral)

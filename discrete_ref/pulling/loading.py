@@ -31,6 +31,14 @@ class Formula(NamedTuple):
         return cls(np.zeros(1), np.full(1, start, float), np.full(1, rate, float))
 
 
+class Reach(NamedTuple):
+    """The extremes of a loading, which a model prepares for."""
+
+    low: float
+    high: float
+    speed: float
+
+
 class Loading(ABC):
     """An extension against time, from t = 0."""
 
@@ -71,6 +79,11 @@ class Loading(ABC):
             times = np.union1d(times, kinks[(kinks > 0) & (kinks < end)])
             times = times[np.r_[True, np.diff(times) > 1e-12 * end]]
         return times, self.sample(times)
+
+    def reach(self, end: float) -> Reach:
+        """From time 0 to `end`."""
+        times, control = self.survey(end)
+        return Reach(control.min(), control.max(), np.abs(np.diff(control) / np.diff(times)).max())
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.messages import explain
 from stiv_continuum.case.readers.text import read_text
 from stiv_continuum.case.readers.toml import parse_toml
+from stiv_continuum.case.terms import read_terms
 
 MOST_BYTES = 50_000_000
 _KIND = Field(discriminator="kind")
@@ -34,6 +35,8 @@ class CaseTables(schema.Table):
     spring_types: dict[str, dict[str, Any]] = Field(default_factory=dict)
     coupling: schema.Coupling = Field(default_factory=schema.Coupling)
     device: schema.Device = Field(default_factory=schema.Device)
+    terms: schema.Terms | None = None
+    parameters: dict[str, float] = Field(default_factory=dict)
     bath: schema.Bath
     loading: Annotated[
         schema.RampLoading | schema.SineLoading | schema.TableLoading | schema.FunctionLoading,
@@ -58,6 +61,8 @@ class CaseTables(schema.Table):
 
     def __init__(self, **tables: Any) -> None:
         data = prepared(tables, Path.cwd())
+        if "terms" in data and isinstance(data.setdefault("solver", {}), dict):
+            data["solver"].setdefault("method", "petsc")
         try:
             super().__init__(**data)
         except ValidationError as error:
@@ -75,6 +80,7 @@ class CaseTables(schema.Table):
             if not re.fullmatch("[a-z]", letter):
                 raise InputError(f"[spring_types.{letter}]: name a type by one letter, A to Z")
             self.potential_of(letter)
+        read_terms(self.terms, self.parameters)
 
     @property
     def named_units(self) -> dict[str, str]:
@@ -92,7 +98,8 @@ class CaseTables(schema.Table):
         """The case of one measured file: with the keys of its table in [curves]."""
         if not self.curves:
             return self
-        tables, changes = self.model_dump(exclude_none=True, exclude={"curves"}), dict[str, Any]()
+        tables, changes = self._tables(), dict[str, Any]()
+        del tables["curves"]
         own = dict(self.curves.get(name.lower(), {}))
         unset = own.pop("unset", [])
         if not (isinstance(unset, list) and all(isinstance(key, str) for key in unset)):
@@ -144,10 +151,16 @@ class CaseTables(schema.Table):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `case.replace({"mesh.cells": 128})`."""
-        tables = self.model_dump(exclude_none=True)
+        tables = self._tables()
         if "kind" not in self.device.model_fields_set:  # so that a stiffness still implies a trap
             del tables["device"]["kind"]
         return type(self)(**changed(tables, changes, Path.cwd()))
+
+    def _tables(self) -> dict[str, Any]:
+        tables = self.model_dump(exclude_none=True)
+        if "method" not in self.solver.model_fields_set:  # so that terms still choose theirs
+            del tables["solver"]["method"]
+        return tables
 
     def value(self, key: str) -> Any:
         """The value of a dotted key. A list's elements are numbered from 0."""

@@ -74,6 +74,10 @@ def _locate(location: tuple[Any, ...], root: type[Table]) -> tuple[str, type[Tab
     table: Any = KINDS[name][rest.pop(0)] if name in KINDS else root.model_fields[name].annotation
     if name == "unit_names":
         table = schema.UnitNames
+    if name == "terms":
+        table = schema.Terms
+    if name == "parameters":
+        return f"{name}.{rest[0]}", root
     if not isinstance(table, type) or not issubclass(table, Table):
         return name, root
     if rest[:1] == ["linker"] and len(rest) > 1 and table is schema.Device:
@@ -88,6 +92,8 @@ def _unknown(key: str, table: type[Table], root: type[Table]) -> str:
         for name, field in root.model_fields.items()
         if name != parent and word in getattr(field.annotation, "model_fields", ())
     ]
+    if parent != "terms" and word in schema.Terms.model_fields and word != "points":
+        homes.append(f"terms.{word}")
     if near := suggestion(word, table.model_fields):
         return f"unknown key {key}: did you mean {key.removesuffix(word)}{near}?"
     if homes or (parent and word in root.model_fields):

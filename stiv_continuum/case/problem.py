@@ -17,6 +17,7 @@ from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.case.readers import meshes, names, sequences
 from stiv_continuum.case.readers.tables import read_columns, rescaled
+from stiv_continuum.case.terms import read_terms, terms_physics, unused_parameters
 from stiv_continuum.case.units import conversions
 
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
@@ -40,6 +41,7 @@ class Problem:
         types: the spring types that the chain has.
         sequence: the index in `types` of each spring, or None if the case gives no sequence.
         counted: whether the case gives the number of springs apart from the mesh.
+        terms: the case's own physics, in its units.
         times: the output times, from 0 to the end.
         snapshots: those of `times` at which Σ is stored.
         notes: what a user should be told about the input.
@@ -55,6 +57,9 @@ class Problem:
         self.types = [self._read_type(letter) for letter in self._read_sequence()]
         self.counted = case.springs is not None or self.sequence is not None
         self._check_device()
+        self.terms = read_terms(case.terms, case.parameters)
+        self.terms.warmths(case.time.end)
+        self.notes += unused_parameters(self.terms, case.parameters)
 
     @cached_property
     def springs(self) -> int:
@@ -184,6 +189,7 @@ class Problem:
         if self.sequence is not None:
             flat["sequence"] = _digest(self.sequence)
         flat |= {f"{name}.{k}": v for name, table in tables.items() for k, v in table.items()}
+        flat |= terms_physics(self.terms, case.terms)
         # The contents of a file count, not its name, so that a project can be moved.
         contents = {f"{each.key}.file": each.table[0] for each in self.types if each.table}
         if isinstance(self.loading, PiecewiseLinear):

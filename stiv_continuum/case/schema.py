@@ -7,6 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from discrete_ref.terms.terms import MOST_POINTS, POINTS
+
 MOST_CELLS = 65_536
 MOST_SPRINGS = 10_000_000
 MOST_PATHS = 100_000_000
@@ -139,6 +141,18 @@ class Coupling(Table):
     stiffness: NonNegative = 0.0
 
 
+type Term = str | float | Callable[..., Any] | None
+
+
+class Terms(Table):
+    spring_energy: Term = None
+    substrate_energy: Term = None
+    drag_factor: Term = None
+    temperature_factor: Term = None
+    internal_friction: NonNegative = 0.0
+    points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(_whole)] = POINTS
+
+
 class Bath(Table):
     alternatives = ("beta", "temperature")
     drag: Positive
@@ -226,7 +240,7 @@ class Time(Table):
 
 
 class Solver(Table):
-    method: Literal["tensor", "assembled"] = "tensor"
+    method: Literal["tensor", "petsc", "assembled"] = "tensor"
     tolerance: Tolerance = 2e-4
     max_step: Positive | None = None
     fixed_step: Positive | None = None
@@ -238,8 +252,12 @@ class Solver(Table):
     @model_validator(mode="after")
     def _known_petsc_options(self) -> Self:
         for key, value in self.petsc.items():
+            if key == "log_view" and isinstance(value, bool):
+                continue
             if not key.startswith(("mean_", "covariance_")):
-                raise ValueError(f"start solver.petsc.{key} with mean_ or covariance_")
+                raise ValueError(
+                    f"start solver.petsc.{key} with mean_ or covariance_, or give log_view = true"
+                )
             # PETSc can load Python modules and libraries, and write files; a case file may not.
             words = {*key.split("_"), str(value).lower()}
             plain = str(value).replace(".", "").replace("-", "").replace("+", "").replace("_", "")

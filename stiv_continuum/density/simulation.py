@@ -6,6 +6,7 @@ from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
@@ -134,6 +135,10 @@ class DensitySimulation(Simulation):
             self.tracker.update(self.time, level, rate, self._line.tension[0, : level.size])
             if self.time == stop:
                 break
+
+    def follow(self, loading: Loading, wider: bool) -> None:
+        super().follow(loading, wider)
+        self._fresh = True
 
     def _is_kink(self, time: float) -> bool:
         index = self._kinks.searchsorted(time * (1 - 1e-12))

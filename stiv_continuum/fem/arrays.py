@@ -153,15 +153,17 @@ class Ledger(NamedTuple):
             point_levels=levels(operators.chain_points),
         )
 
-    def state(self) -> State:
-        """What `restore` needs."""
-        return {"totals": np.array([self.totals[name] for name in SAVED_TOTALS])}
 
-    def restore(self, state: State) -> None:
-        """Carry on from a saved `state`."""
-        self.totals.viscous_loss = math.nan
-        for name, value in zip(SAVED_TOTALS, state["totals"], strict=False):
-            self.totals[name] = value
+def totals_state(totals: Any) -> State:
+    """What `restore_totals` needs."""
+    return {"totals": np.array([totals[name] for name in SAVED_TOTALS])}
+
+
+def restore_totals(totals: Any, state: State) -> None:
+    """Carry on from a saved `state`."""
+    totals.viscous_loss = math.nan
+    for name, value in zip(SAVED_TOTALS, state["totals"], strict=False):
+        totals[name] = value
 
 
 def new_totals() -> Any:

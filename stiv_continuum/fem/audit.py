@@ -24,16 +24,18 @@ class Books(NamedTuple):
     """The heat less the viscous loss."""
     entropy: float
     phase_dissipation: float
+    warmth: float = 1.0
+    """The temperature's factor, which `entropy` includes."""
 
     def imbalance_since(self, before: "Books | None", least_rate: float) -> float:
         """That of the mean rates in between. NaN without `before`."""
         if before is None:
             return math.nan
-        duration = self.time - before.time
+        duration, warmth = self.time - before.time, (self.warmth + before.warmth) / 2
         return imbalance(
             (self.phase_dissipation + before.phase_dissipation) / 2,
             (self.thermal_heat - before.thermal_heat) / duration,
-            (self.entropy - before.entropy) / duration,
+            warmth * (self.entropy / self.warmth - before.entropy / before.warmth) / duration,
             least_rate,
         )
 

@@ -1,4 +1,4 @@
-"""The covariance step, which both methods implement.
+"""Σ on the ranks, and the step that `tensor` and `assembled` take of it.
 
 With X = M^½ Σ M^½ on the free nodes, and K = Δt M^(−½) DᵀW w D M^(−½), the equation over one step
 of unit length is X′ = −KX − XK + 2cI, with c = dℓΔt. Take K at the end of the step and its
@@ -37,7 +37,7 @@ class Covariance(ABC):
         noise: dℓ.
         size: the number of free nodes.
         owned: the rows that this rank loads and hands out.
-        moments: E at each point and then ∫Σ(x, x)dx, after the latest `attempt` or `load`.
+        moments: E at each point and then ∫Σ(x, x)dx, after the latest attempt or `load`.
     """
 
     def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
@@ -47,10 +47,6 @@ class Covariance(ABC):
         self.owned = self.share(comm.rank)
         self._workspace: dict[int | str, Array] = {}
         self.moments = np.zeros(space.operators.weights.size + 1)
-
-    @abstractmethod
-    def attempt(self, average: Array, final: Array, step: float) -> bool:
-        """Try a step, given ⟨u″⟩ averaged over it and at its end. False if it is too long."""
 
     @abstractmethod
     def accept(self) -> None:
@@ -138,3 +134,11 @@ class Covariance(ABC):
                 block = np.empty((len(rows), self.size))
                 self.comm.Recv(block, rank)
                 yield block
+
+
+class SpringCovariance(Covariance):
+    """One whose step follows from the stiffness of the springs alone."""
+
+    @abstractmethod
+    def attempt(self, average: Array, final: Array, step: float) -> bool:
+        """Try a step, given ⟨u″⟩ averaged over it and at its end. False if it is too long."""

@@ -8,10 +8,13 @@ With X = LLᵀ the trace is ‖KL − cL⁻ᵀ‖², which round-off cannot make
 large, as a coupling or a narrow cell gives K entries of 10¹² and more. On such a mesh X is first
 made exactly symmetric, and the residual is multiplied by (I + K/cutoff)⁻¹. That drops the waves
 which relax much faster than anything in the chain changes: they are in balance, and lose nothing.
+
+Terms add to K, and may give a friction matrix ηM^½FM^½. The trace is then that of VᵀFV, where V
+is the residual times (F + K/cutoff)⁻¹.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +36,21 @@ class Diagnosis(NamedTuple):
     """T·S"""
     phase_losses: Array
     """The phase dissipation at each free node."""
+
+
+class Added(NamedTuple):
+    """What terms add, on the free nodes."""
+
+    stiffness: Array
+    """To the diagonal of K."""
+    warmth: float
+    """The factor of c."""
+    friction: Array
+    """F, as LAPACK's lower band."""
+    least_drag: float
+    dashpots: float
+    losses: Callable[[Array], Array]
+    """The diagonal of VFVᵀ, with each dashpot's loss at its own nodes."""
 
 
 @inlined
@@ -64,7 +82,7 @@ def _add_squares(band: Array, panel: Panel, noise: float, row: Array, out: Array
 def _add_filtered_squares(
     band: Array, panel: Panel, noise: float, root: Array, rows: Array, out: Array
 ) -> None:
-    """The same after a solve with the filter, whose factor is `root`. `rows` is scratch."""
+    """The same after a solve with the filter, whose factor is `root`. That is left in `rows`."""
     width = root.shape[0] - 1
     for i in range(out.size):
         _find_residual(band, panel, noise, i, rows[i])
@@ -103,7 +121,12 @@ def _sum_of_squares(values: Array) -> float:
     return a + b + c + d
 
 
-def diagnose(covariance: Covariance, stiffness: Array, fastest_change: float = 0.0) -> Diagnosis:
+def diagnose(
+    covariance: Covariance,
+    stiffness: Array,
+    fastest_change: float = 0.0,
+    added: Added | None = None,
+) -> Diagnosis:
     """From ⟨u″⟩. Collective. With ℓ > 0, a singular Σ gives NaN.
 
     Args:
@@ -111,17 +134,24 @@ def diagnose(covariance: Covariance, stiffness: Array, fastest_change: float = 0
     """
     drag, noise, comm = covariance.drag, covariance.noise, covariance.comm
     band = covariance.space.scaled_hessian(stiffness)[1:-1] / drag
-    root = _filter(covariance, stiffness, band, fastest_change)
+    if added:
+        band[:, 0] += added.stiffness
+        noise *= added.warmth
+    root = _filter(covariance, stiffness, band, fastest_change, added)
     rows = covariance.scaled_rows() if root is None else covariance.symmetric_rows()
     if not noise:
         columns = cholesky.pivoted_columns(covariance, rows)
-        return Diagnosis(0.0, drag * _athermal(band, columns, root))
+        return Diagnosis(0.0, drag * _athermal(band, columns, root, added))
     sums = np.zeros(covariance.size + 1)
     squares, log_root = sums[:-1], sums[-1:]
     for panel in cholesky.own_panels(covariance, rows):
         log_root += np.log(panel.root.diagonal()).sum()
         if root is None:
             _add_squares(band, panel, noise, np.empty(len(panel.root)), squares)
+        elif added:
+            drift, plain_squares = np.empty(panel.values.shape), np.zeros(squares.size)
+            _add_filtered_squares(band, panel, noise, root, drift, plain_squares)
+            squares += added.losses(drift)
         else:
             _add_filtered_squares(band, panel, noise, root, np.empty(panel.values.shape), squares)
     if comm.size > 1:
@@ -132,9 +162,13 @@ def diagnose(covariance: Covariance, stiffness: Array, fastest_change: float = 0
 
 
 def _filter(
-    covariance: Covariance, stiffness: Array, band: Array, fastest_change: float
+    covariance: Covariance,
+    stiffness: Array,
+    band: Array,
+    fastest_change: float,
+    added: Added | None,
 ) -> Array | None:
-    """The Cholesky factor of I + K/cutoff, in LAPACK's lower form. None if K is not that stiff.
+    """The Cholesky factor of F + K/cutoff, in LAPACK's lower form. None if I would do for it.
 
     The finest feature of Σ is as wide as a wall, or without coupling as an average cell.
     """
@@ -144,18 +178,26 @@ def _filter(
     wave_number_squared = 4.0 * points**2
     if space.coupling:
         wave_number_squared = min(wave_number_squared, stiffest / space.coupling)
-    cutoff = MUCH_FASTER * max(stiffest * wave_number_squared / drag, fastest_change)
-    if not 0 < cutoff < band[:, 0].max():
-        return None
+    friction = added.least_drag + added.dashpots * wave_number_squared if added else drag
+    cutoff = MUCH_FASTER * max(stiffest * wave_number_squared / friction, fastest_change)
+    if not 0 < cutoff < band[:, 0].max() * drag / friction:
+        if not added:
+            return None
+        cutoff = math.inf
     positive = space.scaled_hessian(np.abs(stiffness))[1:-1] / (drag * cutoff)
     lower = np.zeros(positive.shape[::-1])
     for k in range(min(lower.shape)):
         lower[k, : covariance.size - k] = positive[k:, k]
-    lower[0] += 1.0
+    if added:
+        lower += added.friction
+    else:
+        lower[0] += 1.0
     return np.ascontiguousarray(cholesky_banded(lower, lower=True, check_finite=False))
 
 
-def _athermal(band: Array, columns: Iterator[Array], filter_root: Array | None) -> Array:
+def _athermal(
+    band: Array, columns: Iterator[Array], filter_root: Array | None, added: Added | None
+) -> Array:
     """The squares of KL, by row."""
     root = np.array([*columns]).reshape(-1, len(band))
     product = root * band[:, 0]
@@ -164,4 +206,4 @@ def _athermal(band: Array, columns: Iterator[Array], filter_root: Array | None) 
         product[:, :-k] += root[:, k:] * band[k:, k]
     if filter_root is not None and product.size:
         product = cho_solve_banded((filter_root, True), product.T).T
-    return np.sum(product**2, axis=0)
+    return added.losses(product.T) if added else np.sum(product**2, axis=0)

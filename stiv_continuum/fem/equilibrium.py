@@ -8,6 +8,8 @@ from discrete_ref.coupled.rest import coupled_rest, spread_around
 from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.physics.stationary import uniform_stress
 from discrete_ref.system import SpringChain
+from discrete_ref.terms.averaging import Averager, Line
+from discrete_ref.terms.rest import Descent
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.covariance import RowSource
 from stiv_continuum.fem.hidden import HiddenWaves
@@ -42,6 +44,37 @@ def equilibrium(
         return thermal * solveh_banded(upper, unit).T
 
     return np.r_[space.integrate(strain)[:-1], system.boundary(control)[0]], covariance
+
+
+def line_of(space: IntervalSpace, system: SpringChain, is_chain: bool) -> Line:
+    """Where the terms are averaged."""
+    operators, points = space.operators, space.grid.points
+    masses = np.pad(space.inner_masses(is_chain), (0, len(space.ends.links)))
+    kinds = system.kinds_at(points)
+    return Line(space.gradient, operators.weights, kinds, points, operators.nodes, masses)
+
+
+def equilibrium_with_terms(
+    space: IntervalSpace,
+    system: SpringChain,
+    noise_length: float,
+    is_chain: bool,
+    end: float,
+    well: int = 0,
+) -> tuple[Array, RowSource]:
+    """The stationary Gaussian of the energy at time 0, in a run up to `end`."""
+    plain, coarse = system.without_terms(), space.ends.coarse
+
+    def without_terms(well: int) -> tuple[Array, RowSource]:
+        return equilibrium(space, plain, noise_length, coarse, well)
+
+    if not system.terms.energies:
+        return without_terms(well)
+    averager = Averager(system, line_of(space, system, is_chain))
+    bonds, hidden = space.bonds if space.coupling else None, HiddenWaves.on(space, plain, coarse)
+    descent = Descent(averager, end, bonds, noise_length / plain.beta, hidden.variance)
+    rest = descent.lowest(lambda well: without_terms(well)[0], well)
+    return rest.mean, rest.covariance
 
 
 def elements_of(space: IntervalSpace, system: SpringChain) -> Elements:

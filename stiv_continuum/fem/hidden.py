@@ -61,6 +61,11 @@ class HiddenWaves(NamedTuple):
             bubble=bubble,
         )
 
+    def warmed(self, factor: float) -> "HiddenWaves":
+        """At `factor` times the temperature."""
+        scaled = {name: factor * getattr(self, name) for name in ("share", "temperature", "bubble")}
+        return self._replace(**scaled)
+
     def variance(self, stiffness: Array) -> Array:
         """hidden(w) at every point."""
         out = np.zeros(stiffness.size)

@@ -49,19 +49,12 @@ class Material(NamedTuple):
         cls,
         space: IntervalSpace,
         system: SpringChain,
-        coarse: bool,
         is_chain: bool,
         tolerances: Tolerances,
     ) -> "Material":
-        """With `coarse`, the cells hold springs of the length `space.ends.spring`."""
+        """`is_chain` says whether the mesh has the noise of a chain."""
         kinds, chain = system.kinds_at(space.grid.points), space.grid.points.size
-        # Equal springs report the last one's tension, as the chain does. Higher degrees need the
-        # whole reaction to keep their order, and so does a coupled continuum.
-        end_mass = 0.0
-        if coarse:
-            end_mass = space.end_mass
-        elif space.degree > 1 or (system.coupling and not is_chain):
-            end_mass = space.chain_mass[-1]
+        end_mass = space.inner_masses(is_chain)[-1]
         support, stride = np.zeros((2, kinds.size))
         if system.coupling:
             support[:chain] = space.bonds.diagonal()[:chain] / space.grid.weights
@@ -69,7 +62,7 @@ class Material(NamedTuple):
         return cls(
             stack=Stack.of(system.laws, kinds),
             kinds=kinds,
-            hidden=HiddenWaves.on(space, system, coarse),
+            hidden=HiddenWaves.on(space, system, space.ends.coarse),
             bond_support=support,
             stride=stride,
             barriers=system.barriers_at(space.centres),

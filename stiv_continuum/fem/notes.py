@@ -48,3 +48,11 @@ def on_floor(floor: float, first_time: float) -> Note:
         "the springs have no thermal spread: they switch phase as at zero temperature, and the "
         "reported variance is the floor.",
     )
+
+
+def cannot_switch(time: float, place: float, remedy: str) -> str:
+    """Why a run on a fixed mesh of coarse cells stops."""
+    return (
+        f"at time {time:.6g} the springs near x = {place:.4g} are about to switch phase, and a "
+        f"cell of several springs cannot. So {remedy}"
+    )

@@ -7,8 +7,6 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, mesh
-from mpi4py import MPI
 from scipy import sparse
 
 from discrete_ref.arrays import Array
@@ -90,7 +88,7 @@ NO_DEVICE = Ends()
 
 
 class IntervalSpace:
-    """Lagrange elements with Gauss–Lobatto nodes, which lump the mass, on a DOLFINx interval.
+    """Lagrange elements with Gauss–Lobatto nodes, which lump the mass, on the interval.
 
     Strain, variance and stress live at `degree` Gauss points per cell. Each link of a device adds a
     node and a point of weight 1 to `operators`, but not to `grid`. Every rank holds the whole
@@ -167,13 +165,35 @@ class IntervalSpace:
 
     def _couple(self, gradient: Array, bond_weights: Array) -> Any:
         """Set `bonds`, and return their Hessian in the nodes. −M⁻¹DᵀWε is ∂ε/∂x there."""
-        starts = np.arange(0, gradient.size + 1, self.degree + 1)
-        shape = len(gradient), bond_weights.size
-        derivative = sparse.csr_array((gradient.ravel(), self.point_nodes.ravel(), starts), shape)
+        derivative = self._sparse(gradient)
         weights = np.r_[self.grid.weights, np.zeros(len(self.ends.links))]
         jumps = derivative.T * weights
         self.bonds = sparse.csr_array(jumps.T @ (jumps * bond_weights[:, None]))
         return derivative.T @ self.bonds @ derivative
+
+    def inner_masses(self, is_chain: bool) -> Array:
+        """How much of the chain's inner masses each of its nodes stands for.
+
+        Equal springs have none at their ends, and so report the last one's tension as the chain
+        does. Higher degrees need the whole reaction to keep their order, as does a coupled field.
+        """
+        masses, ends = self.operators.mass[: self.chain_mass.size].copy(), self.chain_mass[[0, -1]]
+        if self.ends.coarse:
+            ends = np.maximum(ends - self.ends.spring / 2, 0.0)
+        elif self.degree == 1 and (is_chain or not self.coupling):
+            ends = np.zeros(2)
+        masses[0], masses[-1] = ends[0], self.end_mass if self.ends.links else ends[1]
+        return masses
+
+    @cached_property
+    def gradient(self) -> Any:
+        """The sparse D."""
+        return self._sparse(self.operators.gradient)
+
+    def _sparse(self, gradient: Array) -> Any:
+        starts = np.arange(0, gradient.size + 1, self.degree + 1)
+        shape = len(gradient), len(gradient) + 1
+        return sparse.csr_array((gradient.ravel(), self.point_nodes.ravel(), starts), shape)
 
     def with_vertices(self, vertices: Array) -> "IntervalSpace":
         """Linear cells between other vertices, on the same chain."""
@@ -191,20 +211,16 @@ class IntervalSpace:
             float((self.operators.weights * (strain - strain[0])) @ self.bond_tension(strain)) / 2
         )
 
-    @cached_property
-    def functions(self) -> Any:
-        """The DOLFINx function space, on the chain alone."""
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
-        connectivity = np.arange(self.widths.size)[:, None] + np.arange(2)
-        interval = mesh.create_mesh(MPI.COMM_SELF, connectivity, geometry, self.vertices[:, None])
-        return fem.functionspace(interval, ("Lagrange", self.degree))
-
     def _spread(self, reference_points: Array) -> Array:
         return (self.vertices[:-1, None] + np.outer(self.widths, reference_points)).ravel()
 
     def strain(self, mean: Array) -> Array:
         """Dμ at the points."""
         return np.sum(self.operators.gradient * mean[self.point_nodes], axis=1)
+
+    def cell_slopes(self, nodal: Array) -> Array:
+        """The mean derivative in each cell."""
+        return np.diff(nodal[: self.chain_mass.size : self.degree]) / self.widths
 
     def nodal_forces(self, stress: Array) -> Array:
         """DᵀW m at the nodes."""

@@ -15,8 +15,8 @@ from discrete_ref.fronts.wall_log import NO_WALLS, WallLog
 from discrete_ref.pulling.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
 from stiv_continuum.fem.acceptance import Run, decide, screen
-from stiv_continuum.fem.arrays import Ledger, Stages
-from stiv_continuum.fem.covariance import Covariance
+from stiv_continuum.fem.arrays import Ledger, Stages, restore_totals, totals_state
+from stiv_continuum.fem.covariance import SpringCovariance
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor import march
@@ -40,7 +40,7 @@ class Stepper:
         material: Material,
         loading: Loading,
         solve_mean: MeanSolver,
-        covariance: Covariance,
+        covariance: SpringCovariance,
         control: StepControl,
         totals: Any,
     ) -> None:
@@ -52,6 +52,10 @@ class Stepper:
         self.ledger = Ledger.allocate(totals, self.operators)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
+
+    def follow(self, loading: Loading) -> None:
+        """Replace the loading."""
+        self.loading, self._formula = loading, loading.formula()
 
     def post(self, new: guard.Guard) -> None:
         """Replace the guard."""
@@ -179,11 +183,12 @@ class Stepper:
 
     def state(self) -> State:
         """What `restore` needs, apart from Σ."""
-        return self.stages.state() | self.ledger.state() | {"control": self.control.state()}
+        totals = totals_state(self.ledger.totals)
+        return self.stages.state() | totals | {"control": self.control.state()}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`. The covariance must be loaded."""
         self.stages.restore(state)
-        self.ledger.restore(state)
+        restore_totals(self.ledger.totals, state)
         self.control.restore(state["control"])
         self._take_stock(float(state["time"]))

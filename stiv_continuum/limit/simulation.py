@@ -6,6 +6,7 @@ from discrete_ref.arrays import Array, State
 from discrete_ref.errors import RunError
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.limit import enthalpy
@@ -30,6 +31,15 @@ class _Unsolved(Exception):
 WORK, DISSIPATED, FIRST_ENTROPY, PROPOSAL = range(4)
 
 
+def _law_for(system: SpringChain, end: float, strain: Array) -> MaterialLaw:
+    """One that covers these strains, and all that the loading leads to."""
+    reached, scales = np.r_[system.strains_reached(end).ravel(), strain], system.scales(end)
+    overstress = system.drag * scales.loading_rate
+    if system.device.links:
+        overstress += 2 * system.greatest_tension(end, scales)
+    return MaterialLaw(system.potential, system.beta, reached.min(), reached.max(), overstress)
+
+
 class LimitSimulation(Simulation):
     """Adaptive BDF2 steps from a given `mean` on equal cells. `system` is in continuum units.
 
@@ -47,14 +57,8 @@ class LimitSimulation(Simulation):
     ) -> None:
         self.system, n = system, mean.size - 1
         self.grid, strain, scales = Grid.uniform(n), np.diff(mean) * n, system.scales(end)
-        reached = np.r_[system.strains_reached(end).ravel(), strain]
-        overstress = system.drag * scales.loading_rate
         self._instrument = Instrument(system) if system.device.links else None
-        if self._instrument:
-            overstress += 2 * system.greatest_tension(end, scales)
-        self.law = MaterialLaw(
-            system.potential, system.beta, reached.min(), reached.max(), overstress
-        )
+        self._last_time, self.law = end, _law_for(system, end, strain)
         self._tolerance, self._kinks = tolerance * scales.strain, system.loading.kinks()
         self._longest = min(end / 200, system.loading.longest_step(end) / 4)
         self._strains = np.array([strain] * 3)  # now, and one and two steps ago
@@ -142,6 +146,19 @@ class LimitSimulation(Simulation):
         self._cells.strain[:] = self._strains[0]
         enthalpy.locate(self.law.table, self._relays, self._cells)
         self.min_strain_variance = min(self.min_strain_variance, self._field(VARIANCE).min())
+
+    def follow(self, loading: Loading, wider: bool) -> None:
+        super().follow(loading, wider)
+        if not wider:
+            return
+        law = _law_for(self.system, self._last_time, self._strains[0])
+        if law.advancing.size != self.law.advancing.size:
+            raise RunError("this control reaches a further phase: let [loading] cover it from the start")
+        self._loop_heat += float(self._field(LOOP_HEAT).mean())
+        self.law, self._cells.node[:] = law, 0
+        enthalpy.locate(law.table, self._relays, self._cells)
+        self._loop_heat -= float(self._field(LOOP_HEAT).mean())
+        self._losses, self._loop_jumps = self._switching_losses(), self._jumps(LOOP_HEAT)
 
     def _attempt(self, end: float) -> float:
         """Solve for the strain at `end`, and return the error in units of the tolerance."""

@@ -16,6 +16,7 @@ from stiv_continuum.models.features import (
     NOISE_LENGTH,
     STAGE,
     START_NOISE,
+    TERMS,
     TYPES,
     WELL,
 )
@@ -31,7 +32,7 @@ IMPLICIT = "Radau", "BDF", "LSODA"
 
 class Chain(Model):
     name = "chain"
-    supports = COUPLING, TYPES, DEVICE, WELL, MEAN, COVARIANCE, STAGE
+    supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
     ignores = NOISE_LENGTH, START_NOISE
     gaussian = True
     checks_energy = True
@@ -50,6 +51,11 @@ class Chain(Model):
         steps, step = forced_steps(problem), 3e-4 + 1e-7 * nodes**2
         if options.method in IMPLICIT:
             steps, step = steps + 100 * nodes, step + 1e-11 * nodes**6
+        elif system.terms:
+            from discrete_ref.chain.with_terms import ChainWithTerms
+
+            steps += end / (options.step or 4 / ChainWithTerms(system).relaxation_rates(end).max())
+            step *= 10
         else:  # stability bounds the step
             steps += end / (options.step or system.drag / stiffness)
         return Effort(steps, step, 'use fewer springs, or model = "continuum"', 3e-10 * nodes**3)

@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import math
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from stiv_continuum.models.features import (
     NOISE_LENGTH,
     STAGE,
     START_NOISE,
+    TERMS,
     TYPES,
     WELL,
 )
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
     from discrete_ref.coupled.wall import Wall
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
-    from stiv_continuum.fem.simulation import Start
+    from stiv_continuum.fem.base import Start
     from stiv_continuum.fem.space import IntervalSpace
 
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
@@ -53,7 +54,10 @@ STEPS_PER_SNAP = 130  # of the cold front, at the default tolerance
 
 class Continuum(Model):
     name = "continuum"
-    supports = COUPLING, TYPES, DEVICE, NOISE_LENGTH, START_NOISE, WELL, MEAN, COVARIANCE, STAGE
+    supports = (
+        *(COUPLING, TYPES, DEVICE, TERMS, NOISE_LENGTH),
+        *(START_NOISE, WELL, MEAN, COVARIANCE, STAGE),
+    )
     tolerance_key = "solver.tolerance"
     degree_key = "mesh.degree"
     max_step_key = "solver.max_step"
@@ -90,6 +94,7 @@ class Continuum(Model):
                     "a length"
                 )
         _note_noise_of_another_temperature(problem)
+        _check_method(problem)
         least = FEWEST_SPRINGS[case.mesh.degree]
         if problem.counted and np.diff(problem.vertices).min() * problem.springs < least - 0.5:
             raise InputError(
@@ -103,7 +108,7 @@ class Continuum(Model):
         case = problem.case
         nodes = problem.cells * case.mesh.degree + 1
         square, crossings = 8.0 * nodes**2, 8.0 * problem.springs
-        arrays = 2 if case.solver.method == "tensor" else 400 * case.mesh.degree**2
+        arrays = {"tensor": 2, "petsc": 6, "assembled": 400 * case.mesh.degree**2}[case.solver.method]
         if case.solver.diagnostics:
             arrays += 2
         whole = 0 if case.initial.kind in ("equilibrium", "well") else 5
@@ -124,11 +129,18 @@ class Continuum(Model):
             steps += adapting * (2e-4 / options.tolerance) ** (1 / 3)
         if options.method == "assembled":
             step = 1e-2 + 1e-5 * nodes**2
+        elif options.method == "petsc":
+            step = 2e-3 + 3e-8 * case.mesh.degree * nodes**2
         else:
             step = 5e-6 + 4e-7 * nodes + 3e-9 * (case.mesh.degree * nodes) ** 2
         output = 1e-10 * nodes**3 if options.diagnostics else 0.0
         remedy = "use fewer cells, springs or outputs, or a larger solver.tolerance"
         return Effort(steps, step, remedy, output)
+
+    def physics(self, problem: Problem) -> dict[str, Any]:
+        """`tensor` and `assembled` take the same steps, so either can go on from the other."""
+        own = {"solver.method": "petsc"} if problem.case.solver.method == "petsc" else {}
+        return super().physics(problem) | own
 
     def step_key(self, case: CaseTables) -> str | None:
         return "solver.fixed_step" if case.solver.fixed_step else self.tolerance_key
@@ -158,9 +170,18 @@ class Continuum(Model):
             floor = options.variance_floor * problem.springs**2
             options = options.model_copy(update={"variance_floor": floor})
         comm, end = MPI.COMM_SELF if team.size == 1 else team.comm, case.time.end
+        noise_length = _length(problem, case.bath.noise_length)
+        if options.method == "petsc":
+            from stiv_continuum.fem.petsc.simulation import PetscSimulation
+
+            if space is not base:
+                raise InputError(
+                    'initial.folder: that run adapted its mesh, which solver.method = "petsc" '
+                    "cannot take over: run it with mesh.cells equal to springs"
+                )
+            return PetscSimulation(system, end, space, noise_length, start, comm, options)
         if _is_coarse(problem):
             return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
-        noise_length = _length(problem, case.bath.noise_length)
         return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
 
     def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
@@ -177,6 +198,21 @@ class Continuum(Model):
             return super().label(result)
         return (
             f"continuum, {result.springs:,} springs on up to {result.summary['most_cells']} cells"
+        )
+
+
+def _check_method(problem: Problem) -> None:
+    case = problem.case
+    if problem.terms and case.solver.method != "petsc":
+        raise InputError(
+            f'solver.method = "{case.solver.method}" takes no [terms]: leave the key out, or set '
+            'it to "petsc"'
+        )
+    if problem.terms.friction and _is_coarse(problem) and not case.coupling.stiffness:
+        raise InputError(
+            "with terms.internal_friction, the springs within a cell relax no faster than the "
+            f"cell does, so a cell cannot stand for several: set mesh.cells = {problem.springs} "
+            "and mesh.degree = 1"
         )
 
 
@@ -244,7 +280,7 @@ def _start(
     problem: Problem, system: "SpringChain", space: "IntervalSpace"
 ) -> tuple["IntervalSpace", "Start"]:
     """The mesh to start on, and μ and Σ there."""
-    from stiv_continuum.fem.simulation import Start
+    from stiv_continuum.fem.base import Start
 
     initial = problem.case.initial
     if state := resumed_state(problem) or _own_state(problem, space):
@@ -265,20 +301,26 @@ def _start(
 
 def _start_on(problem: Problem, system: "SpringChain", space: "IntervalSpace") -> "Start":
     """What is not given is taken from the equilibrium."""
-    from stiv_continuum.fem.equilibrium import equilibrium, resting_covariance
-    from stiv_continuum.fem.simulation import Start
+    from stiv_continuum.fem.base import Start, has_chain_noise
+    from stiv_continuum.fem.equilibrium import equilibrium_with_terms, resting_covariance
 
     case, control = problem.case, system.loading(0.0)
     setting = getattr(case.initial, "noise_length", None)
     noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
-    bath = space, system, noise_length, _is_coarse(problem)
+    is_chain = has_chain_noise(space, _length(problem, case.bath.noise_length))
+    at_rest = partial(equilibrium_with_terms, space, system, noise_length, is_chain, case.time.end)
     free, covariance = given_state(problem, system, space.grid.nodes)
     if free is not None:
         mean = np.r_[0.0, free, system.boundary(control)[0]]
-    elif covariance is not None and system.plain:
+    elif covariance is not None and system.plain and not system.terms.energies:
         mean = control * space.grid.nodes
     else:
-        mean, rows = equilibrium(*bath, getattr(case.initial, "well", 0))
+        mean, rows = at_rest(getattr(case.initial, "well", 0))
     if covariance is not None:
         return Start(mean, lambda block: covariance[block.start : block.stop])
-    return Start(mean, rows if free is None else resting_covariance(*bath, mean))
+    if free is None:
+        return Start(mean, rows)
+    if system.terms.energies and not system.coupling:
+        return Start(mean, at_rest()[1])
+    plain = system.without_terms()
+    return Start(mean, resting_covariance(space, plain, noise_length, _is_coarse(problem), mean))

@@ -24,6 +24,7 @@ def _start(problem: Problem, key: str) -> Any:
 COUPLING = Feature("[coupling]", lambda problem: problem.case.coupling.stiffness)
 TYPES = Feature("sequence of several types", lambda problem: len(problem.types) > 1)
 DEVICE = Feature("[device]", lambda problem: problem.links)
+TERMS = Feature("[terms]", lambda problem: bool(problem.terms))
 NOISE_LENGTH = Feature(
     "bath.noise_length", lambda problem: problem.case.bath.noise_length != "mesh"
 )
@@ -40,4 +41,7 @@ COVARIANCE = Feature(
 )
 STAGE = Feature("initial.folder", lambda problem: _start(problem, "folder"))
 
-FEATURES = COUPLING, TYPES, DEVICE, NOISE_LENGTH, START_NOISE, WELL, MEAN, COVARIANCE, STAGE
+FEATURES = (
+    *(COUPLING, TYPES, DEVICE, TERMS, NOISE_LENGTH),
+    *(START_NOISE, WELL, MEAN, COVARIANCE, STAGE),
+)

@@ -23,6 +23,7 @@ from stiv_continuum.models.features import (
     NOISE_LENGTH,
     STAGE,
     START_NOISE,
+    TERMS,
     TYPES,
     WELL,
 )
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 class Langevin(Model):
     name = "langevin"
-    supports = COUPLING, TYPES, DEVICE, WELL, MEAN, COVARIANCE, STAGE
+    supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
     ignores = NOISE_LENGTH, START_NOISE
     fixed_keys = tuple(f"langevin.{key}" for key in ("paths", "seed", "start", "keep_paths"))
     sampled = True
@@ -55,7 +56,7 @@ class Langevin(Model):
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         options, nodes = problem.case.langevin, problem.springs + 1
         square, paths = 8.0 * nodes**2, 8.0 * options.paths * (nodes + 6)
-        memory = 8.0 * options.paths * (4 * nodes + 16) + 8 * square
+        memory = 8.0 * options.paths * (6 * nodes + 16) + 8 * square
         snapshot = 2 * square + paths * options.keep_paths
         return Cost(memory, "lower langevin.paths", 80.0 * nodes, snapshot, paths)
 
@@ -65,7 +66,13 @@ class Langevin(Model):
         options, end = problem.case.langevin, problem.case.time.end
         step = checked_step(system, system.scales(end), end, options.paths, options.step)
         seconds = 3e-9 * max(options.paths, 64) * system.masses
+        if system.terms:
+            from discrete_ref.langevin.with_terms import TermSteps
+
+            seconds *= TermSteps(system).cost
         remedy = 'lower langevin.paths, or use model = "jumps" or "density" for a slow pull'
+        if system.terms:
+            remedy = "lower langevin.paths"
         return Effort(end / step, seconds, remedy, 1e-7 * options.paths * system.masses)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":

@@ -21,6 +21,7 @@ def given_system(problem: Problem) -> SpringChain:
         sequence=problem.sequence if len(problem.types) > 1 else None,
         device=_device(problem, problem.springs / springs) if problem.links else None,
         coupling=case.coupling.stiffness,
+        terms=problem.terms,
     )
 
 

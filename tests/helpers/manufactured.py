@@ -5,12 +5,13 @@ import ufl
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.assembled.forms import fem, tensor_square
-from stiv_continuum.fem.assembled.support import compiling, nearest
-from stiv_continuum.fem.simulation import ContinuumSimulation, Start
-from stiv_continuum.fem.space import MPI, shape_functions
+from stiv_continuum.fem.base import MPI, Start
+from stiv_continuum.fem.simulation import ContinuumSimulation
+from stiv_continuum.fem.space import shape_functions
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.fem.tensor.mean import attempt_mean
+from stiv_continuum.fem.weak.compiling import compiling, nearest
+from stiv_continuum.fem.weak.meshes import fem, tensor_square
 
 DRAG = 4.0
 

@@ -18,10 +18,12 @@ from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.arrays import new_totals
+from stiv_continuum.fem.base import Start, cells_may_switch
 from stiv_continuum.fem.diagnostics import Diagnosis
 from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
-from stiv_continuum.fem.simulation import ContinuumSimulation, Start, widest_cell
+from stiv_continuum.fem.notes import cannot_switch
+from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.machine.memory import available_memory, room_in_process
 
@@ -35,8 +37,6 @@ class CoarseSimulation(ContinuumSimulation):
     Args:
         adaptive: if false, a cell that would have to be split is an error.
     """
-
-    coarse = True
 
     def __init__(
         self,
@@ -54,12 +54,8 @@ class CoarseSimulation(ContinuumSimulation):
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(system, self.springs)
         self._branches = plan.Branches(system, self.springs, self._fine)
-        if system.coupling:
-            widest = widest_cell(system, base.degree, base.ends.spring)
-            resolved = base.widths.max() <= widest
-            # Cells that are too wide for a wall of many springs do run, and the result says so.
-            if resolved or (not adaptive and widest > 2 * base.ends.spring):
-                self._branches.switch = False
+        if cells_may_switch(system, base, adaptive):
+            self._branches.switch = False
         self._base_edges = self._vertex_edges(base)
         self._crossed = np.full(self.springs, np.nan)
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
@@ -171,11 +167,7 @@ class CoarseSimulation(ContinuumSimulation):
         place, remedy = self.space.grid.points[room.argmin()], "set mesh.adaptive = true"
         if self.options.method != "tensor":
             remedy = 'only solver.method = "tensor" can adapt the mesh: use that'
-        return (
-            f"at time {self.time:.6g} the springs near x = {place:.4g} are about to switch phase, "
-            "and a cell of several springs cannot. So "
-            f"{remedy}, or make mesh.cells equal to springs"
-        )
+        return cannot_switch(self.time, place, f"{remedy}, or make mesh.cells equal to springs")
 
     def _require_memory(self, nodes: int) -> None:
         need = REMESH_ARRAYS * 8.0 * nodes**2 * self._comm.size

@@ -1,4 +1,4 @@
-"""The readable method: both equations as UFL forms, solved by PETSc."""
+"""The check on the other methods: Σ as a finite-element function on the unit square."""
 
 from stiv_continuum.machine.libraries import load_h5py
 

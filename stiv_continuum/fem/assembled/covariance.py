@@ -10,23 +10,22 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
-from discrete_ref.errors import RunError
 from stiv_continuum.fem.assembled.forms import SquareForms
 from stiv_continuum.fem.assembled.links import SquareLinks
-from stiv_continuum.fem.assembled.support import Options, nearest
-from stiv_continuum.fem.covariance import Covariance, RowSource
+from stiv_continuum.fem.covariance import RowSource, SpringCovariance
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
+from stiv_continuum.fem.weak.compiling import nearest
+from stiv_continuum.fem.weak.options import Options, require_converged, require_residual
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 DEFAULTS = {"serial": DIRECT, "parallel": DIRECT | {"pc_factor_mat_solver_type": "mumps"}}
 
 # PETSc's ILU is serial, so each rank factors its own block, and GMRES joins them.
 PARALLEL_ILU = {"covariance_ksp_type": "gmres", "covariance_ksp_rtol": 1e-12}
-MOST_ERROR = 1e-7  # of a solve, relative to the terms of its equation
 
 
-class AssembledCovariance(Covariance):
+class AssembledCovariance(SpringCovariance):
     """Σ as a finite-element function. Here Z = Δt M⁻¹K acts along x or along y of the square."""
 
     def __init__(
@@ -148,23 +147,9 @@ class AssembledCovariance(Covariance):
         solver.setOperators(operator)
         with self._options[axis].checked():
             solver.solve(right_side, out)
-        if solver.getConvergedReason() < 0:
-            raise RunError(
-                f"PETSc's KSP failed on the covariance (reason {solver.getConvergedReason()}): "
-                "change the covariance_ options in solver.petsc"
-            )
-        self._require_solved(operator, right_side, out)
-
-    def _require_solved(self, operator: Any, right_side: Any, found: Any) -> None:
-        """KSP's own test may be loose, or with `preonly`, absent."""
-        residual, size = (operator @ found - right_side).norm(), right_side.norm()
-        round_off = 1e-13 * operator.norm(PETSc.NormType.INFINITY) * found.norm()
-        if not residual <= MOST_ERROR * size + round_off:
-            raise RunError(
-                f"PETSc's KSP left a relative residual of {residual / size:.2g} in the covariance. "
-                'In solver.petsc, add covariance_ksp_type = "gmres" and covariance_ksp_rtol = '
-                "1e-12, or remove the covariance_ options"
-            )
+        require_converged(solver.getConvergedReason())
+        terms = operator.norm(PETSc.NormType.INFINITY) * out.norm()
+        require_residual((operator @ out - right_side).norm(), right_side.norm(), terms)
 
     def _measure(self) -> None:
         forms, (cells, interval_cells) = self.forms, self.forms.diagonal_cells
@@ -215,6 +200,8 @@ class AssembledCovariance(Covariance):
             *self._links.matrices,
         ]
         vectors = [self._rows, self._state, self._previous]
+        for options in self._options:
+            options.close()
         for item in [*self._solvers, *matrices, self._to_rows, *vectors]:
             if item is not None:
                 item.destroy()

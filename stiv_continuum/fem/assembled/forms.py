@@ -11,21 +11,12 @@ from typing import Any
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem
 
 from discrete_ref.arrays import Array
-from stiv_continuum.fem.assembled.support import compiling, nearest
 from stiv_continuum.fem.space import IntervalSpace, Rule
-
-
-def tensor_square(vertices: Array, comm: Any) -> Any:
-    """The quadrilateral mesh that is the interval times itself, distributed over `comm`."""
-    count = vertices.size if comm.rank == 0 else 0
-    y, x = np.meshgrid(vertices[:count], vertices[:count], indexing="ij")
-    corners = np.arange(count**2).reshape(count, count)[:-1, :-1].reshape(-1, 1)
-    cells = corners + np.array([0, 1, count, count + 1])
-    geometry = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
-    return mesh.create_mesh(comm, cells, geometry, np.c_[x.ravel(), y.ravel()])
+from stiv_continuum.fem.weak.compiling import compiling, nearest
+from stiv_continuum.fem.weak.meshes import tensor_square
 
 
 def _product(along_x: Rule, along_y: Rule) -> Rule:

@@ -9,7 +9,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
 from discrete_ref.compiled.lanes import BLOCK, LANES
-from stiv_continuum.fem.covariance import Covariance, RowSource
+from stiv_continuum.fem.covariance import RowSource, SpringCovariance
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
 from stiv_continuum.fem.tensor.halo import HaloScan
@@ -29,7 +29,7 @@ def _aligned(rows: int, columns: int) -> Array:
     return values[skip : skip + rows * columns].reshape(rows, columns)
 
 
-class TensorCovariance(Covariance):
+class TensorCovariance(SpringCovariance):
     """Holds X = M^½ Σ M^½ twice: `old` as accepted, and `new` as tried.
 
     A compiled loop swaps the two itself, and calls `accept` after an odd number of steps.

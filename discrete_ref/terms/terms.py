@@ -1,0 +1,124 @@
+"""All that a user adds to a chain."""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError, require_finite
+from discrete_ref.terms.formula import Formula
+from discrete_ref.terms.parsing import check_parameters, parse
+from discrete_ref.terms.tree import Node
+
+VARIABLES = {
+    "spring_energy": ("z", "x", "t"),
+    "substrate_energy": ("r", "x", "t"),
+    "drag_factor": ("x",),
+    "temperature_factor": ("t",),
+}
+POINTS = 16  # they average cos(kr) to 1e-4 of itself while k times the spread is under 3
+MOST_POINTS = 64  # the chain's check takes six times as many, whose last weights near underflow
+SAMPLES = 4097  # of x or t, at which a factor is checked
+
+type Given = str | float | Node | None
+
+
+class Terms:
+    """Formulas in the units of the chain that gets them. x runs from 0 to 1.
+
+    Args:
+        spring_energy: in the strain z, x and t. It adds to the potential of the spring at x.
+        substrate_energy: in the position r, x and t: an energy of each inner mass.
+        drag_factor: in x. It multiplies the drag of the inner masses.
+        temperature_factor: in t. It multiplies 1/β.
+        internal_friction: of a dashpot beside each spring.
+        points: of the Gauss–Hermite rule for an energy that is no polynomial.
+        parameters: the value of each other name in the formulas.
+    """
+
+    def __init__(
+        self,
+        *,
+        spring_energy: Given = None,
+        substrate_energy: Given = None,
+        drag_factor: Given = None,
+        temperature_factor: Given = None,
+        internal_friction: float = 0.0,
+        points: int = POINTS,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        values = {name.lower(): np.float64(value) for name, value in (parameters or {}).items()}
+        check_parameters(values)
+        require_finite(internal_friction=internal_friction, **values)
+        if internal_friction < 0 or points < 3:
+            raise InputError("terms need an internal_friction of 0 or more, and 3 points or more")
+        self.spring = _formula("spring_energy", spring_energy, values)
+        self.substrate = _formula("substrate_energy", substrate_energy, values)
+        self.drag = _formula("drag_factor", drag_factor, values)
+        self.temperature = _formula("temperature_factor", temperature_factor, values)
+        self.friction, self.points = float(internal_friction), points
+        if self.drag:
+            self.drag_at(np.linspace(0, 1, SAMPLES))
+
+    def __bool__(self) -> bool:
+        return bool(self.formulas or self.friction)
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those that are given."""
+        return [f for f in (self.spring, self.substrate, self.drag, self.temperature) if f]
+
+    @property
+    def energies(self) -> list[Formula]:
+        """Those among them that are energies."""
+        return [formula for formula in (self.spring, self.substrate) if formula]
+
+    def divided(self, ratio: float) -> Self:
+        """For the same material in `ratio` times as many springs."""
+        new = copy.copy(self)
+        new.spring = self.spring and self.spring.scaled(1 / ratio, ratio)
+        new.substrate = self.substrate and self.substrate.scaled(1 / ratio)
+        new.friction = self.friction * ratio
+        return new
+
+    def points_for(self, energy: Formula) -> int:
+        """How many average it."""
+        return energy.exact_points or self.points
+
+    def drag_at(self, x: Array) -> Array:
+        """The drag's factor. It may vanish only where dashpots slow the masses instead."""
+        if not self.drag:
+            return np.ones(x.size)
+        factor = self.drag.checked(x)
+        self.drag.require(factor >= 0, "is negative", x)
+        if not self.friction:
+            inner = (x > 0) & (x < 1)
+            self.drag.require((factor > 0) | ~inner, "is zero, with no internal_friction,", x)
+        return factor
+
+    def warmth(self, time: Any) -> Any:
+        """The temperature's factor, at one time or at many."""
+        if not self.temperature:
+            return np.ones(np.shape(time))[()]
+        factor = self.temperature.checked(time)
+        self.temperature.require(factor > 0, "is not above zero", time)
+        return factor[()]
+
+    def warmths(self, end: float) -> tuple[float, float]:
+        """Its least and its greatest in a run."""
+        factors = self.warmth(np.linspace(0, end, SAMPLES if self.temperature else 1))
+        return float(factors.min(initial=math.inf)), float(factors.max())
+
+
+def _formula(name: str, given: Given, parameters: Mapping[str, float]) -> Formula | None:
+    if given is None:
+        return None
+    key, variables = f"terms.{name}", VARIABLES[name]
+    tree = given if isinstance(given, Node) else parse(str(given), key, variables, parameters)
+    return Formula.of(key, variables[0], tree, parameters)
+
+
+NO_TERMS = Terms()

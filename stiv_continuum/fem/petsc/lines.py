@@ -1,0 +1,111 @@
+"""The half step of Σ that acts along one axis, for many lines at a time.
+
+With H at the step's end and H̄ its mean over the step, and likewise c = θΔt and c̄,
+
+    (R + ΔtH̄) Y + ½ΔtH W = RΣ + c̄I
+         −ΔtH Y +     R W = −cI
+
+Done along both axes, this is of second order, damps stiff waves, and keeps θH⁻¹ fixed. It is linear
+in H, so a coupling costs no digits. Without a coupling or dashpots, W is eliminated, which halves
+the work: (R + ΔtH̄ + ½Δt²HR⁻¹H) Y = RΣ + c̄I + ½cΔtHR⁻¹.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from discrete_ref.arrays import Array
+from stiv_continuum.fem.weak.bands import BandMatrix
+from stiv_continuum.fem.weak.options import Options, require_converged, require_residual
+
+DEFAULTS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
+BLOCK = 4  # PETSc's solves are twice as fast on dense blocks of this size as on single entries
+
+
+class LineSolver:
+    """For up to `count` lines at once. Bands are on the free nodes, and R is the `friction`."""
+
+    def __init__(self, friction: Array, mixed: bool, count: int, options: Mapping[str, Any]) -> None:
+        self._scale = friction[0].max()  # so that no option of PETSc's carries a unit
+        self._friction, self._fields = friction / self._scale, 2 if mixed else 1
+        self._dashpots = [k for k in range(1, len(friction)) if friction[k].any()]
+        width, self._size = len(friction) - 1, friction.shape[1]
+        self._matrix = BandMatrix(self._size, width if mixed else 2 * width, self._fields, BLOCK)
+        self._loads, self._found = np.zeros((2, count, self._matrix.rows))
+        self._dense = [
+            PETSc.Mat().createDense(lines.shape[::-1], array=lines.ravel(), comm=MPI.COMM_SELF)
+            for lines in (self._loads, self._found)
+        ]
+        unknowns = slice(0, self._fields * self._size, self._fields)
+        self._first_loads, self._first_found = self._loads[:, unknowns], self._found[:, unknowns]
+        self._ksp = PETSc.KSP().create(MPI.COMM_SELF)
+        self._options = Options(self._ksp, "covariance", DEFAULTS, options)
+
+    def prepare(self, average: Array, final: Array, mean_noise: float, final_noise: float) -> None:
+        """For a step with these ΔtH̄, ΔtH, c̄ and c."""
+        friction, final, first = self._friction, final / self._scale, average / self._scale
+        first += friction
+        mean_noise, final_noise = mean_noise / self._scale, final_noise / self._scale
+        if self._fields == 2:
+            self._matrix.set(np.array([[first, final / 2], [-final, friction]]))
+            self._offsets = np.array([0, 1])
+            self._sources = np.broadcast_to([mean_noise, -final_noise], (self._size, 2))
+        else:
+            rows = _by_row(final)
+            squared = _gram(rows / np.sqrt(2 * friction[0])[:, None])
+            squared[: len(first)] += first
+            self._matrix.set(squared)
+            self._offsets = np.arange(1 - len(final), len(final))
+            self._sources = rows * (final_noise / 2 / friction[0])[:, None]
+            self._sources[:, len(final) - 1] += mean_noise
+        self._ksp.setOperators(self._matrix.petsc)
+
+    def solve(self, lines: Array, first: int) -> Array:
+        """Y for these lines of Σ, from the node `first` on. It is valid until the next call."""
+        count = len(lines)
+        loads = np.multiply(lines, self._friction[0], out=self._first_loads[:count])
+        for k in self._dashpots:
+            loads[:, k:] += lines[:, :-k] * self._friction[k, :-k]
+            loads[:, :-k] += lines[:, k:] * self._friction[k, :-k]
+        line = np.arange(count)[:, None]
+        places = np.clip(self._fields * (first + line) + self._offsets, 0, self._matrix.rows - 1)
+        np.add.at(self._loads, (line, places), self._sources[first : first + count])
+        with self._options.checked():
+            self._ksp.matSolve(*self._dense)
+        if self._options.given:
+            self._require_solved()
+        self._loads[line, places] = 0.0
+        return self._first_found[:count]
+
+    def _require_solved(self) -> None:
+        require_converged(self._ksp.getConvergedReason())
+        matrix, norm = self._matrix.as_scipy(), np.linalg.norm
+        terms = abs(matrix).sum(axis=1).max() * norm(self._found)
+        require_residual(norm(matrix @ self._found.T - self._loads.T), norm(self._loads), terms)
+
+    def close(self) -> None:
+        """Free what the garbage collector cannot."""
+        self._options.close()
+        for item in (self._ksp, self._matrix.petsc, *self._dense):
+            item.destroy()
+
+
+def _by_row(band: Array) -> Array:
+    """[i, width + k] = A[i, i + k], for k of either sign."""
+    width, size = len(band) - 1, band.shape[1]
+    rows = np.zeros((size, 2 * width + 1))
+    for k in range(min(width + 1, size)):
+        rows[: size - k, width + k] = rows[k:, width - k] = band[k, : size - k]
+    return rows
+
+
+def _gram(rows: Array) -> Array:
+    """The band of AᵀA, from A `_by_row`."""
+    size, span = rows.shape
+    padded = np.zeros((span, size + span - 1))
+    for a in range(span):
+        padded[: span - a, a : a + size] += rows[:, a] * rows[:, a:].T
+    return padded[:, span // 2 : span // 2 + size]

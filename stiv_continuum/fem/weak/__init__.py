@@ -1,0 +1,1 @@
+"""The UFL forms on the interval, and their PETSc solvers, which `petsc` and `assembled` share."""

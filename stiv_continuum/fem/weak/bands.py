@@ -1,0 +1,103 @@
+"""Symmetric matrices on a line as LAPACK's lower bands, band[k, i] = A[i + k, i], and in PETSc."""
+
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from discrete_ref.arrays import Array
+
+
+def lower_band(matrix: Any, width: int) -> Array:
+    """Of a sparse matrix."""
+    band = np.zeros((width + 1, matrix.shape[0]))
+    for k in range(min(band.shape)):
+        band[k, : band.shape[1] - k] = matrix.diagonal(-k)
+    return band
+
+
+def free_part(band: Array) -> Array:
+    """Without the first and the last node."""
+    free = band[:, 1:-1].copy()
+    for k in range(1, len(band)):
+        free[k, -k:] = 0.0
+    return free
+
+
+def times(band: Array, vector: Array) -> Array:
+    """The product."""
+    return blas.dsbmv(len(band) - 1, 1.0, band, vector, lower=True)
+
+
+def factored(band: Array) -> Array | None:
+    """The Cholesky factor. None if the matrix is not positive definite."""
+    root, failed = lapack.dpbtrf(band, lower=True)
+    return None if failed or not np.isfinite(root[0, -1]) else root
+
+
+def solved(root: Array, right_side: Array) -> Array:
+    """By that factor."""
+    return lapack.dpbtrs(root, right_side, lower=True)[0]
+
+
+class BandAssembler:
+    """Assembles a bilinear `form` A, and gives PᵀAP for the sparse P `to_dofs`."""
+
+    def __init__(self, form: Any, to_dofs: Any, width: int) -> None:
+        self._form, self._matrix = form, fem.create_matrix(form)
+        pattern, size = self._matrix.to_scipy().tocoo(), to_dofs.shape[1]
+        rows, columns = to_dofs[pattern.row].tocsc(), to_dofs[pattern.col].tocsc()
+        diagonals = [
+            rows[:, np.minimum(np.arange(size) + k, size - 1)]
+            .multiply(columns)
+            .multiply(np.arange(size) + k < size)
+            for k in range(width + 1)
+        ]
+        self._to_band, self._shape = sparse.hstack(diagonals).T.tocsr(), (width + 1, size)
+
+    def assemble(self) -> Array:
+        """With the form's present coefficients."""
+        self._matrix.data[:] = 0.0
+        fem.assemble_matrix(self._matrix, self._form)
+        return (self._to_band @ self._matrix.data).reshape(self._shape)
+
+
+class BandMatrix:
+    """A PETSc matrix of `fields` × `fields` symmetric bands, with the fields interleaved.
+
+    It is stored in dense blocks of this size, and padded with the identity to whole ones.
+    """
+
+    def __init__(self, size: int, width: int, fields: int = 1, block: int = 1) -> None:
+        count, reach = -(-size * fields // block), -(-(fields * (width + 1) - 1) // block)
+        reach = min(reach if block % fields else -(-fields * width // block), count - 1)
+        offsets = range(-reach, reach + 1)
+        pattern = sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(count, count))
+        pattern, inside = pattern.tocsr(), np.arange(block)
+        pattern.sort_indices()
+        self._starts = pattern.indptr.astype(PETSc.IntType)
+        self._columns = pattern.indices.astype(PETSc.IntType)
+        row = np.repeat(np.arange(count), np.diff(self._starts))[:, None, None] * block
+        row, column = row + inside[:, None], self._columns[:, None, None] * block + inside
+        (i, a), (j, b) = np.divmod(row, fields), np.divmod(column, fields)
+        stored = ((a * fields + b) * (width + 1) + abs(i - j)) * size + np.minimum(i, j)
+        exists = (abs(i - j) <= width) & (np.maximum(i, j) < size)
+        self._sources = np.where(exists, stored, np.where(row == column, -1, -2))
+        self._values = np.r_[np.zeros(fields**2 * (width + 1) * size), 0.0, 1.0]
+        self.rows = count * block
+        create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
+        self.petsc = create(self.rows, block, nnz=len(offsets) - max(0, 2 * reach + 1 - count), comm=MPI.COMM_SELF)
+
+    def set(self, bands: Array) -> None:
+        """From an array [field, field, k, i]."""
+        self._values[:-2] = bands.ravel()
+        self.petsc.setValuesBlockedCSR(self._starts, self._columns, self._values[self._sources])
+        self.petsc.assemble()
+
+    def as_scipy(self) -> Any:
+        """The same matrix, to check a solve by."""
+        return sparse.bsr_array((self._values[self._sources], self._columns, self._starts))
