@@ -83,20 +83,20 @@ class PetscCovariance(Covariance):
         with STEP:
             self._solver.prepare(average, final, mean_noise, final_noise)
             half = self._tried.lines.reshape(self.size, len(self.owned))
-            self._solve_lines(self._state.lines, half.T)
+            self._solve_lines(self._state.lines, half.T, axis=0)
             self._transpose(half)
-            self._solve_lines(self._tried.lines, self._tried.lines)
+            self._solve_lines(self._tried.lines, self._tried.lines, axis=1)
             self._tried.is_symmetric = False
             self._measure(self._tried)
         return True
 
-    def _solve_lines(self, lines: Array, out: Array) -> None:
+    def _solve_lines(self, lines: Array, out: Array, axis: int) -> None:
         """A user's options may fail on one rank alone, so the ranks then compare notes."""
         failure = None
         try:
             for start in range(0, len(lines), self._chunk):
                 chunk = slice(start, start + self._chunk)
-                out[chunk] = self._solver.solve(lines[chunk], self.owned.start + start)
+                out[chunk] = self._solver.solve(lines[chunk], self.owned.start + start, axis)
         except (InputError, RunError) as error:
             failure = error
         for each in self.comm.allgather(failure) if self._may_fail else [failure]:

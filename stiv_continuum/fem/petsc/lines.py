@@ -3,11 +3,16 @@
 With H at the step's end and H̄ its mean over the step, and likewise c = θΔt and c̄,
 
     (R + ΔtH̄) Y + ½ΔtH W = RΣ + c̄I
-         −ΔtH Y +     R W = −cI
+         −ΔtH Y +     R W = −cI + L
 
 Done along both axes, this is of second order, damps stiff waves, and keeps θH⁻¹ fixed. It is linear
 in H, so a coupling costs no digits. Without a coupling or dashpots, W is eliminated, which halves
-the work: (R + ΔtH̄ + ½Δt²HR⁻¹H) Y = RΣ + c̄I + ½cΔtHR⁻¹.
+the work.
+
+With L = 0, a stiff wave would lag twice too far behind its moving equilibrium, which would delay
+every switch and make that wave's dissipation four times too large. So along the first axis
+L = ½Δt(c̄H − cH̄)R⁻¹, which gives a steadily driven wave its exact lag at any Δt. R's diagonal
+stands for R in it, as dashpots leave no wave stiff.
 """
 
 from collections.abc import Mapping
@@ -47,23 +52,28 @@ class LineSolver:
     def prepare(self, average: Array, final: Array, mean_noise: float, final_noise: float) -> None:
         """For a step with these ΔtH̄, ΔtH, c̄ and c."""
         friction, final, first = self._friction, final / self._scale, average / self._scale
-        first += friction
         mean_noise, final_noise = mean_noise / self._scale, final_noise / self._scale
+        rows, width = _by_row(final), len(final) - 1
+        plain = np.zeros(rows.shape)
+        plain[:, width] = -final_noise
+        lag = _by_row(mean_noise * final - final_noise * first) / (2 * friction[0])[:, None]
+        first += friction
         if self._fields == 2:
             self._matrix.set(np.array([[first, final / 2], [-final, friction]]))
-            self._offsets = np.array([0, 1])
-            self._sources = np.broadcast_to([mean_noise, -final_noise], (self._size, 2))
+            self._offsets = np.r_[0, 2 * np.arange(-width, width + 1) + 1]
+            self._sources = [np.c_[np.full(self._size, mean_noise), w] for w in (plain + lag, plain)]
         else:
-            rows = _by_row(final)
-            squared = _gram(rows / np.sqrt(2 * friction[0])[:, None])
+            halved = rows / (2 * friction[0])[:, None]
+            squared = _product(rows, halved)[:, 2 * width :].T
             squared[: len(first)] += first
             self._matrix.set(squared)
-            self._offsets = np.arange(1 - len(final), len(final))
-            self._sources = rows * (final_noise / 2 / friction[0])[:, None]
-            self._sources[:, len(final) - 1] += mean_noise
+            self._offsets = np.arange(-2 * width, 2 * width + 1)
+            self._sources = [_product(-w, halved) for w in (plain + lag, plain)]
+            for source in self._sources:
+                source[:, 2 * width] += mean_noise
         self._ksp.setOperators(self._matrix.petsc)
 
-    def solve(self, lines: Array, first: int) -> Array:
+    def solve(self, lines: Array, first: int, axis: int) -> Array:
         """Y for these lines of Σ, from the node `first` on. It is valid until the next call."""
         count = len(lines)
         loads = np.multiply(lines, self._friction[0], out=self._first_loads[:count])
@@ -72,7 +82,7 @@ class LineSolver:
             loads[:, :-k] += lines[:, k:] * self._friction[k, :-k]
         line = np.arange(count)[:, None]
         places = np.clip(self._fields * (first + line) + self._offsets, 0, self._matrix.rows - 1)
-        np.add.at(self._loads, (line, places), self._sources[first : first + count])
+        np.add.at(self._loads, (line, places), self._sources[axis][first : first + count])
         with self._options.checked():
             self._ksp.matSolve(*self._dense)
         if self._options.given:
@@ -102,10 +112,11 @@ def _by_row(band: Array) -> Array:
     return rows
 
 
-def _gram(rows: Array) -> Array:
-    """The band of AᵀA, from A `_by_row`."""
-    size, span = rows.shape
-    padded = np.zeros((span, size + span - 1))
-    for a in range(span):
-        padded[: span - a, a : a + size] += rows[:, a] * rows[:, a:].T
-    return padded[:, span // 2 : span // 2 + size]
+def _product(left: Array, right: Array) -> Array:
+    """Of two matrices `_by_row`, in the same form."""
+    size, span = left.shape
+    padded, out = np.zeros((size + span - 1, span)), np.zeros((size, 2 * span - 1))
+    padded[span // 2 :][:size] = right
+    for k in range(span):
+        out[:, k : k + span] += left[:, k, None] * padded[k : k + size]
+    return out

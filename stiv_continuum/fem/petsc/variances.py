@@ -6,9 +6,10 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 
-# The error of Σ's step, over Δt³ times the third divided difference. It is ¼ for a decaying wave,
-# and about twice that for one that is driven.
-ERROR_CONSTANT = 0.5
+# The error of Σ's step is about ½Δt³ times the third divided difference. Twelve times that is
+# charged, as a switch magnifies it. In ten varied runs that gave the accuracy of `tensor`, and
+# hardly more passes than ½ did: a shorter step has a better guess.
+ERROR_CONSTANT = 6.0
 MOST_LEAP = 1.0  # of a logarithm, in one guess or one correction
 
 
