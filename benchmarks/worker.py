@@ -15,7 +15,6 @@ from benchmarks.harness import example_path, seconds, simulation, take_steps
 from stiv_continuum import Case, run
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
-from stiv_continuum.running.start import run_with
 
 
 def _in_turns(team: Team, task: Callable[[Team], float], turns: int) -> dict[str, Any]:
@@ -47,9 +46,7 @@ def whole_run(team: Team, name: str, cells: str, outputs: str, turns: str) -> di
     """The solve time of an example."""
     case = Case.load(example_path(name), {"mesh.cells": int(cells), "time.outputs": int(outputs)})
     MODELS[case.model].load_libraries()
-    return _in_turns(
-        team, lambda crew: run_with(crew, case, None).summary["solve_seconds"], int(turns)
-    )
+    return _in_turns(team, lambda crew: run(case, comm=crew).summary["solve_seconds"], int(turns))
 
 
 def memory(team: Team) -> dict[str, Any]:

@@ -140,7 +140,9 @@ class SpringChain:
         drags = sparse.diags_array(np.sqrt(self.drags), shape=(masses, masses + 1))
         if not friction:
             return drags.tocsr()
-        lengths = sparse.eye_array(springs, masses + 1) - sparse.eye_array(springs, masses + 1, k=-1)
+        lengths = sparse.eye_array(springs, masses + 1) - sparse.eye_array(
+            springs, masses + 1, k=-1
+        )
         return sparse.vstack([drags, math.sqrt(friction) * lengths]).tocsr()
 
     @cached_property

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stiv_continuum.api.case import Case
     from stiv_continuum.api.result import Result
     from stiv_continuum.machine.parallel import is_first_rank
+    from stiv_continuum.running.solver import Solver
     from stiv_continuum.running.start import run
     from stiv_continuum.studies.comparison import compare
     from stiv_continuum.studies.convergence import converge
@@ -26,6 +27,7 @@ __getattr__ = lazy_exports(
         "Case": "api.case",
         "Fit": "studies.fitting.outcome",
         "Result": "api.result",
+        "Solver": "running.solver",
         "compare": "studies.comparison",
         "converge": "studies.convergence",
         "fit": "studies.fitting.fit",
@@ -43,6 +45,7 @@ __all__ = [
     "Note",
     "Result",
     "RunError",
+    "Solver",
     "compare",
     "converge",
     "fit",

@@ -114,7 +114,9 @@ class ChainSimulation(Simulation):
         if self._with_terms:
             flow = self._with_terms.flow(time, self._speed(time), *self._split(vector))
             self._springs[:4] = flow.springs
-            return np.r_[flow.velocity[:-1], flow.covariance_rate.ravel(), flow.power, flow.heat_rate]
+            return np.r_[
+                flow.velocity[:-1], flow.covariance_rate.ravel(), flow.power, flow.heat_rate
+            ]
         out[-1] = chain_rates(
             system.stack,
             self.equations.bonds,
@@ -232,7 +234,9 @@ class ChainSimulation(Simulation):
         else:
             now = self.equations.measure(self.mean, self.covariance, control)
         mean, phase = np.r_[0.0, self.mean, control], now.phase_losses
-        if not self._second_law.passes(self.time, lambda: self._imbalance(now.viscous + phase.sum())):
+        if not self._second_law.passes(
+            self.time, lambda: self._imbalance(now.viscous + phase.sum())
+        ):
             phase[:] = math.nan
         if self.walls:
             inner = self.grid.nodes[1:-1]

@@ -146,7 +146,7 @@ def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
 
 def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array) -> Array:
     """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ."""
-    if system is None or not stress.size or np.isnan(stress).any():
+    if system is None or system.terms.change_phases or not stress.size or np.isnan(stress).any():
         return np.full(stress.size, np.nan)
     place = np.arange(stress.size), system.type_at(np.minimum(position, 1 - 1e-12))
     first, second = (

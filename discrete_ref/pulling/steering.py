@@ -72,7 +72,9 @@ class Steered(Loading):
             return super().sample(times)
         if np.isnan(self._slopes[i]):
             return self._values[i] + self._planned.sample(times)
-        return self._values[i] + self._slopes[i] * (np.minimum(times, self._horizon) - self._starts[i])
+        return self._values[i] + self._slopes[i] * (
+            np.minimum(times, self._horizon) - self._starts[i]
+        )
 
     def velocity(self, time: float) -> float:
         slope = self._slopes[self._stretch(time)]
@@ -96,7 +98,9 @@ class Steered(Loading):
         return self._reach
 
     def describe(self) -> dict[str, Any]:
-        raise InputError("a steered loading belongs to its run: give a table of its control instead")
+        raise InputError(
+            "a steered loading belongs to its run: give a table of its control instead"
+        )
 
     def state(self) -> Array:
         """What `restore` needs: the reach, and then a row per stretch."""

@@ -111,7 +111,9 @@ class Formula:
         if holds.all():
             return
         given = {"x": x, "t": t, self.variable: np.multiply(value, self.values[INNER])}
-        names = [name for name in dict.fromkeys([self.variable, *given]) if name in self.tree.symbols]
+        names = [
+            name for name in dict.fromkeys([self.variable, *given]) if name in self.tree.symbols
+        ]
         at = (f"{n} = {np.broadcast_to(given[n], holds.shape)[~holds][0]:.4g}" for n in names)
         place = f" at {', '.join(at)}, which the run may reach" if names else ""
         raise InputError(f"{self.key} {fault}{place}: change the formula or its parameters")

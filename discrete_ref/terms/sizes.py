@@ -46,7 +46,9 @@ def measure(terms: Terms, low: float, high: float, springs: int, end: float) -> 
             softest_substrate=stiffness.min(),
         )
         some = position[:: VALUES // 6, ::3]
-        steps += [_longest_step(f, some, x[::3], end) for f in (terms.substrate, terms.substrate.slope)]
+        steps += [
+            _longest_step(f, some, x[::3], end) for f in (terms.substrate, terms.substrate.slope)
+        ]
     if terms.temperature:
         times = np.linspace(0, end, SAMPLES)
         steps.append(_step_for(terms.warmth(times), end) if terms.temperature.changes else math.inf)

@@ -76,6 +76,11 @@ class Terms:
         """Those among them that are energies."""
         return [formula for formula in (self.spring, self.substrate) if formula]
 
+    @property
+    def change_phases(self) -> bool:
+        """Whether a spring's free energy is no longer that of its potential."""
+        return bool(self.spring or self.temperature)
+
     def divided(self, ratio: float) -> Self:
         """For the same material in `ratio` times as many springs."""
         new = copy.copy(self)

@@ -2,12 +2,19 @@
 
 import os
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from discrete_ref.arrays import Array
-from stiv_continuum.models import describe_model
+from discrete_ref.errors import InputError
+from stiv_continuum.api.functions import as_function, require_field
+from stiv_continuum.models import describe_model, model_of
 from stiv_continuum.results.fronts import describe_legs, main_legs, with_forces
+from stiv_continuum.results.labelled import to_dataset
+from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -43,6 +50,46 @@ class Result(StoredResult):
         if self.front_speed is not None and len(main_legs(self.front_legs)) < 2:
             return f"front speed {self.front_speed:.6g}"
         return describe_legs(self.front_legs)
+
+    def function(self, name: str, output: int = -1) -> Any:
+        """A field at `result["time"][output]`, as a `dolfinx.fem.Function` on a mesh of its own.
+
+        The mesh is whole on each rank that asks. That of "covariance" is the unit square.
+        """
+        return as_function(name, self._field(name, output), self._polynomials)
+
+    def at(self, name: str, x: ArrayLike, output: int = -1) -> Array:
+        """A field at the positions `x` and at `result["time"][output]`, by the elements' own
+        polynomials. For "covariance", it is the matrix of all pairs of `x`."""
+        return self._polynomials.at(name, self._field(name, output), x)
+
+    def to_xarray(self) -> Any:
+        """The columns, the fields and Σ as an `xarray.Dataset`, with their coordinates and units."""
+        return to_dataset(self)
+
+    @cached_property
+    def _polynomials(self) -> Polynomials:
+        model = model_of(self)
+        return Polynomials(self.nodes, self.points, model.degree(self) if model else 1)
+
+    def _field(self, name: str, output: int) -> Array:
+        times, squares = self["time"], [m for m in self.matrices if m.startswith("covariance")]
+        require_field(name, [*self.fields, *squares])
+        if not isinstance(output, Integral) or not -times.size <= output < times.size:
+            raise InputError(
+                f"the output is {output!r}: give its number, from 0 to {times.size - 1}, or from "
+                "−1 for the last. result['time'] has their times"
+            )
+        if name in self.fields:
+            return self.fields[name][output]
+        snapshots = self.snapshot_times.tolist()
+        if times[output] not in snapshots:
+            stored = ", ".join(map(str, times.searchsorted(snapshots)[:20])) or "none"
+            raise InputError(
+                f"output {output} has no snapshot of {name}. These have one: {stored}. "
+                "time.snapshots chooses them"
+            )
+        return self.snapshot(name, snapshots.index(times[output]))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
         """Draw the report into an image file. Without a `path`, return it as a figure."""

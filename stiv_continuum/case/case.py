@@ -62,7 +62,7 @@ class CaseTables(schema.Table):
     def __init__(self, **tables: Any) -> None:
         data = prepared(tables, Path.cwd())
         if "terms" in data and isinstance(data.setdefault("solver", {}), dict):
-            data["solver"].setdefault("method", "petsc")
+            data["solver"] = schema.SOLVER_FOR_TERMS | data["solver"]
         try:
             super().__init__(**data)
         except ValidationError as error:
@@ -158,8 +158,8 @@ class CaseTables(schema.Table):
 
     def _tables(self) -> dict[str, Any]:
         tables = self.model_dump(exclude_none=True)
-        if "method" not in self.solver.model_fields_set:  # so that terms still choose theirs
-            del tables["solver"]["method"]
+        for key in schema.SOLVER_FOR_TERMS.keys() - self.solver.model_fields_set:
+            del tables["solver"][key]  # so that terms still bring their own default
         return tables
 
     def value(self, key: str) -> Any:

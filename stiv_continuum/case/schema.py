@@ -269,6 +269,11 @@ class Solver(Table):
         return self
 
 
+SOLVER_FOR_TERMS = {"method": "petsc", "tolerance": 1e-5}
+"""The defaults of a case with [terms]. A user checks those against `chain`, output by output, and
+this tolerance holds even one that falls within a spring's switch to about 1e-3."""
+
+
 class Chain(Table):
     method: Literal["DOP853", "RK45", "RK23", "Radau", "BDF", "LSODA", "RK4"] = "DOP853"
     tolerance: Tolerance = 1e-9

@@ -45,7 +45,10 @@ _RULES: dict[str, Callable[..., Node]] = {
 
 
 def traced(
-    function: Callable[..., Any], key: str, variables: Sequence[str], parameters: Mapping[str, float]
+    function: Callable[..., Any],
+    key: str,
+    variables: Sequence[str],
+    parameters: Mapping[str, float],
 ) -> Node:
     """Call `function` once, on symbols."""
     try:
@@ -82,7 +85,10 @@ def traced(
 
 
 def _arguments(
-    function: Callable[..., Any], key: str, variables: Sequence[str], parameters: Mapping[str, float]
+    function: Callable[..., Any],
+    key: str,
+    variables: Sequence[str],
+    parameters: Mapping[str, float],
 ) -> list[str]:
     """What each argument stands for. One with another name is the variable in its place."""
     names = []

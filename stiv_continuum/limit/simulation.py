@@ -153,7 +153,9 @@ class LimitSimulation(Simulation):
             return
         law = _law_for(self.system, self._last_time, self._strains[0])
         if law.advancing.size != self.law.advancing.size:
-            raise RunError("this control reaches a further phase: let [loading] cover it from the start")
+            raise RunError(
+                "this control reaches a further phase: let [loading] cover it from the start"
+            )
         self._loop_heat += float(self._field(LOOP_HEAT).mean())
         self.law, self._cells.node[:] = law, 0
         enthalpy.locate(law.table, self._relays, self._cells)

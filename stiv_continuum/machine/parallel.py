@@ -78,17 +78,6 @@ class Team:
             raise failure
         return result
 
-    def on_some[T](self, chosen: bool, task: Callable[["Team"], T]) -> T:
-        """Do `task` on a team of the `chosen` ranks, rank 0 among them. All get its outcome."""
-        crew = Team(self.comm.Split(0 if chosen else 1))
-        try:
-            if chosen and self.rank:
-                with contextlib.suppress(InputError, RunError, OSError):  # rank 0 has it too
-                    task(crew)
-            return self.on_root(lambda: task(crew), slow=True)
-        finally:
-            crew.comm.Free()
-
     def share[A, T](
         self, task: Callable[[A], T], items: Sequence[A], costs: Sequence[float] = ()
     ) -> list[T]:
@@ -161,6 +150,44 @@ class Team:
         time.sleep(0.2 if first else PATIENCE)  # for the launcher to pass the message on
         self.comm.Abort(exit_status(error))
         os._exit(exit_status(error))  # MPICH's Abort can return before the launcher kills the rank
+
+
+class Crew:
+    """Those ranks of a `team` that are `chosen`, rank 0 among them. The others wait for them.
+
+    Attributes:
+        team: of the chosen, or None on a rank that is not.
+    """
+
+    def __init__(self, team: Team, chosen: Sequence[bool]) -> None:
+        self._everyone, self._split = team, None
+        self.team: Team | None = team
+        if not all(chosen):
+            self._split = team.comm.Split(0 if chosen[team.rank] else 1)
+            own = Team(self._split) if sum(chosen) > 1 else Team()
+            self.team = own if chosen[team.rank] else None
+
+    def do[T](self, task: Callable[[Team], T]) -> T:
+        """Every rank of the whole team calls this, and gets rank 0's result, or its error."""
+        crew = self.team
+        if crew is self._everyone:
+            return task(crew)
+
+        def guarded() -> T:
+            assert crew is not None
+            with crew.guard():
+                return task(crew)
+
+        if crew and crew.rank:
+            with contextlib.suppress(InputError, RunError, OSError):  # rank 0 has it too
+                guarded()
+        return self._everyone.on_root(guarded, slow=True)
+
+    def close(self) -> None:
+        """Collective."""
+        if self._split is not None:
+            self._split.Free()
+            self._split = None
 
 
 def is_first_rank() -> bool:

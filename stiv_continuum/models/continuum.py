@@ -108,7 +108,9 @@ class Continuum(Model):
         case = problem.case
         nodes = problem.cells * case.mesh.degree + 1
         square, crossings = 8.0 * nodes**2, 8.0 * problem.springs
-        arrays = {"tensor": 2, "petsc": 6, "assembled": 400 * case.mesh.degree**2}[case.solver.method]
+        arrays = {"tensor": 2, "petsc": 6, "assembled": 400 * case.mesh.degree**2}[
+            case.solver.method
+        ]
         if case.solver.diagnostics:
             arrays += 2
         whole = 0 if case.initial.kind in ("equilibrium", "well") else 5

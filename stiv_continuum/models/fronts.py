@@ -32,7 +32,7 @@ def fronts_of_run(
     switches, profiles = _records(result, system, tracker.switches if tracker.complete else None)
     lattice = follow_fronts(switches, profiles, system)
     if walls is None or (walls.sampled and not lattice.table["time"].size):
-        return lattice, doubts.overrun_notes(lattice, system)
+        return lattice, doubts.lattice_force_notes(lattice, system)
     if not walls.complete:
         fronts = _without_log(lattice, switches, profiles, walls.shape)
         cause = "this run began with a release that did not follow it. Run it again from the start"

@@ -21,7 +21,7 @@ def start_notes(problem: Problem, system: SpringChain, result: StoredResult) -> 
         return _wall_notes(problem, result)
     if case.model == "langevin" or NOISE_LENGTH.is_asked(problem) or problem.springs < 3:
         return []
-    return _unstable_notes(system, result)
+    return [] if system.terms.energies else _unstable_notes(system.without_terms(), result)
 
 
 def _wall_notes(problem: Problem, result: StoredResult) -> list[Note]:

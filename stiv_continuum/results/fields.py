@@ -67,7 +67,7 @@ class FieldsFile:
     def append(
         self, time: float, fields: Mapping[str, Array], matrices: Mapping[str, RowStream]
     ) -> None:
-        """Add a row, and a snapshot if there are `matrices`."""
+        """Add a row if there are `fields`, and a snapshot if there are `matrices`."""
         for values, clock, times in (
             (matrices, "snapshot_time", self.snapshot_times),
             (fields, "time", self.times),

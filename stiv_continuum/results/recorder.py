@@ -77,6 +77,10 @@ class Recorder:
             write_series(path, {name: np.array([value]) for name, value in row.items()})
         self.rows += 1
 
+    def add_snapshot(self, time: float, matrices: Mapping[str, RowStream]) -> None:
+        """To the last row, which has none."""
+        self._fields.append(time, {}, matrices)
+
     @property
     def last_time(self) -> float:
         """The time of the last row."""

@@ -88,7 +88,12 @@ class StoredResult:
 
     @property
     def lost_work(self) -> float:
-        """The work less the free energy gained, at the end. NaN if the entropy is not known."""
+        """The work less the free energy gained, at the end. NaN if the entropy is not known.
+
+        If the temperature changes, it is heat + ∫T dS, by the trapezoid rule over the outputs.
+        """
+        if (warmth := self.timeseries.get("temperature_factor")) is not None:
+            return float(self["heat"][-1] + np.trapezoid(warmth, self["entropy"] / warmth))
         return float(self["heat"][-1] + self["entropy"][-1] - self["entropy"][0])
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.front_doubts import phase_notes
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import check_hopping
 from stiv_continuum.models.start_notes import start_notes
@@ -33,13 +34,15 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     if (events := setup.simulation.events()) is not None:
         write_series(folder / SWITCHES, events)
     notes += of_fronts + range_notes(setup, result) + start_notes(problem, setup.system, result)
+    notes += phase_notes(setup.system, result)
     if summary["status"] == "completed":
         start, system = time.perf_counter(), setup.system.divided(setup.springs)
-        if model.gaussian and problem.case.check_hopping:
+        if model.gaussian and problem.case.check_hopping and result["time"].size > 1:
             summary["hopping_matters"], verdict = check_hopping(system, result)
             summary["hopping_check_seconds"] = time.perf_counter() - start
             if summary["hopping_matters"] is not None:
-                notes = verdict + [_after_hopping_check(note) for note in notes]
+                notes = [_after_hopping_check(note) for note in notes]
+            notes = verdict + notes
         notes += model.notes(problem, system, result)
     summary |= stored_notes(notes)
 

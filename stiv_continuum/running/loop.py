@@ -3,17 +3,20 @@
 import contextlib
 import signal
 import time
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before threads are limited)
 from numba.core import event
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from discrete_ref.arrays import RowStream
+from discrete_ref.arrays import Array, RowStream
 from discrete_ref.errors import InputError, RunError
+from discrete_ref.notes import Code, Note, remark
+from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
@@ -30,67 +33,95 @@ from stiv_continuum.running.assessment import assess
 from stiv_continuum.running.curves import reference_curves
 from stiv_continuum.running.duration import Duration
 from stiv_continuum.running.setup import set_up
+from stiv_continuum.running.steering import Steering
 from stiv_continuum.running.table_range import require_no_runaway
 
 
 class OutputLoop:
-    """One model on its way into one folder. Every method is collective; rank 0 does the writing."""
+    """One model on its way into one folder. Every method is collective; rank 0 does the writing.
 
-    def __init__(self, problem: Problem, team: Team, folder: Path, checkpoints: bool) -> None:
+    Attributes:
+        times: the output times that are still to come.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        team: Team,
+        folder: Path,
+        checkpoints: bool,
+        progress: Callable[[float], None] | None,
+    ) -> None:
         self.problem, self.team, self.folder = problem, team, folder
         self._checkpoints, self._seconds = checkpoints, 0.0
+        self._progress, self._model = (
+            progress if team.rank == 0 else None,
+            MODELS[problem.case.model],
+        )
         self._recorder, self._compiling = Recorder(folder), event.TimingListener()
+        self._steering, self._stopped = Steering(problem), False
+        self._observed: Observation | None = None
+        self._has_files = False
+        self._model.load_libraries()  # so that their threads are limited too
+        self._threads = ThreadpoolController()
 
-    def execute(self, resume: bool, progress: Callable[[float], None] | None) -> None:
-        """Run to the end, or raise with the reason written in the summary."""
-        model = MODELS[self.problem.case.model]
-        saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
-        if saved and saved.physics["model"] == model.name:
-            fit_to_its_beginning(self.problem, self.folder, saved.physics)
-            model.as_begun(self.problem, saved.physics)
-        self._physics = model.physics(self.problem)
-        self._constants = {"case": self.problem.case.resolved(), "versions": libraries.versions()}
-        if saved:
-            self.team.on_root(lambda: self._check_resumable(saved))
-        model.load_libraries()  # so that their threads are limited too
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        """A failure inside is written into the summary."""
         # Threads gain nothing on these small or banded products, and fight with MPI's ranks.
-        with threadpool_limits(1), event.install_listener("numba:compiler_lock", self._compiling):
-            try:
-                self._execute(saved, progress)
-            except MemoryError as error:
-                raise RunError(describe(error)) from None
-
-    def _execute(
-        self, saved: checkpoint.Saved | None, progress: Callable[[float], None] | None
-    ) -> None:
-        system = given_system(self.problem)
-        self._duration = Duration(self.problem, system, speaks=self.team.rank == 0)
-        self._duration.announce(saved.time / self.problem.case.time.end if saved else 0.0)
-        self.setup = set_up(self.problem, self.team, system)
-        self.simulation = self.setup.simulation
-        if saved:
-            model = MODELS[self.problem.case.model]
-            missing = self.team.on_root(lambda: model.missing_state(StoredResult.load(self.folder)))
-            with checkpoint.open_state(self.folder) as state:
-                self.simulation.restore(missing | state)
-            self._seconds = saved.seconds
+        timing = event.install_listener("numba:compiler_lock", self._compiling)
         try:
-            self._begin(saved)
-            self._loop(progress if self.team.rank == 0 else None)
-            self._save("completed")
+            with self._threads.limit(limits=1), timing:
+                yield
         except BaseException as error:
-            if self.team.rank == 0 and not isinstance(error, signals.Interrupted):
-                with contextlib.suppress(Exception):
-                    self._recorder.fail(self._summary(f"failed: {describe(error)}"))
-            if isinstance(error, OSError):
+            self.abandon(error)
+            if isinstance(error, MemoryError):
+                raise RunError(describe(error)) from None
+            if isinstance(error, OSError) and self._has_files:
                 raise RunError(
                     f"cannot write to {self.folder} ({describe(error)}). What was saved is intact: "
                     "make room, and carry on with --resume"
                 ) from None
             raise
-        finally:
-            self._recorder.close()
-        self.simulation.close()
+
+    def abandon(self, error: BaseException) -> None:
+        """Leave the files as they are, with the reason in the summary. One rank alone may."""
+        if self._has_files and self.team.rank == 0 and not isinstance(error, signals.Interrupted):
+            with contextlib.suppress(Exception):
+                self._recorder.fail(self._summary(f"failed: {describe(error)}"))
+        self._recorder.close()
+
+    def begin(self, resume: bool) -> None:
+        """Build the model, at time 0 or at its checkpoint, and lay out the files."""
+        problem, model = self.problem, self._model
+        saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
+        if saved and saved.physics["model"] == model.name:
+            fit_to_its_beginning(problem, self.folder, saved.physics)
+            model.as_begun(problem, saved.physics)
+        self._physics = model.physics(problem)
+        self._constants = {"case": problem.case.resolved(), "versions": libraries.versions()}
+        if saved:
+            with checkpoint.open_state(self.folder) as state:
+                self._steering.restore(state)
+            self.team.on_root(lambda: self._check_resumable(saved))
+        with self._working():
+            system = given_system(problem)
+            self._duration = Duration(problem, system, speaks=self.team.rank == 0)
+            self._duration.announce(saved.time / problem.case.time.end if saved else 0.0)
+            self.setup = set_up(problem, self.team, system)
+            self.simulation = self.setup.simulation
+            if saved:
+                self._restore(saved)
+            self._has_files = True
+            self._lay_out(saved)
+
+    def _restore(self, saved: checkpoint.Saved) -> None:
+        missing = self.team.on_root(
+            lambda: self._model.missing_state(StoredResult.load(self.folder))
+        )
+        with checkpoint.open_state(self.folder) as state:
+            self.simulation.restore(missing | state)
+        self._seconds = saved.seconds
 
     def _check_resumable(self, saved: checkpoint.Saved) -> None:
         checkpoint.require_same_physics(saved.physics, self._physics, self.folder)
@@ -104,11 +135,11 @@ class OutputLoop:
         ):
             raise InputError(f"loading has changed since {self.folder} was run: use another --out")
 
-    def _begin(self, saved: checkpoint.Saved | None) -> None:
-        """Lay out the files for the times still to come."""
+    def _lay_out(self, saved: checkpoint.Saved | None) -> None:
+        """The files, for the times still to come."""
         now, problem = self.simulation.time, self.problem
         after = max(now, saved.last_row_time + 1e-12 * problem.times[-1]) if saved else 0.0
-        self._times = problem.times[problem.times >= after]
+        self.times = deque(problem.times[problem.times >= after].tolist())
         snapshots = problem.snapshots[problem.snapshots >= after]
         scalars, fields = observers.observe(self.setup)
         shapes = {name: matrix.shape for name, matrix in self.simulation.matrices().items()}
@@ -120,28 +151,85 @@ class OutputLoop:
                 scalars,
                 {name: values.shape for name, values in fields.items()},
                 shapes,
-                (self._times.size, snapshots.size if shapes else 0),
+                (len(self.times), snapshots.size if shapes else 0),
                 kept_rows=saved.rows if saved else 0,
             )
         )
-        self._snapshots = set(snapshots.tolist()) if shapes else set()
+        self._snapshots = deque(snapshots.tolist() if shapes else ())
         self._last_saved = time.monotonic() if saved else -np.inf
+        self._row_time = saved.last_row_time if saved else -np.inf
+        self._snapshot_time = self._row_time
 
-    def _loop(self, progress: Callable[[float], None] | None) -> None:
-        simulation, end = self.simulation, self.problem.case.time.end
-        for stop in self._times.tolist():
-            while True:
-                if simulation.time < stop:
-                    self._timed(simulation.advance, stop)
-                if arrived := simulation.time == stop:
-                    self._record()
-                self._duration.revise(self._seconds, simulation.time / end)
-                if progress:
-                    progress(simulation.time / end)
-                if simulation.time < end:
-                    self._attend()
-                if arrived:
-                    break
+    def steer(self, until: float, control: float | None) -> None:
+        """From now on, go straight to this `control`, or without one, by the case's loading."""
+        with self._working():
+            self._steering.steer(self.setup, until, control)
+
+    def advance(self, until: float, pause: bool) -> bool:
+        """Step to `until`, and record the outputs on the way.
+
+        With `pause`, return at the first of them, and say whether there was one.
+        """
+        end, blur = self.problem.case.time.end, 1e-12 * self.problem.case.time.end
+        with self._working():
+            while self.times and self.times[0] <= until + blur:  # so that no sliver is left
+                self._step_to(self.times[0])
+                self._record(self.times.popleft())
+                self._report(self.simulation.time / end)
+                if pause:
+                    return True
+            if self.simulation.time < until - blur:
+                self._step_to(until)
+                self._report(until / end)
+        return False
+
+    def _step_to(self, stop: float) -> None:
+        while self.simulation.time < stop:
+            self._observed = None
+            self._timed(self.simulation.advance, stop)
+            if self.simulation.time < stop:
+                self._report(self.simulation.time / self.problem.case.time.end)
+
+    def _report(self, done: float) -> None:
+        self._duration.revise(self._seconds, done)
+        if self._progress:
+            self._progress(done)
+        if done < 1:
+            self._attend()
+
+    def observe(self) -> Observation:
+        """The row and the fields of the present time, as rank 0 has them."""
+        with self._working():
+            found = self._observation()
+        return self.team.on_root(lambda: found)
+
+    def _observation(self) -> Observation:
+        if self._observed is None:
+            self._observed = self._timed(observers.observe, self.setup)
+        return self._observed
+
+    def matrix(self, name: str) -> Array | None:
+        """One of the snapshot's, whole on every rank. None if the model has no such."""
+        with self._working():
+            stream = observers.matrices(self.setup).get(name)
+            blocks = [np.array(block) for block in stream.blocks] if stream else None
+        return self.team.on_root(lambda: blocks and np.vstack(blocks))
+
+    def finish(self) -> None:
+        """Make the result whole at the present time, which may be before the end."""
+        now = self.simulation.time
+        with self._working():
+            self._stopped = bool(self.times) and now < self.problem.case.time.end
+            if self._snapshots and self._snapshot_time < now:  # the next one's room is free
+                self._snapshots = deque([now])
+            if self._row_time < now:
+                self._record(now)
+            elif self._snapshots and self._snapshots[0] == now:
+                matrices = observers.matrices(self.setup)
+                self._write(lambda: self._recorder.add_snapshot(now, matrices), matrices.values())
+            self._save("completed")
+        self._recorder.close()
+        self.simulation.close()
 
     def _timed[T](self, task: Callable[..., T], *arguments: Any) -> T:
         """Without the time in which kernels are compiled or loaded."""
@@ -153,9 +241,13 @@ class OutputLoop:
     def _clock(self) -> float:
         return time.perf_counter() - (self._compiling.duration if self._compiling.done else 0.0)
 
-    def _record(self) -> None:
-        observation = self._timed(observers.observe, self.setup)
-        matrices = observers.matrices(self.setup) if self.simulation.time in self._snapshots else {}
+    def _record(self, now: float) -> None:
+        observation, matrices, self._row_time = self._observation(), {}, now
+        if self._snapshots and self._snapshots[0] == now:
+            matrices, self._snapshot_time = (
+                observers.matrices(self.setup),
+                self._snapshots.popleft(),
+            )
         self._write(lambda: self._recorder.append(observation, matrices), matrices.values())
         require_no_runaway(self.setup, observation)
 
@@ -193,7 +285,7 @@ class OutputLoop:
             self._save("running")
 
     def _save(self, status: str) -> None:
-        state = self.simulation.state() if self._checkpoints else {}
+        state = self.simulation.state() | self._steering.state() if self._checkpoints else {}
 
         def write() -> None:
             recorder, summary = self._recorder, self._summary(status)
@@ -215,5 +307,13 @@ class OutputLoop:
         run["estimated_seconds"] = self._duration.estimate
         if names := self.problem.case.named_units:
             run["units"] = units_of(names)
-        notes = stored_notes(observers.notes_so_far(self.problem, self.setup))
-        return run | figures | notes | self._constants
+        notes = observers.notes_so_far(self.problem, self.setup) + self._steering.notes()
+        return run | figures | stored_notes(notes + self._stop_notes()) | self._constants
+
+    def _stop_notes(self) -> list[Note]:
+        if not self._stopped:
+            return []
+        now, end = self.simulation.time, self.problem.case.time.end
+        return [
+            remark(Code.STOPPED, f"The run was stopped at time {now:g}, before its end at {end:g}.")
+        ]

@@ -49,6 +49,8 @@ def observe(setup: Setup) -> Observation:
     }
     row |= scalars | {"control": setup.system.loading(simulation.time)}
     last = {name: row.pop(name) for name in LAST_COLUMNS if name in row}
+    if setup.system.terms.temperature:
+        last["temperature_factor"] = setup.system.terms.warmth(simulation.time)
     converted = {name: _in_case_units(name, v, setup.strain_factor) for name, v in fields.items()}
     return Observation(row | last, converted)
 
@@ -78,7 +80,7 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     if simulation.integrates_fronts and system.bistable:
         conditions["front_ode_largest_gap"] = simulation.tracker.largest_gap
         conditions["front_ode_restarts"] = simulation.tracker.restarts
-    if wall := setup.wall:
+    if (wall := setup.wall) and not system.terms.spring:  # it is that of the potential alone
         conditions |= {"wall_energy": wall.energy, "wall_width": wall.width}
     return {
         "time_reached": simulation.time,

@@ -5,12 +5,23 @@ import socket
 from pathlib import Path
 
 from discrete_ref.errors import InputError
+from stiv_continuum.api.case import Case
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.memory import available_memory, room_in_process
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.support import check_support
 
 MOST_RESULT_BYTES = 200e9
+
+
+def checked_problem(case: Case, team: Team) -> Problem:
+    """The case with its files read, if its model accepts it and it fits in memory."""
+    problem = Problem(case)
+    check_support(problem)
+    MODELS[case.model].check(problem)
+    check_memory(problem, team)
+    return problem
 
 
 def check_memory(problem: Problem, team: Team) -> None:

@@ -21,7 +21,7 @@ from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
-from stiv_continuum.running.start import checked_problem
+from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import doubts_of, require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes

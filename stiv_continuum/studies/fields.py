@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from discrete_ref.arrays import Array
 from stiv_continuum.api.result import Result
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.errors import SYMBOLS
+from stiv_continuum.results.polynomials import Polynomials
 
 BLOCK_VALUES = 1 << 21  # of Σ at the quadrature points, at a time
 ON_FLOOR = 1e-3  # of the variance's norm: with more from floored points, it is not the model's
@@ -53,17 +53,7 @@ class EndState:
 
     def basis(self, name: str, x: Array) -> Any:
         """The sparse matrix that takes those values to the positions `x`."""
-        at_nodes = name in ("mean", "covariance")
-        places, count = (
-            (self.result.nodes, self.degree + 1) if at_nodes else (self.result.points, self.degree)
-        )
-        columns = self.degree * self.vertices[1:-1].searchsorted(x)[:, None] + np.arange(count)
-        known, shapes = places[columns], np.ones(columns.shape)
-        for a in range(count):
-            for b in set(range(count)) - {a}:
-                shapes[:, a] *= (x - known[:, b]) / (known[:, a] - known[:, b])
-        starts = np.arange(0, shapes.size + 1, count)
-        return sparse.csr_array((shapes.ravel(), columns.ravel(), starts), (x.size, places.size))
+        return Polynomials(self.result.nodes, self.result.points, self.degree).basis(name, x)
 
 
 def distance(name: str, first: EndState, second: EndState | None = None) -> float:

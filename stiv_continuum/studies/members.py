@@ -10,7 +10,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case.editing import flattened
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.results.folder import SUMMARY, read_summary
-from stiv_continuum.running.start import run_with
+from stiv_continuum.running.start import run
 
 
 def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
@@ -37,7 +37,9 @@ def run_member(
 ) -> Result:
     """Run `case`, or finish it. Resuming a finished run takes no step, and checks its files."""
     resume = folder is not None and not overwrite
-    return run_with(team, case, folder, resume, overwrite, progress=progress)
+    return run(
+        case, folder, resume=resume, overwrite=overwrite, plot=False, progress=progress, comm=team
+    )
 
 
 def doubts_of(finest: Result) -> list[Note]:

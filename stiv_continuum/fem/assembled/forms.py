@@ -13,7 +13,6 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from discrete_ref.arrays import Array
 from stiv_continuum.fem.space import IntervalSpace, Rule
 from stiv_continuum.fem.weak.compiling import compiling, nearest
 from stiv_continuum.fem.weak.meshes import tensor_square

@@ -69,7 +69,9 @@ class Bookkeeper:
         variances[1] += (1 - INNER) * (step.before.variances - step.before.history.values[0])
         variances[1] += INNER * (step.after.variances - stages[2].variances)
         stiffnesses = np.array([self._stiffness(stage) for stage in stages])
-        return Entry(float(work), float(viscous), -float(_integral(stiffnesses, variances).sum()) / 2)
+        return Entry(
+            float(work), float(viscous), -float(_integral(stiffnesses, variances).sum()) / 2
+        )
 
     def _stiffness(self, stage: Instant) -> Array:
         """2 ∂e/∂(variance), for each of the stage's variances."""

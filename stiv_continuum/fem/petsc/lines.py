@@ -33,7 +33,9 @@ BLOCK = 4  # PETSc's solves are twice as fast on dense blocks of this size as on
 class LineSolver:
     """For up to `count` lines at once. Bands are on the free nodes, and R is the `friction`."""
 
-    def __init__(self, friction: Array, mixed: bool, count: int, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, friction: Array, mixed: bool, count: int, options: Mapping[str, Any]
+    ) -> None:
         self._scale = friction[0].max()  # so that no option of PETSc's carries a unit
         self._friction, self._fields = friction / self._scale, 2 if mixed else 1
         self._dashpots = [k for k in range(1, len(friction)) if friction[k].any()]
@@ -61,7 +63,9 @@ class LineSolver:
         if self._fields == 2:
             self._matrix.set(np.array([[first, final / 2], [-final, friction]]))
             self._offsets = np.r_[0, 2 * np.arange(-width, width + 1) + 1]
-            self._sources = [np.c_[np.full(self._size, mean_noise), w] for w in (plain + lag, plain)]
+            self._sources = [
+                np.c_[np.full(self._size, mean_noise), w] for w in (plain + lag, plain)
+            ]
         else:
             halved = rows / (2 * friction[0])[:, None]
             squared = _product(rows, halved)[:, 2 * width :].T

@@ -54,8 +54,13 @@ class PetscSimulation(FieldSimulation):
         self.material = material = Material.on(space, system, self._is_chain, self.tolerances)
         self._averager = averager = Averager(system, line_of(space, system, self._is_chain))
         forms, self.covariance = self._operators(self._sharing())
-        mean, stiffness = MeanStepper(forms, averager, self.tolerances, options.petsc), self._scales.stiffness
-        self.stepper = PetscStepper(material, averager, mean, self.covariance, self.control, stiffness)
+        mean, stiffness = (
+            MeanStepper(forms, averager, self.tolerances, options.petsc),
+            self._scales.stiffness,
+        )
+        self.stepper = PetscStepper(
+            material, averager, mean, self.covariance, self.control, stiffness
+        )
         self._books = Bookkeeper(averager, mean)
         self._batch = max(1, min(MOST_BATCH, BATCH_VALUES * comm.size // space.grid.nodes.size**2))
         self._before: Settled | None = None

@@ -147,7 +147,9 @@ class PetscStepper:
         else:
             return UNSETTLED * allowed
         velocity = self.mean.velocity(stages.end.force, self._system.loading.velocity(end))
-        after = Settled(stages.end, found, stiffnesses, now.history.after(step, corrected), velocity)
+        after = Settled(
+            stages.end, found, stiffnesses, now.history.after(step, corrected), velocity
+        )
         self._tried = Step(now, stages.inner, after)
         if allowed < math.inf and self._leaps(after, step):
             return math.inf
@@ -224,9 +226,14 @@ class PetscStepper:
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
-        stage = self.mean.instant(float(state["time"]), state["mean"][0], state["assumed_variances"])
+        stage = self.mean.instant(
+            float(state["time"]), state["mean"][0], state["assumed_variances"]
+        )
         stage = stage._replace(force=state["net_force"])
-        history, velocity = History(state["past_variances"], state["past_steps"]), state["velocity"][0]
+        history, velocity = (
+            History(state["past_variances"], state["past_steps"]),
+            state["velocity"][0],
+        )
         self.now = Settled(stage, state["variances"], self._stiffnesses(stage), history, velocity)
         self.passes = int(state["passes"])
         self._control.restore(state["control"])

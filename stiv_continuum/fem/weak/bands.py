@@ -90,7 +90,9 @@ class BandMatrix:
         self._values = np.r_[np.zeros(fields**2 * (width + 1) * size), 0.0, 1.0]
         self.rows = count * block
         create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
-        self.petsc = create(self.rows, block, nnz=len(offsets) - max(0, 2 * reach + 1 - count), comm=MPI.COMM_SELF)
+        self.petsc = create(
+            self.rows, block, nnz=len(offsets) - max(0, 2 * reach + 1 - count), comm=MPI.COMM_SELF
+        )
 
     def set(self, bands: Array) -> None:
         """From an array [field, field, k, i]."""

@@ -85,7 +85,11 @@ class EnergyForms:
         with compiling() as jit:
             self._force = fem.form(force, **jit)
             hessian = fem.form(ufl.derivative(force, self._mean, trial), **jit)
-            mixed = fem.form(ufl.derivative(force, self._pull, trial), **jit) if space.coupling else None
+            mixed = (
+                fem.form(ufl.derivative(force, self._pull, trial), **jit)
+                if space.coupling
+                else None
+            )
             friction = fem.form(dissipation, **jit)
             self._power = fem.form(ufl.diff(energy, time), **jit) if changes else None
 

@@ -32,11 +32,14 @@ class Estimate(NamedTuple):
     """The final phase fraction."""
     error: float
     """Of the work: two standard errors, or what a coarse grid may miss."""
+    mean: Array = np.empty(0)
+    """At the end, on every node of a model that samples."""
+    mean_error: Array = np.empty(0)
 
 
 def second_opinion(system: SpringChain, result: StoredResult) -> Estimate | None:
     """From the first model that can judge, within its budget."""
-    for referee in (_by_density, _by_jumps, _by_langevin):
+    for referee in (_by_langevin,) if system.terms else (_by_density, _by_jumps, _by_langevin):
         with contextlib.suppress(InputError, RunError):
             if estimate := referee(system, result):
                 return estimate
@@ -98,10 +101,12 @@ def _by_jumps(system: SpringChain, result: StoredResult) -> Estimate | None:
 def _by_langevin(system: SpringChain, result: StoredResult) -> Estimate | None:
     from discrete_ref.langevin.ensemble import LangevinEnsemble
     from discrete_ref.langevin.start import checked_step
+    from discrete_ref.langevin.with_terms import TermSteps
 
     end = float(result["time"][-1])
     step = checked_step(system, system.scales(end), end, STEP_OF_PATHS, None)
-    paths = min(int(MOST_STEPS * step / (end * system.masses)), MOST_PATHS)
+    cost = system.masses * (TermSteps(system).cost if system.terms else 1.0)
+    paths = min(int(MOST_STEPS * step / (end * cost)), MOST_PATHS)
     if paths < FEWEST_PATHS:
         return None
     nodes = np.arange(1, system.springs + bool(system.device.links)) / system.springs
@@ -117,4 +122,5 @@ def _sampled(model: str, ensemble: Simulation, end: float) -> Estimate:
         ensemble.advance_to(end)
     scalars, fields = ensemble.observe()
     switched = float(ensemble.grid.weights @ fields["phase_fraction"])
-    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"])
+    mean = fields["mean"], fields.get("mean_error", np.empty(0))
+    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"], *mean)

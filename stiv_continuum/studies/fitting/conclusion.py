@@ -14,7 +14,7 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION
 from stiv_continuum.results.notes import stored_notes
-from stiv_continuum.running.start import run_with
+from stiv_continuum.running.start import run
 from stiv_continuum.studies.fitting import causes, outcome
 from stiv_continuum.studies.fitting.causes import Misfit
 from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment, Prediction
@@ -191,6 +191,6 @@ def _notes_of_a_run(case: Case) -> list[Note]:
     """Those of a whole run, which knows if the model is the wrong one for these values."""
     try:
         outputs = 2 if MODELS[case.model].reversible else case.time.outputs
-        return run_with(Team(), case.replace({"time.outputs": outputs}), None).notes
+        return run(case.replace({"time.outputs": outputs}), comm=Team()).notes
     except (InputError, RunError) as error:
         return [doubt(Code.FITTED_RUN_FAILS, f"A whole run of the fitted case fails: {error}.")]

@@ -11,8 +11,8 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.setup import set_up
-from stiv_continuum.running.start import checked_problem
 from stiv_continuum.studies.fitting.drive import Drive
 from stiv_continuum.studies.matching import legs, matched
 

@@ -1,0 +1,278 @@
+"""A run that a program takes forward itself. `run` is one that goes straight to its end."""
+
+import contextlib
+import math
+import os
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, Note, remark
+from stiv_continuum.api.case import Case
+from stiv_continuum.api.functions import as_function, require_field
+from stiv_continuum.api.result import Result
+from stiv_continuum.machine import libraries, signals, watchdog
+from stiv_continuum.machine.parallel import Crew, Team, describe
+from stiv_continuum.models import MODELS
+from stiv_continuum.results.folder import RUN_FILES, claim, mark_stopped
+from stiv_continuum.results.polynomials import Polynomials
+from stiv_continuum.running import resources
+
+if TYPE_CHECKING:
+    from stiv_continuum.running.loop import OutputLoop
+
+
+class Solver:
+    """Any model of a `case`, at time 0, or with `resume` at its checkpoint.
+
+    It takes the arguments of `run`, and records the case's outputs as it passes them. Under MPI,
+    every rank makes every call, and gets the same answer. As a context manager it ends with
+    `result`.
+
+    Attributes:
+        time: how far it has come.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+        plot: bool = True,
+        progress: Callable[[float], None] | None = None,
+        on_output: "Callable[[Solver], object] | None" = None,
+        comm: Any = None,
+    ) -> None:
+        if not isinstance(case, Case):
+            raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
+        if resume and (overwrite or out is None):
+            raise InputError("--resume needs the folder of the earlier run, and no --overwrite")
+        if not isinstance(comm, Team):
+            comm = Team.world() if comm is None else Team(comm)
+        self.case, self.time, self._team = case, 0.0, comm
+        self._folder, self._plot = None if out is None else Path(out), plot
+        self._on_output, self._stopped, self._in_output, self._is_busy = (
+            on_output,
+            False,
+            False,
+            False,
+        )
+        self._path: Path | None = None
+        self._loop: OutputLoop | None = None
+        self._result: Result | None = None
+        self._failure: str | None = None
+        self._holdings = contextlib.ExitStack()  # the folder's lock, or a temporary folder
+        self._release = weakref.finalize(self, self._holdings.close)
+        with self._collective():
+            chosen, notes = _takers(case, self._team)
+            self._crew = Crew(self._team, chosen)
+            self._path = self._crew.do(partial(self._prepare, resume or overwrite, progress, notes))
+        with self._collective():
+            self._do(lambda loop: loop.begin(resume))
+
+    def _prepare(
+        self,
+        may_exist: bool,
+        progress: Callable[[float], None] | None,
+        notes: list[Note],
+        crew: Team,
+    ) -> Path:
+        problem = resources.checked_problem(self.case, crew)
+        problem.notes += notes
+
+        def claim_folder() -> Path:
+            hold = self._holdings.enter_context
+            path = self._folder or Path(hold(tempfile.TemporaryDirectory(prefix="stiv-")))
+            resources.check_disk(problem, path)  # to resume too, which copies the fields
+            hold(claim(path, RUN_FILES, may_exist=may_exist))
+            return path
+
+        path = crew.on_root(claim_folder)
+        from stiv_continuum.running.loop import OutputLoop
+
+        self._loop = OutputLoop(problem, crew, path, bool(self._folder), progress)
+        return path
+
+    @contextlib.contextmanager
+    def _collective(self) -> Iterator[None]:
+        """Around work in which no rank may be left waiting. A failure in it ends the run."""
+        if self._is_busy:
+            yield
+            return
+        path, self._is_busy = self._path, True
+        try:
+            with contextlib.ExitStack() as stack:
+                last_words = path and (lambda reason: mark_stopped(path, f"failed: {reason}"))
+                stack.enter_context(self._team.guard(last_words))
+                if self._folder and path:
+                    stack.enter_context(signals.deferred())
+                if self._folder and path and self._team.rank == 0:
+                    stack.enter_context(watchdog.last_words(partial(mark_stopped, path)))
+                yield
+        except BaseException as error:
+            self._abandon(error)
+            raise
+        finally:
+            self._is_busy = False
+
+    def _abandon(self, error: BaseException) -> None:
+        self._failure = describe(error)
+        if self._loop:
+            self._loop.abandon(error)
+        self._holdings.__exit__(type(error), error, error.__traceback__)
+
+    def _do[T](self, task: "Callable[[OutputLoop], T]") -> T:
+        """On the ranks that hold the model."""
+
+        def timed(_: Team) -> tuple[T, float]:
+            assert self._loop is not None
+            return task(self._loop), self._loop.simulation.time
+
+        found, self.time = self._crew.do(timed)
+        return found
+
+    def _require_open(self) -> None:
+        if self._failure:
+            raise InputError(f"this solver has failed ({self._failure}): make a new one")
+        if self._result is not None:
+            raise InputError("this solver has given its result, and is closed: ask the result")
+
+    def advance(self, time: float, control: float | None = None) -> None:
+        """Step to this `time`, which is counted from the start of the run.
+
+        Args:
+            control: go in a straight line to this λ, in place of the case's loading. A later call
+                without one goes on by the case's loading, shifted so that λ does not jump.
+        """
+        self._require_open()
+        self._check_target(time, control)
+        if self._stopped:
+            return
+        with self._collective():
+            if self._team.size > 1 and len(set(self._team.gather((time, control)))) > 1:
+                raise InputError("the ranks ask to advance to different times or controls")
+            time, pause = min(float(time), self.case.time.end), self._on_output is not None
+            if time > self.time:
+                self._do(lambda loop: loop.steer(time, None if control is None else float(control)))
+            while not self._stopped and self._do(lambda loop: loop.advance(time, pause)):
+                self._call_back()
+
+    def _check_target(self, time: float, control: float | None) -> None:
+        end = self.case.time.end
+        if self._in_output:
+            raise InputError("on_output cannot advance the solver: for feedback, loop over advance")
+        for name, value in {"time": time, "control": 0.0 if control is None else control}.items():
+            if not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(f"the {name} to advance to is {value!r}: give a finite number")
+        if time > end * (1 + 1e-12):
+            raise InputError(f"time {time:g} is after time.end = {end:g}: raise that in the case")
+        if time < self.time - 1e-12 * end or (
+            control is not None and time <= self.time + 1e-12 * end
+        ):
+            raise InputError(
+                f"the solver is at time {self.time:g}, and cannot advance to {time:g}: give a "
+                "later time, as in solver.time + step"
+            )
+
+    def _call_back(self) -> None:
+        assert self._on_output is not None
+        self._in_output = True
+        try:
+            self._on_output(self)
+        finally:
+            self._in_output = False
+        self._stopped = any(self._team.gather(self._stopped))
+
+    def stop(self) -> None:
+        """Let the run end here: `advance` goes no further. In `on_output`, one rank is enough."""
+        self._stopped = True
+
+    def observe(self) -> dict[str, Any]:
+        """The columns of the time series and the fields at this time, by their names."""
+        self._require_open()
+        with self._collective():
+            scalars, fields = self._do(lambda loop: loop.observe())
+        return scalars | {name: values.copy() for name, values in fields.items()}
+
+    def function(self, name: str) -> Any:
+        """A copy of a field at this time, as a `dolfinx.fem.Function`. See `Result.function`."""
+        self._require_open()
+        with self._collective():
+            fields = self._do(lambda loop: loop.observe()).fields
+            nodes, points, _ = self._do(lambda loop: loop.simulation.grid)
+            squares = self._do(lambda loop: [*loop.simulation.matrices()])
+            squares = [each for each in squares if each.startswith("covariance")]
+            values = (
+                self._do(lambda loop: loop.matrix(name)) if name in squares else fields.get(name)
+            )
+        require_field(name, [*fields, *squares])
+        assert values is not None
+        degree = self.case.mesh.degree if MODELS[self.case.model].degree_key else 1
+        return as_function(name, values, Polynomials(nodes, points, degree))
+
+    def run(self) -> Result:
+        """Advance to the case's end, unless `on_output` stops it, and give the `result`."""
+        self._require_open()
+        with self._collective():
+            self.advance(self.case.time.end)
+            return self.result()
+
+    def result(self) -> Result:
+        """End the run here, with its fronts, checks and files, and with this time as an output."""
+        if self._result is None:
+            self._require_open()
+            if self._in_output:
+                raise InputError("on_output cannot take the result: call solver.stop()")
+            with self._collective():
+                self._do(lambda loop: loop.finish())
+                self._result = self._team.on_root(self._collect, slow=True)
+                self._crew.close()
+            self._release()
+        return self._result
+
+    def _collect(self) -> Result:
+        assert self._path is not None
+        result = Result.load(self._path)
+        if not self._folder:
+            return result.in_memory()
+        if self._plot and result["time"].size > 1:
+            result.plot(self._path / "report.png")
+        return result
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+        if self._failure or self._result is not None:
+            return
+        if error is None:
+            self.result()
+            return
+        with self._collective():  # so that a rank which has failed alone ends the others
+            raise error
+
+    def __repr__(self) -> str:
+        return f"<Solver: {self.case.model}, at time {self.time:g} of {self.case.time.end:g}>"
+
+
+def _takers(case: Case, team: Team) -> tuple[list[bool], list[Note]]:
+    """Which ranks take part. They repeat each other's decisions, so they must round alike."""
+    model = MODELS[case.model]
+    if team.size == 1 or not model.distributed:
+        return [rank == 0 for rank in range(team.size)], []
+    kinds = team.gather(libraries.arithmetic())
+    if all(alike := [kind == kinds[0] for kind in kinds]):
+        return alike, []
+    model.load_libraries()
+    text = (
+        f"Only {sum(alike)} of the {len(alike)} ranks took part. The others have another kind of "
+        "processor or other libraries than rank 0, and would round differently."
+    )
+    return alike, [remark(Code.UNLIKE_RANKS, text)]
