@@ -10,6 +10,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from discrete_ref import fit_front_speed
 from stiv_continuum import Case
 from stiv_continuum.case.problem import Problem
@@ -69,11 +71,22 @@ def seconds(task: Callable[[], Any], calls: int = 1) -> float:
 
 def take_steps(model: Any, count: int) -> float:
     """Take `count` accepted steps of a continuum simulation, and return the time of one."""
+    if model.options.method == "petsc":
+        first, start = model.steps, time.perf_counter()
+        while model.steps < first + count:
+            model.advance(1e9)
+        return (time.perf_counter() - start) / (model.steps - first)
 
     def steps() -> None:
         model.time = model.stepper.advance(model.time, 1e9, count, model.tracker, model.walls)[0]
 
     return seconds(steps) / count
+
+
+def reach_the_front(model: Any) -> None:
+    """Take a cold front to where its third cell has switched, and its steps are the usual ones."""
+    while np.isfinite(model.tracker.crossing_times).sum() < 3:
+        model.advance(model.time + 1e-3)
 
 
 def speed_error(centres: Any, crossing_times: Any, reference: float) -> float:

@@ -53,6 +53,28 @@ def langevin_table() -> Iterator[Finding]:
     yield aim("Langevin with a table, against two parabolas", measured, "≤ 4×", ratio <= 4)
 
 
+def langevin_terms() -> Iterator[Finding]:
+    """The same steps of 16 quartic springs with each term and without, on one thread."""
+    changes: dict[str, Any] = {"model": "langevin", "mesh.cells": 16, "langevin.paths": 20_000}
+    changes |= {"langevin.threads": 1, "langevin.step": 2e-5}
+    terms = {
+        "a polynomial term": (1.5, "spring_energy", "0.15 * x * z**2 + 0.02 * z**4"),
+        "a flow that grows in time": (np.inf, "substrate_energy", "-0.25 * t * r"),
+        "internal friction": (np.inf, "internal_friction", 0.4),
+        "a washboard": (np.inf, "substrate_energy", "0.03 * cos(6 * r)"),
+    }
+
+    def timed(ensemble: Any) -> float:
+        return seconds(lambda: ensemble.advance_to(ensemble.time + 0.006))
+
+    plain = simulation("quartic", changes)
+    for name, (target, key, value) in terms.items():
+        pair = simulation("quartic", changes | {f"terms.{key}": value}), plain
+        times = np.array([[*map(timed, pair)] for _ in range(8)][1:])
+        ratio, bound = np.median(times[:, 0] / times[:, 1]), f"≤ {target}×" * (target < np.inf)
+        yield aim(f"Langevin with {name}, over without", f"{ratio:.2f}×", bound, ratio <= target)
+
+
 def limit() -> Iterator[Finding]:
     """Set-up and time loop of the cold front."""
     simulation("front", {"model": "limit"}).advance_to(0.01)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.harness import example_path, seconds, simulation, take_steps
+from benchmarks.harness import example_path, reach_the_front, seconds, simulation, take_steps
 from stiv_continuum import Case, run
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
@@ -32,14 +32,15 @@ def _in_turns(team: Team, task: Callable[[Team], float], turns: int) -> dict[str
     return dict(zip(("one", "all", "ratio", "control"), np.median(times[1:], axis=0), strict=True))
 
 
-def step(team: Team) -> dict[str, Any]:
+def step(team: Team, method: str = "tensor", count: str = "200") -> dict[str, Any]:
     """The same steps of the cold front on 1,024 cells."""
-    models = {team.size: simulation("front", {"mesh.cells": 1024}, team)}
+    changes = {"mesh.cells": 1024, "solver.method": method}
+    models = {team.size: simulation("front", changes, team)}
     if team.rank == 0:
-        models[1] = simulation("front", {"mesh.cells": 1024})
+        models[1] = simulation("front", changes)
     for model in models.values():
-        model.advance_to(0.45)
-    return _in_turns(team, lambda crew: take_steps(models[crew.size], 200), 15)
+        reach_the_front(model)
+    return _in_turns(team, lambda crew: take_steps(models[crew.size], int(count)), 15)
 
 
 def whole_run(team: Team, name: str, cells: str, outputs: str, turns: str) -> dict[str, Any]:
@@ -49,11 +50,11 @@ def whole_run(team: Team, name: str, cells: str, outputs: str, turns: str) -> di
     return _in_turns(team, lambda crew: run(case, comm=crew).summary["solve_seconds"], int(turns))
 
 
-def memory(team: Team) -> dict[str, Any]:
-    """Peak memory above start-up in a whole run on 4,096 cells, in arrays of n²/ranks doubles."""
-    cells, sizes, process = 4096, [], psutil.Process()
+def memory(team: Team, count: str = "4096", given: str = "{}") -> dict[str, Any]:
+    """Peak memory above start-up in a whole run, in arrays of n²/ranks doubles."""
+    cells, sizes, process = int(count), [], psutil.Process()
     changes = {"solver.diagnostics": False, "time.end": 0.3, "time.outputs": 100}
-    case = Case.load(example_path("front"), changes)
+    case = Case.load(example_path("front"), changes | json.loads(given))
     folder = team.on_root(lambda: tempfile.mkdtemp(prefix="stiv-benchmark-"))
     run(case, folder, plot=False)
     start = process.memory_info().rss

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.net.choices import Choices, Tables
 from benchmarks.net.numerics import draw_numerics
+from benchmarks.net.terms import draw_terms
 from benchmarks.net.wells import Well, draw_second_type, draw_well
 from stiv_continuum.models import MODELS, features
 
@@ -61,6 +62,8 @@ def cases(
         tables["initial"] = initial
     if features.NOISE_LENGTH in allowed and springs <= 12 and pick.chance(0.15):
         tables["bath"]["noise_length"] = pick.one(0.0, pick.factor(0.01, 0.5))
+    if features.TERMS in allowed and springs <= 12 and pick.chance(0.3):
+        tables |= draw_terms(pick, tables, well)
     if pick.chance(0.1):
         tables["front"] = {"window": [pick.between(0, 0.4), pick.between(0.6, 1)]}
     return tables | draw_numerics(pick, tables, well)

@@ -48,8 +48,11 @@ def _require_moments(result: Result) -> None:
 
 
 def _require_second_law(result: Result, size: float) -> None:
-    lost = result["heat"] + result["entropy"]
-    fall = -np.nan_to_num(np.diff(lost)).min()
+    # Between two outputs, ∫T dS is at most ΔS times the temperature of one of them.
+    warmth = result.timeseries.get("temperature_factor", np.ones(result["time"].size))
+    gained = np.diff(result["entropy"] / warmth)
+    lost = np.diff(result["heat"]) + np.maximum(gained * warmth[1:], gained * warmth[:-1])
+    fall = -np.nan_to_num(lost).min()
     assert fall <= AGREEMENT * size, f"the total entropy falls by {fall / size:.2g} of the work"
     rates = np.nan_to_num([result["dissipation"], result["viscous_dissipation"]])
     least = -ROUND_OFF * max(rates.max(), size / result["time"][-1])

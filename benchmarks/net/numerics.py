@@ -43,7 +43,9 @@ def _solver(pick: Choices, tables: Tables, well: Well) -> Tables:
         solver["variance_floor"] = 1e-9 / well.stiffness
     if pick.chance(0.1):
         solver["diagnostics"] = False
-    if tables["springs"] <= 4 and "fixed_step" not in solver and pick.chance(0.15):
+    if "terms" in tables or pick.chance(0.15):
+        solver["method"] = "petsc"
+    elif tables["springs"] <= 4 and "fixed_step" not in solver and pick.chance(0.15):
         solver |= {"method": "assembled", "petsc": {"mean_snes_max_it": 40}}
     return solver
 
@@ -77,7 +79,7 @@ def _sampling(pick: Choices) -> Tables:
 
 def _langevin(pick: Choices, tables: Tables, well: Well) -> Tables:
     langevin = _sampling(pick) | {"entropy_paths": pick.one(0, 200)}
-    if "initial" not in tables:
+    if "initial" not in tables and "terms" not in tables:
         langevin["start"] = pick.one("gaussian", "boltzmann")
     if pick.chance(0.2) and "device" not in tables and (step := _fixed_step(tables, well)):
         langevin["step"] = step

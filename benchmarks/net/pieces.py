@@ -1,6 +1,7 @@
 """A run in pieces must give what the whole run gives."""
 
 import contextlib
+import copy
 import math
 import shutil
 import signal
@@ -124,7 +125,9 @@ def _after(tables: Tables, cut: float, times: np.ndarray, parent: Path) -> Table
         }
     later = (times[times > cut] - cut).tolist()
     time = tables["time"] | {"end": later[-1], "outputs": later}
-    return _from(tables, parent) | {"loading": loading, "time": time}
+    stage = _from(copy.deepcopy(tables), parent) | {"loading": loading, "time": time}
+    rewriting.substitute(stage, t=f"t + {cut!r}")
+    return stage
 
 
 def _require_same_run(whole: Result, pieces: Result) -> None:

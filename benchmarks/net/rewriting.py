@@ -1,6 +1,7 @@
 """The same physics, written another way. None of this uses the package's own conversions."""
 
 import copy
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +45,8 @@ def rescaled(tables: Tables, by: Factors) -> Tables:
     if isinstance(new["time"]["outputs"], list):
         _scale(new["time"], outputs=time)
     _scale(new.get("solver", {}), variance_floor=length**2)
+    _scale(new.get("terms", {}), internal_friction=stiffness * time)
+    substitute(new, force * length, z=f"z / {length!r}", r=f"r / {length!r}", t=f"t / {time!r}")
     for name in ("solver", "density", "chain", "langevin"):
         _scale(new.get(name, {}), max_step=time, fixed_step=time, step=time)
     return new
@@ -70,6 +73,8 @@ def in_continuum_units(tables: Tables) -> Tables:
     _scale(new["bath"], drag=springs, beta=1 / springs)
     _scale(new.get("coupling", {}), stiffness=springs**-3)
     _scale(new.get("solver", {}), variance_floor=springs**2)
+    _scale(new.get("terms", {}), internal_friction=1 / springs)
+    substitute(new, springs, z=f"z / {springs}")
     return new | {"units": "continuum"}
 
 
@@ -83,6 +88,7 @@ def mirrored(tables: Tables) -> Tables:
     _scale(new["loading"], start=-1, rate=-1, amplitude=-1, points=[1, -1])
     initial = new.get("initial", {})
     _scale(initial, mean=-1)
+    substitute(new, z="-z", r="-r")
     if "well" in initial:
         initial["well"] = 3 - initial["well"]
     return new
@@ -108,6 +114,15 @@ def in_files(tables: Tables, folder: Path) -> Tables:
         np.savetxt(folder / f"{key}.txt", new["initial"][key])
         new["initial"][key] = str(folder / f"{key}.txt")
     return new
+
+
+def substitute(tables: Tables, energy: float = 1.0, **variables: str) -> None:
+    """Put text in the place of the terms' `variables`, and multiply those that are an `energy`."""
+    terms, pattern = tables.get("terms", {}), rf"\b({'|'.join(variables)})\b"
+    for key in (key for key, value in terms.items() if isinstance(value, str)):
+        terms[key] = re.sub(pattern, lambda name: f"({variables[name[0]]})", terms[key])
+        if key.endswith("energy"):
+            terms[key] = f"{energy!r} * ({terms[key]})"
 
 
 def _potentials(tables: Tables) -> Iterator[Tables]:

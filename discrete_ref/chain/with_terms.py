@@ -18,9 +18,9 @@ from scipy.linalg import eigvalsh
 from discrete_ref.arrays import Array
 from discrete_ref.chain.equations import GaussianChain, Measures, roots
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
+from discrete_ref.physics.descent import Descent
+from discrete_ref.physics.term_averages import Averager, Line, Moments
 from discrete_ref.system import SpringChain
-from discrete_ref.terms.averaging import Averager, Line, Moments
-from discrete_ref.terms.rest import Descent
 
 REFINEMENT = 3  # times the terms' points, as the chain is the check on the continuum model
 

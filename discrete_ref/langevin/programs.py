@@ -28,7 +28,7 @@ class Program(NamedTuple):
     code: np.ndarray
     """Rows of an operation and up to three registers. With none, the formula is a polynomial."""
     constants: Array
-    """[step, place, i], with one step if none changes. A polynomial's are from the highest power."""
+    """[step, place, i], with one step if none changes. A polynomial's start at its top."""
 
 
 class Compiler:

@@ -93,7 +93,7 @@ def summarise(
 
 
 def add_rates(series: dict[str, Array]) -> dict[str, Array]:
-    """The dissipation d(heat)/dt + T·dS/dt and the front velocity, by differences between outputs."""
+    """The dissipation heat′ + T·S′ and the front velocity, by differences between outputs."""
     time = series["time"]
     if time.size < 2:
         return series

@@ -1,1 +1,1 @@
-"""A user's own physics: formulas, their derivatives, and their Gaussian averages."""
+"""A user's own physics: formulas and their derivatives."""

@@ -106,7 +106,7 @@ class Formula:
         self.require(np.isfinite(found), f"{what}is not finite", value, x, t)
         return found
 
-    def require(self, holds: Array, fault: str, value: Any, x: Any = 0.0, t: Any = 0.0) -> None:
+    def require(self, holds: Any, fault: str, value: Any, x: Any = 0.0, t: Any = 0.0) -> None:
         """Refuse the term at the first of these arguments at which a condition does not hold."""
         if holds.all():
             return

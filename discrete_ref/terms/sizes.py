@@ -18,7 +18,7 @@ class Sizes(NamedTuple):
     """For one spring, or one mass."""
 
     tension: float = 0.0
-    """The greatest that the terms add to a spring's, the substrate's pull on all masses included."""
+    """The greatest that the terms add to a spring's, with the substrate's pull on all masses."""
     spring_stiffness: float = 0.0
     substrate_stiffness: float = 0.0
     softest_spring: float = 0.0

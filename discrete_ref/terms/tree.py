@@ -24,7 +24,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "divide": operator.truediv,
     "power": operator.pow,
 }
-NUMPY = ARITHMETIC | {
+NUMPY: dict[str, Callable[..., Any]] = ARITHMETIC | {
     "sin": np.sin,
     "cos": np.cos,
     "exp": np.exp,
@@ -104,14 +104,14 @@ class Node:
         self,
         values: Mapping[str, Any],
         operations: Mapping[str, Callable[..., Any]] = NUMPY,
-        as_number: Callable[[float], Any] = np.float64,
+        as_number: Callable[["Node"], Any] = lambda node: np.float64(node.value),
     ) -> Any:
         """With these `values` of its symbols."""
 
         def rule(node: Node, operands: list[Any]) -> Any:
             if operands:
                 return operations[node.operation](*operands)
-            return values[node.name] if node.name else as_number(node.value)
+            return values[node.name] if node.name else as_number(node)
 
         with np.errstate(all="ignore"):
             return self.fold(rule)

@@ -64,7 +64,7 @@ class Result(StoredResult):
         return self._polynomials.at(name, self._field(name, output), x)
 
     def to_xarray(self) -> Any:
-        """The columns, the fields and Σ as an `xarray.Dataset`, with their coordinates and units."""
+        """The columns, the fields and Σ as an `xarray.Dataset`, with coordinates and units."""
         return to_dataset(self)
 
     @cached_property

@@ -6,10 +6,10 @@ from scipy.linalg import solveh_banded
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.rest import coupled_rest, spread_around
 from discrete_ref.coupled.spread import Elements, StrainSpread
+from discrete_ref.physics.descent import Descent
 from discrete_ref.physics.stationary import uniform_stress
+from discrete_ref.physics.term_averages import Averager, Line
 from discrete_ref.system import SpringChain
-from discrete_ref.terms.averaging import Averager, Line
-from discrete_ref.terms.rest import Descent
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.covariance import RowSource
 from stiv_continuum.fem.hidden import HiddenWaves

@@ -74,10 +74,11 @@ class OutputLoop:
             with self._threads.limit(limits=1), timing:
                 yield
         except BaseException as error:
+            was_writing = self._has_files
             self.abandon(error)
             if isinstance(error, MemoryError):
                 raise RunError(describe(error)) from None
-            if isinstance(error, OSError) and self._has_files:
+            if isinstance(error, OSError) and was_writing:
                 raise RunError(
                     f"cannot write to {self.folder} ({describe(error)}). What was saved is intact: "
                     "make room, and carry on with --resume"
@@ -90,6 +91,7 @@ class OutputLoop:
             with contextlib.suppress(Exception):
                 self._recorder.fail(self._summary(f"failed: {describe(error)}"))
         self._recorder.close()
+        self._has_files = False
 
     def begin(self, resume: bool) -> None:
         """Build the model, at time 0 or at its checkpoint, and lay out the files."""
@@ -213,7 +215,7 @@ class OutputLoop:
         with self._working():
             stream = observers.matrices(self.setup).get(name)
             blocks = [np.array(block) for block in stream.blocks] if stream else None
-        return self.team.on_root(lambda: blocks and np.vstack(blocks))
+        return self.team.on_root(lambda: np.vstack(blocks) if blocks else None)
 
     def finish(self) -> None:
         """Make the result whole at the present time, which may be before the end."""

@@ -29,6 +29,7 @@ ASKING = {
     features.COUPLING: {"coupling.stiffness": 3.0},
     features.TYPES: {"sequence": "AABA", "spring_types.b.coefficients": [0, 0, -6.0, 0, 4.0]},
     features.DEVICE: {"device.stiffness": 20.0},
+    features.TERMS: {"terms.substrate_energy": "0.5 * r"},
     features.NOISE_LENGTH: {"bath.noise_length": 0.1},
     features.START_NOISE: {"initial.noise_length": 0.1},
     features.WELL: {"initial": {"well": 1}},

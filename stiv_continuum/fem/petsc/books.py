@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from discrete_ref.arrays import Array
-from discrete_ref.terms.averaging import Averager
+from discrete_ref.physics.term_averages import Averager
 from stiv_continuum.fem.diagnostics import Added
 from stiv_continuum.fem.petsc.mean import Instant, MeanStepper
 from stiv_continuum.fem.petsc.stepper import Step

@@ -36,9 +36,8 @@ class LocalModel:
     def __init__(self, space: IntervalSpace, friction: Array, stiffness: float) -> None:
         mobility = np.r_[0.0, 1 / friction[0, 1:-1], 0.0]
         self.mobility = space.operators.weights * (space.gradient.power(2) @ mobility)
-        self._coupled = np.arange(self.mobility.size) < space.grid.points.size * bool(
-            space.coupling
-        )
+        self._coupled = np.zeros(self.mobility.size, bool)
+        self._coupled[: space.grid.points.size] = space.coupling > 0
         self._softest = WALL_STIFFNESS * stiffness
 
     def feedback(self, step: float, stiffnesses: Array, variance: Array, hidden: Array) -> Feedback:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
+from discrete_ref.physics.term_averages import Averager, Moments
 from discrete_ref.potentials.averages import tabulate_derivatives
-from discrete_ref.terms.averaging import Averager, Moments
 from stiv_continuum.fem.material import Tolerances
 from stiv_continuum.fem.weak import bands
 from stiv_continuum.fem.weak.energy import EnergyForms
@@ -57,7 +58,11 @@ class MeanStepper:
         self._floor, self._points = tolerances.floor, self._line.weights.size
         kinds, laws = self._line.kinds, self._system.laws
         self._groups = [(law.pieces, np.flatnonzero(kinds == i)) for i, law in enumerate(laws)]
-        self._friction_root = bands.factored(forms.friction[:, 1:-1])
+        if (root := bands.factored(forms.friction[:, 1:-1])) is None:
+            raise InputError(
+                "nothing slows some of the masses: raise terms.drag_factor or bath.drag"
+            )
+        self._friction_root = root
         last = np.eye(1, self._points + 1, self._points)[0]
         self._end_friction = bands.times(forms.friction, last)
 

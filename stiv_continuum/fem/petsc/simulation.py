@@ -12,10 +12,10 @@ from discrete_ref.errors import RunError
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.speed import spring_crossings
 from discrete_ref.notes import Note
+from discrete_ref.physics.term_averages import Averager, Moments
 from discrete_ref.potentials.stack import mixed_averages
 from discrete_ref.simulation import Observation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
-from discrete_ref.terms.averaging import Averager, Moments
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.arrays import restore_totals, totals_state
 from stiv_continuum.fem.audit import Books

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array, State
-from discrete_ref.terms.averaging import Averager
+from discrete_ref.physics.term_averages import Averager
 from stiv_continuum.fem.bookkeeping import LEAP
 from stiv_continuum.fem.hidden import HiddenWaves
 from stiv_continuum.fem.material import Material
@@ -158,7 +158,7 @@ class PetscStepper:
     def _step_covariance(self, stages: MeanStep, step: float) -> bool:
         self.passes += 1
         three, terms = (self.now.stage, stages.inner, stages.end), self._system.terms
-        average = sum(share * each.hessian for share, each in zip(QUADRATURE, three, strict=True))
+        average = np.einsum("s,ski->ki", QUADRATURE, [each.hessian for each in three])
         noise = self._thermal * step * terms.warmth(np.array([each.time for each in three]))
         return self.covariance.attempt(
             step * average, step * stages.end.hessian, noise @ QUADRATURE, noise[-1]
@@ -190,7 +190,7 @@ class PetscStepper:
         return 1 / (self._tolerances.variance * (sizes + self._least))
 
     def _norm(self, values: Array) -> float:
-        """L⁴, over the points and any nodes after them. It sees one bursting cell, as L² does not."""
+        """L⁴, over the points and any nodes after them. Unlike L², it sees one burst."""
         fourth = np.square(np.square(np.minimum(np.abs(values), 1e50)))
         size = self._weights @ fourth[: self._points]
         if values.size > self._points:
@@ -198,7 +198,7 @@ class PetscStepper:
         return float(size) ** 0.25 if np.isfinite(size) else math.inf
 
     def _leaps(self, after: Settled, step: float) -> bool:
-        """Whether a long step takes a cell over its barrier, which no stage would then have felt."""
+        """Whether a long step takes a cell over its barrier, which no stage has then felt."""
         space, material, states = self._space, self._material, (self.now, after)
         before, later = (space.cell_slopes(each.stage.mean) - material.barriers for each in states)
         crossed = np.flatnonzero(before * later < 0)

@@ -38,16 +38,16 @@ class Pointwise(NamedTuple):
     """A coefficient at the points of a rule."""
 
     function: Any
-    index: np.ndarray
+    places: np.ndarray
     """The point or the node of the space, for each of its values."""
     xi: Array
     """The Gauss–Hermite point of each."""
 
     def set(self, values: Array) -> None:
-        self.function.x.array[:] = values[self.index]
+        self.function.x.array[:] = values[self.places]
 
     def set_spread(self, variance: Array) -> None:
-        self.function.x.array[:] = np.sqrt(variance)[self.index] * self.xi
+        self.function.x.array[:] = np.sqrt(variance)[self.places] * self.xi
 
 
 class EnergyForms:
@@ -71,9 +71,11 @@ class EnergyForms:
         drag = system.drag * share * system.terms.drag_at(space.operators.nodes)
 
         # One vector holds every number, so that no change of a value changes the compiled form.
-        own = {"time": 0.0, "compliance": 1 / space.coupling if space.coupling else 0.0}
-        own["friction"] = system.terms.friction
-        numbers = own | {(f.key, k): v for f in self._terms.energies for k, v in f.values.items()}
+        numbers: dict[Any, float] = {"time": 0.0, "friction": system.terms.friction}
+        numbers["compliance"] = 1 / space.coupling if space.coupling else 0.0
+        for term in self._terms.energies:
+            numbers |= {(term.key, name): value for name, value in term.values.items()}
+            numbers |= {node: node.value for node in term.tree.nodes if node.operation == "number"}
         self._numbers = fem.Constant(domain, np.array([*numbers.values()]))
         self._symbols = {name: self._numbers[place] for place, name in enumerate(numbers)}
         self._symbols["time"] = time = ufl.variable(self._symbols["time"])
@@ -140,14 +142,14 @@ class EnergyForms:
     def _term(self, formula: Formula, variable: Any) -> Any:
         values = {name: self._symbols[formula.key, name] for name in formula.values}
         values |= {"x": ufl.SpatialCoordinate(self._domain)[0], "t": self._symbols["time"]}
-        return formula.tree.evaluate(values | {formula.variable: variable}, UFL, float)
+        return formula.tree.evaluate(values | {formula.variable: variable}, UFL, self._symbols.get)
 
     def _dx(self, rule: Rule, cells: Any = CHAIN) -> Any:
         return rule.measure(self._domain)(cells, subdomain_data=self._tags)
 
     def _at_points(self, rule: Rule, hermite_points: int = 1) -> Pointwise:
         """A link's cell has one value."""
-        links = 1.5 + np.arange(len(self.space.ends.links))
+        links = np.arange(1.5, 1 + len(self.space.ends.links), dtype=float)
         function, x, xi = self._coefficient(rule, hermite_points)
         index = nearest(self.space.grid.points, x)
         index[x > 1] = self.space.grid.points.size + nearest(links, x[x > 1])

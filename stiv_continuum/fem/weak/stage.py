@@ -14,6 +14,7 @@ from stiv_continuum.fem.weak.energy import EnergyForms
 from stiv_continuum.fem.weak.options import Options
 
 ROUND_OFF = 1e-14  # of the largest μ, over the narrowest spacing
+MOST_MISS = 0.1  # of the tolerance, whatever the options say
 DEFAULTS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
@@ -64,6 +65,7 @@ class StageSolver:
     def __init__(
         self, forms: EnergyForms, tolerance: float, enough: float, options: Mapping[str, Any]
     ) -> None:
+        self._latest: Solution | None = None
         self._forms, self._tolerance, self._enough = forms, tolerance, enough
         self._gradient = forms.space.gradient
         self._free_gradient = self._gradient[:, 1:-1]
@@ -87,7 +89,7 @@ class StageSolver:
         found = self._at(self._unknown)
         if found is None or found.root is None or self._snes.getConvergedReason() <= 0:
             return None
-        if found.miss > 1:
+        if found.miss > MOST_MISS:
             raise RunError(
                 f"PETSc's SNES stopped {found.miss:.2g} times the tolerance from the mean's "
                 "solution: tighten or remove the mean_ options in solver.petsc"

@@ -73,7 +73,7 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
 
 
 def _terms_add_barriers(system: SpringChain, result: StoredResult) -> bool:
-    """Whether the energy may not be convex, over the strains and the positions that were reached."""
+    """Whether the energy may not be convex, over the strains and positions that were reached."""
     terms, strain = system.terms, result.fields["strain"] * result.strain_unit / system.springs
     if not terms.energies:
         return False

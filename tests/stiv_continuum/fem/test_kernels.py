@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from stiv_continuum.fem import banded, diagnostics
+from stiv_continuum.fem.base import MPI
 from stiv_continuum.fem.diagnostics import diagnose
-from stiv_continuum.fem.space import MPI, IntervalSpace
+from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
 
 pytestmark = pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.physics.stationary import first_guess, require_well
-from discrete_ref.terms.averaging import Averager, Moments
+from discrete_ref.physics.term_averages import Averager, Moments
 
 MOST_ITERATIONS = 3000
 SETTLED, STALLED = 1e-11, 1e-6  # of the spread. Round-off may stop a fine mesh anywhere between
@@ -112,7 +112,8 @@ class Descent:
         # As stiff as can be, for the lowest variance.
         springs = np.full(self._line.points.size, self._scales.stiffness)
         precision = self._factored(np.r_[springs, self._links, np.zeros(mean.size)])
-        length, least, waited, before = 0.5, math.inf, 0, None
+        length, least, waited = 0.5, math.inf, 0
+        before: Array | None = None
         for _ in range(MOST_ITERATIONS):
             if precision is None:
                 return None
@@ -124,7 +125,7 @@ class Descent:
             if size < SETTLED or (size < STALLED and waited > PATIENCE):
                 return Rest(mean, precision.root, self._thermal, energy)
             if before is not None:
-                gain = 1 - (residual @ before) / (before @ before)
+                gain = 1 - float(residual @ before) / float(before @ before)
                 length = min(max(length / gain, 0.01), 2.0) if gain > 0 else min(2 * length, 2.0)
             length, before = min(length, room), residual
             mean = mean + length * shift

@@ -116,7 +116,9 @@ class Averager:
             rows[:, : self.line.points.size] = found
         return rows
 
-    def _energies(self, moments: Moments) -> list[tuple[Formula, Any, Array]]:
+    def _energies(
+        self, moments: Moments
+    ) -> list[tuple[Formula, tuple[Array, Array, Array], Array]]:
         """Each with where it is averaged, and the weights of its sum."""
         terms, line = self.system.terms, self.line
         both = [

@@ -1,0 +1,201 @@
+"""The method `petsc`, against `tensor`, exact solutions, and itself on other ranks."""
+
+import manufactured_terms
+import numpy as np
+import pytest
+from manufactured import l2_errors, level_mean, vertices
+from scipy.linalg import expm, solve_continuous_lyapunov
+from support import assert_same, command_line, example, gap, order, python, report, stiv
+
+from stiv_continuum import Code, InputError, Result, RunError, run
+from stiv_continuum.fem.petsc.covariance import MPI, PetscCovariance
+from stiv_continuum.fem.space import IntervalSpace
+
+PETSC = {"solver__method": "petsc", "check_hopping": False}
+LINKER = {"contour_length": 2.0, "persistence_length": 0.5, "stretch_modulus": 30.0}
+GRADED = {"mesh__nodes": [0, 0.4, 0.7, 0.9, 1], "bath__noise_length": 0.1}
+FEATURES = {
+    "two cells": ("warm", {"mesh__cells": 2}),
+    "warm": ("warm", {}),
+    "quadratic, graded": ("warm", GRADED | {"mesh__degree": 2}),
+    "cubic, in a trap": ("warm", GRADED | {"mesh__degree": 3, "device__stiffness": 3.0}),
+    "force and linker": ("warm", {"mesh__cells": 8, "device": {"kind": "force", "linker": LINKER}}),
+    "linker, quadratic": ("warm", GRADED | {"mesh__degree": 2, "device": {"linker": LINKER}}),
+    "sequence": ("warm", {"sequence": "AABAAB", "spring_types__b": {"k1": 2.0}}),
+    "no noise": ("warm", {"bath__noise_length": 0, "mesh__cells": 6, "time__end": 0.3}),
+    "coarse": ("warm", {"springs": 256, "mesh__cells": 8}),
+    "coarse, cubic": ("warm", {"springs": 256, "mesh__cells": 4, "mesh__degree": 3}),
+    "coupled": ("smooth-front", {"mesh__cells": 24}),
+    "coupled, coarse": ("coupled-front", {"mesh__cells": 32, "mesh__degree": 2}),
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_without_terms_it_agrees_with_tensor(feature):
+    name, changes = FEATURES[feature]
+    case = example(name, **changes, solver__tolerance=2e-6, time__outputs=6, check_hopping=False)
+    tensor, petsc = run(case), run(case.replace({"solver.method": "petsc"}))
+    report(f"petsc against tensor, {feature}", gap(petsc["force"], tensor["force"]))
+    assert_same(tensor, petsc, 1e-3)
+    assert {note.code for note in petsc.notes} == {note.code for note in tensor.notes}
+    assert petsc.summary["energy_balance_error"] < 1e-4
+
+
+def test_a_cold_front_has_the_legs_of_tensor():
+    case = example("front", mesh__cells=10, time__outputs=20, check_hopping=False)
+    tensor, petsc = run(case), run(case.replace({"solver.method": "petsc"}))
+    assert petsc.front_speed == pytest.approx(tensor.front_speed, rel=2e-4)
+    for key in ("velocity", "stress", "driving_force"):
+        assert petsc.front_legs[0][key] == pytest.approx(tensor.front_legs[0][key], rel=1e-3)
+
+
+def test_a_cell_of_several_springs_does_not_switch():
+    with pytest.raises(RunError, match=r"about to switch.*mesh\.cells = 64"):
+        run(example("front", springs=64, mesh__cells=8, **PETSC))
+
+
+def dense(band):
+    upper = sum(np.diag(band[k, 1 : -1 - k], k) for k in range(1, len(band)))
+    return np.diag(band[0, 1:-1]) + upper + upper.T
+
+
+def covariance_under(dashpots):
+    """With the bands of R and H."""
+    space, ones = IntervalSpace(np.linspace(0, 1, 9), 1), np.ones(9)
+    friction = np.array([np.linspace(1, 2, 9) + 2 * dashpots, -dashpots * ones])
+    hessian = np.array([5 * ones, -np.linspace(1, 2, 9)])
+    return PetscCovariance(space, MPI.COMM_SELF, 1.0, 1.0, friction, {}), friction, hessian
+
+
+@pytest.mark.parametrize("dashpots", [0.0, 0.7])
+def test_the_step_of_the_covariance_is_of_second_order_and_keeps_an_equilibrium(dashpots):
+    covariance, friction, hessian = covariance_under(dashpots)
+    resting, start, errors = 0.3 * np.linalg.inv(dense(hessian)), np.eye(7) + 0.2, []
+    decay = expm(-np.linalg.solve(dense(friction), dense(hessian)))
+    for count in (32, 64, 128):
+        covariance.load(lambda rows: start[rows])
+        for _ in range(count):
+            assert covariance.attempt(hessian / count, hessian / count, 0.3 / count, 0.3 / count)
+            covariance.accept()
+        errors.append(abs(covariance.whole() - resting - decay @ (start - resting) @ decay.T).max())
+    assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.1) and errors[-1] < 2e-6
+    covariance.load(lambda rows: resting[rows])
+    assert covariance.attempt(1e4 * hessian, 1e4 * hessian, 3e3, 3e3)
+    covariance.accept()
+    np.testing.assert_allclose(covariance.whole(), resting, atol=1e-13)
+
+
+@pytest.mark.parametrize("step", [0.1, 10.0, 1e3])
+def test_stiff_waves_lag_behind_a_rising_temperature_by_the_exact_amount(step):
+    covariance, friction, hessian = covariance_under(0.0)
+    compliance, rate = (
+        np.linalg.inv(dense(hessian)),
+        np.linalg.solve(dense(friction), dense(hessian)),
+    )
+    lag = solve_continuous_lyapunov(rate, compliance)  # for θ = 1 + t
+    covariance.load(lambda rows: (compliance - lag)[rows])
+    assert covariance.attempt(
+        step * hessian, step * hessian, step * (1 + step / 2), step * (1 + step)
+    )
+    covariance.accept()
+    np.testing.assert_allclose((1 + step) * compliance - covariance.whole(), lag, atol=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("graded", [False, True])
+@pytest.mark.parametrize(("degree", "largest"), [(1, 5e-4), (2, 1e-5), (3, 1e-7)])
+def test_every_term_together_converges_at_degree_plus_one(degree, largest, graded):
+    cells, errors, end = [12, 17, 24], [], 0.05
+    for count in cells:
+        space = IntervalSpace(vertices(count, graded), degree, coupling=manufactured_terms.GAMMA)
+        found = manufactured_terms.Manufactured(space, end, step=1e-3 / degree**2).solve([end])
+        exact = (
+            lambda x: level_mean(x, end),
+            lambda x, y: manufactured_terms.exact_covariance(x, y, end),
+        )
+        errors.append(l2_errors(space, found["mean"][0], found["covariance"][0], *exact))
+    slopes = order(1 / np.array(cells), errors)
+    report(f"every term, degree {degree}, graded {graded}", *slopes, *errors[-1])
+    assert slopes == pytest.approx([degree + 1] * 2, abs=0.1) and max(errors[-1]) < largest
+
+
+EVERY_TERM = {
+    "terms__spring_energy": "0.1*x*z**2",
+    "terms__substrate_energy": "0.05*cos(3*r+t)",
+    "terms__drag_factor": "0.5+x",
+    "terms__temperature_factor": "1+t",
+    "terms__internal_friction": 0.1,
+}
+
+
+@pytest.mark.parametrize(
+    ("ranks", "changes"),
+    [
+        (2, {"mesh__cells": 200}),
+        (3, {"mesh__cells": 2}),
+        (3, GRADED | EVERY_TERM | {"mesh__degree": 2}),
+    ],
+    ids=["several chunks", "a rank without columns", "every term"],
+)
+def test_the_rank_count_changes_nothing(ranks, changes):
+    changes = changes | PETSC | {"solver__share_from": 1, "time__outputs": 3, "time__end": 0.2}
+    stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot", ranks=ranks)
+    parallel = Result.load("out")
+    assert parallel.summary["sharing_ranks"] == ranks
+    assert_same(run(example("warm", **changes)), parallel, 1e-7)
+
+
+def test_a_run_resumes_on_another_rank_count_but_not_by_another_method():
+    changes = PETSC | EVERY_TERM | {"mesh__cells": 9, "solver__share_from": 1}
+    changes |= {"time__outputs": [0.2, 0.4], "time__end": 0.4, "solver__max_step": 0.002}
+    first = command_line("warm", **changes | {"time__outputs": [0.2], "time__end": 0.2})
+    stiv("run", *first, "--out=out", "--no-plot", ranks=2)
+    with pytest.raises(InputError, match=r"terms\.drag_factor is 1\+x"):
+        run(example("warm", **changes | {"terms__drag_factor": "1 + x"}), "out", resume=True)
+    resumed = run(example("warm", **changes), "out", resume=True, plot=False)
+    assert_same(run(example("warm", **changes)), resumed, 1e-5)
+    run(example("warm", mesh__cells=4, time__end=0.1), "tensor", plot=False)
+    with pytest.raises(InputError, match=r"solver\.method is petsc"):
+        run(example("warm", mesh__cells=4, **PETSC), "tensor", resume=True)
+
+
+def test_options_reach_both_solvers_and_none_goes_unchecked():
+    case = example("warm", mesh__cells=8, time__outputs=2, time__end=0.1, **PETSC)
+    iterative = {"covariance_ksp_type": "gmres", "covariance_pc_type": "jacobi"}
+    own = iterative | {"covariance_ksp_rtol": 1e-13, "mean_snes_rtol": 1e-9}
+    assert_same(run(case), run(case.replace({"solver.petsc": own})), 1e-4)
+    for options, error, words in [
+        (iterative | {"covariance_ksp_max_it": 1}, RunError, "KSP failed"),
+        ({"covariance_pc_type": "jacobi"}, RunError, "relative residual"),
+        ({"mean_snes_type": "ksponly", "mean_pc_type": "none"}, RunError, "SNES stopped"),
+        ({"mean_snes_type": "nonsense"}, InputError, "PETSc refuses"),
+        ({"covariance_pc_tpye": "ilu"}, InputError, "means nothing"),
+    ]:
+        with pytest.raises(error, match=words):
+            run(case.replace({"solver.petsc": options}))
+
+
+def test_the_log_shows_where_the_time_goes():
+    changes = PETSC | {"solver__petsc__log_view": True, "solver__share_from": 1, "time__outputs": 2}
+    said = stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot", ranks=2)
+    for event in ("SNESSolve", "KSPMatSolve", "StivAssembly", "StivTranspose", "StivDiagnostics"):
+        assert said.count(f"\n{event} ") == 1, event
+
+
+def test_no_kernel_of_the_other_methods_is_used():
+    script = """
+import sys
+from stiv_continuum import Case, run
+from stiv_continuum.fem import bookkeeping, stages
+from stiv_continuum.fem.tensor import march, square
+run(Case.load(sys.argv[1], {"solver.method": "petsc", "mesh.cells": 4, "check_hopping": False}))
+modules = bookkeeping, stages, march, square
+print(sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values()
+    if getattr(f, "__module__", "") == m.__name__))
+"""
+    assert python("-c", script, command_line("warm")[0]).split()[0] == "0"
+
+
+def test_a_variance_at_the_floor_is_reported():
+    result = run(example("printed", mesh__cells=4, time__outputs=4, **PETSC))
+    assert {Code.VARIANCE_FLOOR, Code.ILL_POSED} <= {note.code for note in result.notes}
