@@ -15,7 +15,8 @@ SUBSTRATE = ("b * r * t / span", "b * (r - anchor * x)**2", "b * cos(r + 2 * x)"
 
 def draw_terms(pick: Choices, tables: Tables, well: Well) -> Tables:
     """The [terms] and their [parameters]."""
-    springs, terms = tables["springs"], Tables()
+    springs = tables["springs"]
+    terms: Tables = {}
     values = {"centre": well.centre, "span": tables["time"]["end"], "anchor": springs * well.centre}
     if pick.chance(0.5):
         terms["spring_energy"], values["a"] = (

@@ -114,9 +114,10 @@ class ChainSimulation(Simulation):
         if self._with_terms:
             flow = self._with_terms.flow(time, self._speed(time), *self._split(vector))
             self._springs[:4] = flow.springs
-            return np.r_[
-                flow.velocity[:-1], flow.covariance_rate.ravel(), flow.power, flow.heat_rate
-            ]
+            mean_rate, covariance_rate = self._split(out)
+            mean_rate[:], covariance_rate[:] = flow.velocity[:-1], flow.covariance_rate
+            out[-2:] = flow.power, flow.heat_rate
+            return out
         out[-1] = chain_rates(
             system.stack,
             self.equations.bonds,

@@ -67,11 +67,14 @@ class ChainWithTerms:
         return own + self._bond_hessian + np.diag(substrate[1:-1])
 
     def _moments(self, time: float, mean: Array, covariance: Array) -> Moments:
-        nodes = np.r_[0.0, mean, self.system.boundary(self.system.loading(time))[0]]
-        variance = np.sum(self._free @ covariance * self._free, axis=1)
+        nodes, on_nodes = np.zeros((2, mean.size + 2))
+        nodes[1:-1], nodes[-1] = mean, self.system.boundary(self.system.loading(time))[0]
         # A trial step of the integrator may make a variance negative. It is then rejected.
-        on_nodes, on_springs = np.abs(np.pad(covariance.diagonal(), 1)), np.abs(variance)
-        return Moments(nodes, on_nodes, np.diff(nodes), on_springs)
+        on_nodes[1:-1] = np.abs(covariance.diagonal())
+        return Moments(nodes, on_nodes, self._lengths @ nodes, np.abs(self._variances(covariance)))
+
+    def _variances(self, covariance: Array) -> Array:
+        return (self._free @ covariance * self._free).sum(axis=1)
 
     def flow(self, time: float, speed: float, mean: Array, covariance: Array) -> Flow:
         """μ′, Σ′, and the rates of work and heat."""
@@ -79,8 +82,8 @@ class ChainWithTerms:
         springs, substrate = self.averager.springs(now, time), self.averager.substrate(now, time)
         tension = springs.force + self._bonds @ now.strain
         tension[-1] += system.boundary(system.loading(time))[1]
-        force = np.diff(tension) - substrate.force[1:-1] - self._friction[:-1, -1] * speed
-        velocity = np.r_[self._mobility @ force, speed]
+        force = tension @ self._free + substrate.force[1:-1] + self._friction[:-1, -1] * speed
+        velocity = np.append(-self._mobility @ force, speed)
         tension[: system.springs] += system.terms.friction * self._stretching(velocity)
 
         hessian = self._hessian(springs.stiffness, substrate.stiffness)
@@ -88,12 +91,11 @@ class ChainWithTerms:
         power = tension[-1] * velocity[-2 if system.device.holds_force else -1]
         power += self.averager.power(now, time)
         heat_rate = velocity @ self._friction @ velocity - np.vdot(hessian, half)
-        variance = np.sum(self._free @ covariance * self._free, axis=1)
-        rows = np.array([now.strain, variance, tension, springs.stiffness])
+        rows = np.array([now.strain, self._variances(covariance), tension, springs.stiffness])
         return Flow(velocity, half + half.T, power, heat_rate, rows, hessian)
 
     def _stretching(self, velocity: Array) -> Array:
-        return np.diff(velocity[: self.system.springs], axis=0, prepend=0.0)
+        return self._lengths[: self.system.springs, 1:] @ velocity
 
     def _thermal(self, time: float) -> float:
         return self.system.terms.warmth(time) / self.system.beta

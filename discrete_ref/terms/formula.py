@@ -42,7 +42,7 @@ class Formula:
         """Ready for a change of units."""
         tree = symbol(OUTER) * tree.substituted(variable, symbol(INNER) * symbol(variable))
         used = {name: parameters[name] for name in sorted(tree.symbols & parameters.keys())}
-        return cls(key, variable, tree, {OUTER: 1.0, INNER: 1.0} | used)
+        return cls(key, variable, tree, dict.fromkeys((OUTER, INNER), np.float64(1)) | used)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -56,9 +56,10 @@ class Formula:
 
     def __call__(self, value: Any, x: Any = 0.0, t: Any = 0.0) -> Array:
         """At this `value` of its variable. The arguments are broadcast."""
-        given = {**self.values, "x": x, "t": t, self.variable: value}
-        found = self.tree.evaluate({name: np.asarray(v, float) for name, v in given.items()})
-        return np.broadcast_to(found, np.broadcast(value, x, t).shape)
+        given = {"x": x, "t": t, self.variable: value}
+        given = {name: np.asarray(each, float) for name, each in given.items()}
+        found, shape = self.tree.evaluate({**self.values, **given}), np.broadcast(value, x, t).shape
+        return found if np.shape(found) == shape else np.full(shape, found)
 
     @cached_property
     def slope(self) -> Self:
@@ -83,6 +84,8 @@ class Formula:
 
     def average(self, mean: Array, variance: Array, x: Array, t: float, points: int) -> Array:
         """Over Normal(mean, variance)."""
+        if self.tree.value == 0:
+            return np.zeros(mean.size)
         return self._at_points(mean, variance, x, t, points) @ hermite(points)[1]
 
     def stiffnesses(self, mean: Array, variance: Array, x: Array, t: float, points: int) -> Array:

@@ -22,7 +22,7 @@ class Polynomials(NamedTuple):
     degree: int
 
     def basis(self, name: str, x: Array) -> Any:
-        """The sparse matrix that takes a field's values to `x`. An edge is in the cell before it."""
+        """The sparse matrix that takes a field's values to `x`. An edge is in its left cell."""
         from scipy import sparse
 
         places, count = (

@@ -113,7 +113,12 @@ def cycle(springs, period, beta, reach=1.3, **changes):
     return example("slow-cycle", **{"springs": springs, "mesh__cells": springs} | own | changes)
 
 
-def assert_same(first, second, tolerance):
+def assert_close(first, second, tolerance):
+    """For runs with other steps. The phase dissipation is measured against the whole."""
+    assert_same(first, second, tolerance, {"phase_dissipation": first["dissipation"]})
+
+
+def assert_same(first, second, tolerance, sizes=None):
     """Two results agree in every column, field and snapshot, relative to its size."""
     assert first.timeseries.keys() == second.timeseries.keys()
     pairs = [(name, first[name], second[name]) for name in first.timeseries]
@@ -122,5 +127,6 @@ def assert_same(first, second, tolerance):
     if first.snapshot_times.size:
         pairs += [(name, first.snapshot(name), second.snapshot(name)) for name in first.matrices]
     for name, a, b in pairs:
-        size = np.abs(a[np.isfinite(a)]).max(initial=0)
+        whole = (sizes or {}).get(name, a)
+        size = np.abs(whole[np.isfinite(whole)]).max(initial=0)
         np.testing.assert_allclose(b, a, rtol=0, atol=tolerance * size, err_msg=name)

@@ -93,7 +93,9 @@ def test_the_check_for_hopping_repeats_the_steered_pull():
     with Solver(case) as solver:
         solver.advance(2000.0, control=6.5)
         solver.advance(4000.0, control=-6.5)
-    assert solver.result().summary["hopping_matters"] and not run(case).summary["hopping_matters"]
+    planned = run(case.replace({"loading": {"points": [[0, -6.5], [2000, 6.5], [4000, -6.5]]}}))
+    assert planned.notes[0].code is Code.HOPPING_MATTERS
+    assert solver.result().notes[0].split()[:40] == planned.notes[0].split()[:40]
 
 
 def test_mistakes_are_refused_and_lose_nothing():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tomli_w
 import ufl
-from support import assert_same, example, gap, order, report, stiv
+from support import assert_close, assert_same, example, gap, order, report, stiv
 from terms_reference import REFERENCE
 
 from discrete_ref import GaussianChain, JumpEnsemble, Polynomial, Ramp, SpringChain, Terms
@@ -74,7 +74,7 @@ DEVICES = {"length": {}, "force": {"kind": "force"}, "trap": {"stiffness": 1.5, 
 
 @pytest.mark.parametrize("device", DEVICES)
 def test_langevin_agrees_where_the_gaussian_is_exact(device):
-    case = HARMONIC.replace({"device": DEVICES[device]})
+    case = HARMONIC.replace({"device": DEVICES[device], "solver.tolerance": 1e-6})
     continuum, chain, langevin = (
         run(case.replace({"model": model})) for model in ("continuum", "chain", "langevin")
     )
@@ -115,22 +115,23 @@ def test_a_term_that_the_potential_could_hold_gives_the_same_run(model, force):
     """The term's tilt makes the other well the likelier one at the first force."""
     tables = {"device": {"kind": "force"}, "loading": {"start": force, "rate": 0.05}}
     tables |= {"bath": {"drag": 1.0, "beta": 20.0}, "time": {"end": 1.0, "outputs": 3}}
-    tables |= {"model": model, "mesh": {"cells": 5}, "solver": {"tolerance": 1e-6}}
+    tables |= {"model": model, "mesh": {"cells": 5}, "solver": {"tolerance": 1e-8}}
     whole = Case(potential={"coefficients": [0.25, -0.2, -0.4, 0, 0.25], "barrier": 0.0}, **tables)
     split = Case(potential=QUARTIC, terms={"spring_energy": "0.1 * z**2 - 0.2 * z"}, **tables)
     first, second = (run(each.replace({"check_hopping": False})) for each in (whole, split))
     assert first["extension"][0] > 0.5
-    assert_same(first, second, 2e-4)
+    assert_close(first, second, 2e-4)
 
 
 def test_coarse_cells_take_terms_and_converge_to_the_springs():
     terms = dict(HARMONIC.terms) | {"internal_friction": 0.0, "spring_energy": "0.1 * x * z**4"}
-    case = example("warm", terms=terms, springs=64, time__outputs=3, check_hopping=False)
-    every, *coarse = (run(case.replace({"mesh.cells": cells})) for cells in (64, 4, 8, 16))
+    case = example("warm", terms=terms, springs=256, time__outputs=3, check_hopping=False)
+    every, *coarse = (run(case.replace({"mesh.cells": cells})) for cells in (256, 8, 16, 32))
     for name in ("force", "heat", "entropy"):
-        errors = [gap(each[name], every[name]) for each in coarse]
+        # At time 0 a wide last cell is set moving at once, and a single spring is not.
+        errors = [gap(each[name][1:], every[name][1:]) for each in coarse]
         assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.25) and errors[-1] < 2e-3, name
-    with pytest.raises(InputError, match=r"internal_friction.*mesh\.cells = 64"):
+    with pytest.raises(InputError, match=r"internal_friction.*mesh\.cells = 256"):
         run(case.replace({"terms.internal_friction": 0.1}))
 
 
@@ -148,6 +149,7 @@ def friction_front(cells, force=0.1, gamma=2e-4, friction=2.0):
         },
         mesh={"cells": cells},
         time={"end": 300.0, "outputs": 20},
+        solver={"tolerance": 1e-6},
     )
 
 
@@ -182,6 +184,7 @@ def test_wells_that_only_a_term_has_are_not_taken_for_one_phase():
     assert Code.PHASES_OF_POTENTIAL in codes(result)
 
 
+@pytest.mark.slow
 def test_the_check_for_hopping_does_not_clear_what_it_cannot_judge():
     """Harmonic springs, whose masses hop over a washboard in a flow."""
     case = HARMONIC.replace({"springs": 3, "device.kind": "force", "coupling.stiffness": 0})
@@ -264,7 +267,7 @@ def test_a_defect_by_a_condition_is_a_second_type_of_spring():
 
     by_term = HARMONIC.replace({"terms": {"spring_energy": defect}})
     types = {"sequence": "AABAA", "spring_types.b.coefficients": [0, 0, 2.0], "terms": None}
-    assert_same(run(HARMONIC.replace(types)), run(by_term), 1e-4)
+    assert_close(run(HARMONIC.replace(types)), run(by_term), 1e-4)
 
 
 def test_a_parameter_is_set_swept_and_fitted():

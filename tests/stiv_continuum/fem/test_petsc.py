@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 from manufactured import l2_errors, level_mean, vertices
 from scipy.linalg import expm, solve_continuous_lyapunov
-from support import assert_same, command_line, example, gap, order, python, report, stiv
+from support import (
+    assert_close,
+    assert_same,
+    command_line,
+    example,
+    gap,
+    order,
+    python,
+    report,
+    stiv,
+)
 
 from stiv_continuum import Code, InputError, Result, RunError, run
 from stiv_continuum.fem.petsc.covariance import MPI, PetscCovariance
@@ -36,7 +46,7 @@ def test_without_terms_it_agrees_with_tensor(feature):
     case = example(name, **changes, solver__tolerance=2e-6, time__outputs=6, check_hopping=False)
     tensor, petsc = run(case), run(case.replace({"solver.method": "petsc"}))
     report(f"petsc against tensor, {feature}", gap(petsc["force"], tensor["force"]))
-    assert_same(tensor, petsc, 1e-3)
+    assert_close(tensor, petsc, 1e-3)
     assert {note.code for note in petsc.notes} == {note.code for note in tensor.notes}
     assert petsc.summary["energy_balance_error"] < 1e-4
 
@@ -72,7 +82,7 @@ def test_the_step_of_the_covariance_is_of_second_order_and_keeps_an_equilibrium(
     covariance, friction, hessian = covariance_under(dashpots)
     resting, start, errors = 0.3 * np.linalg.inv(dense(hessian)), np.eye(7) + 0.2, []
     decay = expm(-np.linalg.solve(dense(friction), dense(hessian)))
-    for count in (32, 64, 128):
+    for count in (64, 128, 256):
         covariance.load(lambda rows: start[rows])
         for _ in range(count):
             assert covariance.attempt(hessian / count, hessian / count, 0.3 / count, 0.3 / count)
@@ -105,10 +115,10 @@ def test_stiff_waves_lag_behind_a_rising_temperature_by_the_exact_amount(step):
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 5e-4), (2, 1e-5), (3, 1e-7)])
 def test_every_term_together_converges_at_degree_plus_one(degree, largest, graded):
-    cells, errors, end = [12, 17, 24], [], 0.05
+    cells, errors, end = [12, 17, 24], [], 0.05 / degree**2
     for count in cells:
         space = IntervalSpace(vertices(count, graded), degree, coupling=manufactured_terms.GAMMA)
-        found = manufactured_terms.Manufactured(space, end, step=1e-3 / degree**2).solve([end])
+        found = manufactured_terms.Manufactured(space, end, step=1e-3 / degree**4).solve([end])
         exact = (
             lambda x: level_mean(x, end),
             lambda x, y: manufactured_terms.exact_covariance(x, y, end),
