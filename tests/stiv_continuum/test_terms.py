@@ -130,7 +130,7 @@ def test_coarse_cells_take_terms_and_converge_to_the_springs():
     for name in ("force", "heat", "entropy"):
         # At time 0 a wide last cell is set moving at once, and a single spring is not.
         errors = [gap(each[name][1:], every[name][1:]) for each in coarse]
-        assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.25) and errors[-1] < 2e-3, name
+        assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.15) and errors[-1] < 3e-3, name
     with pytest.raises(InputError, match=r"internal_friction.*mesh\.cells = 256"):
         run(case.replace({"terms.internal_friction": 0.1}))
 

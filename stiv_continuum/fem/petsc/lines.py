@@ -48,6 +48,11 @@ class LineSolver:
         ]
         unknowns = slice(0, self._fields * self._size, self._fields)
         self._first_loads, self._first_found = self._loads[:, unknowns], self._found[:, unknowns]
+        # Where a line has its sources, from its own unknown.
+        self._offsets = np.arange(-2 * width, 2 * width + 1)
+        if mixed:
+            self._offsets = np.r_[0, self._offsets[::2] + 1]
+        self._places: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._ksp = PETSc.KSP().create(MPI.COMM_SELF)
         self._options = Options(self._ksp, "covariance", DEFAULTS, options)
 
@@ -62,7 +67,6 @@ class LineSolver:
         first += friction
         if self._fields == 2:
             self._matrix.set(np.array([[first, final / 2], [-final, friction]]))
-            self._offsets = np.r_[0, 2 * np.arange(-width, width + 1) + 1]
             self._sources = [
                 np.c_[np.full(self._size, mean_noise), w] for w in (plain + lag, plain)
             ]
@@ -71,7 +75,6 @@ class LineSolver:
             squared = _product(rows, halved)[:, 2 * width :].T
             squared[: len(first)] += first
             self._matrix.set(squared)
-            self._offsets = np.arange(-2 * width, 2 * width + 1)
             self._sources = [_product(-w, halved) for w in (plain + lag, plain)]
             for source in self._sources:
                 source[:, 2 * width] += mean_noise
@@ -84,15 +87,23 @@ class LineSolver:
         for k in self._dashpots:
             loads[:, k:] += lines[:, :-k] * self._friction[k, :-k]
             loads[:, :-k] += lines[:, k:] * self._friction[k, :-k]
-        line = np.arange(count)[:, None]
-        places = np.clip(self._fields * (first + line) + self._offsets, 0, self._matrix.rows - 1)
-        np.add.at(self._loads, (line, places), self._sources[axis][first : first + count])
+        places, sources = self._source_places(first, count)
+        self._loads.ravel()[places] += self._sources[axis].ravel()[sources]
         with self._options.checked():
             self._ksp.matSolve(*self._dense)
         if self._options.given:
             self._require_solved()
-        self._loads[line, places] = 0.0
+        self._loads.ravel()[places] = 0.0
         return self._first_found[:count]
+
+    def _source_places(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Flat indices into the loads and the sources, for these lines."""
+        if first not in self._places:
+            rows = self._fields * np.arange(first, first + count)[:, None] + self._offsets
+            line, entry = np.nonzero((rows >= 0) & (rows < self._fields * self._size))
+            places = line * self._matrix.rows + rows[line, entry]
+            self._places[first] = places, (first + line) * self._offsets.size + entry
+        return self._places[first]
 
     def _require_solved(self) -> None:
         require_converged(self._ksp.getConvergedReason())
@@ -119,8 +130,8 @@ def _by_row(band: Array) -> Array:
 def _product(left: Array, right: Array) -> Array:
     """Of two matrices `_by_row`, in the same form."""
     size, span = left.shape
-    padded, out = np.zeros((size + span - 1, span)), np.zeros((size, 2 * span - 1))
-    padded[span // 2 :][:size] = right
+    padded, out = np.zeros((span, size + span - 1)), np.zeros((2 * span - 1, size))
+    padded[:, span // 2 :][:, :size] = right.T
     for k in range(span):
-        out[:, k : k + span] += left[:, k, None] * padded[k : k + size]
-    return out
+        out[k : k + span] += left[:, k] * padded[:, k : k + size]
+    return np.ascontiguousarray(out.T)

@@ -69,12 +69,14 @@ class BandAssembler:
 class BandMatrix:
     """A PETSc matrix of `fields` × `fields` symmetric bands, with the fields interleaved.
 
-    It is stored in dense blocks of this size, and padded with the identity to whole ones.
+    It is stored in dense blocks, whose size is a multiple of `fields`. The identity pads it.
     """
 
     def __init__(self, size: int, width: int, fields: int = 1, block: int = 1) -> None:
-        count, reach = -(-size * fields // block), -(-(fields * (width + 1) - 1) // block)
-        reach = min(reach if block % fields else -(-fields * width // block), count - 1)
+        count = -(-size * fields // block)
+        if block > 1 and count % 2 == 0:  # columns a power of two apart would share a cache set
+            count += 1
+        reach = min(-(-fields * width // block), count - 1)
         offsets = range(-reach, reach + 1)
         pattern = sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(count, count))
         pattern, inside = pattern.tocsr(), np.arange(block)
@@ -90,9 +92,7 @@ class BandMatrix:
         self._values = np.r_[np.zeros(fields**2 * (width + 1) * size), 0.0, 1.0]
         self.rows = count * block
         create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
-        self.petsc = create(
-            self.rows, block, nnz=len(offsets) - max(0, 2 * reach + 1 - count), comm=MPI.COMM_SELF
-        )
+        self.petsc = create(self.rows, block, nnz=min(len(offsets), count), comm=MPI.COMM_SELF)
 
     def set(self, bands: Array) -> None:
         """From an array [field, field, k, i]."""
