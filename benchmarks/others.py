@@ -59,9 +59,9 @@ def langevin_terms() -> Iterator[Finding]:
     changes |= {"langevin.threads": 1, "langevin.step": 2e-5}
     terms = {
         "a polynomial term": (1.5, "spring_energy", "0.15 * x * z**2 + 0.02 * z**4"),
-        "a flow that grows in time": (np.inf, "substrate_energy", "-0.25 * t * r"),
-        "internal friction": (np.inf, "internal_friction", 0.4),
-        "a washboard": (np.inf, "substrate_energy", "0.03 * cos(6 * r)"),
+        "a flow that grows in time": (1.5, "substrate_energy", "-0.25 * t * r"),
+        "internal friction": (3, "internal_friction", 0.4),
+        "a washboard": (15, "substrate_energy", "0.03 * cos(6 * r)"),
     }
 
     def timed(ensemble: Any) -> float:
@@ -71,7 +71,7 @@ def langevin_terms() -> Iterator[Finding]:
     for name, (target, key, value) in terms.items():
         pair = simulation("quartic", changes | {f"terms.{key}": value}), plain
         times = np.array([[*map(timed, pair)] for _ in range(8)][1:])
-        ratio, bound = np.median(times[:, 0] / times[:, 1]), f"≤ {target}×" * (target < np.inf)
+        ratio, bound = np.median(times[:, 0] / times[:, 1]), f"≤ {target}×"
         yield aim(f"Langevin with {name}, over without", f"{ratio:.2f}×", bound, ratio <= target)
 
 

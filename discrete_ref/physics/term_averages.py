@@ -125,7 +125,9 @@ class Averager:
             (terms.spring, self._on_springs(moments), line.weights[: line.points.size]),
             (terms.substrate, self._on_masses(moments), line.masses[self._inner]),
         ]
-        return [(energy, where, weights) for energy, where, weights in both if energy and weights.size]
+        return [
+            (energy, where, weights) for energy, where, weights in both if energy and weights.size
+        ]
 
     def power(self, moments: Moments, time: float) -> float:
         """⟨∂e/∂t⟩, the work that the terms do as they change."""

@@ -98,7 +98,7 @@ class ForcedCovariance(PetscCovariance):
     """Adds half of a step's source before it and half after."""
 
     def half_source(self, time):
-        mobility = bands.solved(bands.factored(self._friction), np.eye(self.size))
+        mobility = bands.factored(self._friction)(np.eye(self.size))
         noise = 2 * NOISE * (1 + 2 * time) * mobility
         return self.step / 2 * (mobility @ self.forms.sources(time)[1] @ mobility - noise)
 

@@ -41,7 +41,7 @@ class AssembledMean:
             found = self.solver.solve(equation, s.mean[stage].copy())
             if found is None or not stages.factorise_jacobian(operators, material, s, step):
                 return math.inf
-            s.mean[stage] = found.mean
+            s.mean[stage] = found.at.mean
             stages.finish_stage(operators, material, s, stage, step)
         return stages.local_error(operators, material, s, step)
 

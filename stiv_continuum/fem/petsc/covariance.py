@@ -1,6 +1,7 @@
 """Σ as a dense PETSc matrix, of which each rank owns a block of columns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import setitem
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.fem.covariance import GROWTH_LIMIT, Covariance, RowSource
 from stiv_continuum.fem.petsc.lines import LineSolver
+from stiv_continuum.fem.petsc.transposing import Transposer
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.weak import bands
 
 CHUNK_VALUES = 1 << 15  # of Σ in one call of KSPMatSolve, so that they stay in the cache
-STEP, TRANSPOSE = PETSc.Log.Event("StivCovariance"), PETSc.Log.Event("StivTranspose")
+STEP = PETSc.Log.Event("StivCovariance")
 
 
 class Columns:
@@ -47,8 +49,7 @@ class PetscCovariance(Covariance):
         super().__init__(space, comm, drag, noise)
         size, count = self.size, len(self.owned)
         self._state, self._previous, self._tried = (Columns(size, count) for _ in range(3))
-        self._shares = [self.share(rank) for rank in range(comm.size)]
-        self._received = np.empty(size * count if comm.size > 1 else 0)
+        self._transposer = Transposer(self.comm, [self.share(rank) for rank in range(comm.size)])
         chunks = max(1, -(-count * size // CHUNK_VALUES))
         self._chunk, self._friction = max(1, -(-count // chunks)), bands.free_part(friction)
         mixed = bool(space.coupling or self._friction[1:].any())
@@ -82,38 +83,27 @@ class PetscCovariance(Covariance):
             return False
         with STEP:
             self._solver.prepare(average, final, mean_noise, final_noise)
-            half = self._tried.lines.reshape(self.size, len(self.owned))
-            self._solve_lines(self._state.lines, half.T, axis=0)
-            self._transpose(half)
-            self._solve_lines(self._tried.lines, self._tried.lines, axis=1)
+            self._solve_lines(self._state.lines, 0, self._transposer.put)
+            self._transposer.finish(self._tried.lines)
+            self._solve_lines(self._tried.lines, 1, setitem)
             self._tried.is_symmetric = False
             self._measure(self._tried)
         return True
 
-    def _solve_lines(self, lines: Array, out: Array, axis: int) -> None:
-        """A user's options may fail on one rank alone, so the ranks then compare notes."""
+    def _solve_lines(self, lines: Array, axis: int, put: Callable[..., None]) -> None:
+        """And `put` them, chunk by chunk, into the tried block."""
         failure = None
         try:
             for start in range(0, len(lines), self._chunk):
-                chunk = slice(start, start + self._chunk)
-                out[chunk] = self._solver.solve(lines[chunk], self.owned.start + start, axis)
+                chunk = slice(start, min(start + self._chunk, len(lines)))
+                found = self._solver.solve(lines[chunk], self.owned.start + start, axis)
+                put(self._tried.lines, chunk, found)
         except (InputError, RunError) as error:
             failure = error
+        # A user's options may fail on one rank alone.
         for each in self.comm.allgather(failure) if self._may_fail else [failure]:
             if each:
                 raise each
-
-    def _transpose(self, rows: Array) -> None:
-        """From this rank's stretch of all `rows`, put its own rows whole into the tried block."""
-        if self.comm.size == 1:
-            return
-        count = len(self.owned)
-        sizes = [count * len(share) for share in self._shares]
-        with TRANSPOSE:
-            self.comm.Alltoallv([rows, sizes], [self._received, sizes])
-            for share in self._shares:
-                block = self._received[count * share.start : count * share.stop]
-                self._tried.lines[:, share.start : share.stop] = block.reshape(count, len(share))
 
     def accept(self) -> None:
         self._previous, self._state, self._tried = self._state, self._tried, self._previous
@@ -134,9 +124,8 @@ class PetscCovariance(Covariance):
     def own_rows(self) -> RowSource:
         state, tried, first = self._state, self._tried, self.owned.start
         if not state.is_symmetric:
-            mirror = tried.lines.reshape(self.size, len(self.owned))
-            mirror[:] = state.lines.T
-            self._transpose(mirror)
+            self._transposer.put(tried.lines, slice(0, len(self.owned)), state.lines)
+            self._transposer.finish(tried.lines)
             state.lines += tried.lines
             state.lines *= 0.5
             state.is_symmetric = True

@@ -58,11 +58,11 @@ class MeanStepper:
         self._floor, self._points = tolerances.floor, self._line.weights.size
         kinds, laws = self._line.kinds, self._system.laws
         self._groups = [(law.pieces, np.flatnonzero(kinds == i)) for i, law in enumerate(laws)]
-        if (root := bands.factored(forms.friction[:, 1:-1])) is None:
+        if (mobility := bands.factored(forms.friction[:, 1:-1])) is None:
             raise InputError(
                 "nothing slows some of the masses: raise terms.drag_factor or bath.drag"
             )
-        self._friction_root = root
+        self._mobility = mobility
         last = np.eye(1, self._points + 1, self._points)[0]
         self._end_friction = bands.times(forms.friction, last)
 
@@ -77,7 +77,7 @@ class MeanStepper:
         velocity = np.zeros(force.size)
         velocity[-1] = 0.0 if self._system.device.holds_force else speed
         load = force[1:-1] + self._end_friction[1:-1] * velocity[-1]
-        velocity[1:-1] = -bands.solved(self._friction_root, load)
+        velocity[1:-1] = -self._mobility(load)
         return velocity
 
     def reaction(self, force: Array, velocity: Array) -> float:
@@ -133,25 +133,25 @@ class MeanStepper:
         second = self._stage(start, end, step, load, variances[1], guess)
         if second is None:
             return None
-        last, root = second
+        last, solve = second
         impulse = step * (ERROR[0] * start.force + ERROR[1] * inner.force + ERROR[2] * last.force)
         error = np.zeros(impulse.size)
-        error[1:-1] = bands.solved(root, impulse[1:-1])
+        error[1:-1] = solve(impulse[1:-1])
         return MeanStep(inner, last, self._line.gradient @ error)
 
     def _stage(
         self, start: Instant, time: float, step: float, load: Array, variances: Array, guess: Array
-    ) -> tuple[Instant, Array] | None:
-        """With the factor of its Jacobian."""
+    ) -> tuple[Instant, bands.Solve] | None:
+        """And what solves with its Jacobian."""
         last = self._system.boundary(self._system.loading(time))[0]
         guess = guess + (last - guess[-1]) * self._line.nodes
         guess[-1] = last
         self._assume(time, variances)
         found = self.solver.solve(Stage(start.mean, load, GAMMA * step, self._law), guess)
-        if found is None or found.root is None:
+        if found is None:
             return None
-        force = found.force.copy()
-        moved = bands.times(self.forms.friction, found.mean - start.mean)
+        mean, force = found.at.mean, found.at.force.copy()
+        moved = bands.times(self.forms.friction, mean - start.mean)
         force[1:-1] = (moved + load)[1:-1] / (-GAMMA * step)
-        derivatives = force, found.hessian, self._springs, self.forms.power()
-        return Instant(time, found.mean, variances, *derivatives), found.root
+        derivatives = force, found.at.hessian, self._springs, self.forms.power()
+        return Instant(time, mean, variances, *derivatives), found.solve

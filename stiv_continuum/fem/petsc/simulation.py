@@ -62,7 +62,7 @@ class PetscSimulation(FieldSimulation):
             material, averager, mean, self.covariance, self.control, stiffness
         )
         self._books = Bookkeeper(averager, mean)
-        self._batch = max(1, min(MOST_BATCH, BATCH_VALUES * comm.size // space.grid.nodes.size**2))
+        self._batch = max(1, min(MOST_BATCH, BATCH_VALUES // space.grid.nodes.size**2))
         self._before: Settled | None = None
         self._last = Entry(0.0, 0.0, math.nan)
         self._coarse: CoarseCells | None = None

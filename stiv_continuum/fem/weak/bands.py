@@ -1,5 +1,7 @@
 """Symmetric matrices on a line as LAPACK's lower bands, band[k, i] = A[i + k, i], and in PETSc."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,11 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from discrete_ref.arrays import Array
+
+type Solve = Callable[[Array], Array]
 
 
 def lower_band(matrix: Any, width: int) -> Array:
@@ -30,18 +34,22 @@ def free_part(band: Array) -> Array:
 
 def times(band: Array, vector: Array) -> Array:
     """The product."""
-    return blas.dsbmv(len(band) - 1, 1.0, band, vector, lower=True)
+    product = band[0] * vector
+    for k in range(1, len(band)):
+        product[k:] += band[k, :-k] * vector[:-k]
+        product[:-k] += band[k, :-k] * vector[k:]
+    return product
 
 
-def factored(band: Array) -> Array | None:
-    """The Cholesky factor. None if the matrix is not positive definite."""
-    root, failed = lapack.dpbtrf(band, lower=True)
-    return None if failed or not np.isfinite(root[0, -1]) else root
-
-
-def solved(root: Array, right_side: Array) -> Array:
-    """By that factor."""
-    return lapack.dpbtrs(root, right_side, lower=True)[0]
+def factored(band: Array) -> Solve | None:
+    """What solves with it. None if the matrix is not positive definite."""
+    if len(band) == 2 and band.shape[1] > 1:  # LAPACK has far faster routines for this width
+        diagonal, below, failed = lapack.dpttrf(band[0], band[1, :-1])
+        solve = partial(lapack.dpttrs, diagonal, below)
+    else:
+        root, failed = lapack.dpbtrf(band, lower=True)
+        diagonal, solve = root[0], partial(lapack.dpbtrs, root, lower=True)
+    return None if failed or not np.isfinite(diagonal[-1]) else lambda load: solve(load)[0]
 
 
 class BandAssembler:

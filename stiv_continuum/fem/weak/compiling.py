@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,20 @@ def compiling() -> Iterator[dict[str, Any]]:
     folder = cache_root() / "forms"
     folder.mkdir(exist_ok=True)
     with locked(folder / "lock", wait=True):
-        for source in folder.glob("*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-        for marker in folder.glob("*.c.cached"):
-            module = marker.name.removesuffix(".c.cached")
-            if not any(path.stat().st_size for path in folder.glob(f"{module}*.so")):
-                for path in folder.glob(f"{module}*"):
-                    path.unlink()
+        _remove_remains(folder)
         yield {"jit_comm": MPI.COMM_SELF, "jit_options": {"cache_dir": folder}}
+
+
+def _remove_remains(folder: Path) -> None:
+    """Of every module that lacks its marker, or a library that is not empty."""
+    modules: dict[str, list[Path]] = {}
+    for path in folder.glob("*.*"):
+        modules.setdefault(path.name.partition(".")[0], []).append(path)
+    for files in modules.values():
+        is_marked = any(path.name.endswith(".c.cached") for path in files)
+        if not (is_marked and any(path.suffix == ".so" and path.stat().st_size for path in files)):
+            for path in files:
+                path.unlink()
 
 
 def nearest(sorted_points: Array, coordinates: Array) -> Any:

@@ -42,16 +42,23 @@ class Stage(NamedTuple):
     law: Law
 
 
-class Solution(NamedTuple):
-    """At a trial μ."""
+class Trial(NamedTuple):
+    """A μ, with f and H there."""
 
     mean: Array
     force: Array
     hessian: Array
     residual: Array
     jacobian: Array
-    root: Array | None
-    """The Cholesky factor of that, R + τH on the free nodes, if it is positive definite."""
+    """R + τH on the free nodes."""
+
+
+class Solved(NamedTuple):
+    """A stage's solution."""
+
+    at: Trial
+    solve: bands.Solve
+    """With its Jacobian."""
     miss: float
     """By how much one more step of Newton's method would move a strain, over the tolerance."""
 
@@ -65,7 +72,9 @@ class StageSolver:
     def __init__(
         self, forms: EnergyForms, tolerance: float, enough: float, options: Mapping[str, Any]
     ) -> None:
-        self._latest: Solution | None = None
+        self._latest: Trial | None = None
+        self._verdict: Solved | None = None
+        self._shift = np.empty(0)
         self._forms, self._tolerance, self._enough = forms, tolerance, enough
         self._gradient = forms.space.gradient
         self._free_gradient = self._gradient[:, 1:-1]
@@ -80,45 +89,52 @@ class StageSolver:
         if not OWN_TESTS & self._options.given.keys():
             self._snes.setConvergenceTest(self._test)
 
-    def solve(self, stage: Stage, guess: Array) -> Solution | None:
+    def solve(self, stage: Stage, guess: Array) -> Solved | None:
         """The `guess` has the values of the two ends. None if the step is too long."""
         self._stage, self._guess, self._latest = stage, guess, None
         self._unknown.array[:] = 0.0
         with self._options.checked():
             self._snes.solve(None, self._unknown)
-        found = self._at(self._unknown)
-        if found is None or found.root is None or self._snes.getConvergedReason() <= 0:
-            return None
-        if found.miss > MOST_MISS:
+        found = self._judged(self._unknown) if self._snes.getConvergedReason() > 0 else None
+        if found and found.miss > MOST_MISS:
             raise RunError(
                 f"PETSc's SNES stopped {found.miss:.2g} times the tolerance from the mean's "
                 "solution: tighten or remove the mean_ options in solver.petsc"
             )
         return found
 
-    def _at(self, unknown: Any) -> Solution | None:
-        mean = self._guess.copy()
-        mean[1:-1] += self._tolerance * unknown.array_r
-        if self._latest is None or not np.array_equal(mean, self._latest.mean):
+    def _at(self, unknown: Any) -> Trial | None:
+        """SNES asks for the residual, the Jacobian and the test in turn, so the last is kept."""
+        shift = unknown.array_r
+        if self._latest is None or (shift != self._shift).any():
+            self._shift, mean = shift.copy(), self._guess.copy()
+            mean[1:-1] += self._tolerance * shift
             with ASSEMBLY:
                 self._latest = self._evaluated(mean)
         return self._latest
 
-    def _evaluated(self, mean: Array) -> Solution | None:
+    def _evaluated(self, mean: Array) -> Trial | None:
         origin, load, duration, law = self._stage
         if (response := law(self._gradient @ mean)) is None:
             return None
         force, hessian = self._forms.derivatives(mean, *response)
         friction = self._forms.friction
         residual = (bands.times(friction, mean - origin) + load + duration * force)[1:-1]
-        jacobian = (friction + duration * hessian)[:, 1:-1]
-        root, miss = bands.factored(jacobian), np.inf
-        if root is not None:
-            change = np.abs(self._free_gradient @ bands.solved(root, residual)).max()
-            miss = max(change - self._round_off * np.abs(mean).max(), 0.0) / self._tolerance
         if not np.isfinite(residual).all():
             return None
-        return Solution(mean, force, hessian, residual, jacobian, root, miss)
+        return Trial(mean, force, hessian, residual, (friction + duration * hessian)[:, 1:-1])
+
+    def _judged(self, unknown: Any) -> Solved | None:
+        """None unless the Jacobian is positive definite, as at a state that the chain can reach."""
+        trial = self._at(unknown)
+        if self._verdict and self._verdict.at is trial:
+            return self._verdict
+        if trial is None or (solve := bands.factored(trial.jacobian)) is None:
+            return None
+        change = np.abs(self._free_gradient @ solve(trial.residual)).max()
+        miss = max(change - self._round_off * np.abs(trial.mean).max(), 0.0) / self._tolerance
+        self._verdict = Solved(trial, solve, miss)
+        return self._verdict
 
     def _form_residual(self, _: Any, unknown: Any, out: Any) -> None:
         found = self._at(unknown)
@@ -129,12 +145,12 @@ class StageSolver:
             self._jacobian.set(found.jacobian / self._scale)
 
     def _test(self, snes: Any, iterations: int, norms: Any) -> int:
-        found, reasons = self._at(snes.getSolution()), PETSc.SNES.ConvergedReason
-        if found is None or found.root is None:
+        reasons = PETSc.SNES.ConvergedReason
+        if not iterations:
+            return reasons.ITERATING
+        if (found := self._judged(self._unknown)) is None:
             return reasons.DIVERGED_FUNCTION_DOMAIN
-        if iterations and found.miss <= self._enough:
-            return reasons.CONVERGED_SNORM_RELATIVE
-        return reasons.ITERATING
+        return reasons.CONVERGED_SNORM_RELATIVE if found.miss <= self._enough else reasons.ITERATING
 
     def close(self) -> None:
         """Free what the garbage collector cannot."""
