@@ -84,9 +84,9 @@ def take_steps(model: Any, count: int) -> float:
 
 
 def reach_the_front(model: Any) -> None:
-    """Take a cold front to where its third cell has switched, and its steps are the usual ones."""
+    """Take a front to where its third cell has switched, and its steps are the usual ones."""
     while np.isfinite(model.tracker.crossing_times).sum() < 3:
-        model.advance(model.time + 1e-3)
+        model.advance(1e9)
 
 
 def speed_error(centres: Any, crossing_times: Any, reference: float) -> float:

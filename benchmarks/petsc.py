@@ -68,10 +68,15 @@ def against_assembled() -> Iterator[Finding]:
 
 def two_ranks() -> Iterator[Finding]:
     """The time on one rank over that on two."""
-    found = on_ranks(2, "step", "petsc", "24")
-    measured = f"{found['ratio']:.2f}× ({1e3 * found['one']:.3g} and {1e3 * found['all']:.3g} ms)"
-    measured += f"; independent arithmetic gains {found['control']:.2f}×"
-    yield aim("petsc on 2 ranks, a step on 1,024 cells", measured, "≥ 1.5×", found["ratio"] >= 1.5)
+    jobs = {"the cold front": ("24", "front"), "a coupled front": ("9", "smooth-front")}
+    for label, job in jobs.items():
+        found = on_ranks(2, "step", "petsc", *job)
+        measured = (
+            f"{found['ratio']:.2f}× ({1e3 * found['one']:.3g} and {1e3 * found['all']:.3g} ms)"
+        )
+        measured += f"; independent arithmetic gains {found['control']:.2f}×"
+        what = f"petsc on 2 ranks, a step of {label} on 1,024 cells"
+        yield aim(what, measured, "≥ 1.5×", found["ratio"] >= 1.5)
 
 
 def memory() -> Iterator[Finding]:

@@ -32,12 +32,14 @@ def _in_turns(team: Team, task: Callable[[Team], float], turns: int) -> dict[str
     return dict(zip(("one", "all", "ratio", "control"), np.median(times[1:], axis=0), strict=True))
 
 
-def step(team: Team, method: str = "tensor", count: str = "200") -> dict[str, Any]:
-    """The same steps of the cold front on 1,024 cells."""
+def step(
+    team: Team, method: str = "tensor", count: str = "200", name: str = "front"
+) -> dict[str, Any]:
+    """The same steps of a front on 1,024 cells."""
     changes = {"mesh.cells": 1024, "solver.method": method}
-    models = {team.size: simulation("front", changes, team)}
+    models = {team.size: simulation(name, changes, team)}
     if team.rank == 0:
-        models[1] = simulation("front", changes)
+        models[1] = simulation(name, changes)
     for model in models.values():
         reach_the_front(model)
     return _in_turns(team, lambda crew: take_steps(models[crew.size], int(count)), 15)
