@@ -138,6 +138,24 @@ class Team:
             relay.close()
             side.Free()
 
+    @contextlib.contextmanager
+    def ending_together(self) -> Iterator[None]:
+        """Inside, an error that ends this rank's program ends the job, wherever the others wait."""
+        if self.size == 1:
+            yield
+            return
+
+        def end_job(*error: Any) -> None:
+            previous(*error)
+            self._end_job(1, wait=0.2)
+
+        previous, sys.excepthook = sys.excepthook, end_job
+        try:
+            yield
+        finally:
+            if sys.excepthook is end_job:
+                sys.excepthook = previous
+
     def _abort(
         self, error: BaseException, first: bool, last_words: Callable[[str], None] | None
     ) -> NoReturn:
@@ -147,9 +165,12 @@ class Team:
                 if last_words:
                     last_words(message)
             print(f"error: {message}", file=sys.stderr, flush=True)
-        time.sleep(0.2 if first else PATIENCE)  # for the launcher to pass the message on
-        self.comm.Abort(exit_status(error))
-        os._exit(exit_status(error))  # MPICH's Abort can return before the launcher kills the rank
+        self._end_job(exit_status(error), wait=0.2 if first else PATIENCE)
+
+    def _end_job(self, status: int, wait: float) -> NoReturn:
+        time.sleep(wait)  # for the launcher to pass the message on
+        self.comm.Abort(status)
+        os._exit(status)  # MPICH's Abort can return before the launcher kills the rank
 
 
 class Crew:

@@ -70,6 +70,7 @@ class Solver:
         self._failure: str | None = None
         self._holdings = contextlib.ExitStack()  # the folder's lock, or a temporary folder
         self._release = weakref.finalize(self, self._holdings.close)
+        self._holdings.enter_context(self._team.ending_together())  # for errors between the calls
         with self._collective():
             chosen, notes = _takers(case, self._team)
             self._crew = Crew(self._team, chosen)

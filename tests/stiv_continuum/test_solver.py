@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import ufl
-from support import EXAMPLES, assert_same, example, gap, python
+from support import EXAMPLES, assert_same, example, gap, python, start
 
 from stiv_continuum import Case, Code, InputError, Result, Solver, run
 from stiv_continuum.fem.weak.compiling import compiling
@@ -211,3 +211,18 @@ def test_every_rank_sees_the_same_and_none_is_left_waiting(model):
     said = python(*arguments, "fail", ranks=2, status=1)
     assert alone.endswith(" 0.5") and said.count(alone) == 2
     assert "error: rank 1: ZeroDivisionError" in said
+
+
+def test_an_error_between_two_calls_on_one_rank_ends_the_job():
+    script = """
+import sys
+from stiv_continuum import Case, Solver, is_first_rank
+solver = Solver(Case.load(sys.argv[1], {"solver.share_from": 1}))
+solver.advance(0.1)
+solver.advance(0.2 / is_first_rank())
+"""
+    process = start("-c", script, EXAMPLES / "warm.toml", ranks=2)
+    try:
+        assert "ZeroDivisionError" in process.communicate(timeout=120)[1] and process.returncode
+    finally:
+        process.terminate()

@@ -16,7 +16,7 @@ from stiv_continuum.fem.bookkeeping import LEAP
 from stiv_continuum.fem.hidden import HiddenWaves
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.petsc.covariance import PetscCovariance
-from stiv_continuum.fem.petsc.feedback import Feedback, LocalModel
+from stiv_continuum.fem.petsc.feedback import LocalModel, Points
 from stiv_continuum.fem.petsc.mean import Instant, MeanStep, MeanStepper
 from stiv_continuum.fem.petsc.variances import Anderson, History
 from stiv_continuum.stepping.control import StepControl
@@ -24,8 +24,10 @@ from stiv_continuum.stepping.scheme import INNER, QUADRATURE
 
 MOST_PASSES = 8
 AGREEMENT = 0.3  # of the tolerances: what a wrong guess of the variances may add to a step's error
+CLOSEST = 0.01  # of that, in a step that hardly changes them
+BRISK = 0.1  # of the change in a step that their own error limits
 NEGLIGIBLE = 1e-2  # of the typical variance
-UNSETTLED = 4.0  # the error that is charged for passes that do not agree, which halves the step
+UNSETTLED = 4.0  # the error that is charged for a step that finds no sound state, and halves it
 
 
 class Settled(NamedTuple):
@@ -69,7 +71,7 @@ class PetscStepper:
         self._material, self._averager, self._control = material, averager, control
         self.mean, self.covariance, self._space = mean, covariance, covariance.space
         self._system, self._tolerances = averager.system, material.tolerances
-        self._local = LocalModel(self._space, mean.forms.friction, stiffness)
+        self._local = LocalModel(self._space, material, mean.forms.friction, stiffness)
         self._points, self._weights = averager.line.weights.size, averager.line.weights
         self._node_weights = np.pad(self._space.chain_mass, (0, len(self._space.ends.links)))
         self._least = self._tolerances.floor / self._tolerances.variance
@@ -134,17 +136,20 @@ class PetscStepper:
                 return math.inf
             stiffnesses = self._stiffnesses(stages.end)
             found = self._own_variances(end, stiffnesses[0])
-            corrected, effect = self._correct(step, stiffnesses, assumed, found, weights)
+            points = self._at_points(stiffnesses, found)
+            corrected, effect = self._correct(step, points, assumed, found, weights)
             error = max(error, self._norm(now.history.error(step, corrected) * weights))
             if not np.isfinite(corrected).all():
                 return math.inf
-            if self._norm((corrected - assumed) * effect) < AGREEMENT:
+            if self._norm((corrected - assumed) * effect) < self._agreement(corrected, weights):
                 break
             if error > 2 * allowed:  # further passes would not save it
                 return error
             mixer = mixer or Anderson(effect * (np.abs(found) + self._least), self._least)
             assumed = mixer.improved(assumed, corrected)
         else:
+            return UNSETTLED * allowed
+        if not self._local.is_stable(step, points, stages.end.hessian):
             return UNSETTLED * allowed
         velocity = self.mean.velocity(stages.end.force, self._system.loading.velocity(end))
         after = Settled(
@@ -164,15 +169,16 @@ class PetscStepper:
             step * average, step * stages.end.hessian, noise @ QUADRATURE, noise[-1]
         )
 
+    def _at_points(self, stiffnesses: Array, found: Array) -> Points:
+        variance, held = found[: self._points], self.covariance.variances[: self._points]
+        third, fourth = np.where(variance > self._tolerances.floor, stiffnesses[1:], 0.0)
+        return Points(stiffnesses[0], third, fourth, held, variance - held)
+
     def _correct(
-        self, step: float, stiffnesses: Array, assumed: Array, found: Array, weights: Array
+        self, step: float, at: Points, assumed: Array, found: Array, weights: Array
     ) -> tuple[Array, Array]:
         """The variances that the guess should have been, and the harm of a unit error in each."""
-        points = slice(self._points)
-        hidden = found[points] - self.covariance.variances[points]
-        local = self._local.feedback(step, stiffnesses, found[points], hidden)
-        felt = found[points] > self._tolerances.floor
-        local = Feedback(local.gain * felt, local.stretch * felt)
+        points, local = slice(self._points), self._local.feedback(step, at)
         corrected, effect = found.copy(), weights.copy()
         corrected[points] = local.corrected(assumed[points], found[points])
         effect[points] *= np.abs(local.gain)
@@ -180,6 +186,16 @@ class PetscStepper:
         if not self._system.terms.substrate:  # then nothing depends on the variance of a position
             effect[self._points :] = 0.0
         return corrected, effect
+
+    def _agreement(self, variances: Array, weights: Array) -> float:
+        """What is asked of the guess, in a step to these `variances`.
+
+        What the passes leave looks like an error of the step. It could hold a slow pull at short
+        steps for ever. So a step that changes the variances little asks for more.
+        """
+        change = self._norm((variances - self.now.history.values[0]) * weights)
+        brisk = BRISK * self._tolerances.variance ** (-2 / 3)
+        return AGREEMENT * min(max(change / brisk, CLOSEST), 1.0)
 
     def _variance_weights(self) -> Array:
         """One over the error that is tolerated in each."""

@@ -52,20 +52,25 @@ def factored(band: Array) -> Solve | None:
     return None if failed or not np.isfinite(diagonal[-1]) else lambda load: solve(load)[0]
 
 
+def outer_products(left: Any, right: Any, width: int) -> Any:
+    """The sparse map from c to the flattened band of leftᵀ · diag(c) · right."""
+    left, columns = left.tocsc(), np.arange(left.shape[1])
+    diagonals = [
+        left[:, np.minimum(columns + k, columns[-1])]
+        .multiply(right)
+        .multiply(columns + k <= columns[-1])
+        for k in range(width + 1)
+    ]
+    return sparse.hstack(diagonals).T.tocsr()
+
+
 class BandAssembler:
     """Assembles a bilinear `form` A, and gives PᵀAP for the sparse P `to_dofs`."""
 
     def __init__(self, form: Any, to_dofs: Any, width: int) -> None:
         self._form, self._matrix = form, fem.create_matrix(form)
-        pattern, size = self._matrix.to_scipy().tocoo(), to_dofs.shape[1]
-        rows, columns = to_dofs[pattern.row].tocsc(), to_dofs[pattern.col].tocsc()
-        diagonals = [
-            rows[:, np.minimum(np.arange(size) + k, size - 1)]
-            .multiply(columns)
-            .multiply(np.arange(size) + k < size)
-            for k in range(width + 1)
-        ]
-        self._to_band, self._shape = sparse.hstack(diagonals).T.tocsr(), (width + 1, size)
+        pattern, self._shape = self._matrix.to_scipy().tocoo(), (width + 1, to_dofs.shape[1])
+        self._to_band = outer_products(to_dofs[pattern.row], to_dofs[pattern.col], width)
 
     def assemble(self) -> Array:
         """With the form's present coefficients."""
