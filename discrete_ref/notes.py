@@ -68,6 +68,7 @@ class Code(StrEnum):
     UNLIKE_RANKS = auto()
     NOT_FINITE = auto()
     TERM_UNRESOLVED = auto()
+    TERM_FINER_THAN_MESH = auto()
 
     # Fronts
     UNSTEADY_FRONT = auto()

@@ -17,8 +17,9 @@ from discrete_ref.potentials.base import Averages, Potential
 from discrete_ref.potentials.stack import Stack, mixed_averages
 from discrete_ref.pulling.device import Device
 from discrete_ref.pulling.loading import Loading, as_loading
-from discrete_ref.terms.sizes import Sizes, measure
+from discrete_ref.terms.sizes import Range, Sizes, measure
 from discrete_ref.terms.terms import NO_TERMS, Terms
+from discrete_ref.terms.timing import FEWEST_STEPS
 
 
 class Scales(NamedTuple):
@@ -237,7 +238,7 @@ class SpringChain:
         strain, variance, stiffness = sizes[:, 0].max(), sizes[:, 1].min(), sizes[:, 2].max()
         if self.terms:
             terms, (coldest, _) = self.term_sizes(end), self.terms.warmths(end)
-            added, width = max(terms.spring_stiffness, 0.0), max(p.width for p in self.types)
+            added, width = max(terms.spring.stiffest, 0.0), max(p.width for p in self.types)
             stretch = terms.tension / (stiffness + added)
             low, high = reached.min() - stretch, reached.max() + stretch
             stiffness = max(stiffness, *(p.stiffest(low, high) for p in self.types)) + added
@@ -258,13 +259,24 @@ class SpringChain:
                 strain = np.r_[strain, potential.span] if potential.bistable else strain
                 ends = np.array([strain.min(), strain.max()])
                 bounds += [*ends + [-2, 2] * np.sqrt(potential.balanced_variance(ends, warmest))]
-            self._term_sizes[key] = measure(self.terms, min(bounds), max(bounds), self.springs, end)
+            self._term_sizes[key] = self.term_sizes_within(min(bounds), max(bounds), end)
         return self._term_sizes[key]
 
+    def term_sizes_within(self, low: float, high: float, end: float) -> Sizes:
+        """Over these strains."""
+        force = max(np.abs(each.force(np.linspace(low, high, 65))).max() for each in self.types)
+        thermal = self.terms.warmths(end)[1] / self.beta
+        return measure(self.terms, Range(low, high, force, thermal, self.springs, end))
+
     def longest_step(self, end: float) -> float:
-        """A step short enough not to jump over a feature of the loading or of the terms."""
-        of_terms = self.term_sizes(end).longest_step if self.terms else math.inf
-        return min(self.loading.longest_step(end), of_terms)
+        """With the `stops`, short enough not to jump over a feature of the loading or the terms."""
+        changes = any(formula.changes for formula in self.terms.formulas)
+        return min(self.loading.longest_step(end), end / FEWEST_STEPS if changes else math.inf)
+
+    def stops(self, end: float) -> Array:
+        """The times that integrators land on: the loading's kinks, and the terms' fast changes."""
+        kinks = self.loading.kinks()
+        return np.union1d(kinks, self.term_sizes(end).stops) if self.terms else kinks
 
     def _sizes(self, potential: Potential, strain: Array) -> tuple[float, float, float]:
         variance = float(potential.balanced_variance(strain[0], 1 / self.beta))

@@ -69,7 +69,7 @@ class ChainSimulation(Simulation):
         if method == "RK4":
             _check_fixed_step(step, 2.78 * fastest)
         self._longest_step, self._stiffness = system.longest_step(end), scales.stiffness
-        self._kinks = system.loading.kinks()
+        self._kinks = system.stops(end)
 
         mean, covariance = start_of(system, end, mean, covariance, definite=True)
         # The vector holds μ, Σ, work and heat.

@@ -19,10 +19,8 @@ from discrete_ref.arrays import Array
 from discrete_ref.chain.equations import GaussianChain, Measures, roots
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
 from discrete_ref.physics.descent import Descent
-from discrete_ref.physics.term_averages import Averager, Line, Moments
+from discrete_ref.physics.term_averages import REFINEMENT, Averager, Line, Moments
 from discrete_ref.system import SpringChain
-
-REFINEMENT = 3  # times the terms' points, as the chain is the check on the continuum model
 
 
 class Flow(NamedTuple):
@@ -58,7 +56,7 @@ class ChainWithTerms:
     def relaxation_rates(self, end: float) -> Array:
         """Of every mode, where the chain is at its stiffest."""
         system = self.system
-        substrate = max(system.term_sizes(end).substrate_stiffness, 0.0) * self.averager.line.masses
+        substrate = max(system.term_sizes(end).substrate.stiffest, 0.0) * self.averager.line.masses
         hessian = self._hessian(system.stiffnesses(end, system.scales(end)), substrate)
         return eigvalsh(hessian, self._friction[:-1, :-1])
 

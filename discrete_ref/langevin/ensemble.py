@@ -23,11 +23,12 @@ from discrete_ref.langevin.viscous import ViscousLoss
 from discrete_ref.langevin.with_terms import TermSteps
 from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.pulling.loading import Loading
-from discrete_ref.simulation import Grid, Observation, Simulation
+from discrete_ref.simulation import Grid, Observation, Simulation, next_stop
 from discrete_ref.system import Scales, SpringChain
 
 USEFUL_DIMENSIONS = 8  # of the entropy estimate
 BATCHES = 2048
+STEPS_TO_A_STOP = 16  # where a term changes fast, so that its work is right to about 1e-3
 
 
 class LangevinEnsemble(Simulation):
@@ -73,6 +74,7 @@ class LangevinEnsemble(Simulation):
         self._end, self._given_step = end, step
         self._term_steps = TermSteps(system) if system.terms else None
         self._relaxation = (system.drag + system.terms.friction) / scales.stiffness
+        self._stops = system.term_sizes(end).stops if system.terms else np.empty(0)
         self._choose_step(scales)
         if entropy_paths is None:
             entropy_paths = 4000 if system.masses <= USEFUL_DIMENSIONS else 0
@@ -137,7 +139,10 @@ class LangevinEnsemble(Simulation):
         system = self.system
         if stop - self.time > 1.5 * self._batch_time:
             stop = self.time + self._batch_time
+        stop = next_stop(self._stops, self.time, stop)
         count = max(1, math.ceil((stop - self.time) / self.step - 1e-6))
+        if stop in self._stops:
+            count = max(count, STEPS_TO_A_STOP)
         times = np.linspace(self.time, stop, count + 1)
         if self._term_steps:
             take_steps = self._term_steps.through(times, self._springs)

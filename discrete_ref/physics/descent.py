@@ -86,7 +86,8 @@ class Descent:
         system, found = self._system, []
         may_switch = system.bistable and system.device.links and not well
         for start in (0, 1, 2) if may_switch else (well,):
-            with contextlib.suppress(InputError):
+            # An energy without a minimum overflows on the way down.
+            with contextlib.suppress(InputError), np.errstate(all="ignore"):
                 if rest := self._from(self._guess(without_terms, start)):
                     found.append(rest)
         if not found:
@@ -96,7 +97,13 @@ class Descent:
                 "initial.covariance"
             )
         rest = min(found, key=lambda each: each.free_energy)
-        require_well(system, self._line.kinds, self._line.gradient @ rest.mean, well)
+        try:
+            require_well(system, self._line.kinds, self._line.gradient @ rest.mean, well)
+        except InputError:
+            raise InputError(
+                f"initial.well is {well}, but with these terms not every spring rests in that well "
+                "at time 0: start the loading further inside it, or give initial.mean"
+            ) from None
         return rest
 
     def _guess(self, without_terms: Callable[[int], Array], well: int) -> Array:

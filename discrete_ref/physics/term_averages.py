@@ -11,6 +11,7 @@ from discrete_ref.system import SpringChain
 from discrete_ref.terms.formula import Formula
 from discrete_ref.terms.terms import MOST_POINTS
 
+REFINEMENT = 3  # times the terms' points: for the chain, which is a check, and for every start
 UNRESOLVED = 1e-3  # of the stiffness: about the error that the default tolerance leaves
 
 
@@ -164,6 +165,6 @@ class Averager:
         text = (
             "An energy in [terms] has finer features than its Gauss–Hermite points resolve at this "
             f"run's variance. Its averages are off by up to {self.error:.1%} of the stiffness. "
-            f"{remedy}."
+            f"{remedy}. No number is enough for a pole that the Gaussian's tails reach."
         )
         return [doubt(Code.TERM_UNRESOLVED, text)]

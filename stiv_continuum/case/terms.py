@@ -37,6 +37,7 @@ def terms_physics(terms: Terms, table: schema.Terms | None) -> dict[str, Any]:
     for formula in terms.formulas:
         given = getattr(table, formula.key.removeprefix("terms."))
         is_short = not callable(given) and len(str(given)) < 100
-        found[formula.key] = "".join(str(given).split()) if is_short else formula.fingerprint
+        checksum = f"a term with the checksum {formula.fingerprint}"
+        found[formula.key] = "".join(str(given).split()) if is_short else checksum
         found |= {f"parameters.{k}": float(v) for k, v in formula.parameters.items()}
     return found

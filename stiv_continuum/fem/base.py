@@ -100,7 +100,7 @@ class FieldSimulation(Simulation):
         )
         longest = min(end, options.max_step or end, system.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
-        self._kinks, self.totals = system.loading.kinks(), new_totals()
+        self._kinks, self.totals = system.stops(end), new_totals()
         self._singular, self._diagnostics_seconds = False, 0.0
         self._dead_band = 1e-9 * scales.strain
         self._second_law, self._audit = SecondLawCheck("solver"), Audit(self.tolerances.variance)

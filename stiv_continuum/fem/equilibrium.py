@@ -8,7 +8,7 @@ from discrete_ref.coupled.rest import coupled_rest, spread_around
 from discrete_ref.coupled.spread import Elements, StrainSpread
 from discrete_ref.physics.descent import Descent
 from discrete_ref.physics.stationary import uniform_stress
-from discrete_ref.physics.term_averages import Averager, Line
+from discrete_ref.physics.term_averages import REFINEMENT, Averager, Line
 from discrete_ref.system import SpringChain
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.covariance import RowSource
@@ -70,7 +70,7 @@ def equilibrium_with_terms(
 
     if not system.terms.energies:
         return without_terms(well)
-    averager = Averager(system, line_of(space, system, is_chain))
+    averager = Averager(system, line_of(space, system, is_chain), REFINEMENT)
     bonds, hidden = space.bonds if space.coupling else None, HiddenWaves.on(space, plain, coarse)
     descent = Descent(averager, end, bonds, noise_length / plain.beta, hidden.variance)
     rest = descent.lowest(lambda well: without_terms(well)[0], well)

@@ -77,7 +77,7 @@ class Ends(NamedTuple):
     """What the chain has at its pulled end."""
 
     spring: float = 0.0
-    """The length ℓ of a spring: the masses stop ℓ/2 short of the end."""
+    """The length ℓ of a spring: the masses stop ℓ/2 short of the end. A smooth field has 0."""
     links: tuple[float, ...] = ()
     """For each link of the device, the drag of its near node over η."""
     coarse: bool = False

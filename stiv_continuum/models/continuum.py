@@ -165,7 +165,7 @@ class Continuum(Model):
         if adaptive:
             system = with_blunt_cusps(system, problem.springs, problem.cells, problem.notes)
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
-        ends = Ends(spring, links, _is_coarse(problem))
+        ends = Ends(0.0 if _is_smooth_field(problem) else spring, links, _is_coarse(problem))
         base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling)
         space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
@@ -242,6 +242,14 @@ def _snaps(system: "SpringChain") -> bool:
 
 def _is_coarse(problem: Problem) -> bool:
     return problem.cells < problem.springs
+
+
+def _is_smooth_field(problem: Problem) -> bool:
+    """Whether the masses reach the very end of the chain, as the elements' order needs them to."""
+    case = problem.case
+    is_chain = math.isclose(_length(problem, case.bath.noise_length) * problem.springs, 1)
+    is_coupled_field = case.coupling.stiffness > 0 and not is_chain
+    return not _is_coarse(problem) and (case.mesh.degree > 1 or is_coupled_field)
 
 
 def _length(problem: Problem, setting: float | str) -> float:

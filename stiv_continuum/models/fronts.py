@@ -40,6 +40,11 @@ def fronts_of_run(
     paths = logged_paths(simulation)
     fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
     cause = "that is known only at outputs that have a dissipation, and the leg has none"
+    if system.terms.change_phases and walls.shape.wideness < 1:
+        cause = (
+            "this wall is so narrow that its bursts count too. Theirs is not known with "
+            "terms.spring_energy or a changing temperature"
+        )
     if walls.sampled:
         cause = "only a Gaussian model can tell that from the drag around it"
     notes = doubts.pinning_notes(paths, result) + doubts.missing_force_notes(fronts, cause)

@@ -18,6 +18,7 @@ from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.series import read_series
 
 _EAGER_BYTES = 64_000_000
+_LOST_WORK_ERROR = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,9 +92,16 @@ class StoredResult:
         """The work less the free energy gained, at the end. NaN if the entropy is not known.
 
         If the temperature changes, it is heat + ∫T dS, by the trapezoid rule over the outputs.
+        It is then NaN too if the outputs are too few to give it within about 5%.
         """
         if (warmth := self.timeseries.get("temperature_factor")) is not None:
-            return float(self["heat"][-1] + np.trapezoid(warmth, self["entropy"] / warmth))
+            entropy, fewer = self["entropy"] / warmth, np.r_[0 : warmth.size - 1 : 2, -1]
+            lost, coarser = (
+                self["heat"][-1] + np.trapezoid(warmth[rows], entropy[rows])
+                for rows in (np.arange(warmth.size), fewer)
+            )
+            is_known = warmth.size > 2 and abs(coarser - lost) / 3 <= _LOST_WORK_ERROR * lost
+            return float(lost) if is_known else np.nan
         return float(self["heat"][-1] + self["entropy"][-1] - self["entropy"][0])
 
     @property

@@ -10,6 +10,7 @@ from stiv_continuum.models.base import Model
 
 UNBALANCED = 0.01  # of the largest term. The default tolerances keep under a tenth of this
 AT_REST = 1e-6  # of the energy or the entropy: a smaller miss is their round-off
+HEATED = 1e-4  # of the same, where heat of their size can come and go between two outputs
 
 
 def check_finite(series: dict[str, Array], fields: dict[str, Array]) -> list[Note]:
@@ -42,7 +43,8 @@ def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) 
     if model.heat_is_dissipation:
         summary["second_law_error"] = error
     entropy = np.abs(np.nan_to_num(series["entropy"])).max()
-    if error <= UNBALANCED or miss <= AT_REST * max(energy, entropy):
+    negligible = HEATED if "temperature_factor" in series else AT_REST
+    if error <= UNBALANCED or miss <= negligible * max(energy, entropy):
         return []
     return [
         doubt(

@@ -107,6 +107,8 @@ def test_the_lost_work_is_the_integral_of_the_dissipation_as_the_temperature_cha
     assert result["temperature_factor"][-1] == 3
     integral = np.trapezoid(result["dissipation"], result["time"])
     assert result.lost_work == pytest.approx(integral, rel=1e-4)
+    slow = {"terms": {"temperature_factor": "1 + t / 100"}, "time.end": 300.0, "loading.rate": 0.0}
+    assert np.isnan(run(HARMONIC.replace(slow)).lost_work)
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain"])
@@ -206,6 +208,61 @@ def test_a_formula_that_the_points_miss_gets_a_doubt(model):
     assert Code.TERM_UNRESOLVED not in codes(run(case.replace({"terms.points": 48})))
 
 
+def test_a_start_is_not_led_astray_by_too_few_points():
+    """In a shallow washboard, the symmetric state is the one at rest."""
+    changes = {"springs": 4, "potential.coefficients": [0, 0, 0.01], "coupling.stiffness": 0}
+    changes |= {"bath.beta": 60.0, "loading": {"start": 0, "rate": 0}, "time.end": 1e-3}
+    changes |= {"terms": {"substrate_energy": "-0.05 * cos(6 * r)"}, "check_hopping": False}
+    result = run(HARMONIC.replace(changes))
+    assert abs(result.fields["mean"][0]).max() < 1e-9 and Code.TERM_UNRESOLVED in codes(result)
+    np.testing.assert_allclose(result.covariance(0)[2, 2] ** 0.5, 0.912588, rtol=1e-5)
+
+
+@pytest.mark.parametrize("key", ["spring_energy", "substrate_energy", "drag_factor"])
+def test_a_term_that_is_finer_than_the_mesh_gets_a_doubt(key):
+    factor = {"spring_energy": "0.4 * z**2", "substrate_energy": "5 * r", "drag_factor": "9"}[key]
+    case = HARMONIC.replace({"springs": 200, "time.end": 0.01, "check_hopping": False})
+    case = case.replace({"terms": {key: f"1 + {factor} * exp(-((x - 0.53) / 0.03)**2)"}})
+    assert Code.TERM_FINER_THAN_MESH in codes(run(case.replace({"mesh.cells": 8})))
+    assert not codes(run(case.replace({"mesh.cells": 100})))
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_a_field_with_a_free_end_feels_all_of_its_substrate(degree):
+    """Its strain at rest is 1 − x."""
+    changes = {"mesh__cells": 3, "mesh__degree": degree, "bath__noise_length": 0, "time__end": 0.01}
+    changes |= {"potential": {"coefficients": [0, 0, 0.5]}, "loading": {"start": 0, "rate": 0}}
+    result = run(example("warm", device__kind="force", terms__substrate_energy="-r", **changes))
+    np.testing.assert_allclose(result.at("strain", [0.1, 1.0]), [0.9, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["continuum", "chain", "langevin"])
+def test_a_sudden_switch_does_its_work_in_few_steps(model):
+    """Each spring, of length 0.5, gains the energy z before it can move."""
+    changes = {"model": model, "device.kind": "force", "loading": {"start": 1.0, "rate": 0}}
+    changes |= {"terms": {"spring_energy": "z * (1 + tanh((t - 0.7331) / 1e-6)) / 2"}}
+    result = run(HARMONIC.replace(changes | {"time.outputs": [0.73309, 0.73312], "time.end": 0.8}))
+    allowed = 4 * result["work_error"][2] if model == "langevin" else 0.0
+    assert result["work"][2] == pytest.approx(2.5, abs=1e-3 + allowed)
+    assert result.summary["steps"] < 3000
+
+
+def test_langevin_takes_ordinary_steps_beside_a_steep_surface():
+    changes = {"device.kind": "force", "loading": {"start": 1.0, "rate": -1.0}, "bath.beta": 100.0}
+    changes |= {"terms": {"substrate_energy": "exp(-r / 0.05)"}, "langevin.paths": 500}
+    chain, langevin = (run(HARMONIC.replace(changes | {"model": m})) for m in ("chain", "langevin"))
+    assert langevin.summary["step"] > 1e-4 and gap(langevin["extension"], chain["extension"]) < 0.02
+
+
+def test_hops_that_only_spread_the_masses_matter():
+    changes = {"springs": 4, "potential.coefficients": [0, 0, 0.01], "coupling.stiffness": 0}
+    changes |= {"bath.beta": 60.0, "loading": {"start": 0, "rate": 0}, "time.end": 600.0}
+    changes |= {"terms": {"substrate_energy": "-0.05 * cos(6 * r)"}, "solver.tolerance": 1e-3}
+    changes |= {"initial": {"mean": [0] * 5, "covariance": np.diag([0, 0.01, 0.01, 0.01, 0])}}
+    result = run(HARMONIC.replace(changes))
+    assert result.summary["hopping_matters"] is True and "spread" in result.notes[0]
+
+
 def test_the_defaults_follow_the_terms():
     plain = example("warm").replace({"mesh.cells": 4})
     added = plain.replace({"terms.internal_friction": 0.1})
@@ -222,6 +279,8 @@ def test_the_defaults_follow_the_terms():
         ({"terms.spring_energy": "sqrt(z)"}, "not finite at z = -"),
         ({"terms.substrate_energy": "r / (t - 1)"}, "not finite at r = .*t = 1"),
         ({"terms.spring_energy": "-5 * z**2"}, "no state of rest"),
+        ({"terms.spring_energy": "z * sqrt(t)"}, "rate of change that is not finite"),
+        ({"terms.spring_energy": lambda z, t: ufl.conditional(t > 0.7, z, 0)}, "jumps at t = 0.7"),
         ({"terms.spring_enrgy": "z"}, r"did you mean terms\.spring_energy"),
         ({"bath.internal_friction": 1.0}, r"did you mean terms\.internal_friction"),
         ({"terms.drag_factor": [1]}, r"terms\.drag_factor is \[1\]: give text in quotes"),

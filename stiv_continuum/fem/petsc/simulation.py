@@ -27,6 +27,7 @@ from stiv_continuum.fem.petsc.books import Bookkeeper, Entry
 from stiv_continuum.fem.petsc.coarse import CoarseCells
 from stiv_continuum.fem.petsc.covariance import PetscCovariance
 from stiv_continuum.fem.petsc.mean import MeanStepper
+from stiv_continuum.fem.petsc.resolution import MeshCheck
 from stiv_continuum.fem.petsc.stepper import PetscStepper, Settled
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.weak.energy import EnergyForms
@@ -73,6 +74,8 @@ class PetscSimulation(FieldSimulation):
         self.stepper.start(start.mean, stiffness)
         self.totals.first_bond_energy = self._thermal_bond_energy(self.stepper.now)
         self._take_stock(self._start_fronts)
+        self._mesh_check = MeshCheck(space, averager, self._scales, self._is_chain)
+        self._check_terms()
         if options.petsc:  # so that PETSc refuses a bad option before a run begins
             self.stepper.attempt(self.control.proposal)
             self.stepper.passes = 0
@@ -100,7 +103,13 @@ class PetscSimulation(FieldSimulation):
             self._take_stock(lambda cells: self.tracker.update(self.time, *cells))
             if self.time == kink:
                 break
-        self._averager.check(self._moments(), self.time, self._scales.stiffness)
+        self._check_terms()
+
+    def _check_terms(self) -> None:
+        if self.system.terms.energies:
+            now = self._moments()
+            self._averager.check(now, self.time, self._scales.stiffness)
+            self._mesh_check.check(now, self.time)
 
     def _moments(self) -> Moments:
         return self.stepper.mean.moments(self.stepper.now.stage.mean, self.stepper.now.variances)
@@ -220,10 +229,11 @@ class PetscSimulation(FieldSimulation):
         return super().conditions() | coarse | {"passes": self.stepper.passes}
 
     def notes(self) -> list[Note]:
-        return super().notes() + self._averager.notes()
+        return super().notes() + self._averager.notes() + self._mesh_check.notes()
 
     def state(self) -> State:
         own = totals_state(self.totals) | {"unresolved": self._averager.error}
+        own["mesh_miss"] = self._mesh_check.miss
         return super().state() | self.stepper.state() | own
 
     def restore(self, state: State) -> None:
@@ -231,6 +241,7 @@ class PetscSimulation(FieldSimulation):
         self.stepper.restore(state)
         restore_totals(self.totals, state)
         self._averager.error = float(state["unresolved"])
+        self._mesh_check.miss = float(state["mesh_miss"])
 
     def close(self) -> None:
         self.stepper.mean.solver.close()

@@ -7,7 +7,6 @@ import numpy as np
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
-from discrete_ref.terms.sizes import measure
 from stiv_continuum.models.hopping.bound import most_work_saved
 from stiv_continuum.models.hopping.referees import Estimate, second_opinion
 from stiv_continuum.results.stored import StoredResult
@@ -20,7 +19,8 @@ NOTICEABLE = 0.12  # against a second model, which leaves the rest of WRONG for 
 def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | None, list[Note]]:
     """`hopping_matters` and its warning, for a finished run of `system`, in per-spring units."""
     noise_length = result.summary.get("noise_length", 1 / system.springs)
-    if not (system.bistable or _terms_add_barriers(system, result)):
+    in_springs, in_substrate = _barriers_of_terms(system, result)
+    if not (system.bistable or in_springs or in_substrate):
         return False, []
     if not math.isclose(noise_length * system.springs, 1):
         return None, []  # this is not a chain's temperature, so there is nothing to compare with
@@ -28,7 +28,8 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     negligible = NEGLIGIBLE * (lost if math.isfinite(lost) else viscous)
     if not system.terms and most_work_saved(system, result) <= negligible:
         return False, []
-    hopping = second_opinion(system, result)
+    lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
+    hopping = None if lacks_spread else second_opinion(system, result)
     if hopping is None and system.terms:
         text = (
             "This model leaves out thermal hopping. With [terms], only Langevin can tell whether "
@@ -57,8 +58,12 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     else:
         allowed = WRONG if hopping.model == "langevin" else 1.5 * NOTICEABLE
         agrees = abs(excess) + hopping.error <= allowed * scale
-    if system.terms:
-        agrees = agrees and _same_path(result, hopping)
+    if system.terms and (gap := _misplaced(result, hopping, in_substrate)):
+        text = (
+            f"Thermal hopping matters here, and this model leaves it out: {gap}. Use model = "
+            '"langevin".'
+        )
+        return True, [doubt(Code.HOPPING_MATTERS, text)]
     if agrees and abs(switched - hopping.switched) <= 2 * NOTICEABLE:
         return False, []
     return True, [
@@ -72,24 +77,39 @@ def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | Non
     ]
 
 
-def _terms_add_barriers(system: SpringChain, result: StoredResult) -> bool:
-    """Whether the energy may not be convex, over the strains and positions that were reached."""
-    terms, strain = system.terms, result.fields["strain"] * result.strain_unit / system.springs
-    if not terms.energies:
-        return False
-    spread = 4 * result.strain_unit / system.springs * np.sqrt(result.fields["strain_variance"])
-    low, high = (strain - spread).min(), (strain + spread).max()
+def _barriers_of_terms(system: SpringChain, result: StoredResult) -> tuple[bool, bool]:
+    """Whether the springs, and the substrate, may not be convex where the run went."""
+    if not system.terms.energies:
+        return False, False
+    unit = result.strain_unit / system.springs
+    strain, spread = result.fields["strain"], 4 * np.sqrt(result.fields["strain_variance"])
+    low, high = unit * (strain - spread).min(), unit * (strain + spread).max()
     try:
-        sizes = measure(terms, low, high, system.springs, float(result["time"][-1]))
+        sizes = system.term_sizes_within(low, high, float(result["time"][-1]))
     except InputError:
-        return True
+        return True, True
     softest = min(each.derivatives(np.linspace(low, high, 257))[2].min() for each in system.types)
-    return bool(sizes.softest_substrate < 0 or softest + sizes.softest_spring < 0)
+    return bool(softest + sizes.spring.softest < 0), bool(sizes.substrate.softest < 0)
 
 
-def _same_path(result: StoredResult, hopping: Estimate) -> bool:
-    """Terms can drive a chain that the device does no work on, so the masses are compared too."""
-    mean, spread = result.fields["mean"], hopping.mean_error.max()
-    travel = np.abs(mean - mean[0]).max()
-    final = np.interp(np.linspace(0, 1, hopping.mean.size), result.nodes, mean[-1])
-    return bool(np.abs(final - hopping.mean).max() <= NOTICEABLE * travel + 3 * spread)
+def _misplaced(result: StoredResult, hopping: Estimate, over_substrate: bool) -> str | None:
+    """How the masses' final positions differ, if they do.
+
+    Terms can drive a chain that the device does no work on. And hops over a substrate switch no
+    spring, and may only spread the masses out.
+    """
+    mean, x = result.fields["mean"], np.linspace(0, 1, hopping.mean.size)
+    error, travel = hopping.spread.max() / math.sqrt(hopping.paths), np.abs(mean - mean[0]).max()
+    gap = np.abs(np.interp(x, result.nodes, mean[-1]) - hopping.mean).max()
+    if gap > NOTICEABLE * travel + 3 * error:
+        return f"a mass ends {gap:.3g} from where a short run with hopping has it"
+    if not over_substrate:
+        return None
+    own = np.sqrt(np.interp(x, result.nodes, np.abs(result.covariance().diagonal())))
+    mass = np.abs(own - hopping.spread).argmax()
+    if abs(own - hopping.spread)[mass] > WRONG * hopping.spread.max() + 3 * error:
+        return (
+            f"a mass ends with a spread of {own[mass]:.3g}, where a short run with hopping gives "
+            f"{hopping.spread[mass]:.2g}"
+        )
+    return None

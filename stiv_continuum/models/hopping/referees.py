@@ -32,9 +32,10 @@ class Estimate(NamedTuple):
     """The final phase fraction."""
     error: float
     """Of the work: two standard errors, or what a coarse grid may miss."""
+    paths: int = 0
     mean: Array = np.empty(0)
-    """At the end, on every node of a model that samples."""
-    mean_error: Array = np.empty(0)
+    spread: Array = np.empty(0)
+    """Of Langevin's paths: the mean and the standard deviation of each node, at the end."""
 
 
 def second_opinion(system: SpringChain, result: StoredResult) -> Estimate | None:
@@ -114,7 +115,9 @@ def _by_langevin(system: SpringChain, result: StoredResult) -> Estimate | None:
     if len(system.device.links) == 2:
         mean = with_bead(system, mean, None)[0]
     ensemble = LangevinEnsemble(system, end, paths=paths, step=step, mean=mean, entropy_paths=0)
-    return _sampled("langevin", ensemble, end)
+    estimate = _sampled("langevin", ensemble, end)
+    last = ensemble.positions[:, : system.springs + 1]
+    return estimate._replace(paths=paths, mean=last.mean(axis=0), spread=last.std(axis=0))
 
 
 def _sampled(model: str, ensemble: Simulation, end: float) -> Estimate:
@@ -122,5 +125,4 @@ def _sampled(model: str, ensemble: Simulation, end: float) -> Estimate:
         ensemble.advance_to(end)
     scalars, fields = ensemble.observe()
     switched = float(ensemble.grid.weights @ fields["phase_fraction"])
-    mean = fields["mean"], fields.get("mean_error", np.empty(0))
-    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"], *mean)
+    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"])
