@@ -138,6 +138,15 @@ class Averager:
             if energy.changes
         )
 
+    def shift(self, moments: Moments, start: float, end: float) -> float:
+        """The integral of `power` between two times, in a state that stands still."""
+        total = 0.0
+        for energy, where, weights in self._energies(moments):
+            if energy.changes:
+                old, new = (energy.average(*where, t, self.points(energy)) for t in (start, end))
+                total += float(weights @ (new - old))
+        return total
+
     def check(self, moments: Moments, time: float, stiffness: float) -> None:
         """Compare with a finer rule. An odd one sees what lies between the middle points.
 

@@ -17,11 +17,13 @@ def start_notes(problem: Problem, system: SpringChain, result: StoredResult) -> 
         return []
     if not (result["time"].size and "covariance" in result.matrices):
         return []
+    if system.terms.energies:
+        return []
     if case.coupling.stiffness:
         return _wall_notes(problem, result)
     if case.model == "langevin" or NOISE_LENGTH.is_asked(problem) or problem.springs < 3:
         return []
-    return [] if system.terms.energies else _unstable_notes(system.without_terms(), result)
+    return _unstable_notes(system.without_terms(), result)
 
 
 def _wall_notes(problem: Problem, result: StoredResult) -> list[Note]:

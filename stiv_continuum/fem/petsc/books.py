@@ -62,7 +62,7 @@ class Bookkeeper:
         pairs = zip(stages, velocities, strict=True)
         forces = np.array([self._mean.reaction(stage.force, v) for stage, v in pairs])
         work = _integral(forces, means[:, -2 if system.device.holds_force else -1])
-        work += duration * np.dot(QUADRATURE, [stage.power for stage in stages])
+        work += self._work_of_terms(stages)
         viscous = duration * np.dot(QUADRATURE, [self.viscous(v) for v in velocities])
         variances = np.array([step.before.variances, step.inner.variances, step.after.variances])
         # The inner stage has only a guess, which is moved by as much as the ends' guesses missed.
@@ -72,6 +72,19 @@ class Bookkeeper:
         return Entry(
             float(work), float(viscous), -float(_integral(stiffnesses, variances).sum()) / 2
         )
+
+    def _work_of_terms(self, stages: tuple[Instant, Instant, Instant]) -> float:
+        """∫⟨∂e/∂t⟩ dt. A term may change faster than the state, which alone sets the step.
+
+        So the integral is exact for the inner stage's state, and only the rest is a quadrature.
+        """
+        if not any(energy.changes for energy in self._system.terms.energies):
+            return 0.0
+        first, inner, last = stages
+        held = self._mean.moments(inner.mean, inner.variances)
+        rest = [stage.power - self._averager.power(held, stage.time) for stage in stages]
+        exact = self._averager.shift(held, first.time, last.time)
+        return exact + (last.time - first.time) * float(np.dot(QUADRATURE, rest))
 
     def _stiffness(self, stage: Instant) -> Array:
         """2 ∂e/∂(variance), for each of the stage's variances."""

@@ -38,7 +38,8 @@ class MeshCheck:
         spring, substrate, grid = self._terms.spring, self._terms.substrate, self._grid
         if spring and "x" in spring.tree.symbols:
             strains = now.strain[: grid.points.size]
-            for z in (strains.min(), strains.max()):
+            spread = np.sqrt(now.strain_variance[: grid.points.size].max())
+            for z in (strains.min() - spread, strains.max() + spread):
                 self._compare(lambda x, z=z: spring.slope(z, x, time), grid.points, self._force)
         if substrate:
             rows, points = (now.mean, now.node_variance), self._averager.points(substrate)

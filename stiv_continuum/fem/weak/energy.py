@@ -27,9 +27,11 @@ from stiv_continuum.fem.weak.compiling import compiling, nearest
 from stiv_continuum.fem.weak.meshes import interval
 
 CHAIN, DEVICE = 1, 2  # the tags of the cells
+SATURATED = 20.0  # tanh is ±1 to round-off from here on, where UFL's derivative would overflow
 UFL = ARITHMETIC | {
-    **{name: getattr(ufl, name) for name in ("sin", "cos", "exp", "tanh", "sqrt", "atan", "erf")},
+    **{name: getattr(ufl, name) for name in ("sin", "cos", "exp", "sqrt", "atan", "erf")},
     "log": ufl.ln,
+    "tanh": lambda a: ufl.conditional(abs(a) < SATURATED, ufl.tanh(a), ufl.sign(a)),
     "where": lambda test, positive, otherwise: ufl.conditional(test > 0, positive, otherwise),
 }
 
