@@ -72,6 +72,7 @@ HARMONIC = Case(
 DEVICES = {"length": {}, "force": {"kind": "force"}, "trap": {"stiffness": 1.5, "drag": 2.0}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", DEVICES)
 def test_langevin_agrees_where_the_gaussian_is_exact(device):
     case = HARMONIC.replace({"device": DEVICES[device], "solver.tolerance": 1e-6})

@@ -169,6 +169,7 @@ def test_the_rank_count_changes_nothing(ranks, changes):
     assert_same(run(example("warm", **changes)), parallel, 1e-7)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_on_another_rank_count_but_not_by_another_method():
     changes = PETSC | EVERY_TERM | {"mesh__cells": 9, "solver__share_from": 1}
     changes |= {"time__outputs": [0.2, 0.4], "time__end": 0.4, "solver__max_step": 0.002}
