@@ -17,6 +17,11 @@ AT_A_CUSP = 3.0  # times as many, as a kink lowers the rule's order to 2
 MOST_POINTS = 1500
 LEAST_WEIGHT = 1e-130  # keeps products clear of underflow; a wall of over 300 kT counts as 300 kT
 
+TOO_COLD = (
+    "this coupled chain is too cold, or its wall too wide, to sum over its states: "
+    'model = "continuum" with a slow pull follows such a wall at no such cost'
+)
+
 
 class Lattice(NamedTuple):
     """Equally spaced lengths. Every weight is positive, so sums of products lose no digits."""
@@ -40,6 +45,8 @@ class Lattice(NamedTuple):
         wells = [system.isotension(well).at(tension) for well in (1, 2)]
         centres = np.concatenate([state.strain[:count] for state in wells])
         variances = np.concatenate([state.variance[:count] for state in wells])
+        if not (variances > 0).all():
+            raise InputError(TOO_COLD)
         stiffness = 1 / (beta * variances)
         # An end spring is held by one neighbour, and so spreads the most.
         together = np.minimum(
@@ -52,10 +59,7 @@ class Lattice(NamedTuple):
         if any(np.abs(p.pieces[:, FORCE_JUMP]).max() * beta > density / 100 for p in system.types):
             density *= AT_A_CUSP
         if (high - low) * density > MOST_POINTS:
-            raise InputError(
-                "this coupled chain is too cold, or its wall too wide, to sum over its states: "
-                'model = "continuum" with a slow pull follows such a wall at no such cost'
-            )
+            raise InputError(TOO_COLD)
         first = system.potential.barrier + 0.5 / density  # so that no point is on the boundary
         steps = np.arange(
             math.floor((low - first) * density), math.ceil((high - first) * density) + 1

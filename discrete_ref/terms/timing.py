@@ -9,6 +9,7 @@ from discrete_ref.terms.terms import SAMPLES
 
 FEWEST_STEPS = 100  # in a run whose terms depend on time, as for a loading that is a function
 SWING = 0.1  # of its range, by which a term may change between two stops
+BRISK = np.e  # ranges per run. At a round number, round-off would put a ramp on both sides of it
 SLIGHT = 1e-4  # of its range
 SHORTEST = 1e-10  # of the run. A faster change is a jump
 MOST_SAMPLES = 300_000
@@ -39,7 +40,7 @@ def stops_for(formula: Formula, values: Array | None, x: Array, end: float) -> A
         samples = np.insert(samples, coarse + 1, sampled(middles), axis=0)
     travel = np.r_[0.0, np.cumsum(changes)]
     # The first and the last bit of a change get stops too, so that no long step reaches into it.
-    active = np.flatnonzero(changes * end / np.diff(times) > 1.0)
+    active = np.flatnonzero(changes * end / np.diff(times) > BRISK)
     regraded = np.flatnonzero(np.abs(np.diff(np.log2(lengths))) > 0.5)
     edges = np.union1d(np.setxor1d(active, active + 1), regraded)
     stops = times[np.union1d(travel.searchsorted(np.arange(0, travel[-1], SWING)), edges)]

@@ -248,6 +248,12 @@ def test_a_sudden_switch_does_its_work_in_few_steps(model):
     assert result.summary["steps"] < 3000
 
 
+def test_a_ramp_in_a_term_leaves_a_fixed_step_alone():
+    changes = {"terms": {"temperature_factor": "1 + 2 * t"}, "solver.fixed_step": 0.02}
+    result = run(HARMONIC.replace(changes | {"time.end": 1.0, "time.outputs": [1.0]}))
+    assert result.summary["steps"] == 50
+
+
 def test_langevin_takes_ordinary_steps_beside_a_steep_surface():
     changes = {"device.kind": "force", "loading": {"start": 1.0, "rate": -1.0}, "bath.beta": 100.0}
     changes |= {"terms": {"substrate_energy": "exp(-r / 0.05)"}, "langevin.paths": 500}
