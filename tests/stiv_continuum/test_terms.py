@@ -197,7 +197,7 @@ def test_the_check_for_hopping_does_not_clear_what_it_cannot_judge():
     case = case.replace({"terms": {"substrate_energy": "-2 * cos(2 * r) - tanh(t) * r"}})
     short = run(case.replace({"time.end": 300.0}))
     assert short.summary["hopping_matters"] is True and Code.HOPPING_MATTERS in codes(short)
-    long = run(case.replace({"time.end": 1e7}))
+    long = run(case.replace({"time.end": 1e7, "terms.points": 64}))
     assert long.summary["hopping_matters"] is None and Code.HOPPING_UNJUDGED in codes(long)
 
 
@@ -207,6 +207,15 @@ def test_a_formula_that_the_points_miss_gets_a_doubt(model):
     case = case.replace({"terms": {"spring_energy": "0.002 * cos(12 * z)", "points": 4}})
     assert Code.TERM_UNRESOLVED in codes(run(case))
     assert Code.TERM_UNRESOLVED not in codes(run(case.replace({"terms.points": 48})))
+
+
+@pytest.mark.slow
+def test_too_few_points_are_reported_while_they_make_a_run_crawl(caplog):
+    changes = {"springs": 3, "device.kind": "force", "coupling.stiffness": 0, "time.end": 300.0}
+    changes |= {"potential.coefficients": [0, 0, 0.02], "loading": {"start": 0, "rate": 0}}
+    changes |= {"terms": {"substrate_energy": "-2 * cos(2 * r) - tanh(t) * r"}}
+    run(HARMONIC.replace(changes | {"check_hopping": False}))
+    assert caplog.text.count("why the run is slow") == 1
 
 
 def test_a_start_is_not_led_astray_by_too_few_points():

@@ -1,5 +1,6 @@
 """The continuum model by `solver.method = "petsc"`."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -33,7 +34,9 @@ from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.weak.energy import EnergyForms
 
 MOST_BATCH, BATCH_VALUES = 20, 4_000_000  # steps, and entries of Σ in them: well under a second
+PATIENCE = 2000  # steps. Too few Gauss–Hermite points can keep a run crawling, so it then says so
 DIAGNOSTICS = PETSc.Log.Event("StivDiagnostics")
+_log = logging.getLogger(__name__)
 
 
 class PetscSimulation(FieldSimulation):
@@ -67,6 +70,7 @@ class PetscSimulation(FieldSimulation):
         self._before: Settled | None = None
         self._last = Entry(0.0, 0.0, math.nan)
         self._coarse: CoarseCells | None = None
+        self._may_warn = comm.rank == 0
         if space.ends.coarse and not cells_may_switch(system, space, adaptive=False):
             self._coarse = CoarseCells(space, material)
             self.stepper.admits = self._coarse.admits
@@ -110,6 +114,9 @@ class PetscSimulation(FieldSimulation):
             now = self._moments()
             self._averager.check(now, self.time, self._scales.stiffness)
             self._mesh_check.check(now, self.time)
+            if self._may_warn and self.steps >= PATIENCE and (notes := self._averager.notes()):
+                self._may_warn = False
+                _log.warning(f"{notes[0].text} This may also be why the run is slow.")
 
     def _moments(self) -> Moments:
         return self.stepper.mean.moments(self.stepper.now.stage.mean, self.stepper.now.variances)
