@@ -26,7 +26,7 @@ from discrete_ref.simulation import (
     next_stop,
     thermodynamics,
 )
-from discrete_ref.system import SpringChain
+from discrete_ref.system import Scales, SpringChain
 
 METHODS = ("DOP853", "RK45", "RK23", "Radau", "BDF", "LSODA", "RK4")
 
@@ -62,10 +62,7 @@ class ChainSimulation(Simulation):
         self._with_terms = ChainWithTerms(system) if system.terms else None
         self._method, self._tolerance, self._step = method, tolerance, step
         scales, n = system.scales(end), system.masses
-        stiffness = system.stiffnesses(end, scales) + 4 * system.coupling
-        fastest = float((system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
-        if self._with_terms:  # Σ relaxes twice as fast as μ
-            fastest = 0.5 / self._with_terms.relaxation_rates(end).max()
+        fastest = self._fastest_relaxation(end, scales)
         if method == "RK4":
             _check_fixed_step(step, 2.78 * fastest)
         self._longest_step, self._stiffness = system.longest_step(end), scales.stiffness
@@ -107,6 +104,13 @@ class ChainSimulation(Simulation):
     def precision(self) -> Array:
         """Σ⁻¹."""
         return self.equations.precision(self.covariance)
+
+    def _fastest_relaxation(self, end: float, scales: Scales) -> float:
+        """The shortest time in which Σ relaxes, which is half that of μ."""
+        if self._with_terms:
+            return 0.5 / self._with_terms.relaxation_rates(end).max()
+        stiffness = self.system.stiffnesses(end, scales) + 4 * self.system.coupling
+        return float((self.system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
 
     def rate(self, time: float, vector: Array) -> Array:
         """The right-hand side for the packed vector."""

@@ -97,10 +97,8 @@ def add_values(
     program: Program, step: int, place: int, scale: float, registers: Array, out: Array
 ) -> None:
     """out += scale · the formula, whose variable is in `registers[0]`."""
-    constants, variable = (
-        program.constants[min(step, len(program.constants) - 1), place],
-        registers[0],
-    )
+    constants = program.constants[min(step, len(program.constants) - 1), place]
+    variable = registers[0]
     if constants.size == CUBIC and program.code.shape[0] == 0:
         a, b, c, d = constants[0], constants[1], constants[2], constants[3]
         for lane in range(out.size):

@@ -121,10 +121,8 @@ def _move(batch: Batch, pull: float, pushes: Array, nodes: Array) -> None:
         return
     for i in range(masses):
         push, earlier = pushes[i], pushes[max(i - 1, 0)]
-        link, drawn = (
-            (below[i - 1] if i else 0.0),
-            (batch.end_dashpot * pull if i == masses - 1 else 0.0),
-        )
+        link = below[i - 1] if i else 0.0
+        drawn = batch.end_dashpot * pull if i == masses - 1 else 0.0
         for lane in range(push.size):
             push[lane] = (push[lane] + drawn - link * earlier[lane]) * inverse[i]
     for i in range(masses - 1, -1, -1):
@@ -157,12 +155,8 @@ def _pull(springs: Springs, batch: Batch, k: int, nodes: Array, s: Scratch, work
         for lane in range(work.size):
             work[lane] += 0.5 * (before + after) * moved[lane]
         return
-    earlier, later, end, pull = (
-        s.tensions[last & 1],
-        s.tensions[(last - 1) & 1],
-        nodes[last + 1],
-        after - before,
-    )
+    earlier, later = s.tensions[last & 1], s.tensions[(last - 1) & 1]
+    end, pull = nodes[last + 1], after - before
     for lane in range(end.size):
         end[lane] = after
     _find_tension(springs, batch, k, last, nodes, s, later)

@@ -64,7 +64,7 @@ class Averager:
 
     def points(self, energy: Formula) -> int:
         """Of the rule for it."""
-        return energy.exact_points or self._refinement * self.system.terms.points
+        return self.system.terms.points_for(energy, self._refinement)
 
     def _on_springs(self, moments: Moments) -> tuple[Array, Array, Array]:
         chain = slice(self.line.points.size)

@@ -1,7 +1,6 @@
 """All that a user adds to a chain."""
 
 import copy
-import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -89,9 +88,9 @@ class Terms:
         new.friction = self.friction * ratio
         return new
 
-    def points_for(self, energy: Formula) -> int:
-        """How many average it."""
-        return energy.exact_points or self.points
+    def points_for(self, energy: Formula, refinement: int = 1) -> int:
+        """How many average it. Only a rule that is not exact is refined."""
+        return energy.exact_points or refinement * self.points
 
     def drag_at(self, x: Array) -> Array:
         """The drag's factor. It may vanish only where dashpots slow the masses instead."""
@@ -115,7 +114,7 @@ class Terms:
     def warmths(self, end: float) -> tuple[float, float]:
         """Its least and its greatest in a run."""
         factors = self.warmth(np.linspace(0, end, SAMPLES if self.temperature else 1))
-        return float(factors.min(initial=math.inf)), float(factors.max())
+        return float(factors.min()), float(factors.max())
 
 
 def _formula(name: str, given: Given, parameters: Mapping[str, float]) -> Formula | None:

@@ -3,7 +3,8 @@
 import difflib
 import reprlib
 from collections.abc import Iterable
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -72,10 +73,8 @@ def _locate(location: tuple[Any, ...], root: type[Table]) -> tuple[str, type[Tab
     if not rest:
         return name, root
     table: Any = KINDS[name][rest.pop(0)] if name in KINDS else root.model_fields[name].annotation
-    if name == "unit_names":
-        table = schema.UnitNames
-    if name == "terms":
-        table = schema.Terms
+    if NoneType in get_args(table):  # a table that may be left out
+        table = get_args(table)[0]
     if name == "parameters":
         return f"{name}.{rest[0]}", root
     if not isinstance(table, type) or not issubclass(table, Table):

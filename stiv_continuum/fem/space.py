@@ -185,6 +185,10 @@ class IntervalSpace:
         masses[0], masses[-1] = ends[0], self.end_mass if self.ends.links else ends[1]
         return masses
 
+    def vertex_edges(self) -> np.ndarray:
+        """How many springs lie before each vertex of a mesh of coarse cells."""
+        return np.rint(self.vertices / self.ends.spring).astype(int)
+
     @cached_property
     def gradient(self) -> Any:
         """The sparse D."""

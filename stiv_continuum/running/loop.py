@@ -54,10 +54,8 @@ class OutputLoop:
     ) -> None:
         self.problem, self.team, self.folder = problem, team, folder
         self._checkpoints, self._seconds = checkpoints, 0.0
-        self._progress, self._model = (
-            progress if team.rank == 0 else None,
-            MODELS[problem.case.model],
-        )
+        self._progress = progress if team.rank == 0 else None
+        self._model = MODELS[problem.case.model]
         self._recorder, self._compiling = Recorder(folder), event.TimingListener()
         self._steering, self._stopped = Steering(problem), False
         self._observed: Observation | None = None
@@ -246,10 +244,8 @@ class OutputLoop:
     def _record(self, now: float) -> None:
         observation, matrices, self._row_time = self._observation(), {}, now
         if self._snapshots and self._snapshots[0] == now:
-            matrices, self._snapshot_time = (
-                observers.matrices(self.setup),
-                self._snapshots.popleft(),
-            )
+            matrices = observers.matrices(self.setup)
+            self._snapshot_time = self._snapshots.popleft()
         self._write(lambda: self._recorder.append(observation, matrices), matrices.values())
         require_no_runaway(self.setup, observation)
 

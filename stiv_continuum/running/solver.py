@@ -58,12 +58,8 @@ class Solver:
             comm = Team.world() if comm is None else Team(comm)
         self.case, self.time, self._team = case, 0.0, comm
         self._folder, self._plot = None if out is None else Path(out), plot
-        self._on_output, self._stopped, self._in_output, self._is_busy = (
-            on_output,
-            False,
-            False,
-            False,
-        )
+        self._on_output = on_output
+        self._stopped = self._in_output = self._is_busy = False
         self._path: Path | None = None
         self._loop: OutputLoop | None = None
         self._result: Result | None = None

@@ -56,7 +56,7 @@ class CoarseSimulation(ContinuumSimulation):
         self._branches = plan.Branches(system, self.springs, self._fine)
         if cells_may_switch(system, base, adaptive):
             self._branches.switch = False
-        self._base_edges = self._vertex_edges(base)
+        self._base_edges = base.vertex_edges()
         self._crossed = np.full(self.springs, np.nan)
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
         self._new_edges = np.empty(self.springs + 1, int)
@@ -106,12 +106,9 @@ class CoarseSimulation(ContinuumSimulation):
     def _switching_width(self) -> float:
         return 0.0 if self._branches.switch and self._adaptive else super()._switching_width()
 
-    def _vertex_edges(self, space: IntervalSpace) -> np.ndarray:
-        return np.rint(space.vertices / space.ends.spring).astype(int)
-
     @property
     def _coarse(self) -> np.ndarray:
-        counts = np.diff(self._vertex_edges(self.space))
+        counts = np.diff(self.space.vertex_edges())
         return np.repeat((counts > self._fine.grain) | (self.space.degree > 1), self.space.degree)
 
     def _derivatives(self) -> tuple[Array, Array]:
@@ -200,7 +197,7 @@ class CoarseSimulation(ContinuumSimulation):
             sigma = self._covariance_at(move, derivatives[2])[1:-1, 1:-1]
         mean += sag[move.cell] * move.share * (1 - move.share)
         mean[-1] = s.mean[0, -1]
-        self._crossed_cells.append((self._vertex_edges(space), tracker.crossing_times))
+        self._crossed_cells.append((space.vertex_edges(), tracker.crossing_times))
 
         self._move_to(target)
         self.covariance.load(lambda rows: sigma[rows.start : rows.stop])
@@ -294,7 +291,7 @@ class CoarseSimulation(ContinuumSimulation):
             mean = np.interp(base.grid.nodes, space.grid.nodes, fields.pop("mean"))
             averages = {name: transfer.cell_averages(old, new, v) for name, v in fields.items()}
             fields = {"mean": mean, **averages}
-        counts = np.diff(self._vertex_edges(space).searchsorted(self._base_edges))
+        counts = np.diff(space.vertex_edges().searchsorted(self._base_edges))
         return Observation(scalars, fields | {"mesh_cells": np.repeat(counts, base.degree) * 1.0})
 
     def _rows_on_grid(self) -> Iterator[Array]:
@@ -314,7 +311,7 @@ class CoarseSimulation(ContinuumSimulation):
 
     def crossings(self) -> tuple[Array, Array]:
         crossed = self._crossed_on_earlier_meshes().copy()
-        spring_crossings(self._vertex_edges(self.space), self.tracker.crossing_times, crossed)
+        spring_crossings(self.space.vertex_edges(), self.tracker.crossing_times, crossed)
         return (np.arange(self.springs) + 0.5) / self.springs, crossed
 
     def conditions(self) -> dict[str, float]:
@@ -328,7 +325,7 @@ class CoarseSimulation(ContinuumSimulation):
             "remeshes": self.remeshes,
             "crossed": self._crossed_on_earlier_meshes(),
         }
-        mesh = {"edges": self._vertex_edges(self.space), "degree": self.space.degree}
+        mesh = {"edges": self.space.vertex_edges(), "degree": self.space.degree}
         return super().state() | own | mesh
 
     def restore(self, state: State) -> None:

@@ -68,7 +68,10 @@ class Bookkeeper:
         # The inner stage has only a guess, which is moved by as much as the ends' guesses missed.
         variances[1] += (1 - INNER) * (step.before.variances - step.before.history.values[0])
         variances[1] += INNER * (step.after.variances - stages[2].variances)
-        stiffnesses = np.array([self._stiffness(stage) for stage in stages])
+        rows = step.before.stiffnesses, self._mean.stiffnesses(step.inner), step.after.stiffnesses
+        stiffnesses = np.array(
+            [self._stiffness(stage, own[0]) for stage, own in zip(stages, rows, strict=True)]
+        )
         return Entry(
             float(work), float(viscous), -float(_integral(stiffnesses, variances).sum()) / 2
         )
@@ -86,13 +89,10 @@ class Bookkeeper:
         exact = self._averager.shift(held, first.time, last.time)
         return exact + (last.time - first.time) * float(np.dot(QUADRATURE, rest))
 
-    def _stiffness(self, stage: Instant) -> Array:
-        """2 ∂e/∂(variance), for each of the stage's variances."""
-        averager, springs = self._averager, stage.springs[1]
-        if self._system.terms.spring:
-            moments = self._mean.moments(stage.mean, stage.variances)
-            springs = springs + averager.added_stiffnesses(moments, stage.time)[0]
-        return np.concatenate([averager.line.weights * springs, self._substrate_stiffness(stage)])
+    def _stiffness(self, stage: Instant, springs: Array) -> Array:
+        """2 ∂e/∂(variance) for each of the stage's variances, given the ⟨u″⟩ of its `springs`."""
+        weights = self._averager.line.weights
+        return np.concatenate([weights * springs, self._substrate_stiffness(stage)])
 
     def _substrate_stiffness(self, stage: Instant) -> Array:
         if not self._system.terms.substrate:

@@ -54,6 +54,7 @@ class MeanStepper:
         options: Mapping[str, Any],
     ) -> None:
         self.forms, self._system, self._line = forms, averager.system, averager.line
+        self._averager = averager
         self.solver = StageSolver(forms, tolerances.strain, ENOUGH, options)
         self._floor, self._points = tolerances.floor, self._line.weights.size
         kinds, laws = self._line.kinds, self._system.laws
@@ -71,6 +72,13 @@ class MeanStepper:
         strains, nodes = variances[: self._points], variances[self._points :]
         floored = np.maximum(strains, self._floor)
         return Moments(mean, np.maximum(nodes, 0.0), self._line.gradient @ mean, floored)
+
+    def stiffnesses(self, stage: Instant) -> Array:
+        """⟨u″⟩, ⟨u‴⟩ and ⟨u⁗⟩ with the spring's term, as rows."""
+        if not self._system.terms.spring:
+            return stage.springs[1:]
+        moments = self.moments(stage.mean, stage.variances)
+        return stage.springs[1:] + self._averager.added_stiffnesses(moments, stage.time)
 
     def velocity(self, force: Array, speed: float) -> Array:
         """Of all nodes, while the loading changes at this `speed`."""

@@ -58,10 +58,8 @@ class PetscSimulation(FieldSimulation):
         self.material = material = Material.on(space, system, self._is_chain, self.tolerances)
         self._averager = averager = Averager(system, line_of(space, system, self._is_chain))
         forms, self.covariance = self._operators(self._sharing())
-        mean, stiffness = (
-            MeanStepper(forms, averager, self.tolerances, options.petsc),
-            self._scales.stiffness,
-        )
+        mean = MeanStepper(forms, averager, self.tolerances, options.petsc)
+        stiffness = self._scales.stiffness
         self.stepper = PetscStepper(
             material, averager, mean, self.covariance, self.control, stiffness
         )
@@ -226,7 +224,7 @@ class PetscSimulation(FieldSimulation):
     def crossings(self) -> tuple[Array, Array]:
         if not self.space.ends.coarse:
             return super().crossings()
-        edges = np.rint(self.space.vertices / self.space.ends.spring).astype(int)
+        edges = self.space.vertex_edges()
         crossed = np.full(edges[-1], np.nan)
         spring_crossings(edges, self.tracker.crossing_times, crossed)
         return (np.arange(crossed.size) + 0.5) / crossed.size, crossed

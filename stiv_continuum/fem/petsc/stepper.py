@@ -68,7 +68,7 @@ class PetscStepper:
         control: StepControl,
         stiffness: float,
     ) -> None:
-        self._material, self._averager, self._control = material, averager, control
+        self._material, self._control = material, control
         self.mean, self.covariance, self._space = mean, covariance, covariance.space
         self._system, self._tolerances = averager.system, material.tolerances
         self._local = LocalModel(self._space, material, mean.forms.friction, stiffness)
@@ -83,12 +83,6 @@ class PetscStepper:
         """At the temperature of this time."""
         return self._material.hidden.warmed(self._system.terms.warmth(time))
 
-    def _stiffnesses(self, stage: Instant) -> Array:
-        if not self._system.terms.spring:
-            return stage.springs[1:]
-        moments = self.mean.moments(stage.mean, stage.variances)
-        return stage.springs[1:] + self._averager.added_stiffnesses(moments, stage.time)
-
     def _own_variances(self, time: float, stiffness: Array) -> Array:
         """Those of the latest Σ, with the hidden waves."""
         variances = self.covariance.variances.copy()
@@ -101,7 +95,7 @@ class PetscStepper:
         variances = self._own_variances(0.0, np.full(self._points, stiffness))
         for _ in range(500):  # hidden waves depend on the variance that they add to
             stage = self.mean.instant(0.0, mean, variances)
-            stiffnesses = self._stiffnesses(stage)
+            stiffnesses = self.mean.stiffnesses(stage)
             variances = self._own_variances(0.0, stiffnesses[0])
             if np.allclose(variances, stage.variances, rtol=1e-12, atol=0):
                 break
@@ -134,7 +128,7 @@ class PetscStepper:
                 return error
             if not self._step_covariance(stages, step):
                 return math.inf
-            stiffnesses = self._stiffnesses(stages.end)
+            stiffnesses = self.mean.stiffnesses(stages.end)
             found = self._own_variances(end, stiffnesses[0])
             points = self._at_points(stiffnesses, found)
             corrected, effect = self._correct(step, points, assumed, found, weights)
@@ -246,10 +240,8 @@ class PetscStepper:
             float(state["time"]), state["mean"][0], state["assumed_variances"]
         )
         stage = stage._replace(force=state["net_force"])
-        history, velocity = (
-            History(state["past_variances"], state["past_steps"]),
-            state["velocity"][0],
-        )
-        self.now = Settled(stage, state["variances"], self._stiffnesses(stage), history, velocity)
+        history = History(state["past_variances"], state["past_steps"])
+        stiffnesses = self.mean.stiffnesses(stage)
+        self.now = Settled(stage, state["variances"], stiffnesses, history, state["velocity"][0])
         self.passes = int(state["passes"])
         self._control.restore(state["control"])
