@@ -134,6 +134,7 @@ def test_a_linker_in_a_trap_in_the_other_models(model):
     assert max(gaps) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_rank_count_changes_nothing(ranks):
     changes = {"device__stiffness": 5, "sequence": "AAB" * 4, "spring_types__B__k1": 0.7}

@@ -204,6 +204,7 @@ run(case, on_output=lambda s: 1 / (not sys.argv[3:] or is_first_rank()))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["continuum", "chain"])
 def test_every_rank_sees_the_same_and_none_is_left_waiting(model):
     arguments = "-c", SCRIPT, EXAMPLES / "warm.toml", model

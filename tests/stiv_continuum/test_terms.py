@@ -345,6 +345,7 @@ def test_a_defect_by_a_condition_is_a_second_type_of_spring():
     assert_close(run(HARMONIC.replace(types)), run(by_term), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_parameter_is_set_swept_and_fitted():
     terms = {"spring_energy": "taper * x * z**2", "internal_friction": 0.6}
     case = HARMONIC.replace({"terms": terms, "parameters.taper": 0.8, "time.outputs": 20})

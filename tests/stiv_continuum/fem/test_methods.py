@@ -43,6 +43,7 @@ def test_the_methods_agree_on_a_cold_front(name):
     assert assembled.front_speed == pytest.approx(tensor.front_speed, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "ranks", "mesh"),
     [

@@ -39,9 +39,10 @@ FEATURES = {
     "coupled": ("smooth-front", {"mesh__cells": 24}),
     "coupled, coarse": ("coupled-front", {"mesh__cells": 32, "mesh__degree": 2}),
 }
+MARKS = {"coupled, coarse": pytest.mark.slow}
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", [pytest.param(f, marks=MARKS.get(f, ())) for f in FEATURES])
 def test_without_terms_it_agrees_with_tensor(feature):
     name, changes = FEATURES[feature]
     case = example(name, **changes, solver__tolerance=2e-6, time__outputs=6, check_hopping=False)

@@ -85,6 +85,7 @@ def test_a_finished_run_is_extended(model):
         run(case.replace({"time.end": 1}), "out", resume=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "first", "then"), [(signal.SIGTERM, 2, 1), (signal.SIGINT, 1, 3)]
 )
@@ -111,6 +112,7 @@ def test_a_signal_to_an_idle_rank_stops_the_run():
     assert "SIGTERM" in Result.load("out").status and Path("out/checkpoint.h5").exists()
 
 
+@pytest.mark.slow
 def test_kill_9_at_any_moment():
     for delay in (0.0, 0.011, 0.037):
         before, process = rows(), launch()
@@ -246,6 +248,7 @@ def test_two_runs_cannot_share_a_folder():
     assert "another run is writing" in said[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "failing"), [(2, "1"), (2, "0"), (3, "12")])
 def test_an_error_on_some_ranks_ends_them_all_with_one_message(ranks, failing):
     script = """

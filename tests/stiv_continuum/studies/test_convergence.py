@@ -13,6 +13,7 @@ from stiv_continuum.studies.extrapolation import extrapolate, extrapolate_known
 SIZES = 1 / np.array([8, 16, 32, 64, 128])
 
 
+@pytest.mark.slow
 def test_the_warm_case_converges_at_order_one_under_mpi():
     said = stiv("converge", *command_line("warm"), "--cells=8,16,32,64", "--out=out", ranks=2)
     study = json.loads(Path("out/convergence.json").read_text())

@@ -13,6 +13,7 @@ def table():
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_sweep_is_shared_over_ranks_and_keeps_what_finished():
     Path("a.csv").write_text("0,-0.75\n10,6.75\n")
     Path("c.csv").write_text("0,-0.75\n10,14.25\n")
