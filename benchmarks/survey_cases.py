@@ -1,4 +1,4 @@
-"""Random cycles for the survey of models, in units of kT and of a mass's drag."""
+"""Random pulls for the survey of models, in units of kT and of a mass's drag."""
 
 import math
 from typing import Any
@@ -15,6 +15,7 @@ from stiv_continuum.models.system import given_system
 WELLS = ("two-state", "quartic", "cusp", "table")
 DEVICES = ("extension", "force", "trap", "linker", "extension")
 MASS_STEPS = 4e9  # Langevin's budget for one case: about ten seconds
+ONE_WAY, RELEASED = 0.4, 0.25  # the share of pulls that go one way, and of those that go down
 STEP, CUSP_STEP = 0.04, 0.005  # of the fastest drag time. Euler's bias is large at a cusp
 
 
@@ -80,6 +81,17 @@ def random_cycle(seed: int, index: int) -> Case:
     points = [[0.0, low], [0.45 * end, high], [0.9 * end, low], [end, low]]
     sampling = {"paths": paths, "step": step, "entropy_paths": 0, "threads": 1}
     return case.replace({"loading": {"points": points}, "time.end": end, "langevin": sampling})
+
+
+def random_pull(seed: int, index: int) -> Case:
+    """A `random_cycle`, or one of its two legs, stretched over the whole time."""
+    case, random = random_cycle(seed, index), np.random.default_rng([seed, index, 1])
+    if random.random() > ONE_WAY:
+        return case
+    (_, first), (_, last), *_ = case.value("loading.points")
+    if random.random() < RELEASED:
+        first, last = last, first
+    return case.replace({"loading": {"points": [[0.0, first], [case.time.end, last]]}})
 
 
 def _ends(system: SpringChain, past_the_spinodal: bool) -> tuple[float, float]:

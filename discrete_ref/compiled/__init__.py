@@ -36,6 +36,7 @@ _PARTS = {
     "jumps": "the jump model",
     "coupled": "the coupled equilibrium",
     "isotension": "the equilibrium averages",
+    "equilibrium": "the sums at a set length",
     "potentials": "the potential's averages",
     "fronts": "the front tracker",
 }

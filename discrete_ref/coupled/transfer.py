@@ -6,7 +6,9 @@ a sequence that recurs is multiplied once. Beside each product goes its derivati
 a field on each quantity, which gives that quantity's sum over the word.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -175,6 +177,10 @@ class CoupledChain:
         """The mean length of the springs."""
         return float(self._by_word(tension, 1)[0].sum())
 
+    def log_partition(self, tension: float) -> float:
+        """Of the springs."""
+        return self._by_word(tension, 0)[1]
+
     def link_lengths(self, tension: ArrayLike) -> Array:
         """Those of the device's elastic links, along the last axis."""
         return self._links.at(tension).strain[..., len(self.system.types) :]
@@ -184,13 +190,14 @@ class CoupledChain:
         first, last = self._links.tension([low, high])
         state, beta = self._links.at(first), self.system.beta
         stride = (last - first) / 8 + 0.1 / (beta * math.sqrt(state.variance[0]))
-        while self._total(first) > low:
+        while self.total_length(first) > low:
             first, stride = first - stride, 2 * stride
-        while self._total(last) < high:
+        while self.total_length(last) < high:
             last, stride = last + stride, 2 * stride
         return float(first), float(last)
 
-    def _total(self, tension: float) -> float:
+    def total_length(self, tension: float) -> float:
+        """With the device's elastic links."""
         return self.length(tension) + float(self.link_lengths(tension).sum())
 
     def tension(self, control: float) -> float:
@@ -200,17 +207,21 @@ class CoupledChain:
         low, high = self._bracket(control, control)
         if low == high:
             return low
-        return brentq(lambda p: self._total(p) - control, low, high, xtol=1e-13 * (high - low))
+        return brentq(lambda p: self.total_length(p) - control, low, high, xtol=1e-13 * (high - low))
 
-    def curve(self, control: Array) -> tuple[Array, Array]:
-        """The extension and the force at many values of the loading, from a table."""
+    def tabulated(self, control: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The tension at many values of the loading, and the springs' `length` around those."""
         held = self.system.device.holds_force
         ends = float(control.min()), float(control.max())
         if ends[0] == ends[1]:
-            tension = np.full(control.size, self.tension(ends[0]))
-            return np.full(control.size, self.length(tension[0])) + self._linker(tension), tension
+            exact = np.vectorize(functools.cache(self.length), otypes=[float])
+            return np.full(control.size, self.tension(ends[0])), exact
         length = self._table(*(ends if held else self._bracket(*ends)))
-        tension = control if held else self._invert(length, control)
+        return control if held else self._invert(length, control), length
+
+    def curve(self, control: Array) -> tuple[Array, Array]:
+        """The extension and the force at many values of the loading, from a table."""
+        tension, length = self.tabulated(control)
         return np.asarray(length(tension) + self._linker(tension)), tension
 
     def _linker(self, tension: Array) -> Array | float:

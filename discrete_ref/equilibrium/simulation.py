@@ -5,34 +5,50 @@ from collections.abc import Callable
 import numpy as np
 
 from discrete_ref.arrays import Array, State
-from discrete_ref.equilibrium.springs import CoupledSprings, IndependentSprings, equilibrium_curve
+from discrete_ref.equilibrium.set_length import SetLength
+from discrete_ref.equilibrium.springs import (
+    CoupledSprings,
+    IndependentSprings,
+    Rest,
+    extension_at,
+    set_force_curve,
+)
 from discrete_ref.fronts.tracker import FrontTracker
+from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
 from discrete_ref.system import SpringChain
 
 
 class EquilibriumSimulation(Simulation):
-    """Exact under force control, and for a long chain otherwise. A cell averages its springs."""
+    """Exact at a set force, at a set length and in a trap. A cell averages its springs."""
 
     def __init__(self, system: SpringChain, vertices: Array) -> None:
         self.system, self.grid = system, Grid.between(vertices)
-        self._springs = (CoupledSprings if system.coupling else IndependentSprings)(
-            system, vertices
-        )
-        self._first = self._now = self._springs.rest(system.loading(0.0), 0.0)
+        kind = CoupledSprings if system.coupling else IndependentSprings
+        self._springs = kind(system, vertices)
+        self._set_length = None if system.device.holds_force else SetLength(self._springs)
+        self._first = self._now = self._rest(system.loading(0.0))
         self._extremes = np.array([self._now.tension] * 2)
         self.tracker = FrontTracker(self.grid.points, self._now.phase_fraction - 0.5)
 
+    def _rest(self, control: float) -> Rest:
+        rest = self._set_length.rest(control) if self._set_length else self._springs.at(control)
+        return self._springs.in_cells(rest)
+
     def advance(self, stop: float) -> None:
         self.time, self.steps = stop, self.steps + 1
-        self._now = self._springs.rest(self.system.loading(stop), self._now.tension)
+        self._now = self._rest(self.system.loading(stop))
         self._extremes = np.sort(np.r_[self._extremes, self._now.tension])[[0, -1]]
         self.tracker.update(stop, self._now.phase_fraction - 0.5)
 
     def response(
         self, times: Array, watch: Callable[[], None] = lambda: None
     ) -> tuple[Array, Array]:
-        return equilibrium_curve(self.system, self.system.loading.sample(times))
+        control = self.system.loading.sample(times)
+        if not self._set_length:
+            return set_force_curve(self.system, control)
+        force = self._set_length.forces(control, watch)
+        return extension_at(self.system, control, force), force
 
     def observe(self) -> Observation:
         now, first = self._now, self._first
@@ -70,10 +86,30 @@ class EquilibriumSimulation(Simulation):
     def no_front_reason(self) -> str:
         return "in equilibrium, the springs of a type all switch together"
 
+    def conditions(self) -> dict[str, float]:
+        return {"summing_seconds": self._set_length.seconds} if self._set_length else {}
+
+    def notes(self) -> list[Note]:
+        if not (self._set_length and (missed := self._set_length.missed)):
+            return []
+        return [
+            doubt(
+                Code.FEW_DOMAINS,
+                f"From {min(missed):.4g} to {max(missed):.4g} of the loading, this chain is too "
+                "cold, or its wall too dear, to sum its states at a set length. The values there "
+                "are those at a set force, which has no overshoot or teeth.",
+            )
+        ]
+
     def state(self) -> State:
-        return super().state() | {"extremes": self._extremes, "tension": self._now.tension}
+        own: State = {"extremes": self._extremes, "tension": self._now.tension}
+        if self._set_length and (missed := self._set_length.missed):
+            own["missed"] = np.array([min(missed), max(missed)])
+        return super().state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self._extremes = state["extremes"]
-        self._now = self._springs.rest(self.system.loading(self.time), float(state["tension"]))
+        if self._set_length:
+            self._set_length.missed += list(state.get("missed", ()))
+        self._now = self._rest(self.system.loading(self.time))

@@ -5,14 +5,21 @@ which matters only if the pull is not quite slow. The chain grows at the rate H 
 springs are most active, and at the rate E by stretching evenly. So the mass j of N has the velocity
 
     v = H·(the share of the hop rate behind it) + E·j/N
+
+The device pays for it by a higher force, or at a set force by an extension that lags. Only a device
+that moves can pay. The rest is paid by the hops, whose loss is counted already.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, State
 from discrete_ref.system import SpringChain
+
+
+LONGEST_LAG = 0.1  # of the run. A force that changes more slowly beside its drag is at rest
 
 
 class Lengths(NamedTuple):
@@ -53,6 +60,63 @@ def drag_loss(system: SpringChain, change: Lengths, active: Array, duration: flo
         terms.append(_product(moved, moved).times(drag))
     value, scatter = sum(term.value for term in terms), np.sum([t.scatter for t in terms], axis=0)
     return Estimate(value / duration, scatter / duration)
+
+
+class Drag:
+    """The books of the drag, for so many `paths`.
+
+    Attributes:
+        loss: so far, and `rate` its latest rate.
+        work: the part of `loss` that the device has paid.
+        scatter: each path's pull on `work`.
+        offsets: what it adds to the force now, or at a set force to the extension. Only their
+            mean counts. They scatter over the paths as its sampling error does.
+    """
+
+    def __init__(self, system: SpringChain, paths: int) -> None:
+        self._system, self.loss, self.rate, self.work = system, 0.0, 0.0, 0.0
+        self.scatter, self.offsets = np.zeros(paths), np.zeros(paths)
+
+    def update(
+        self, change: Lengths, active: Array, driven: float, duration: float, end: float
+    ) -> None:
+        """After a `duration` of a run up to `end`, in which the loading changed by `driven`."""
+        system = self._system
+        loss, scatter = drag_loss(system, change, active, duration)
+        self.loss, self.rate = self.loss + loss, loss / duration
+        if not (driven and loss):
+            self.offsets[:] = 0.0
+            return
+        if system.device.holds_force:
+            most = LONGEST_LAG * end / duration * abs(driven * change.tip.mean())
+            paid, sign = (most / math.hypot(most, loss)) ** 2, -1.0
+        else:
+            most = system.drags.sum() * driven**2 / duration  # if every mass moved with the device
+            paid, sign = min(most / abs(loss), 1.0), 1.0
+        self.work += paid * loss
+        self.scatter += paid * scatter
+        self.offsets[:] = sign * paid * (loss + scatter) / driven
+
+    def added(self, extension: Array, tension: Array, offset: Array | float) -> tuple[Array, Array]:
+        """The extension and the force that the device sees."""
+        device = self._system.device
+        if device.holds_force:
+            return extension + offset, tension
+        if device.kind == "trap" and device.stiffness:
+            return extension - offset / device.stiffness, tension + offset
+        return extension, tension + offset
+
+    def state(self) -> State:
+        """What `restore` needs."""
+        totals = {"viscous_loss": self.loss, "viscous_rate": self.rate, "drag_work": self.work}
+        return totals | {"drag_scatter": self.scatter, "drag_offsets": self.offsets}
+
+    def restore(self, state: State) -> None:
+        """In the state of an earlier release, the device has paid all of the loss."""
+        self.loss, self.rate = float(state["viscous_loss"]), float(state["viscous_rate"])
+        self.work = float(state.get("drag_work", self.loss))
+        self.scatter[:] = state.get("drag_scatter", 0.0)
+        self.offsets[:] = state.get("drag_offsets", 0.0)
 
 
 def _product(first: Array, second: Array) -> Estimate:

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.compiled.records import record
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
-from discrete_ref.jumps.drag import Lengths, drag_loss
+from discrete_ref.jumps.drag import Drag, Lengths
 from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.later_end import rearrange, rebinned
 from discrete_ref.jumps.patterns import Paths, arrange
@@ -89,8 +88,7 @@ class JumpEnsemble(Simulation):
         self._shares = [(share, hops.Workspace.allocate(land, rows)) for share in pairwise(bounds)]
         self._pool = ThreadPoolExecutor(len(self._shares))
         self._keep_paths, self._hops = keep_paths, [np.empty(0, hops.HOP)]
-        self._active, self._drag_scatter = np.zeros((2, paths)), np.zeros(paths)
-        self._totals = record(viscous_loss=0.0, viscous_rate=0.0, contrast=0.0)
+        self._active, self._drag, self._contrast = np.zeros((2, paths)), Drag(system, paths), 0.0
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
         self.tracker = FrontTracker(self.grid.points, self._level())
@@ -178,12 +176,9 @@ class JumpEnsemble(Simulation):
                 'wall or a pull this strong can cause: use model = "langevin"'
             )
         change = Lengths(*np.subtract(self._now.lengths, before))
-        loss, scatter = drag_loss(self.system, change, self._active, duration)
-        totals = self._totals
-        self._drag_scatter += scatter
-        totals.viscous_loss, totals.viscous_rate = totals.viscous_loss + loss, loss / duration
+        self._drag.update(change, self._active, loading[1][-1] - loading[1][0], duration, self._end)
         level, tension = self._level(), self._paths.ledger["tension"].mean()
-        totals.contrast = max(totals.contrast, np.ptp(level))
+        self._contrast = max(self._contrast, np.ptp(level))
         self.tracker.update(stop, level, stress=np.full(level.size, tension))
 
     def _settled(self) -> measures.PathStates:
@@ -204,7 +199,7 @@ class JumpEnsemble(Simulation):
     @property
     def path_work(self) -> Array:
         """The work done on each path so far."""
-        lost = self._paths.ledger["loss"] + self._totals.viscous_loss
+        lost = self._paths.ledger["loss"] + self._drag.work
         return self._now.free_energy - self._first_free_energy + lost
 
     @property
@@ -216,9 +211,10 @@ class JumpEnsemble(Simulation):
 
     def observe(self) -> Observation:
         # All paths are charged the same drag, whose own sampling error must count too.
-        work = self.path_work + self._drag_scatter
-        now, tension = self._now, self._paths.ledger["tension"]
-        samples = {"extension": now.lengths.tip, "force": tension, "work": work}
+        now, drag, tension = self._now, self._drag, self._paths.ledger["tension"]
+        work = self.path_work + drag.scatter
+        extension, force = drag.added(now.lengths.tip, tension, drag.offsets)
+        samples = {"extension": extension, "force": force, "work": work}
         samples |= {"heat": work - now.energy + self._first_energy, "energy": now.energy}
         values, errors = {}, {}
         for name, each in samples.items():
@@ -227,13 +223,14 @@ class JumpEnsemble(Simulation):
         scalars = thermodynamics(
             **values,
             entropy=float(np.mean(now.energy - now.free_energy)) + mixing,
-            viscous=self._totals.viscous_rate,
+            viscous=drag.rate,
             phase=math.nan,
-            viscous_loss=self._totals.viscous_loss,
+            viscous_loss=drag.loss,
         )
+        extension, force = drag.added(now.lengths.tip, tension, drag.offsets.mean())
         for path in range(min(SHOWN_PATHS, self.paths)):
-            scalars[f"path_{path + 1}_extension"] = now.lengths.tip[path]
-            scalars[f"path_{path + 1}_force"] = tension[path]
+            scalars[f"path_{path + 1}_extension"] = extension[path]
+            scalars[f"path_{path + 1}_force"] = force[path]
         kinds = self.system.type_at(self.grid.points)
         fields = measures.cell_fields(self._paths, now, kinds, self._sizes)
         self.min_strain_variance = min(self.min_strain_variance, fields["strain_variance"].min())
@@ -260,12 +257,12 @@ class JumpEnsemble(Simulation):
 
     def no_front_reason(self) -> str | None:
         noise = 3 / math.sqrt(self.paths * self._sizes.min())  # six standard errors of Φ = ½
-        if self._totals.contrast >= min(FAINT_FRONT + noise, 0.9):
+        if self._contrast >= min(FAINT_FRONT + noise, 0.9):
             return None
         return "the springs hopped all along the chain at once"
 
     def conditions(self) -> dict[str, float]:
-        return validity.figures(self.system, self._paths.ledger, self._totals.viscous_loss)
+        return validity.figures(self.system, self._paths.ledger, self._drag.work)
 
     def notes(self) -> list[Note]:
         return validity.doubts(self.system, self.conditions())
@@ -279,9 +276,8 @@ class JumpEnsemble(Simulation):
         }
 
     def state(self) -> State:
-        own = {name: self._totals[name] for name in self._totals.dtype.names}
+        own = self._drag.state() | {"contrast": self._contrast}
         own["histogram"], own["end"] = self._histogram(), self._end
-        own["drag_scatter"] = self._drag_scatter
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
 
@@ -289,10 +285,9 @@ class JumpEnsemble(Simulation):
         super().restore(state)
         for name, array in self._carried().items():
             array[...] = state[name]
-        for name in self._totals.dtype.names:
-            self._totals[name] = state[name]
+        self._drag.restore(state)
+        self._contrast = float(state["contrast"])
         self._shares[0][1].histogram[:] = state["histogram"]
-        self._drag_scatter[:] = state.get("drag_scatter", 0.0)
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
         if (end := float(state.get("end", self._end))) != self._end:
             self._leave(Landscape.of(self.system, end, self.grid.nodes))

@@ -1,9 +1,7 @@
 """The exact equilibrium curve, which every pull tends to as it slows."""
 
-import math
 from typing import TYPE_CHECKING
 
-from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Model
@@ -23,8 +21,6 @@ from stiv_continuum.results.stored import StoredResult
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
-
-FEWEST_DOMAINS = 10  # with fewer, it matters whether the force or the length is set
 
 
 class Equilibrium(Model):
@@ -46,22 +42,6 @@ class Equilibrium(Model):
         from discrete_ref.equilibrium.simulation import EquilibriumSimulation
 
         return EquilibriumSimulation(system, problem.given_vertices)
-
-    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
-        wall = result.summary.get("wall_energy")
-        if wall is None or system.device.holds_force:
-            return []
-        if system.beta * wall < math.log(system.springs / FEWEST_DOMAINS):
-            return []
-        return [
-            doubt(
-                Code.FEW_DOMAINS,
-                f"A wall costs {system.beta * wall:.3g} kT, so this chain holds only a few "
-                "domains. Its curve is that at a set force, and differs in the transition from "
-                'that at a set length. For that, use model = "jumps" or "continuum" with a slow '
-                "pull.",
-            )
-        ]
 
     def label(self, result: StoredResult) -> str:
         return f"equilibrium, {result.springs:,} springs"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from discrete_ref.arrays import State
-from discrete_ref.notes import Code, Note, doubt, has, remark
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
@@ -29,8 +29,6 @@ from stiv_continuum.results.stored import StoredResult
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
-
-MOSTLY_DRAG = 0.5  # of the largest work
 
 
 class Jumps(Model):
@@ -78,7 +76,7 @@ class Jumps(Model):
         return JumpEnsemble(system, problem.case.time.end, vertices=problem.vertices, **options)
 
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
-        return _entropy_notes(system, result) + _drag_notes(result)
+        return _entropy_notes(system, result)
 
     def missing_state(self, result: StoredResult) -> State:
         return {"end": result.summary["case"]["time"]["end"]}
@@ -97,19 +95,3 @@ def _entropy_notes(system: "SpringChain", result: StoredResult) -> list[Note]:
         cause = "the patterns of a coupled chain of several types are not counted"
     text = f"The entropy, free energy and dissipation have gaps, as {cause}."
     return [remark(Code.NO_ENTROPY, text)]
-
-
-def _drag_notes(result: StoredResult) -> list[Note]:
-    """The drag is added to the work, though it holds no hop back, even while the device rests."""
-    drag, work = result["viscous_loss"][-1], np.abs(result["work"]).max()
-    significant = drag > max(MOSTLY_DRAG * work, 2 * result["work_error"][-1])
-    if not significant or has(result.notes, Code.VISCOUS_PULL):
-        return []
-    return [
-        doubt(
-            Code.VISCOUS_PULL,
-            f"The work and the heat include {drag:.3g} for drag, which this model adds without "
-            'letting it slow the springs. They may be too high by as much: use model = "density" '
-            'or "langevin".',
-        )
-    ]

@@ -27,7 +27,8 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
     """Pulling and releasing in two colours, before the equilibrium curve."""
     extension, force = result["extension"], result["force"]
     if "equilibrium" in result.curves:
-        axes.plot(*result.curves["equilibrium"].T, color="0.75", lw=4, label="equilibrium")
+        label = "equilibrium at a set force"
+        axes.plot(*result.curves["equilibrium"].T, color="0.75", lw=4, label=label)
     for number in (n for n in (1, 2, 3) if f"path_{n}_force" in result.timeseries):
         own = result[f"path_{number}_extension"], result[f"path_{number}_force"]
         axes.plot(

@@ -6,7 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.transfer import CoupledChain
-from discrete_ref.equilibrium.springs import equilibrium_curve
+from discrete_ref.equilibrium.springs import set_force_curve
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
@@ -30,6 +30,6 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
         with contextlib.suppress(InputError):
             chain = system.divided(problem.springs) if system.coupling else system
             if not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT:
-                curve = equilibrium_curve(chain, np.linspace(control.min(), control.max(), 301))
+                curve = set_force_curve(chain, np.linspace(control.min(), control.max(), 301))
                 curves["equilibrium"] = np.transpose(curve)
     return curves

@@ -9,8 +9,10 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.measured import Curve, MeasuredFile
+from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.system import given_system
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.setup import set_up
 from stiv_continuum.studies.fitting.drive import Drive
@@ -18,6 +20,7 @@ from stiv_continuum.studies.matching import legs, matched
 
 TIMES_PER_LEG, FEWEST_TIMES = 300, 600  # at which the model is run; it is straight between them
 OVERHANG = 0.05  # of the range: how far the data may go beyond the model's
+TRAP_SPREADS = 3.0  # a short chain's mean extension is within so many of a long one's
 
 
 class Prediction(NamedTuple):
@@ -81,14 +84,11 @@ class Experiment:
         if self.drive:
             points = self.drive.points(curve)
         elif curve.time is None and MODELS[case.model].reversible:
-            if not self._by_control(case):  # in equilibrium the device does not matter
-                changes |= {
-                    "device.kind": "extension",
-                    "device.stiffness": None,
-                    "device.drag": None,
-                }
             stretch = self._places(case, curve)[curve.chosen]
-            points = np.array([[0.0, stretch.min()], [1.0, stretch.max()]])
+            ends = stretch.min(), stretch.max()
+            if self._by_extension_in_a_trap(case):
+                ends = _trap_positions(case, *ends)
+            points = np.c_[[0.0, 1.0], ends]
         else:
             return case
         loading = {"kind": "table", "points": points}
@@ -97,6 +97,9 @@ class Experiment:
     def _by_control(self, case: Case) -> bool:
         """Whether rows without times are matched by what the device set, and not by extension."""
         return case.device.kind == "force" or self.file.has_control
+
+    def _by_extension_in_a_trap(self, case: Case) -> bool:
+        return case.device.kind == "trap" and not self._by_control(case)
 
     def _places(self, case: Case, curve: Curve) -> Array:
         return curve.control if self._by_control(case) else curve.extension
@@ -117,7 +120,7 @@ class Experiment:
                     f"{curve.name} has no lengths, so the case's [loading] is used, but it lasts "
                     f"until {wanted[-1]:g}, after time.end: extend both, or set data.force_file"
                 )
-        elif reversible:
+        elif reversible and not self._by_extension_in_a_trap(case):
             wanted = np.interp(
                 self._places(case, curve)[chosen], problem.loading.sample(np.r_[0, 1]), [0, 1]
             )
@@ -151,8 +154,9 @@ class Experiment:
         control, places = problem.loading.sample(times), self._places(case, curve)
         against = control if self._by_control(case) else extension
         if reversible:
-            slopes = np.gradient(model, control) if times.size > 1 else np.zeros(1)
-            return found._replace(slopes=np.interp(wanted, times, slopes))
+            slopes = np.gradient(model, against) if times.size > 1 else np.zeros(1)
+            values, slopes = (np.interp(places[chosen], against, a) for a in (model, slopes))
+            return found._replace(model=values, slopes=slopes)
         modelled = legs(control, reversal=1e-3)
         values, slopes, beyond = (
             a[chosen] for a in matched(places, self._legs, (against, model), modelled)
@@ -164,6 +168,18 @@ class Experiment:
             )
         overhang = float(beyond.max() / (np.ptp(places[chosen]) or 1.0))
         return found._replace(model=values, slopes=slopes, overhang=overhang)
+
+
+def _trap_positions(case: Case, shortest: float, longest: float) -> tuple[float, float]:
+    """Between which the chain in equilibrium takes these mean extensions, with some to spare."""
+    from discrete_ref.equilibrium.springs import tension_at
+
+    problem = Problem(case.replace({"device.kind": "extension"}))
+    chain, stiffness = given_system(problem).divided(problem.springs), case.device.stiffness
+    assert stiffness is not None
+    spare = TRAP_SPREADS / np.sqrt(chain.beta * stiffness)
+    low, high = (end + tension_at(chain, end) / stiffness for end in (shortest, longest))
+    return low - spare, high + spare
 
 
 def _thinned(times: Array, kinks: Array, most: int) -> Array:
