@@ -65,24 +65,37 @@ def reference(case: Case) -> Reference:
     return Reference(*json.loads(path.read_text()))
 
 
-def reversible_work(case: Case) -> float:
-    """The change of the free energy in equilibrium. The work beyond it is lost."""
-    return float(run(case.replace({"model": "equilibrium", "time.outputs": 1}))["work"][-1])
-
-
-def miss(result: Result, truth: Reference, reversible: float) -> Miss:
-    """`result` must have `OUTPUTS` outputs."""
-    work, lost = result["work"][-1], truth.work - reversible
+def miss(case: Case, result: Result) -> Miss:
+    """Of a `result` of this `case`, which must have `OUTPUTS` outputs."""
+    truth, (first, *_, last) = reference(case), np.array(case.value("loading.points"))[:, 1]
+    if first == last:
+        lost, true_loss = result["work"][-1], truth.work
+    else:
+        lost, true_loss = _lost_on_one_way(case, result, truth, last - first)
     error = math.hypot(truth.work_error, result.timeseries.get("work_error", [0.0])[-1])
     # The outputs in a window are taken as independent, which gives the least error possible.
     own = _rms(window_means(result, "_error")) / math.sqrt(OUTPUTS / WINDOWS)
     noise = math.hypot(truth.curve_error, own)
     square = _rms(window_means(result) - truth.curve) ** 2 - (2 * noise) ** 2
     return Miss(
-        ratio=float((work - reversible) / lost),
-        work=float(max(abs(work - truth.work) - 2 * error, 0.0) / abs(lost)),
+        ratio=float(lost / true_loss),
+        work=float(max(abs(lost - true_loss) - 2 * error, 0.0) / abs(true_loss)),
         curve=math.sqrt(max(square, 0.0)) / float(np.ptp(truth.curve)),
     )
+
+
+def _lost_on_one_way(
+    case: Case, result: Result, truth: Reference, driven: float
+) -> tuple[float, float]:
+    """The result's, and Langevin's: the work beyond that of equilibrium.
+
+    At a set force, that work is −∫x dF, as in the fluctuation theorems.
+    """
+    if case.device.kind != "force":
+        reversible = run(case.replace({"model": "equilibrium", "time.outputs": 1}))["work"][-1]
+        return result["work"][-1] - reversible, truth.work - reversible
+    rest = window_means(run(case.replace({"model": "equilibrium", "time.outputs": OUTPUTS})))
+    return driven * np.mean(rest - window_means(result)), driven * np.mean(rest - truth.curve)
 
 
 def _rms(values: Array) -> float:

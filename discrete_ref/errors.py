@@ -1,4 +1,4 @@
-"""The two ways a run can fail."""
+"""The two ways a run can fail, and the cases of them that a caller may mend."""
 
 import math
 
@@ -9,6 +9,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run on valid input could not go on."""
+
+
+class TooManyHops(InputError):
+    """With fewer paths, the run might be allowed."""
+
+
+class OverBudget(RunError):
+    """A run has used up the time that it was given."""
 
 
 def require_positive(**values: float) -> None:

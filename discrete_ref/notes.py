@@ -41,6 +41,8 @@ class Code(StrEnum):
     # The limits of a model
     HOPPING_MATTERS = auto()
     HOPPING_UNJUDGED = auto()
+    UNSEPARATED = auto()
+    NOT_AT_REST = auto()
     PHASES_OF_POTENTIAL = auto()
     NEGATIVE_STIFFNESS = auto()
     ILL_POSED = auto()

@@ -19,7 +19,7 @@ LEAST_WEIGHT = 1e-130  # keeps products clear of underflow; a wall of over 300 k
 
 TOO_COLD = (
     "this coupled chain is too cold, or its wall too wide, to sum over its states: "
-    'model = "continuum" with a slow pull follows such a wall at no such cost'
+    'use model = "auto" with the pull that you mean'
 )
 
 

@@ -20,6 +20,7 @@ from discrete_ref.system import SpringChain
 
 
 LONGEST_LAG = 0.1  # of the run. A force that changes more slowly beside its drag is at rest
+GREATEST_LAG = 0.25  # of the length that the chain gains by hops. No small correction is more
 
 
 class Lengths(NamedTuple):
@@ -71,11 +72,14 @@ class Drag:
         scatter: each path's pull on `work`.
         offsets: what it adds to the force now, or at a set force to the extension. Only their
             mean counts. They scatter over the paths as its sampling error does.
+        squares: the time integral of that mean's square.
     """
 
     def __init__(self, system: SpringChain, paths: int) -> None:
         self._system, self.loss, self.rate, self.work = system, 0.0, 0.0, 0.0
         self.scatter, self.offsets = np.zeros(paths), np.zeros(paths)
+        self.squares = 0.0
+        self._greatest_lag = GREATEST_LAG * system.springs * max(p.width for p in system.types)
 
     def update(
         self, change: Lengths, active: Array, driven: float, duration: float, end: float
@@ -89,13 +93,16 @@ class Drag:
             return
         if system.device.holds_force:
             most = LONGEST_LAG * end / duration * abs(driven * change.tip.mean())
-            paid, sign = (most / math.hypot(most, loss)) ** 2, -1.0
+            paid = (most / math.hypot(most, loss)) ** 2
+            paid, sign = min(paid, self._greatest_lag * abs(driven / loss)), -1.0
         else:
             most = system.drags.sum() * driven**2 / duration  # if every mass moved with the device
             paid, sign = min(most / abs(loss), 1.0), 1.0
         self.work += paid * loss
         self.scatter += paid * scatter
         self.offsets[:] = sign * paid * (loss + scatter) / driven
+        noise = self.offsets.var(ddof=1) / self.offsets.size
+        self.squares += duration * (self.offsets.mean() ** 2 - noise)
 
     def added(self, extension: Array, tension: Array, offset: Array | float) -> tuple[Array, Array]:
         """The extension and the force that the device sees."""
@@ -109,12 +116,14 @@ class Drag:
     def state(self) -> State:
         """What `restore` needs."""
         totals = {"viscous_loss": self.loss, "viscous_rate": self.rate, "drag_work": self.work}
+        totals["drag_squares"] = self.squares
         return totals | {"drag_scatter": self.scatter, "drag_offsets": self.offsets}
 
     def restore(self, state: State) -> None:
         """In the state of an earlier release, the device has paid all of the loss."""
         self.loss, self.rate = float(state["viscous_loss"]), float(state["viscous_rate"])
         self.work = float(state.get("drag_work", self.loss))
+        self.squares = float(state.get("drag_squares", 0.0))
         self.scatter[:] = state.get("drag_scatter", 0.0)
         self.offsets[:] = state.get("drag_offsets", 0.0)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.errors import InputError, RunError, require_positive
+from discrete_ref.errors import InputError, RunError, TooManyHops, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
 from discrete_ref.jumps.drag import Drag, Lengths
@@ -24,7 +24,7 @@ from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamic
 from discrete_ref.system import SpringChain
 
 MOST_HOPS, MOST_KEPT_HOPS = 2e9, 2e7  # in all paths: about half an hour, and about a gigabyte
-BATCHES, MOST_BATCHES = 256, 4096  # the fronts and the drag see the ends of the batches
+BATCHES, MOST_BATCHES = 256, 4096
 PIECES = 64  # straight ones, to the shortest feature of a curved loading
 MOST_PIECES = 2e6  # over all paths in one batch, which then takes about a second
 SHOWN_PATHS, LOG_ROWS = 3, 1 << 16
@@ -46,6 +46,7 @@ class JumpEnsemble(Simulation):
         stage: how many runs came before this one. Each gets other noise from the same `seed`.
         keep_paths: whether `switches` keeps every hop.
         most_hops: in all paths. A run that would need more is refused.
+        batches: the fewest in the run. The fronts and the drag see only their ends.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class JumpEnsemble(Simulation):
         threads: int | None = None,
         most_hops: float = MOST_HOPS,
         stage: int = 0,
+        batches: int = BATCHES,
     ) -> None:
         require_positive(end=end)
         system.refuse_terms("JumpEnsemble")
@@ -76,9 +78,9 @@ class JumpEnsemble(Simulation):
         self._sizes = np.rint(self.grid.weights * system.springs)
         self._kinks = system.loading.kinks()
         self._piece = system.loading.longest_step(end) / PIECES
-        batches = max(BATCHES, 8 * self._kinks.size, 4 * end / system.loading.longest_step(end))
+        needed = max(batches, 8 * self._kinks.size, 4 * end / system.loading.longest_step(end))
         most_pieces = max(PIECES, MOST_PIECES / paths)
-        self._batch_time = min(end / min(batches, MOST_BATCHES), most_pieces * self._piece)
+        self._batch_time = min(end / min(needed, MOST_BATCHES), most_pieces * self._piece)
 
         self._paths = self._drawn(paths, seed, stage, phase_fraction, phases)
         self._most_hops = min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops
@@ -91,6 +93,7 @@ class JumpEnsemble(Simulation):
         self._active, self._drag, self._contrast = np.zeros((2, paths)), Drag(system, paths), 0.0
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
+        self._curve_ends = np.full(2, self._curve())
         self.tracker = FrontTracker(self.grid.points, self._level())
 
     def _drawn(
@@ -132,10 +135,10 @@ class JumpEnsemble(Simulation):
         one.ledger[["step", "wait", "pace"]] = self._end, 1.0, math.inf
         work, loading = hops.Workspace.allocate(land, 0), self._pieces(0.0, tried)
         if hops.advance_paths(land, one, (0, 1), work, loading, trial) == trial:
-            raise InputError(
+            raise TooManyHops(
                 f"this run would need over {most:.0e} hops, or {allowed:.3g} in each of its "
                 f"{self.paths:,} paths. Springs that hop so often are near equilibrium: use "
-                'model = "equilibrium" or "density", or fewer jumps.paths and no jumps.keep_paths'
+                'model = "auto", or fewer jumps.paths and no jumps.keep_paths'
             )
 
     def _pieces(self, first: float, last: float) -> tuple[Array, Array]:
@@ -156,7 +159,7 @@ class JumpEnsemble(Simulation):
                 if self.steps + len(logs) * LOG_ROWS > 2 * self._most_hops:
                     raise RunError(
                         f"after time {self.time:g} the springs hop back and forth without end, as "
-                        'their barrier is gone: use model = "density" or "langevin"'
+                        'their barrier is gone: use model = "auto"'
                     )
                 made = hops.advance_paths(self._land, self._paths, *share, loading, LOG_ROWS)
                 logs.append(share[1].log[:made].copy())
@@ -173,11 +176,12 @@ class JumpEnsemble(Simulation):
         if not np.isfinite(self._now.free_energy).all():
             raise RunError(
                 f"before time {stop:g} a path reached a pattern that no tension can hold, which a "
-                'wall or a pull this strong can cause: use model = "langevin"'
+                'wall or a pull this strong can cause: use model = "auto"'
             )
         change = Lengths(*np.subtract(self._now.lengths, before))
         self._drag.update(change, self._active, loading[1][-1] - loading[1][0], duration, self._end)
         level, tension = self._level(), self._paths.ledger["tension"].mean()
+        self._curve_ends = np.sort(np.r_[self._curve_ends, self._curve()])[[0, -1]]
         self._contrast = max(self._contrast, np.ptp(level))
         self.tracker.update(stop, level, stress=np.full(level.size, tension))
 
@@ -187,6 +191,17 @@ class JumpEnsemble(Simulation):
             self._land, self._paths, (0, self.paths), work, control, self._active
         )
         return measures.PathStates.of(self.system, self._land, self._paths)
+
+    def _curve(self) -> float:
+        """The mean of what the loading does not set, without the drag."""
+        if self.system.device.holds_force:
+            return float(self._now.lengths.tip.mean())
+        return float(self._paths.ledger["tension"].mean())
+
+    def _extension_and_force(self) -> tuple[float, float]:
+        tip, tension = self._now.lengths.tip, self._paths.ledger["tension"]
+        extension, force = self._drag.added(tip, tension, self._drag.offsets)
+        return float(extension.mean()), float(force.mean())
 
     def _level(self) -> Array:
         return self._paths.switched.mean(axis=0) / self._sizes - 0.5
@@ -262,7 +277,9 @@ class JumpEnsemble(Simulation):
         return "the springs hopped all along the chain at once"
 
     def conditions(self) -> dict[str, float]:
-        return validity.figures(self.system, self._paths.ledger, self._drag.work)
+        span, time = float(np.ptp(self._curve_ends)), self.time
+        in_curve = math.sqrt(max(self._drag.squares, 0.0) / time) / span if span and time else 0.0
+        return validity.figures(self.system, self._paths.ledger, self._drag.work, in_curve)
 
     def notes(self) -> list[Note]:
         return validity.doubts(self.system, self.conditions())
@@ -276,7 +293,7 @@ class JumpEnsemble(Simulation):
         }
 
     def state(self) -> State:
-        own = self._drag.state() | {"contrast": self._contrast}
+        own = self._drag.state() | {"contrast": self._contrast, "curve_ends": self._curve_ends}
         own["histogram"], own["end"] = self._histogram(), self._end
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
@@ -287,6 +304,7 @@ class JumpEnsemble(Simulation):
             array[...] = state[name]
         self._drag.restore(state)
         self._contrast = float(state["contrast"])
+        self._curve_ends = state.get("curve_ends", self._curve_ends)
         self._shares[0][1].histogram[:] = state["histogram"]
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
         if (end := float(state.get("end", self._end))) != self._end:

@@ -25,8 +25,8 @@ def wall_over_barrier(system: SpringChain) -> float:
     return max(ratios)
 
 
-def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dict[str, float]:
-    """The shares that `doubts` judges."""
+def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float, in_curve: float) -> dict[str, float]:
+    """The shares that `doubts` judges. `in_curve` is the drag's rms, over the curve's range."""
     hops, lost = ledger["hops"].sum(), ledger["loss"].mean() + viscous_loss
     scale = max(lost, 0.1 / system.beta)  # a smaller loss than this is no loss
     return {
@@ -35,6 +35,7 @@ def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float) -> dic
         "hasty_loss_share": ledger["hasty_loss"].mean() / scale,
         "viscous_loss_share": viscous_loss / scale,
         "drag_per_spring": system.beta * viscous_loss / system.springs,
+        "drag_in_curve": in_curve,
         "wall_over_barrier": wall_over_barrier(system),
     }
 

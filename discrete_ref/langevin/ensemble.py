@@ -45,6 +45,8 @@ class LangevinEnsemble(Simulation):
         entropy_paths: how many paths the entropy estimate uses; its cost is their square. The
             default is 4000 for up to 8 masses, and none beyond.
         keep_paths: whether `solve` also returns "path_positions" and "path_work".
+        batches: the most in the run. The fronts see only their ends.
+        lanes: how many paths are stepped together. The default is fastest for 64 paths or more.
     """
 
     def __init__(
@@ -63,6 +65,8 @@ class LangevinEnsemble(Simulation):
         threads: int | None = None,
         positions: ArrayLike | None = None,
         stage: int = 0,
+        batches: int = BATCHES,
+        lanes: int | None = None,
     ) -> None:
         require_positive(end=end)
         if paths < 2:
@@ -71,7 +75,7 @@ class LangevinEnsemble(Simulation):
             raise InputError("a chain needs at least one mass: give two springs or more")
         self.system, self.paths, self._keep_paths = system, paths, keep_paths
         scales = system.scales(end)
-        self._end, self._given_step = end, step
+        self._end, self._given_step, self._batches = end, step, batches
         self._term_steps = TermSteps(system) if system.terms else None
         self._relaxation = (system.drag + system.terms.friction) / scales.stiffness
         self._stops = system.term_sizes(end).stops if system.terms else np.empty(0)
@@ -80,7 +84,7 @@ class LangevinEnsemble(Simulation):
             entropy_paths = 4000 if system.masses <= USEFUL_DIMENSIONS else 0
         self._entropy_paths = min(entropy_paths, paths)
 
-        lanes = 256 if paths >= 4096 else 64
+        lanes = lanes or (256 if paths >= 4096 else 64)
         padded = -(-paths // lanes) * lanes
         nodes = np.zeros((padded, system.masses + 2))
         if positions is None:
@@ -114,7 +118,7 @@ class LangevinEnsemble(Simulation):
     def _choose_step(self, scales: Scales) -> None:
         self.step = checked_step(self.system, scales, self._end, self.paths, self._given_step)
         # Long batches keep a block in the cache, but the front tracker sees only their ends.
-        interval = max(self._end / BATCHES, self._relaxation / 20)
+        interval = max(self._end / self._batches, self._relaxation / 20)
         most_steps = min(2e8 / (self.paths * self.system.springs), 10_000)
         if self._term_steps:
             most_steps = min(most_steps / self._term_steps.cost, self._term_steps.most_steps)
@@ -215,6 +219,11 @@ class LangevinEnsemble(Simulation):
         self.min_strain_variance = min(self.min_strain_variance, least)
         return observation
 
+    def _extension_and_force(self) -> tuple[float, float]:
+        nodes = np.ascontiguousarray(self.positions.T)
+        tensions = Forces.on(self.system, self._springs, nodes, self.time).tensions
+        return float(nodes[self.system.tip].mean()), float(tensions[-1].mean())
+
     complete = staticmethod(statistics.add_rates)
 
     def matrices(self) -> dict[str, RowStream]:
@@ -235,8 +244,9 @@ class LangevinEnsemble(Simulation):
             return [
                 remark(
                     Code.NO_ENTROPY,
-                    "The entropy was not estimated, so the free energy and dissipation have no "
-                    "value. langevin.entropy_paths sets this.",
+                    "The entropy was not estimated, so the free energy, the dissipation and the "
+                    "lost work have no value. langevin.entropy_paths sets this. A cycle that ends "
+                    "at rest loses all its work.",
                 )
             ]
         if self.system.masses > 2:

@@ -101,7 +101,7 @@ def _checked(z: Array) -> Array:
     if z.size > MOST_POINTS:
         raise RunError(
             f"the density needs over {MOST_POINTS:,} strains, as the springs move that many "
-            'thermal widths: lower density.resolution, or use model = "continuum"'
+            'thermal widths: lower density.resolution, or use model = "auto"'
         )
     return z
 

@@ -56,3 +56,12 @@ def cannot_switch(time: float, place: float, remedy: str) -> str:
         f"at time {time:.6g} the springs near x = {place:.4g} are about to switch phase, and a "
         f"cell of several springs cannot. So {remedy}"
     )
+
+
+def quenched(time: float, cells: int) -> str:
+    """Why a run stops whose springs are all equal and unstable."""
+    return (
+        f"at time {time:.6g} the chain lies uniformly on its barrier, and would need {cells:,} "
+        "cells. A Gaussian does not describe that state: its mean stays uniform, while a real "
+        'chain separates into domains. Give initial.mean some domains, or use model = "auto"'
+    )

@@ -70,7 +70,7 @@ class Langevin(Model):
             from discrete_ref.langevin.with_terms import TermSteps
 
             seconds *= TermSteps(system).cost
-        remedy = 'lower langevin.paths, or use model = "jumps" or "density" for a slow pull'
+        remedy = 'lower langevin.paths, or use model = "auto"'
         if system.terms:
             remedy = "lower langevin.paths"
         return Effort(end / step, seconds, remedy, 1e-7 * options.paths * system.masses)

@@ -22,13 +22,15 @@ from stiv_continuum.fem.base import Start, cells_may_switch
 from stiv_continuum.fem.diagnostics import Diagnosis
 from stiv_continuum.fem.equilibrium import elements_of, in_nodes
 from stiv_continuum.fem.guard import find_room
-from stiv_continuum.fem.notes import cannot_switch
+from stiv_continuum.fem.notes import cannot_switch, quenched
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.machine.memory import available_memory, room_in_process
 
 REMESH_ARRAYS = 10  # of the size of Σ
 MOST_ROUNDS = 64  # of planning one mesh, each of which may halve a cell
+MOST_QUENCHED_CELLS = 1024  # on more, the thousands of steps of a quench take minutes
+EQUAL_STRAINS = 1e-9  # of the distance between the wells
 
 
 class CoarseSimulation(ContinuumSimulation):
@@ -156,8 +158,18 @@ class CoarseSimulation(ContinuumSimulation):
         ]
         if self.space.degree == 1 and np.array_equal(edges, chain):
             return None
+        self._require_no_quench(edges.size - 1, branch)
         self._require_memory(edges.size)
         return edges
+
+    def _require_no_quench(self, cells: int, branch: np.ndarray) -> None:
+        """Equal springs on top of their barrier stay equal, so a fine mesh would crawl in vain."""
+        unstable = branch == plan.UNSTABLE
+        if cells <= MOST_QUENCHED_CELLS or self.space.grid.weights[unstable].sum() < 0.5:
+            return
+        strain = self._derivatives()[0][: branch.size][unstable]
+        if np.ptp(strain) < EQUAL_STRAINS * self.system.potential.width:
+            raise RunError(quenched(self.time, cells))
 
     def _refusal(self) -> str:
         room = np.where(self._coarse, self._room()[0], np.inf)
@@ -175,7 +187,7 @@ class CoarseSimulation(ContinuumSimulation):
             raise RunError(
                 f"at time {self.time:.6g} so many springs become unstable together that the mesh "
                 f"needs {nodes - 1:,} cells and about {need / 1e9:,.1f} GB of memory, and "
-                f'{free / 1e9:,.1f} GB is free: use fewer springs, or model = "density" or "limit"'
+                f'{free / 1e9:,.1f} GB is free: use fewer springs, or model = "auto"'
             )
 
     def _remesh(self, old: Array, new: Array) -> None:

@@ -41,8 +41,8 @@ def most_work_saved(system: SpringChain, result: StoredResult) -> float:
         changes = np.diff(fraction @ result.weights[own]) * system.springs
         attempts = system.springs * end * potential.stiffest(*potential.span) / system.drag
         for sign, waiting in ((1, fraction < 0.5), (-1, fraction > 0.5)):
-            hop, threshold, jump = _switching(system, potential, attempts, sign)
-            birth = max(hop, _birth_force(system, potential, attempts, sign))
+            hop, threshold, jump = switching(system, potential, attempts, sign)
+            birth = max(hop, birth_force(system, potential, attempts, sign))
             exposed = waiting & (sign * stress > (hop if pinned else birth))
             switches = np.maximum(sign * changes, 0).sum()
             # The end of a chain at a set length takes the load off the rest; a device need not.
@@ -69,7 +69,7 @@ def _compliance(system: SpringChain, tension: float) -> float:
     return SOFTENING * float(system.isotension().counts @ well_compliances(system, tension))
 
 
-def _birth_force(system: SpringChain, potential: Potential, attempts: float, sign: int) -> float:
+def birth_force(system: SpringChain, potential: Potential, attempts: float, sign: int) -> float:
     """At which a wall might enter once in the run. Without coupling, −∞."""
     if not system.coupling:
         return -math.inf
@@ -79,7 +79,8 @@ def _birth_force(system: SpringChain, potential: Potential, attempts: float, sig
     return sign * float(np.interp(math.log1p(attempts), barriers, tensions))
 
 
-def _switching(system: SpringChain, potential: Potential, attempts: float, sign: int) -> Switching:
+def switching(system: SpringChain, potential: Potential, attempts: float, sign: int) -> Switching:
+    """For a spring that tries so many times, towards phase 2 if `sign` is 1 and back if −1."""
     low, high = potential.span
     z = np.linspace(low - potential.width, high + potential.width, 1501)[::sign]
     force, spacing = sign * potential.force(z), abs(z[1] - z[0])
