@@ -1,101 +1,143 @@
-"""Every fast model against Langevin, on random cycles. This is the source of docs/models.md.
+"""`auto` and every fast model against Langevin, on random pulls. docs/models.md rests on this.
 
     python -m benchmarks.survey [SEED [CASES]]        (about half an hour)
 
-Langevin's results are kept in results/survey, so a second run takes only a few minutes.
+Langevin's results are kept in results/survey, so a second run takes half as long.
 """
 
-import hashlib
-import json
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from statistics import median
+from typing import NamedTuple
 
 from benchmarks.harness import Finding, aim, print_report
-from benchmarks.survey_cases import random_cycle
-from stiv_continuum import Case, InputError, RunError, run
+from benchmarks.survey_cases import random_pull
+from benchmarks.survey_reference import OUTPUTS, Miss, miss
+from stiv_continuum import Case, InputError, Result, RunError, run
 from stiv_continuum.plots import panels
 
-FOLDER, SEED, CASES = Path("results/survey"), 3, 72  # the warnings were set on seeds 1 and 2
-MODELS, WRONG = ("continuum", "limit", "density", "jumps"), 0.25
+SEED, CASES = 7, 120  # the limits and the ranking were set on seeds 1 and 2
+MODELS = ("continuum", "density", "jumps")
+WRONG_WORK, WRONG_CURVE = 0.15, 0.05
+QUICK_CHECK = 0.5  # seconds
 
 
 class Outcome(NamedTuple):
     """One model on one case."""
 
-    ratio: float
-    """Its work over Langevin's."""
-    off: float
-    """How far that is from 1, beyond two standard errors."""
-    warned: bool
-    summary: dict[str, Any]
+    result: Result
+    miss: Miss
+    seconds: float
+
+    @property
+    def doubts(self) -> list[str]:
+        """Their codes."""
+        return [note.code.value for note in self.result.notes if note.doubts]
+
+    @property
+    def is_wrong(self) -> bool:
+        """Beyond the errors."""
+        return self.miss.work > WRONG_WORK or self.miss.curve > WRONG_CURVE
+
+    def __str__(self) -> str:
+        mark = "?" if self.doubts else " WRONG" if self.is_wrong else ""
+        figures = f"{self.miss.ratio:.2f} {self.miss.curve:.0%}{mark}"
+        return f"{self.result.summary['model']} {figures} ({self.seconds:.1f} s)"
 
 
-def langevin_work(case: Case) -> tuple[float, float]:
-    """With its standard error."""
-    tables = {key: value for key, value in case.resolved().items() if key not in MODELS}
-    path = FOLDER / f"{hashlib.sha256(json.dumps(tables).encode()).hexdigest()[:16]}.json"
-    if not path.exists():
-        result = run(case.replace({"model": "langevin", "time.outputs": 1}))
-        FOLDER.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps([result["work"][-1], result["work_error"][-1]]))
-    work, error = json.loads(path.read_text())
-    return work, error
+def outcome(case: Case, model: str) -> Outcome | None:
+    """With none of the reference's settings. None if the model refuses the case."""
+    start = time.perf_counter()
+    try:
+        result = run(case.replace({"model": model, "langevin": {}, "time.outputs": OUTPUTS}))
+    except (InputError, RunError):
+        return None
+    seconds = time.perf_counter() - start
+    return Outcome(result, miss(case, result), seconds)
 
 
-def outcomes(case: Case) -> dict[str, Outcome]:
-    """Of the models that accept the case."""
-    (work, error), found = langevin_work(case), {}
-    for model in MODELS:
-        try:
-            result = run(
-                case.replace(
-                    {"model": model, "limit.cells": 256, "jumps": {"paths": 400, "threads": 1}}
-                )
-            )
-        except (InputError, RunError):
-            continue
-        own = result["work"][-1]
-        spread = error**2 + result.timeseries.get("work_error", [0.0])[-1] ** 2
-        off = max(abs(own - work) - 2 * spread**0.5, 0.0) / abs(work)
-        warned = any(note.doubts for note in result.notes)
-        found[model] = Outcome(own / work, off, warned, result.summary)
-    return found
+def slowdown(case: Case, chosen: Outcome) -> float:
+    """The time of `auto`, over that of the run that it chose."""
+    settings = {"langevin": {}, "time.outputs": OUTPUTS}
+    direct = case.replace(settings).replace(chosen.result.summary["auto"]["settings"])
+    start = time.perf_counter()
+    run(direct)
+    return chosen.seconds / (time.perf_counter() - start)
 
 
 def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
     """A line for each case goes to standard error, and the map to results/figures."""
-    rows = []
+    found: dict[str, list[Outcome]] = {model: [] for model in ("auto", *MODELS)}
+    slowdowns = []
     for index in range(cases):
-        case = random_cycle(seed, index)
-        rows.append(outcomes(case))
-        said = (f"{model} {o.ratio:.2f}{'!' if o.warned else ''}" for model, o in rows[-1].items())
+        case = random_pull(seed, index)
+        # `auto` comes last, when the kernels that it needs have been loaded.
+        row = {model: each for model in (*MODELS, "auto") if (each := outcome(case, model))}
+        for model, each in row.items():
+            found[model].append(each)
+        if chosen := row.get("auto"):
+            slowdowns.append(slowdown(case, chosen))
         kinds = f"{case.potential.kind}, {case.device.kind}, κ = {case.coupling.stiffness:.2g}"
-        print(f"{index}: {case.springs} × {kinds}:", *said, file=sys.stderr, flush=True)
-    for model in MODELS:
-        ran = [row[model] for row in rows if model in row]
-        clear = [outcome for outcome in ran if not outcome.warned]
-        ratios, worst = [o.ratio for o in clear] or [1.0], max((o.off for o in clear), default=0.0)
-        measured = f"{len(clear)} of {len(ran)} unwarned, at {min(ratios):.2f} to {max(ratios):.2f}"
-        measured += f" of Langevin; worst {worst:.0%} beyond the errors"
-        yield Finding(f"survey: {model}", measured, "≤ 25%", worst <= WRONG)
-    served = sum(any(o.off <= WRONG and not o.warned for o in row.values()) for row in rows) / cases
-    yield aim("survey: a fast model is right, unwarned", f"{served:.0%}", "≥ 85%", served >= 0.85)
-    _draw(rows)
+        said = ", ".join(map(str, row.values()))
+        doubts = chosen.doubts if chosen else "no result"
+        print(f"{index}: {case.springs} × {kinds}: {said} {doubts}", file=sys.stderr, flush=True)
+    for model, outcomes in found.items():
+        yield _trust(model, outcomes)
+    yield from _of_auto(found["auto"], slowdowns, cases)
+    yield _of_the_check(found["continuum"])
+    _draw(found)
 
 
-def _draw(rows: list[dict[str, Outcome]]) -> None:
-    with panels(Path("results/figures/which-model.png"), 1, 3, size=(4.6, 4.4)) as axes:
-        for panel, model in zip(axes, ("continuum", "density", "jumps"), strict=True):
-            for warned, style, name in ((True, "C1x", "warned"), (False, "C0o", "no warning")):
-                own = [row[model] for row in rows if model in row and row[model].warned == warned]
-                springs, ratios = [o.summary["springs"] for o in own], [o.ratio for o in own]
-                panel.loglog(springs, ratios, style, ms=5, label=name)
-            panel.axhspan(1 - WRONG, 1 + WRONG, color="0.9", zorder=0)
-            panel.set(title=model, xlabel="springs", ylim=(0.1, 30))
-        axes[0].set_ylabel("lost work over Langevin's")
-        axes[-1].legend(loc="upper right")
+def _trust(model: str, outcomes: list[Outcome]) -> Finding:
+    clear = [each for each in outcomes if not each.doubts]
+    wrong = sum(each.is_wrong for each in clear)
+    work, curve = (max((each.miss[k] for each in clear), default=0.0) for k in (1, 2))
+    measured = f"{wrong} of {len(clear)} in {len(outcomes)}; worst {work:.0%} and {curve:.1%}"
+    return Finding(f"survey: {model}, wrong without a doubt", measured, "none", not wrong)
+
+
+def _of_auto(outcomes: list[Outcome], slowdowns: list[float], cases: int) -> Iterator[Finding]:
+    clear = sum(not each.doubts for each in outcomes) / cases
+    yield aim("survey: auto ends without a doubt", f"{clear:.0%}", "≥ 95%", clear >= 0.95)
+    models = [each.result.summary["model"] for each in outcomes]
+    fast = sum(model != "langevin" for model in models) / cases
+    counts = ", ".join(f"{models.count(model)} {model}" for model in sorted(set(models)))
+    yield aim("survey: auto needs no Langevin", f"{fast:.0%} ({counts})", "≥ 70%", fast >= 0.7)
+    middle = median(slowdowns)
+    yield aim("survey: auto over its model, median", f"{middle:.2f}×", "≤ 2×", middle <= 2)
+    longest = max(each.seconds for each in outcomes)
+    yield aim("survey: the longest auto", f"{longest:.0f} s", "≤ 60 s", longest <= 60)
+
+
+def _of_the_check(outcomes: list[Outcome]) -> Finding:
+    summaries = [each.result.summary for each in outcomes if "wall_energy" in each.result.summary]
+    shares = [
+        each["hopping_check_seconds"] / max(each["solve_seconds"], QUICK_CHECK)
+        for each in summaries
+    ]
+    measured = f"at most {max(shares):.2f}×, median {median(shares):.2f}×, of {len(shares)}"
+    name = "survey: a coupled check over its solve, or 0.5 s"
+    return aim(name, measured, "≤ 1×", max(shares) <= 1)
+
+
+def _draw(found: dict[str, list[Outcome]]) -> None:
+    path = Path("results/figures/which-model.png")
+    with panels(path, 1, len(found), size=(3.6, 4.0)) as axes:
+        for panel, (model, outcomes) in zip(axes, found.items(), strict=True):
+            for doubted, style, name in ((True, "C1x", "doubted"), (False, "C0o", "no doubt")):
+                own = [each.miss for each in outcomes if bool(each.doubts) == doubted]
+                work, curve = ([1 + 100 * each[k] for each in own] for k in (1, 2))
+                panel.loglog(work, curve, style, ms=5, label=name)
+            box = [0.8, 1 + 100 * WRONG_WORK]
+            panel.fill_between(box, 0.8, 1 + 100 * WRONG_CURVE, color="0.9", zorder=0)
+            panel.set(title=model, xlabel="lost work: miss in %", xlim=(0.8, 3e3), ylim=(0.8, 500))
+            panel.set_xticks([1, 16, 101, 1001], ["0", "15", "100", "1,000"])
+            panel.set_yticks([1, 6, 21, 101], ["0", "5", "20", "100"])
+            panel.minorticks_off()
+        axes[0].set_ylabel("curve: miss in % of its range")
+        axes[0].legend(loc="upper right")
 
 
 if __name__ == "__main__":

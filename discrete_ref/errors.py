@@ -16,7 +16,11 @@ class TooManyHops(InputError):
 
 
 class OverBudget(RunError):
-    """A run has used up the time that it was given."""
+    """A run needs more than the time that it was given."""
+
+    def __init__(self, message: str = "it would take too long", spent: float = 0.0) -> None:
+        super().__init__(message)
+        self.spent = spent
 
 
 def require_positive(**values: float) -> None:

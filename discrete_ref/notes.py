@@ -50,6 +50,7 @@ class Code(StrEnum):
     FEW_DOMAINS = auto()
     SMALL_LOOPS = auto()
     HOP_UNLOADS = auto()
+    FEW_SNAPS = auto()
     SHARP_FRONT = auto()
     SHALLOW_HOPS = auto()
     HASTY_HOPS = auto()
@@ -57,6 +58,8 @@ class Code(StrEnum):
     DEAR_WALL = auto()
     NO_ENTROPY = auto()
     BIASED_ENTROPY = auto()
+    FEW_PATHS = auto()
+    ADVICE = auto()
 
     # The limits of a solver
     MESH_TOO_COARSE = auto()
@@ -98,6 +101,7 @@ class Code(StrEnum):
     NO_COVARIANCE_ERROR = auto()
     LOW_ORDERS = auto()
     BETA_HELD = auto()
+    MODEL_CHANGED = auto()
 
     # Other releases
     WITHOUT_RECOIL = auto()

@@ -207,7 +207,9 @@ class CoupledChain:
         low, high = self._bracket(control, control)
         if low == high:
             return low
-        return brentq(lambda p: self.total_length(p) - control, low, high, xtol=1e-13 * (high - low))
+        return brentq(
+            lambda p: self.total_length(p) - control, low, high, xtol=1e-13 * (high - low)
+        )
 
     def tabulated(self, control: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The tension at many values of the loading, and the springs' `length` around those."""

@@ -109,7 +109,9 @@ class SetLength:
             return self._system.beta * abs(line.tension - tension) * max(line.deviation, deviation)
 
         nearest = sorted(self._lines, key=distance)[:2]
-        if not (nearest and (distance(nearest[0]) < SAME_LINE or max(map(chance, nearest)) > AMPLE)):
+        if not (
+            nearest and (distance(nearest[0]) < SAME_LINE or max(map(chance, nearest)) > AMPLE)
+        ):
             self._lines.append(line := Line(self._springs, tension, deviation))
             if line.effort <= MOST_EFFORT[Line]:
                 self.seconds += SECONDS[Line] * line.effort

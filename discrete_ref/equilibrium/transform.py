@@ -71,7 +71,7 @@ class Line:
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, float]:
         """The waves q that matter, Ẑ(q)/Ẑ(0) there, and log Ẑ(0)."""
-        waves = self._stride * np.arange(self._count)
+        waves = self._stride * np.arange(self._count, dtype=np.float64)
         links, _, of_links = self._links(waves)
         chain, of_chain = self._words.transform(waves)
         kept = np.abs(chain * links) > math.exp(-TAIL)

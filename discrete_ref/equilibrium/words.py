@@ -77,7 +77,7 @@ class Words:
         self._spell(springs.groups)
 
     def _choose_basis(self, root: Array) -> None:
-        """The kernel, times the `root` of the weight on each side, is `_basis` times its transpose."""
+        """The kernel, times the weight's `root` on each side, is `_basis` times its transpose."""
         system, z = self._system, self._z
         self._basis = self._end = root[:, None]
         self._bond_energies = np.zeros((z.size, 1))
@@ -109,7 +109,9 @@ class Words:
         self._entries = 5 * words * rank**2 + len(self._text) * rank + 3 * self._z.size * rank
         self.effort = 9 * rank**2 * (words * (rank + self._z.size) + len(self._text))
 
-    def _product(self, word: Word, waves: Array, summed: bool, known: dict[Word, Product]) -> Product:
+    def _product(
+        self, word: Word, waves: Array, summed: bool, known: dict[Word, Product]
+    ) -> Product:
         if word in known:
             return known[word]
         if word.doublings:

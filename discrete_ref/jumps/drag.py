@@ -18,9 +18,9 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.system import SpringChain
 
-
 LONGEST_LAG = 0.1  # of the run. A force that changes more slowly beside its drag is at rest
 GREATEST_LAG = 0.25  # of the length that the chain gains by hops. No small correction is more
+SLIGHT = 4.0  # kT per spring: about the area that a curve spans while its springs change over
 
 
 class Lengths(NamedTuple):
@@ -72,13 +72,12 @@ class Drag:
         scatter: each path's pull on `work`.
         offsets: what it adds to the force now, or at a set force to the extension. Only their
             mean counts. They scatter over the paths as its sampling error does.
-        squares: the time integral of that mean's square.
     """
 
     def __init__(self, system: SpringChain, paths: int) -> None:
         self._system, self.loss, self.rate, self.work = system, 0.0, 0.0, 0.0
         self.scatter, self.offsets = np.zeros(paths), np.zeros(paths)
-        self.squares = 0.0
+        self._squares = 0.0  # the time integral of the mean offset's square
         self._greatest_lag = GREATEST_LAG * system.springs * max(p.width for p in system.types)
 
     def update(
@@ -92,7 +91,7 @@ class Drag:
             self.offsets[:] = 0.0
             return
         if system.device.holds_force:
-            most = LONGEST_LAG * end / duration * abs(driven * change.tip.mean())
+            most = LONGEST_LAG * end / duration * abs(driven * float(change.tip.mean()))
             paid = (most / math.hypot(most, loss)) ** 2
             paid, sign = min(paid, self._greatest_lag * abs(driven / loss)), -1.0
         else:
@@ -102,7 +101,7 @@ class Drag:
         self.scatter += paid * scatter
         self.offsets[:] = sign * paid * (loss + scatter) / driven
         noise = self.offsets.var(ddof=1) / self.offsets.size
-        self.squares += duration * (self.offsets.mean() ** 2 - noise)
+        self._squares += duration * (self.offsets.mean() ** 2 - noise)
 
     def added(self, extension: Array, tension: Array, offset: Array | float) -> tuple[Array, Array]:
         """The extension and the force that the device sees."""
@@ -113,17 +112,31 @@ class Drag:
             return extension - offset / device.stiffness, tension + offset
         return extension, tension + offset
 
+    def in_curve(self, span: float, time: float, hop_loss: float) -> float:
+        """How far it has moved a curve of this `span` up to `time`, as a share of that.
+
+        At a set force the hops may outrun what the drag allows, which only the whole loss shows.
+        """
+        if not (span and time):
+            return 0.0
+        share = math.sqrt(max(self._squares, 0.0) / time) / span
+        if not self._system.device.holds_force:
+            return share
+        low, high, _ = self._system.loading.reach(time)
+        least = SLIGHT * self._system.springs / self._system.beta
+        return max(share, self.loss / max((high - low) * span, hop_loss, least))
+
     def state(self) -> State:
         """What `restore` needs."""
         totals = {"viscous_loss": self.loss, "viscous_rate": self.rate, "drag_work": self.work}
-        totals["drag_squares"] = self.squares
+        totals["drag_squares"] = self._squares
         return totals | {"drag_scatter": self.scatter, "drag_offsets": self.offsets}
 
     def restore(self, state: State) -> None:
         """In the state of an earlier release, the device has paid all of the loss."""
         self.loss, self.rate = float(state["viscous_loss"]), float(state["viscous_rate"])
         self.work = float(state.get("drag_work", self.loss))
-        self.squares = float(state.get("drag_squares", 0.0))
+        self._squares = float(state.get("drag_squares", 0.0))
         self.scatter[:] = state.get("drag_scatter", 0.0)
         self.offsets[:] = state.get("drag_offsets", 0.0)
 

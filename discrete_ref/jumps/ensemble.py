@@ -277,9 +277,9 @@ class JumpEnsemble(Simulation):
         return "the springs hopped all along the chain at once"
 
     def conditions(self) -> dict[str, float]:
-        span, time = float(np.ptp(self._curve_ends)), self.time
-        in_curve = math.sqrt(max(self._drag.squares, 0.0) / time) / span if span and time else 0.0
-        return validity.figures(self.system, self._paths.ledger, self._drag.work, in_curve)
+        ledger, span = self._paths.ledger, float(np.ptp(self._curve_ends))
+        in_curve = self._drag.in_curve(span, self.time, ledger["loss"].mean())
+        return validity.figures(self.system, ledger, self._drag.work, in_curve)
 
     def notes(self) -> list[Note]:
         return validity.doubts(self.system, self.conditions())

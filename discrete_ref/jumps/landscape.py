@@ -49,9 +49,7 @@ class Landscape(NamedTuple):
     def of(cls, system: SpringChain, end: float, vertices: Array) -> "Landscape":
         """For a run up to the time `end`, on cells that each hold springs of one type."""
         if not system.bistable:
-            raise InputError(
-                'no spring has two wells to hop between: use model = "continuum"'
-            )
+            raise InputError('no spring has two wells to hop between: use model = "continuum"')
         _require_resolved_heat(system)
         ridges = [Ridge.of(p) if p.bistable else None for p in system.types]
         beta, reference = system.beta, reference_tension(ridges)

@@ -7,10 +7,8 @@ from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.system import SpringChain
 
-MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.3, 0.8
-# Drag's share of the lost work. At a set force it also holds the hops back, which is left out.
-MOST_VISCOUS, MOST_VISCOUS_AT_A_FORCE = 0.6, 0.25
-SLIGHT_DRAG = 2.5  # kT lost per spring. Less leaves the tension nearly even, whatever its share
+MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.45, 0.8
+MOST_DRAG = 0.07  # of the curve's range. The curve is then off by under half of that
 
 
 def wall_over_barrier(system: SpringChain) -> float:
@@ -25,8 +23,10 @@ def wall_over_barrier(system: SpringChain) -> float:
     return max(ratios)
 
 
-def figures(system: SpringChain, ledger: np.ndarray, viscous_loss: float, in_curve: float) -> dict[str, float]:
-    """The shares that `doubts` judges. `in_curve` is the drag's rms, over the curve's range."""
+def figures(
+    system: SpringChain, ledger: np.ndarray, viscous_loss: float, in_curve: float
+) -> dict[str, float]:
+    """The shares that `doubts` judges. Drag moves the curve by the share `in_curve`."""
     hops, lost = ledger["hops"].sum(), ledger["loss"].mean() + viscous_loss
     scale = max(lost, 0.1 / system.beta)  # a smaller loss than this is no loss
     return {
@@ -48,27 +48,24 @@ def doubts(system: SpringChain, found: dict[str, float]) -> list[Note]:
             doubt(
                 Code.SHALLOW_HOPS,
                 f"The barrier is low: in {found['shallow_hop_share']:.0%} of the hops it was under "
-                "3 kT from both sides, so the two wells are not separate states. Use "
-                'model = "density" or "langevin".',
+                "3 kT from both sides, so the two wells are not separate states.",
             )
         )
-    if found["hasty_loss_share"] > MOST_HASTY:
+    if (hasty := abs(found["hasty_loss_share"])) > MOST_HASTY:
         notes.append(
             doubt(
                 Code.HASTY_HOPS,
-                f"The barrier is low when the springs switch: {found['hasty_loss_share']:.0%} of "
-                "the lost work comes from wells under 2 kT deep, which a spring leaves by sliding. "
-                'Use model = "density" or "langevin".',
+                f"The barrier is low when the springs switch: {hasty:.0%} of the lost work comes "
+                "from wells under 2 kT deep, which a spring leaves by sliding.",
             )
         )
-    most_viscous = MOST_VISCOUS_AT_A_FORCE if system.device.holds_force else MOST_VISCOUS
-    if found["viscous_loss_share"] > most_viscous and found["drag_per_spring"] > SLIGHT_DRAG:
+    if found["drag_in_curve"] > MOST_DRAG:
         notes.append(
             doubt(
                 Code.VISCOUS_PULL,
-                "The pull is not slow beside the chain's relaxation: drag takes "
-                f"{found['viscous_loss_share']:.0%} of the lost work, but this model gives all "
-                'springs one tension. Use model = "density" or "continuum".',
+                "The pull is not slow beside the chain's relaxation: drag moves the curve by "
+                f"{found['drag_in_curve']:.0%} of its range, but this model gives all springs one "
+                "tension.",
             )
         )
     if found["wall_over_barrier"] > DEAREST_WALL:
@@ -76,8 +73,7 @@ def doubts(system: SpringChain, found: dict[str, float]) -> list[Note]:
             doubt(
                 Code.DEAR_WALL,
                 f"A wall costs {found['wall_over_barrier']:.2g} times the barrier, so a spring "
-                'does not switch alone, as this model assumes. Use model = "continuum" or '
-                '"langevin".',
+                "does not switch alone, as this model assumes.",
             )
         )
     return notes

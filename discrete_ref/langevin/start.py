@@ -13,6 +13,9 @@ from discrete_ref.langevin.boltzmann import sample_boltzmann
 from discrete_ref.langevin.coupled_start import sample_coupled
 from discrete_ref.system import Scales, SpringChain
 
+SMOOTH_STEP, CUSP_STEP = 0.06, 0.006  # of a spring's time to relax
+FEWEST_STEPS = 2000  # a mean lags by a step, which must be small beside the run
+
 
 def checked_step(
     system: SpringChain, scales: Scales, end: float, paths: int, step: float | None
@@ -31,6 +34,18 @@ def checked_step(
             "this chain: lower it, or leave it out"
         )
     return step
+
+
+def step_for_work(system: SpringChain, end: float) -> float:
+    """One that biases the lost work by a per cent or two. A sharp barrier needs a shorter one."""
+    scales = system.scales(end)
+    (relaxation, limit), sharpest = _time_scales(system, scales, end), 0.0
+    for potential in (each for each in system.types if each.bistable):
+        z = np.linspace(*potential.span, 2001)
+        sharpest = max(sharpest, float(-np.gradient(potential.force(z), z).min()))
+    softer = 2 * (scales.stiffness + 4 * system.coupling) / sharpest if sharpest > 0 else 1.0
+    share = max(SMOOTH_STEP * min(softer, 1.0), CUSP_STEP)
+    return min(share * relaxation, limit / 5, system.longest_step(end) / 8, end / FEWEST_STEPS)
 
 
 def _time_scales(system: SpringChain, scales: Scales, end: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.models import MODELS
+from stiv_continuum.models import AUTO, MODELS
 
 
 class Case(CaseTables):
@@ -16,6 +16,6 @@ class Case(CaseTables):
 
     def __init__(self, **tables: Any) -> None:
         super().__init__(**tables)
-        if self.model not in MODELS:
-            *others, last = map(repr, MODELS)
+        if self.model not in (*MODELS, AUTO):
+            *others, last = map(repr, [*MODELS, AUTO])
             raise InputError(f"model is {self.model!r}: give {', '.join(others)} or {last}")

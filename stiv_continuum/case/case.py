@@ -42,7 +42,7 @@ class CaseTables(schema.Table):
         schema.RampLoading | schema.SineLoading | schema.TableLoading | schema.FunctionLoading,
         _KIND,
     ]
-    mesh: schema.Mesh = Field(default_factory=lambda: schema.Mesh(cells=64))
+    mesh: schema.Mesh = Field(default_factory=lambda: schema.Mesh(cells=schema.CELLS))
     initial: Annotated[
         schema.EquilibriumStart | schema.GivenStart | schema.ResultStart | schema.WellStart, _KIND
     ] = Field(default_factory=schema.EquilibriumStart)
@@ -53,6 +53,7 @@ class CaseTables(schema.Table):
     density: schema.Density = Field(default_factory=schema.Density)
     langevin: schema.Langevin = Field(default_factory=schema.Langevin)
     jumps: schema.Jumps = Field(default_factory=schema.Jumps)
+    auto: schema.Auto = Field(default_factory=schema.Auto)
     front: schema.Front = Field(default_factory=schema.Front)
     data: schema.Data = Field(default_factory=schema.Data)
     curves: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -63,6 +64,11 @@ class CaseTables(schema.Table):
         data = prepared(tables, Path.cwd())
         if "terms" in data and isinstance(data.setdefault("solver", {}), dict):
             data["solver"] = schema.SOLVER_FOR_TERMS | data["solver"]
+        if (
+            isinstance(mesh := data.get("mesh"), dict)
+            and not mesh.keys() & schema.Mesh.alternatives
+        ):
+            mesh["cells"] = schema.CELLS
         try:
             super().__init__(**data)
         except ValidationError as error:

@@ -1,7 +1,10 @@
 """A case with its files read: the springs, the loading, the mesh and the output times."""
 
+import copy
 import hashlib
 import json
+import math
+from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,11 +49,13 @@ class Problem:
         snapshots: those of `times` at which Σ is stored.
         notes: what a user should be told about the input.
         resumed_from: the folder whose checkpoint stands in for a start that is in other files.
+        allowance: the counted seconds after which the run is given up.
     """
 
     def __init__(self, case: CaseTables) -> None:
         self.case, self.notes = case, list[Note]()
         self.resumed_from: Path | None = None
+        self.allowance = math.inf
         self.times, self.snapshots = _schedule(case.time)
         self.loading = read_loading(case, self.notes)
         self.sequence: np.ndarray | None = None
@@ -60,6 +65,12 @@ class Problem:
         self.terms = read_terms(case.terms, case.parameters)
         self.terms.warmths(case.time.end)
         self.notes += unused_parameters(self.terms, case.parameters)
+
+    def under(self, model: str, settings: Mapping[str, Any] | None = None) -> "Problem":
+        """For another model, with these keys of its own table. No file is read again."""
+        other = copy.copy(self)
+        other.case, other.notes = self.case.replace({"model": model, **(settings or {})}), []
+        return other
 
     @cached_property
     def springs(self) -> int:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from discrete_ref.terms.terms import MOST_POINTS, POINTS
 
-MOST_CELLS = 65_536
+CELLS, MOST_CELLS = 64, 65_536
 MOST_SPRINGS = 10_000_000
 MOST_PATHS = 100_000_000
 MOST_OUTPUTS = 1_000_000
@@ -307,6 +307,10 @@ class Jumps(Table):
     seed: Annotated[int, Field(ge=0)] = 1
     keep_paths: bool = False
     threads: Count | None = None
+
+
+class Auto(Table):
+    seconds: Positive = 60.0
 
 
 class Front(Table):

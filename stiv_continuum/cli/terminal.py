@@ -35,7 +35,7 @@ def progress_display(shown: bool) -> Iterator[Callable[[float], None] | None]:
 
         def show(done: float) -> None:
             nonlocal tenths
-            if int(10 * done) > tenths:
+            if int(10 * done) != tenths:  # it falls when "auto" tries another model
                 tenths = int(10 * done)
                 print(
                     f"{done:4.0%}  {time.monotonic() - start:6.1f} s", file=sys.stderr, flush=True
@@ -56,11 +56,17 @@ def print_notes(notes: Iterable[Note]) -> None:
         print(note.labelled)
 
 
+def _print_choice(contents: dict[str, Any]) -> None:
+    if reason := contents["model_reason"]:
+        print(f"model: {contents['model']} ({reason})")
+
+
 def print_result(result: "Result") -> None:
     """The notes, the headline figures, and where the files are."""
     from stiv_continuum.results.fronts import main_legs
 
     summary, units = result.summary, result.unit_names
+    _print_choice(summary)
     print_notes(result.advice)
     print(f"{summary['steps']:,} steps in {summary['solve_seconds']:.3g} s")
     if "threshold_stress" in summary:
@@ -122,14 +128,18 @@ def _with_error(value: float | None, error: float | None) -> str:
     return cell(value, 4) if error is None else f"{cell(value, 4)} ± {cell(error, 2)}"
 
 
-def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
-    """A line per run."""
+def print_sweep(
+    rows: list[dict[str, Any]], keys: Sequence[str], units: Units, chosen: bool
+) -> None:
+    """A line per run, with its model if that was `chosen`."""
     legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
     fronts = ["main_velocity", "main_stress", "main_driving_force"]
     if all(row["main_velocity"] is None for row in rows):
         fronts = []
     columns = [*keys, "front_speed", *fronts, *(legs[:3] if len(legs) > 1 else ())]
     columns += ["peak_force", "work", "status"]
+    if chosen and "model" not in keys:
+        columns.append("model")
     if any(row["doubts"] for row in rows):
         columns.append("doubts")
     print_table(
@@ -140,6 +150,7 @@ def print_sweep(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -
 
 def print_fit(fit: "Fit") -> None:
     """The notes, a line per free key, and each file's residual."""
+    _print_choice(fit.report)
     print_notes(note for note in fit.notes if fit.converged or note.code not in CAUSES_OF_A_MISFIT)
     units = fit.case.named_units
     rows = [

@@ -5,7 +5,7 @@ import numpy as np
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.compiled import bind
 from discrete_ref.fronts.tracker import FrontTracker
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
@@ -248,14 +248,13 @@ class DensitySimulation(Simulation):
     def notes(self) -> list[Note]:
         system, totals, now = self.system, self._line.totals, self.observe().scalars
         lost = now["heat"] + now["entropy"] - self._first_entropy
-        notes = validity.doubts(system, lost, totals.viscous_loss, self.hops)
+        notes = validity.doubts(system, self.time, lost, totals.viscous_loss, self.hops)
         if len(system.types) == 1 and self._line.totals.contrast > SHARP_FRONT:
             notes.append(
-                doubt(
+                remark(
                     Code.SHARP_FRONT,
                     "A sharp front formed. Where that is because the pull is cold and fast, the "
-                    'density model\'s front is 3 to 5% too slow, and model = "continuum" is better '
-                    "if it reports that hopping does not matter.",
+                    "density model's front is 3 to 5% too slow.",
                 )
             )
         return notes

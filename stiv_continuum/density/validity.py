@@ -1,13 +1,18 @@
 """When it matters that the density closure fixes the length only on average."""
 
+import math
+
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.mobility import well_compliances
 
-MOST_UNLOADING = 10.0  # up to this ξ, the survey of models finds the lost work within 25%
+MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 15% and the curve in 5%
 FEW_HOPS = 0.1  # springs that switched, on average
 HOPS_MATTER = 0.2  # of the lost work: if the rest is drag, no error in the hops can show
+MOST_ENSEMBLE = 0.1  # of the lost work, for the free energy's error at a set length
+FEW_SNAPS, MOST_SWITCHED = 12, 0.9  # switches in all, and for each spring
+SNAP = 0.5  # of the way from Maxwell's force to the spinodal, beyond which a spring slides
 
 
 def unloading(system: SpringChain) -> float:
@@ -20,17 +25,52 @@ def unloading(system: SpringChain) -> float:
     return float(max(found))
 
 
-def doubts(system: SpringChain, lost: float, viscous: float, hops: float) -> list[Note]:
-    """For a run that `lost` this much work, and in which `hops` springs switched."""
+def doubts(
+    system: SpringChain, time: float, lost: float, viscous: float, hops: float
+) -> list[Note]:
+    """For a run that `lost` this much work up to `time`, and in which `hops` springs switched."""
     if hops < FEW_HOPS or lost - viscous < HOPS_MATTER * lost:
         return []
-    if (xi := unloading(system)) <= MOST_UNLOADING:
-        return []
-    return [
-        doubt(
-            Code.HOP_UNLOADS,
+    opening = "The density model fixes the length only on average"
+    if (xi := unloading(system)) > MOST_UNLOADING:
+        text = (
             f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {MOST_UNLOADING:g}), but "
             "the density model fixes the length only on average. It has no sawtooth, and its lost "
-            'work can be far off. Use model = "jumps", or "langevin" for a fast pull.',
+            "work can be far off."
         )
-    ]
+        return [doubt(Code.HOP_UNLOADS, text)]
+    if (error := abs(_ensemble_error(system, time))) > MOST_ENSEMBLE * max(lost, 1 / system.beta):
+        text = (
+            f"{opening}, which puts its work off by about {error:.2g}, while it loses {lost:.2g}."
+        )
+        return [doubt(Code.HOP_UNLOADS, text)]
+    if hops < min(FEW_SNAPS, MOST_SWITCHED * system.springs) and _snaps(
+        system, (lost - viscous) / hops
+    ):
+        text = (
+            f"Only {hops:.2g} springs switched on average, and only once their wells had nearly "
+            "vanished. Their number scatters widely from pull to pull, which the density model "
+            "leaves out, so its lost work can be a quarter too low."
+        )
+        return [doubt(Code.FEW_SNAPS, text)]
+    return []
+
+
+def _ensemble_error(system: SpringChain, time: float) -> float:
+    """A set length adds ½kT log(variance of the length) to the free energy, which changes."""
+    if system.device.holds_force:
+        return 0.0
+    springs = system.isotension()
+    tensions = springs.tension([system.loading(0.0), system.loading(time)])
+    first, last = springs.at(tensions).variance @ springs.counts
+    return math.log(last / first) / (2 * system.beta)
+
+
+def _snaps(system: SpringChain, loss_per_switch: float) -> bool:
+    """Whether a switch that loses so much starts near the spinodal."""
+    for potential in (each for each in system.types if each.bistable):
+        phases = Coexistence.of(potential)
+        excess = min(abs(force - phases.tension) for force in potential.spinodal)
+        if loss_per_switch > SNAP * excess * phases.step:
+            return True
+    return False

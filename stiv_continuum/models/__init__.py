@@ -1,5 +1,7 @@
 """The models: a file each, and this one list of them."""
 
+from collections.abc import Iterable
+
 from stiv_continuum.models.base import Model
 from stiv_continuum.models.chain import Chain
 from stiv_continuum.models.continuum import Continuum
@@ -14,6 +16,16 @@ MODELS: dict[str, Model] = {
     model.name: model
     for model in (Continuum(), Limit(), Chain(), Langevin(), Jumps(), Density(), Equilibrium())
 }
+AUTO = "auto"
+"""Not a model, but the word that asks for one to be chosen."""
+
+
+def load_libraries(names: Iterable[str]) -> None:
+    """Collective, before the ranks run cases of their own with these models, or with `AUTO`."""
+    wanted = set(names)
+    for name, model in MODELS.items():
+        if wanted & {name, AUTO}:
+            model.load_libraries()
 
 
 def model_of(result: StoredResult) -> Model | None:

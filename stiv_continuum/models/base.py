@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 MANY_KINKS = 20_000
+OUTPUT_SECONDS = 1e-3  # to observe and write one row
 
 
 class Cost(NamedTuple):
@@ -47,6 +48,10 @@ class Effort(NamedTuple):
     remedy: str
     """How to need less time."""
     output_seconds: float = 0.0
+
+    def seconds(self, outputs: int) -> float:
+        """For the whole run."""
+        return self.steps * self.step_seconds + outputs * (OUTPUT_SECONDS + self.output_seconds)
 
 
 class Model(ABC):
@@ -95,6 +100,10 @@ class Model(ABC):
     def effort(self, problem: Problem, system: "SpringChain") -> Effort:
         """Of `system`, which is in the units that `divide` chose."""
         return Effort(problem.times.size, 1e-4, "lower time.outputs")
+
+    def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
+        """About the time that the steps so far took. It is a count, which no machine changes."""
+        return simulation.steps * effort.step_seconds
 
     def springs(self, problem: Problem) -> int:
         """The physical number of springs."""

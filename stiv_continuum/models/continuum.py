@@ -139,6 +139,11 @@ class Continuum(Model):
         remedy = "use fewer cells, springs or outputs, or a larger solver.tolerance"
         return Effort(steps, step, remedy, output)
 
+    def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
+        """An adapted mesh has more cells than the one that is reported."""
+        finer = simulation.tracker.centres.size / simulation.grid.points.size
+        return simulation.steps * effort.step_seconds * max(finer, 1.0) ** 1.5
+
     def physics(self, problem: Problem) -> dict[str, Any]:
         """`tensor` and `assembled` take the same steps, so either can go on from the other."""
         own = {"solver.method": "petsc"} if problem.case.solver.method == "petsc" else {}

@@ -1,6 +1,6 @@
 """A free-form density of strain for each spring, which hops over barriers."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -25,10 +25,12 @@ from stiv_continuum.results.stored import StoredResult
 if TYPE_CHECKING:
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
+    from stiv_continuum.density.simulation import DensitySimulation
     from stiv_continuum.density.start import Start
 
 
 TYPICAL_POINTS = 400  # of the grid in z, which is not known until the potential is built
+POINT_SECONDS = 3e-8  # for one of them in one step
 
 
 class Density(Model):
@@ -53,7 +55,10 @@ class Density(Model):
         options = problem.case.density
         steps = forced_steps(problem, options.fixed_step) + (0 if options.fixed_step else 300)
         points = TYPICAL_POINTS * options.resolution / 2 * (problem.cells + 16)
-        return Effort(steps, 3e-8 * points, "lower mesh.cells or density.resolution")
+        return Effort(steps, POINT_SECONDS * points, "lower mesh.cells or density.resolution")
+
+    def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
+        return POINT_SECONDS * cast("DensitySimulation", simulation).effort
 
     def physics(self, problem: Problem) -> dict[str, Any]:
         # Checkpoints from before the key existed have no recoil, and no such entry.

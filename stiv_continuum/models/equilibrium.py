@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models.base import Cost, Model
+from stiv_continuum.models.base import Cost, Effort, Model
 from stiv_continuum.models.features import (
     COUPLING,
     COVARIANCE,
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 
+TENSIONS = 30  # at which a coupled chain is summed for one output
+
+
 class Equilibrium(Model):
     name = "equilibrium"
     supports = COUPLING, TYPES, DEVICE
@@ -37,6 +40,18 @@ class Equilibrium(Model):
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         nodes = problem.given_vertices.size
         return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
+
+    def effort(self, problem: Problem, system: "SpringChain") -> Effort:
+        seconds = 1e-3
+        if system.coupling:
+            from discrete_ref.coupled.transfer import CoupledChain
+
+            seconds += TENSIONS * (5e-4 + 3e-11 * CoupledChain(system).effort(system.loading(0.0)))
+        return Effort(problem.times.size, seconds, "lower time.outputs")
+
+    def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
+        summing = simulation.conditions().get("summing_seconds", 0.0)
+        return super().counted_seconds(effort, simulation) + summing
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.equilibrium.simulation import EquilibriumSimulation

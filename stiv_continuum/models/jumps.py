@@ -31,6 +31,13 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 
+def hop_seconds(system: "SpringChain") -> float:
+    """For one hop. Each group of springs needs its rate, and a coupling makes far more groups."""
+    types = len(system.types)
+    seconds = 2e-5 * min(types**2, system.springs / 3 + 1) if system.coupling else 2e-6 * types
+    return 1.3 * seconds if system.device.linker else seconds
+
+
 class Jumps(Model):
     name = "jumps"
     supports = COUPLING, TYPES, DEVICE, WELL, STAGE
@@ -57,12 +64,19 @@ class Jumps(Model):
         end, loading = problem.case.time.end, problem.loading
         pieces = BATCHES + loading.kinks().size + PIECES * end / loading.longest_step(end)
         steps, remedy = pieces + 2 * problem.springs, "lower jumps.paths, or shorten the loading"
-        return Effort(steps, 2e-6 * problem.case.jumps.paths, remedy)
+        return Effort(steps, hop_seconds(system) * problem.case.jumps.paths, remedy)
+
+    def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
+        """Its steps are the hops of all paths, beside which it follows the loading's pieces."""
+        system = simulation.system
+        pieces = (effort.steps - 2 * system.springs) * effort.step_seconds / 2
+        return simulation.steps * hop_seconds(system) + pieces
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
-        from discrete_ref.jumps.ensemble import JumpEnsemble
+        from discrete_ref.jumps.ensemble import MOST_HOPS, JumpEnsemble
 
         options: dict[str, Any] = problem.case.jumps.model_dump()
+        options["most_hops"] = min(problem.allowance / hop_seconds(system), MOST_HOPS)
         initial, options["stage"] = problem.case.initial, stage_number(problem)
         lost = "Each spring was drawn on its own from the phase fraction, so walls are not kept."
         if initial.kind == "well":

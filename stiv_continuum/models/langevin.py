@@ -36,6 +36,17 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 
+def mass_step_seconds(system: "SpringChain") -> float:
+    """For one step of one mass on one path. A potential of many pieces must be searched."""
+    searched = float(np.array([len(law.pieces) > 3 for law in system.laws])[system.kinds].mean())
+    seconds = 3e-9 + 2e-9 * searched + 2e-9 / system.masses
+    if not system.terms:
+        return seconds
+    from discrete_ref.langevin.with_terms import TermSteps
+
+    return seconds * TermSteps(system).cost
+
+
 class Langevin(Model):
     name = "langevin"
     supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
@@ -65,15 +76,9 @@ class Langevin(Model):
 
         options, end = problem.case.langevin, problem.case.time.end
         step = checked_step(system, system.scales(end), end, options.paths, options.step)
-        seconds = 3e-9 * max(options.paths, 64) * system.masses
-        if system.terms:
-            from discrete_ref.langevin.with_terms import TermSteps
-
-            seconds *= TermSteps(system).cost
+        seconds = mass_step_seconds(system) * max(options.paths, 64) * system.masses
         remedy = 'lower langevin.paths, or use model = "auto"'
-        if system.terms:
-            remedy = "lower langevin.paths"
-        return Effort(end / step, seconds, remedy, 1e-7 * options.paths * system.masses)
+        return Effort(end / step, seconds, remedy, (1e-4 + 1e-7 * options.paths) * system.masses)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         from discrete_ref.langevin.ensemble import LangevinEnsemble

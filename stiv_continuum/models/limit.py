@@ -114,7 +114,7 @@ class Limit(Model):
                 Code.FEW_SPRINGS,
                 f"{system.springs:,} springs are too few for the limit N → ∞. Each switch unloads "
                 f"so short a chain, and its work is typically {min(1.5 / system.springs, 0.5):.0%} "
-                'lower than this, and sometimes by several times that. Use model = "continuum".',
+                "lower than this, and sometimes by several times that.",
             )
         ]
 

@@ -51,6 +51,12 @@ def claim(folder: Path, products: Collection[str], may_exist: bool) -> Iterator[
         yield
 
 
+def require_free(folder: Path, products: Collection[str], may_exist: bool) -> None:
+    """Refuse now what `claim` would refuse later."""
+    with claim(folder, products, may_exist):
+        pass
+
+
 def _json_ready(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _json_ready(item) for key, item in value.items()}

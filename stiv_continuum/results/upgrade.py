@@ -28,6 +28,8 @@ _TOGETHER = ("all along the chain at once", "in equilibrium")
 
 def upgraded(summary: dict[str, Any]) -> dict[str, Any]:
     """A sentence that is not recognised counts as a doubt."""
+    if "case" in summary:
+        summary = {"model": summary["case"].get("model"), "model_reason": None} | summary
     if "notes" in summary or "warnings" not in summary:
         return summary
     checked = summary.get("hopping_matters") is not None

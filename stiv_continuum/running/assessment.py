@@ -7,9 +7,11 @@ from typing import Any
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.choice.advice import advice
 from stiv_continuum.models.front_doubts import phase_notes
 from stiv_continuum.models.fronts import fronts_of_run
-from stiv_continuum.models.hopping.check import check_hopping
+from stiv_continuum.models.hopping.check import Verdict, check_hopping
+from stiv_continuum.models.quench import quench_notes
 from stiv_continuum.models.start_notes import start_notes
 from stiv_continuum.results.folder import SWITCHES
 from stiv_continuum.results.fronts import write_fronts
@@ -36,15 +38,28 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     notes += of_fronts + range_notes(setup, result) + start_notes(problem, setup.system, result)
     notes += phase_notes(setup.system, result)
     if summary["status"] == "completed":
-        start, system = time.perf_counter(), setup.system.divided(setup.springs)
-        if model.gaussian and problem.case.check_hopping and result["time"].size > 1:
-            summary["hopping_matters"], verdict = check_hopping(system, result)
-            summary["hopping_check_seconds"] = time.perf_counter() - start
-            if summary["hopping_matters"] is not None:
-                notes = [_after_hopping_check(note) for note in notes]
-            notes = verdict + notes
-        notes += model.notes(problem, system, result)
+        notes = _with_the_models_limits(problem, setup, result, summary, notes)
     summary |= stored_notes(notes)
+
+
+def _with_the_models_limits(
+    problem: Problem, setup: Setup, result: StoredResult, summary: dict[str, Any], notes: list[Note]
+) -> list[Note]:
+    """The `notes`, and those that only a finished run can give."""
+    model, system = MODELS[problem.case.model], setup.system.divided(setup.springs)
+    start, verdict = time.perf_counter(), Verdict(None)
+    if model.gaussian and problem.case.check_hopping and result["time"].size > 1:
+        verdict = check_hopping(system, result)
+        summary["hopping_matters"] = verdict.matters
+        summary["hopping_check_seconds"] = time.perf_counter() - start
+        if verdict.matters is not None:
+            notes = [_after_hopping_check(note) for note in notes]
+    notes = [*verdict.notes, *notes, *model.notes(problem, system, result)]
+    if model.gaussian:
+        notes += quench_notes(system, result)
+    if "auto" in summary:  # which has tried the other models, and gives its own advice
+        return notes
+    return notes + advice(problem, system, notes, verdict.proven)
 
 
 def _after_hopping_check(note: Note) -> Note:

@@ -1,17 +1,20 @@
-"""Say that a run will be long: at its start, and again if its pace shows the estimate was off."""
+"""How long a run takes. Say so if that is long, and give up a trial that is too long."""
 
 import logging
+import math
 
+from discrete_ref.errors import OverBudget
+from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.spans import in_words
 from stiv_continuum.models import MODELS
 
 _log = logging.getLogger(__name__)
 LONG = 120.0  # seconds
 FIRST_LOOK = 15.0  # seconds of stepping, after which the pace means something
+HOPELESS = 10.0  # times its allowance, for a trial
 MISJUDGED = 4.0  # a run's pace varies by less than this factor, as a rule
-OUTPUT_SECONDS = 1e-3  # to observe and write one row
-_SPANS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 
 
 class Duration:
@@ -22,16 +25,32 @@ class Duration:
     """
 
     def __init__(self, problem: Problem, system: SpringChain, speaks: bool) -> None:
-        model = MODELS[problem.case.model]
-        self._effort = effort = model.effort(problem, system.divided(model.divide(problem)))
-        outputs = problem.times.size * (OUTPUT_SECONDS + effort.output_seconds)
-        self.estimate = effort.steps * effort.step_seconds + outputs
+        self._model = model = MODELS[problem.case.model]
+        self._problem = problem
+        self._effort = model.effort(problem, system.divided(model.divide(problem)))
+        self.estimate = self._effort.seconds(problem.times.size)
         self._speaks, self._expected = speaks, 0.0
 
     def announce(self, done: float) -> None:
         """Before the set-up, with that share of the run `done` already."""
+        if self.estimate > HOPELESS * self._problem.allowance:
+            raise OverBudget
         steps = self._effort.steps * (1 - done)
         self._say(self.estimate * (1 - done), f"This run needs roughly {steps:.0e} steps, or")
+
+    def counted(self, simulation: Simulation) -> float:
+        """About the seconds that it has taken, by a count that no machine changes."""
+        rows = int(self._problem.times.searchsorted(simulation.time))
+        writing = self._effort._replace(steps=0).seconds(rows)
+        return self._model.counted_seconds(self._effort, simulation) + writing
+
+    def require_within_allowance(self, simulation: Simulation, done: float) -> None:
+        """Give up a trial that has used its allowance, or whose pace shows that it will."""
+        if (allowance := self._problem.allowance) == math.inf or done == 1:
+            return
+        spent = self.counted(simulation)
+        if spent > allowance or (spent > allowance / 4 and spent > HOPELESS * allowance * done):
+            raise OverBudget(spent=spent)
 
     def revise(self, seconds: float, done: float) -> None:
         """After so many `seconds` of stepping."""
@@ -44,11 +63,3 @@ class Duration:
         if self._speaks and seconds >= LONG:
             self._expected = seconds
             _log.warning(f"{opening} {in_words(seconds)}. To shorten it, {self._effort.remedy}.")
-
-
-def in_words(seconds: float) -> str:
-    """In the largest unit of which there are at least two."""
-    for name, span in _SPANS.items():
-        if seconds >= 2 * span:
-            return f"{float(f'{seconds / span:.2g}'):,.0f} {name}"
-    return f"{seconds:.2g} seconds"

@@ -24,6 +24,7 @@ from stiv_continuum.models import MODELS
 from stiv_continuum.models.resuming import fit_to_its_beginning
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
+from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder
 from stiv_continuum.results.stored import StoredResult
@@ -51,8 +52,10 @@ class OutputLoop:
         folder: Path,
         checkpoints: bool,
         progress: Callable[[float], None] | None,
+        choice: Choice | None,
     ) -> None:
         self.problem, self.team, self.folder = problem, team, folder
+        self._choice = choice
         self._checkpoints, self._seconds = checkpoints, 0.0
         self._progress = progress if team.rank == 0 else None
         self._model = MODELS[problem.case.model]
@@ -99,7 +102,9 @@ class OutputLoop:
             fit_to_its_beginning(problem, self.folder, saved.physics)
             model.as_begun(problem, saved.physics)
         self._physics = model.physics(problem)
-        self._constants = {"case": problem.case.resolved(), "versions": libraries.versions()}
+        self._constants: dict[str, Any] = {"model": model.name, "model_reason": None}
+        self._constants |= self._choice.entries() if self._choice else {}
+        self._constants |= {"case": problem.case.resolved(), "versions": libraries.versions()}
         if saved:
             with checkpoint.open_state(self.folder) as state:
                 self._steering.restore(state)
@@ -191,6 +196,7 @@ class OutputLoop:
                 self._report(self.simulation.time / self.problem.case.time.end)
 
     def _report(self, done: float) -> None:
+        self._duration.require_within_allowance(self.simulation, done)
         self._duration.revise(self._seconds, done)
         if self._progress:
             self._progress(done)
@@ -303,9 +309,11 @@ class OutputLoop:
         figures = observers.summarise(self.problem, self.setup)
         run = {"status": status, "ranks": self.team.size, "solve_seconds": self._seconds}
         run["estimated_seconds"] = self._duration.estimate
+        run["counted_seconds"] = self._duration.counted(self.simulation)
         if names := self.problem.case.named_units:
             run["units"] = units_of(names)
         notes = observers.notes_so_far(self.problem, self.setup) + self._steering.notes()
+        notes += self._choice.notes if self._choice else ()
         return run | figures | stored_notes(notes + self._stop_notes()) | self._constants
 
     def _stop_notes(self) -> list[Note]:

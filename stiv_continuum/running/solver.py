@@ -18,8 +18,9 @@ from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import libraries, signals, watchdog
 from stiv_continuum.machine.parallel import Crew, Team, describe
-from stiv_continuum.models import MODELS
-from stiv_continuum.results.folder import RUN_FILES, claim, mark_stopped
+from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.results.choice import Choice
+from stiv_continuum.results.folder import RUN_FILES, claim, mark_stopped, require_free
 from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.running import resources
 
@@ -36,6 +37,7 @@ class Solver:
 
     Attributes:
         time: how far it has come.
+        case: the one that runs. For `model = "auto"`, it has the model that was chosen.
     """
 
     def __init__(
@@ -49,14 +51,10 @@ class Solver:
         progress: Callable[[float], None] | None = None,
         on_output: "Callable[[Solver], object] | None" = None,
         comm: Any = None,
+        _choice: Choice | None = None,
     ) -> None:
-        if not isinstance(case, Case):
-            raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
-        if resume and (overwrite or out is None):
-            raise InputError("--resume needs the folder of the earlier run, and no --overwrite")
-        if not isinstance(comm, Team):
-            comm = Team.world() if comm is None else Team(comm)
-        self.case, self.time, self._team = case, 0.0, comm
+        check_arguments(case, out, resume, overwrite)
+        self.case, self.time, self._team = case, 0.0, team_of(comm)
         self._folder, self._plot = None if out is None else Path(out), plot
         self._on_output = on_output
         self._stopped = self._in_output = self._is_busy = False
@@ -68,11 +66,28 @@ class Solver:
         self._release = weakref.finalize(self, self._holdings.close)
         self._holdings.enter_context(self._team.ending_together())  # for errors between the calls
         with self._collective():
-            chosen, notes = _takers(case, self._team)
+            if case.model == AUTO:
+                _choice = _choice or self._choose(resume, overwrite, progress)
+                self.case = case.replace(_choice.settings)
+            self._choice = _choice
+            chosen, notes = _takers(self.case, self._team)
             self._crew = Crew(self._team, chosen)
             self._path = self._crew.do(partial(self._prepare, resume or overwrite, progress, notes))
         with self._collective():
             self._do(lambda loop: loop.begin(resume))
+
+    def _choose(
+        self, resume: bool, overwrite: bool, progress: Callable[[float], None] | None
+    ) -> Choice:
+        """By trials in memory, which follow the case's own loading to its end."""
+        from stiv_continuum.running import auto
+
+        if resume and (stored := auto.stored_choice(self._folder, self._team)):
+            return stored
+        if folder := self._folder:
+            self._team.on_root(lambda: require_free(folder, RUN_FILES, resume or overwrite))
+        runner = partial(run_trial, self.case, self._team, progress)
+        return auto.search(self.case, self._team, runner).choice
 
     def _prepare(
         self,
@@ -83,6 +98,8 @@ class Solver:
     ) -> Path:
         problem = resources.checked_problem(self.case, crew)
         problem.notes += notes
+        if self._choice:
+            problem.allowance = self._choice.allowance
 
         def claim_folder() -> Path:
             hold = self._holdings.enter_context
@@ -94,7 +111,7 @@ class Solver:
         path = crew.on_root(claim_folder)
         from stiv_continuum.running.loop import OutputLoop
 
-        self._loop = OutputLoop(problem, crew, path, bool(self._folder), progress)
+        self._loop = OutputLoop(problem, crew, path, bool(self._folder), progress, self._choice)
         return path
 
     @contextlib.contextmanager
@@ -106,7 +123,7 @@ class Solver:
         path, self._is_busy = self._path, True
         try:
             with contextlib.ExitStack() as stack:
-                last_words = path and (lambda reason: mark_stopped(path, f"failed: {reason}"))
+                last_words = partial(_mark_failed, path) if path else None
                 stack.enter_context(self._team.guard(last_words))
                 if self._folder and path:
                     stack.enter_context(signals.deferred())
@@ -257,6 +274,39 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"<Solver: {self.case.model}, at time {self.time:g} of {self.case.time.end:g}>"
+
+
+def check_arguments(case: Case, out: object, resume: bool, overwrite: bool) -> None:
+    """Those that `run` and `Solver` share."""
+    if not isinstance(case, Case):
+        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
+    if resume and (overwrite or out is None):
+        raise InputError("--resume needs the folder of the earlier run, and no --overwrite")
+
+
+def team_of(comm: Any) -> Team:
+    """Of an mpi4py communicator, or without one, of all ranks."""
+    if isinstance(comm, Team):
+        return comm
+    return Team.world() if comm is None else Team(comm)
+
+
+def run_trial(
+    case: Case,
+    team: Team,
+    progress: Callable[[float], None] | None,
+    choice: Choice,
+    folder: Path | None,
+) -> Result:
+    """Run a `case` that says "auto" as chosen, or finish the run of it that is in `folder`."""
+    resume = folder is not None
+    return Solver(
+        case, folder, resume=resume, plot=False, progress=progress, comm=team, _choice=choice
+    ).run()
+
+
+def _mark_failed(folder: Path, reason: str) -> None:
+    mark_stopped(folder, f"failed: {reason}")
 
 
 def _takers(case: Case, team: Team) -> tuple[list[bool], list[Note]]:

@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
-from stiv_continuum.running.solver import Solver
+from stiv_continuum.models import AUTO
+from stiv_continuum.running.solver import Solver, check_arguments, run_trial, team_of
 
 
 def run(
@@ -36,6 +39,15 @@ def run(
         InputError: the case cannot be run, and nothing was changed.
         RunError: the run failed or was interrupted; what `out` holds can be resumed.
     """
-    options = {"resume": resume, "overwrite": overwrite, "plot": plot}
+    check_arguments(case, out, resume, overwrite)
+    if case.model == AUTO and on_output is None:
+        from stiv_continuum.running import auto
+
+        team, folder = team_of(comm), None if out is None else Path(out)
+        with team.guard():
+            if not (resume and auto.stored_choice(folder, team)):
+                runner = partial(run_trial, case, team, progress)
+                return auto.best_run(case, team, runner, folder, resume, overwrite, plot)
+    options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "plot": plot}
     solver = Solver(case, out, **options, progress=progress, on_output=on_output, comm=comm)
     return solver.run()

@@ -16,7 +16,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import MODELS
+from stiv_continuum.models import AUTO, MODELS
 from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.results.notes import stored_notes
@@ -66,6 +66,11 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
+    if case.model == AUTO:
+        raise InputError(
+            'model = "auto" could choose another model for each run: set the one to refine, such '
+            "as the one that `stiv run` names"
+        )
     case, notes = refinement.with_beta_held(case, kind)
     if kind == "cells":
         meshes = refinement.mesh_series(case, series, degrees)

@@ -9,6 +9,8 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.editing import flattened
 from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models import AUTO
+from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import SUMMARY, read_summary
 from stiv_continuum.running.start import run
 
@@ -18,7 +20,10 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
     for name, case in cases.items():
         if not ((folder := study / name) / SUMMARY).exists():
             continue
-        saved, now = flattened(read_summary(folder)["case"]), flattened(case.resolved())
+        summary = read_summary(folder)
+        if case.model == AUTO and "auto" in summary:
+            case = case.replace(Choice.of(summary).settings)
+        saved, now = flattened(summary["case"]), flattened(case.resolved())
         changed = flattened(case.model_dump(exclude_defaults=True))
         for key in now | saved:
             # A key that an earlier release did not have is as good as its default.

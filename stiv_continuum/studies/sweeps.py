@@ -14,7 +14,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team, describe
-from stiv_continuum.models import MODELS
+from stiv_continuum.models import load_libraries
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.results.fronts import longest_leg, main_legs
 from stiv_continuum.results.tables import write_rows
@@ -59,8 +59,7 @@ def sweep(
                 require_same_cases(dict(zip(names, cases, strict=True)), folder)
 
         team.on_root(prepare)
-        for name in sorted({member.model for member in cases}):
-            MODELS[name].load_libraries()
+        load_libraries(member.model for member in cases)
 
         def outcome(index: int) -> dict[str, Any]:
             if signals.pending():
@@ -77,7 +76,7 @@ def sweep(
             | {"folder": name, "format_version": FORMAT_VERSION}
             | legs
             | dict.fromkeys(f"main_{name}" for name in OF_MAIN_LEG)
-            | dict.fromkeys(["notes", "doubts"])
+            | dict.fromkeys(["notes", "doubts", "model"])
             | found
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
@@ -125,7 +124,7 @@ def _figures(result: Result) -> dict[str, Any]:
         figures |= {f"main_{name}": main[name] for name in OF_MAIN_LEG}
     figures["doubts"] = " ".join(dict.fromkeys(note.code for note in result.notes if note.doubts))
     figures["notes"] = " ".join(dict.fromkeys(note.code for note in result.notes))
-    return figures | {"status": result.status}
+    return figures | {"status": result.status, "model": result.summary["model"]}
 
 
 def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot: bool) -> None:

@@ -11,7 +11,7 @@ from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.mobility import well_compliances
 from stiv_continuum.density.validity import unloading
-from stiv_continuum.models.hopping.bound import birth_force, switching
+from stiv_continuum.models.kramers import birth_force, switching
 
 TRANSITION = 4.0  # kT over the step: the range of force in which lone springs change over
 COLDEST = 600.0  # kT. A higher barrier is as good as this one, and would overflow
@@ -56,19 +56,15 @@ class Outlook(NamedTuple):
         each = [_Switches.of(system, potential, end) for potential in bistable]
         crossed = [one for one in each if not one.is_idle] or each
         lengths = max((one.length for one in crossed), default=0.0)
-        speed = reach.speed
-        if system.device.holds_force:
-            crossing = max((one.crossing for one in crossed), default=end)
-            speed = max(travel, lengths) / max(crossing, end / 10)
-        drags = system.drags
-        drag = speed * (drags[: system.springs - 1].sum() / 2 + drags[system.springs - 1 :].sum())
+        crossing = max((one.crossing for one in crossed), default=end)
+        drag = _drag(system, end, max(travel, lengths), crossing, float(tensions.mean()))
         hop = max((one.hop for one in crossed), default=0.0)
         xi = unloading(system)
         barrier = min((one.barrier for one in each), default=math.inf)
         return cls(
             curve_range=float(np.ptp(tensions)) + 2 * (hop + drag),
             travel=travel or lengths,
-            drag=float(drag),
+            drag=drag,
             hop=hop,
             snap=max((one.snap for one in crossed), default=0.0),
             lag=max((one.settling / one.crossing for one in each), default=0.0),
@@ -77,6 +73,17 @@ class Outlook(NamedTuple):
             unloading=xi,
             wall=wall_over_barrier(system),
         )
+
+
+def _drag(system: SpringChain, end: float, travel: float, crossing: float, tension: float) -> float:
+    """A soft device cannot impose its speed: its force only grows until the chain has moved."""
+    drags, speed = system.drags, system.loading.reach(end).speed
+    whole = float(drags[: system.springs - 1].sum() / 2 + drags[system.springs - 1 :].sum())
+    if system.device.holds_force:
+        speed, force_rate = travel / crossing, speed
+    else:
+        force_rate = speed / (system.isotension().counts @ well_compliances(system, tension))
+    return min(whole * speed, math.sqrt(whole * travel * force_rate))
 
 
 class _Switches(NamedTuple):
@@ -98,7 +105,9 @@ class _Switches(NamedTuple):
     def of(cls, system: SpringChain, potential: Potential, end: float) -> "_Switches":
         phases, beta, reach = Coexistence.of(potential), system.beta, system.loading.reach(end)
         length, width = system.springs * phases.step, TRANSITION / (beta * phases.step)
-        wall = beta * wall_between_springs(potential, system.coupling).energy if system.coupling else 0
+        wall = (
+            beta * wall_between_springs(potential, system.coupling).energy if system.coupling else 0
+        )
         wall, springs = min(wall, COLDEST / 4), system.isotension()
         edges = phases.tension + np.array([-width, width]) / 2
         if system.device.holds_force:

@@ -4,29 +4,16 @@ How much lower would the switching force have to be for even one spring to hop i
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from discrete_ref.coupled.wall import WIDEST_CELL, Coexistence, birth_barrier, finest_feature
-from discrete_ref.potentials.base import Potential
-from discrete_ref.potentials.branches import balanced_stress
+from discrete_ref.coupled.wall import WIDEST_CELL, Coexistence, finest_feature
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.mobility import well_compliances
+from stiv_continuum.models.kramers import birth_force, switching
 from stiv_continuum.results.stored import StoredResult
 
 SOFTENING = 2.0  # a well gives up to this many times its small-strain compliance before it vanishes
-
-
-class Switching(NamedTuple):
-    """Forces are counted in the direction of the switch."""
-
-    hop: float
-    """The force at which a lone spring might hop once in the run."""
-    threshold: float
-    """That at which a Gaussian leaves its well. NaN if the Gaussian has no hysteresis."""
-    jump: float
-    """The strain that it then gains."""
 
 
 def most_work_saved(system: SpringChain, result: StoredResult) -> float:
@@ -67,31 +54,3 @@ def _compliance(system: SpringChain, tension: float) -> float:
     if system.device.holds_force:
         return math.inf
     return SOFTENING * float(system.isotension().counts @ well_compliances(system, tension))
-
-
-def birth_force(system: SpringChain, potential: Potential, attempts: float, sign: int) -> float:
-    """At which a wall might enter once in the run. Without coupling, −∞."""
-    if not system.coupling:
-        return -math.inf
-    maxwell, spinodal = Coexistence.of(potential).tension, potential.spinodal[sign > 0]
-    tensions = np.linspace(spinodal, maxwell, 200, endpoint=False)
-    barriers = system.beta * birth_barrier(potential, system.coupling, tensions, sign)
-    return sign * float(np.interp(math.log1p(attempts), barriers, tensions))
-
-
-def switching(system: SpringChain, potential: Potential, attempts: float, sign: int) -> Switching:
-    """For a spring that tries so many times, towards phase 2 if `sign` is 1 and back if −1."""
-    low, high = potential.span
-    z = np.linspace(low - potential.width, high + potential.width, 1501)[::sign]
-    force, spacing = sign * potential.force(z), abs(z[1] - z[0])
-    climb = force[: np.argmax(np.maximum.accumulate(force) - force)]
-    tensions = np.linspace(climb.min(initial=force[0]), climb.max(initial=force[0]), 200)
-    barriers = system.beta * spacing * np.maximum(climb - tensions[:, None], 0).sum(axis=1)
-    hop = float(np.interp(math.log1p(attempts), barriers[::-1], tensions[::-1]))
-    stress = sign * balanced_stress(potential, system.beta, z, system.coupling)
-    drop = np.maximum.accumulate(stress) - stress
-    if drop.max() <= 0:
-        return Switching(hop, math.nan, 0.0)
-    top = int(np.argmax(stress[: np.argmax(drop)]))
-    beyond = np.count_nonzero(stress[top:] <= stress[top])
-    return Switching(hop, float(stress[top]), spacing * beyond)

@@ -1,6 +1,7 @@
 """The verdict: first by a bound, and failing that by a second run that does hop."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,73 +9,113 @@ from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
 from stiv_continuum.models.hopping.bound import most_work_saved
+from stiv_continuum.models.hopping.curves import FEWEST_ROWS, compared_rows, curve_gap, curve_name
 from stiv_continuum.models.hopping.referees import Estimate, second_opinion
 from stiv_continuum.results.stored import StoredResult
 
 NEGLIGIBLE = 0.1  # of the lost work, by the bound
-WRONG = 0.25  # of the lost work: a Gaussian that is this far from Langevin must be caught
-NOTICEABLE = 0.12  # against a second model, which leaves the rest of WRONG for that model's error
+# Of the area that the curve's two ranges span. At a set force the curve is a step, and a step that
+# comes late by that share is off by its square root.
+NEGLIGIBLE_AREA, NEGLIGIBLE_AT_A_FORCE = 0.04, 0.005
+FEW_SWITCHES = 0.5, 6  # so few snap at scattered times, which the bound knows nothing of
+# A Gaussian that is 15% off Langevin's lost work, or 5% off its curve, must be caught. The rest of
+# each is left for the referee's own error.
+NOTICEABLE = {"density": 0.11, "jumps": 0.13, "langevin": 0.15}
+NOTICEABLE_IN_CURVE = 0.04
+SWITCHED = 0.24  # of the springs, at the end
+MISPLACED, MISSPREAD = 0.12, 0.25  # of a mass's travel, and of its spread
 
 
-def check_hopping(system: SpringChain, result: StoredResult) -> tuple[bool | None, list[Note]]:
-    """`hopping_matters` and its warning, for a finished run of `system`, in per-spring units."""
+class Verdict(NamedTuple):
+    """Of the check."""
+
+    matters: bool | None
+    notes: tuple[Note, ...] = ()
+    proven: str | None = None
+    """A fast model that has repeated the pull without a doubt of its own."""
+
+
+def check_hopping(system: SpringChain, result: StoredResult) -> Verdict:
+    """For a finished run of `system`, in per-spring units."""
     noise_length = result.summary.get("noise_length", 1 / system.springs)
     in_springs, in_substrate = _barriers_of_terms(system, result)
     if not (system.bistable or in_springs or in_substrate):
-        return False, []
+        return Verdict(False)
     if not math.isclose(noise_length * system.springs, 1):
-        return None, []  # this is not a chain's temperature, so there is nothing to compare with
-    lost, viscous = result.lost_work, float(np.nan_to_num(result["viscous_loss"][-1]))
-    negligible = NEGLIGIBLE * (lost if math.isfinite(lost) else viscous)
-    if not system.terms and most_work_saved(system, result) <= negligible:
-        return False, []
+        return Verdict(None)  # this is not a chain's temperature, so nothing compares with it
+    if not system.terms and _is_too_cold(system, result):
+        return Verdict(False)
     lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
     hopping = None if lacks_spread else second_opinion(system, result)
-    if hopping is None and system.terms:
+    if hopping is None:
+        return _unjudged(system)
+    gap = _misplaced(result, hopping, in_substrate) if system.terms else None
+    gap = gap or _other_work(result, hopping) or _other_curve(system, result, hopping)
+    if not gap:
+        return Verdict(False)
+    text = f"Thermal hopping matters here, and this model leaves it out: {gap}."
+    proven = None if hopping.model == "langevin" else hopping.model
+    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),), proven)
+
+
+def _is_too_cold(system: SpringChain, result: StoredResult) -> bool:
+    """Whether Kramers' law rules out that hops change the lost work or the curve."""
+    lost, viscous = result.lost_work, float(np.nan_to_num(result["viscous_loss"][-1]))
+    switches = np.ptp(result.fields["phase_fraction"] @ result.weights) * system.springs
+    if FEW_SWITCHES[0] < switches < FEW_SWITCHES[1] and viscous < (1 - NEGLIGIBLE) * lost:
+        return False
+    travel = np.abs(np.diff(result["extension"])).sum()
+    area = travel * np.ptp(result["force"])
+    area *= NEGLIGIBLE_AT_A_FORCE if system.device.holds_force else NEGLIGIBLE_AREA
+    negligible = NEGLIGIBLE * (lost if math.isfinite(lost) else viscous)
+    has_shape = compared_rows(result).size >= FEWEST_ROWS and area > 0
+    return most_work_saved(system, result) <= (min(negligible, area) if has_shape else negligible)
+
+
+def _unjudged(system: SpringChain) -> Verdict:
+    if system.terms:
         text = (
             "This model leaves out thermal hopping. With [terms], only Langevin can tell whether "
-            'that matters, and no short run of it could. Check with model = "langevin".'
+            "that matters, and no short run of it could."
         )
-        return None, [doubt(Code.HOPPING_UNJUDGED, text)]
-    if hopping is None:
-        models = '"jumps" or "langevin"' if system.coupling else '"density" or "jumps"'
-        return True, [
-            doubt(
-                Code.HOPPING_MATTERS,
-                "Thermal hopping, which this model leaves out, can change the lost work by over "
-                f"{NEGLIGIBLE:.0%} here, by Kramers' law. No short run could size it. Check with "
-                f"model = {models}.",
-            )
-        ]
-    excess = float(result["work"][-1] - hopping.work)
+        return Verdict(None, (doubt(Code.HOPPING_UNJUDGED, text),))
+    text = (
+        "Thermal hopping, which this model leaves out, can change the lost work or the curve here, "
+        "by Kramers' law. No short run could size it."
+    )
+    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),))
+
+
+def _other_work(result: StoredResult, hopping: Estimate) -> str | None:
+    """How the lost work and the final phases differ, if they do."""
+    lost, excess = result.lost_work, float(result["work"][-1] - hopping.work)
     if math.isfinite(lost - hopping.lost):
         excess = lost - hopping.lost
     elif not math.isfinite(lost):
+        viscous = float(np.nan_to_num(result["viscous_loss"][-1]))
         lost = hopping.lost + excess if math.isfinite(hopping.lost) else viscous
-    scale = abs(lost - excess)
-    switched = float(result.weights @ result.fields["phase_fraction"][-1])
+    allowed = NOTICEABLE[hopping.model] * abs(lost - excess)
     if hopping.model == "density":  # its error is that of round figures, where no work is lost
-        agrees = abs(excess) <= NOTICEABLE * scale + hopping.error
+        agrees = abs(excess) <= allowed + hopping.error
     else:
-        allowed = WRONG if hopping.model == "langevin" else 1.5 * NOTICEABLE
-        agrees = abs(excess) + hopping.error <= allowed * scale
-    if system.terms and (gap := _misplaced(result, hopping, in_substrate)):
-        text = (
-            f"Thermal hopping matters here, and this model leaves it out: {gap}. Use model = "
-            '"langevin".'
-        )
-        return True, [doubt(Code.HOPPING_MATTERS, text)]
-    if agrees and abs(switched - hopping.switched) <= 2 * NOTICEABLE:
-        return False, []
-    return True, [
-        doubt(
-            Code.HOPPING_MATTERS,
-            f"Thermal hopping matters here, and this model leaves it out: it loses {lost:.3g} of "
-            f"work and ends with {switched:z.0%} of the springs switched, where a short run with "
-            f"hopping gives {lost - excess:.2g} and {hopping.switched:z.0%}. Use model = "
-            f'"{hopping.model}".',
-        )
-    ]
+        agrees = abs(excess) + hopping.error / 2 <= allowed
+    switched = float(result.weights @ result.fields["phase_fraction"][-1])
+    if agrees and abs(switched - hopping.switched) <= SWITCHED:
+        return None
+    return (
+        f"it loses {lost:.3g} of work and ends with {switched:z.0%} of the springs switched, where "
+        f"a short run with hopping gives {lost - excess:.2g} and {hopping.switched:z.0%}"
+    )
+
+
+def _other_curve(system: SpringChain, result: StoredResult, hopping: Estimate) -> str | None:
+    """How the curve differs, if it does."""
+    if (gap := curve_gap(system, result, hopping.curve)) <= NOTICEABLE_IN_CURVE:
+        return None
+    return (
+        f"its {curve_name(system)} is off that of a short run with hopping by {gap:.0%} of the "
+        "curve's range, as an rms"
+    )
 
 
 def _barriers_of_terms(system: SpringChain, result: StoredResult) -> tuple[bool, bool]:
@@ -101,13 +142,13 @@ def _misplaced(result: StoredResult, hopping: Estimate, over_substrate: bool) ->
     mean, x = result.fields["mean"], np.linspace(0, 1, hopping.mean.size)
     error, travel = hopping.spread.max() / math.sqrt(hopping.paths), np.abs(mean - mean[0]).max()
     gap = np.abs(np.interp(x, result.nodes, mean[-1]) - hopping.mean).max()
-    if gap > NOTICEABLE * travel + 3 * error:
+    if gap > MISPLACED * travel + 3 * error:
         return f"a mass ends {gap:.3g} from where a short run with hopping has it"
     if not over_substrate:
         return None
     own = np.sqrt(np.interp(x, result.nodes, np.abs(result.covariance().diagonal())))
     mass = np.abs(own - hopping.spread).argmax()
-    if abs(own - hopping.spread)[mass] > WRONG * hopping.spread.max() + 3 * error:
+    if abs(own - hopping.spread)[mass] > MISSPREAD * hopping.spread.max() + 3 * error:
         return (
             f"a mass ends with a spread of {own[mass]:.3g}, where a short run with hopping gives "
             f"{hopping.spread[mass]:.2g}"

@@ -1,24 +1,38 @@
-"""Short runs that repeat a Gaussian's pull with hopping. Each gives None where it cannot judge."""
+"""Short runs that repeat a Gaussian's pull with hopping. Each gives None where it cannot judge.
+
+Their budgets are counted in steps and hops, so that no machine changes a verdict.
+"""
 
 import contextlib
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.errors import InputError, RunError
+from discrete_ref.errors import InputError, OverBudget, RunError
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
+from stiv_continuum.models.choice.outlook import Outlook
+from stiv_continuum.models.density import POINT_SECONDS
+from stiv_continuum.models.hopping.curves import Curve, compared_rows, curve_name
 from stiv_continuum.models.initial import with_bead
+from stiv_continuum.models.jumps import hop_seconds
+from stiv_continuum.models.langevin import mass_step_seconds
 from stiv_continuum.results.stored import StoredResult
 
 CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
-# Each of these budgets takes seconds: in points solved for, in hops, and in steps of a mass.
-MOST_EFFORT, MOST_HOPS, MOST_STEPS = 6e7, 1e6, 1e9
-FEWEST_PATHS, MOST_PATHS = 64, 1024
+SECONDS = 3.0  # for each referee
+# A coupled solve is fast, so its check gets this or a share of the solve, beside its set-up.
+COUPLED_SECONDS, COUPLED_SHARE = 0.2, 0.4
+BATCHES = 50  # of a sampled referee, which follows no fronts
+FEWEST_HOPPERS, MOST_HOPPERS = 4, 512
+FEWEST_PATHS, MOST_PATHS = 16, 1024  # a narrower block of Langevin's is no faster
 STEP_OF_PATHS = 16  # Langevin takes the longer step of so few, whose bias is still a few per cent
+HOPELESS_DRAG = 0.15  # of the curve's range, by the outlook. `jumps` would doubt itself
 
 
 class Estimate(NamedTuple):
@@ -32,6 +46,7 @@ class Estimate(NamedTuple):
     """The final phase fraction."""
     error: float
     """Of the work: two standard errors, or what a coarse grid may miss."""
+    curve: Curve
     paths: int = 0
     mean: Array = np.empty(0)
     spread: Array = np.empty(0)
@@ -40,11 +55,29 @@ class Estimate(NamedTuple):
 
 def second_opinion(system: SpringChain, result: StoredResult) -> Estimate | None:
     """From the first model that can judge, within its budget."""
-    for referee in (_by_langevin,) if system.terms else (_by_density, _by_jumps, _by_langevin):
+    referees: list[Callable[[SpringChain, StoredResult, float], Estimate | None]] = []
+    if not system.terms:
+        outlook = Outlook.of(system, float(result["time"][-1]))
+        if not system.coupling:
+            referees.append(_by_density)
+        if _could_jump(outlook):
+            referees.append(partial(_by_jumps, outlook.hops))
+    referees.append(_by_langevin)
+    seconds = SECONDS
+    if system.coupling:
+        seconds = max(COUPLED_SECONDS, COUPLED_SHARE * result.summary["counted_seconds"])
+        seconds /= len(referees)
+    for referee in referees:
         with contextlib.suppress(InputError, RunError):
-            if estimate := referee(system, result):
+            if estimate := referee(system, result, seconds):
                 return estimate
     return None
+
+
+def _could_jump(outlook: Outlook) -> bool:
+    from discrete_ref.jumps.validity import DEAREST_WALL
+
+    return outlook.wall <= DEAREST_WALL and outlook.drag <= HOPELESS_DRAG * outlook.curve_range
 
 
 def _vertices(system: SpringChain) -> Array:
@@ -52,77 +85,94 @@ def _vertices(system: SpringChain) -> Array:
     return np.union1d(np.rint(np.linspace(0, system.springs, CELLS + 1)) / system.springs, changes)
 
 
-def _by_density(system: SpringChain, result: StoredResult) -> Estimate | None:
+def _curve(simulation: Simulation, result: StoredResult, watch: Callable[[], None]) -> Array:
+    extension, force = simulation.response(result["time"][compared_rows(result)], watch)
+    return extension if simulation.system.device.holds_force else force
+
+
+def _by_density(system: SpringChain, result: StoredResult, seconds: float) -> Estimate | None:
     from stiv_continuum.density.simulation import DensitySimulation
     from stiv_continuum.density.start import normal
-    from stiv_continuum.density.validity import doubts
 
-    if system.coupling:
-        return None
     end, factor = float(result["time"][-1]), result.strain_unit / system.springs
     first = {name: values[0] for name, values in result.fields.items()}
     moments = first["strain"] * factor, first["strain_variance"] * factor**2
     start = normal(result.points, *moments, float(first["stress"][-1]))
     simulation = DensitySimulation(system, end, _vertices(system), start, COARSE)
-    before = simulation.observe().scalars
-    while simulation.time < end:
-        simulation.advance(end)
-        if simulation.effort > MOST_EFFORT:
-            return None
+
+    def watch() -> None:
+        if simulation.effort * POINT_SECONDS > seconds:
+            raise OverBudget
+
+    before, curve = simulation.observe().scalars, _curve(simulation, result, watch)
+    if any(note.doubts for note in simulation.notes()):
+        return None
     after, fields = simulation.observe()
     lost = after["heat"] + after["entropy"] - before["entropy"]
-    if doubts(system, lost, after["viscous_loss"], simulation.hops):
-        return None
     switched = float(simulation.grid.weights @ fields["phase_fraction"])
     error = 20 * COARSE.tolerance * system.springs / system.beta
-    return Estimate("density", after["work"], lost, switched, error)
+    return Estimate("density", after["work"], lost, switched, error, Curve(curve))
 
 
-def _by_jumps(system: SpringChain, result: StoredResult) -> Estimate | None:
+def _by_jumps(
+    hops: float, system: SpringChain, result: StoredResult, seconds: float
+) -> Estimate | None:
     from discrete_ref.jumps.ensemble import JumpEnsemble
-    from discrete_ref.jumps.validity import DEAREST_WALL, wall_over_barrier
 
-    paths = min(int(MOST_HOPS / (100 * system.springs)), MOST_PATHS // 2)
-    if paths < 2 or wall_over_barrier(system) > DEAREST_WALL:
+    end, most_hops = float(result["time"][-1]), seconds / hop_seconds(system)
+    each = hops + compared_rows(result).size / 2  # a stop costs a path about half a hop
+    paths = min(int(most_hops / each), MOST_HOPPERS)
+    if paths < FEWEST_HOPPERS:
         return None
-    fraction = result.by_spring("phase_fraction", 0, system.springs)
-    end, vertices = float(result["time"][-1]), _vertices(system)
     ensemble = JumpEnsemble(
         system,
         end,
         paths=paths,
-        vertices=vertices,
-        phase_fraction=fraction,
-        most_hops=4 * MOST_HOPS,
+        vertices=_vertices(system),
+        phase_fraction=result.by_spring("phase_fraction", 0, system.springs),
+        most_hops=1.5 * most_hops,
+        batches=BATCHES,
+        threads=1,
     )
-    estimate = _sampled("jumps", ensemble, end)
+    estimate = _sampled("jumps", ensemble, result)
     return None if ensemble.notes() else estimate
 
 
-def _by_langevin(system: SpringChain, result: StoredResult) -> Estimate | None:
+def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> Estimate | None:
     from discrete_ref.langevin.ensemble import LangevinEnsemble
     from discrete_ref.langevin.start import checked_step
-    from discrete_ref.langevin.with_terms import TermSteps
 
     end = float(result["time"][-1])
     step = checked_step(system, system.scales(end), end, STEP_OF_PATHS, None)
-    cost = system.masses * (TermSteps(system).cost if system.terms else 1.0)
-    paths = min(int(MOST_STEPS * step / (end * cost)), MOST_PATHS)
-    if paths < FEWEST_PATHS:
+    one_path = end / step * system.masses * mass_step_seconds(system)
+    paths = min(FEWEST_PATHS * int(seconds / one_path / FEWEST_PATHS), MOST_PATHS)
+    if not paths:
         return None
+    lanes = min(paths, 64)
+    paths -= paths % lanes
     nodes = np.arange(1, system.springs + bool(system.device.links)) / system.springs
     mean: Array | None = np.interp(nodes, result.nodes, result.fields["mean"][0])
     if len(system.device.links) == 2:
         mean = with_bead(system, mean, None)[0]
-    ensemble = LangevinEnsemble(system, end, paths=paths, step=step, mean=mean, entropy_paths=0)
-    estimate = _sampled("langevin", ensemble, end)
+    ensemble = LangevinEnsemble(
+        system,
+        end,
+        paths=paths,
+        step=step,
+        mean=mean,
+        entropy_paths=0,
+        batches=BATCHES,
+        lanes=lanes,
+    )
+    estimate = _sampled("langevin", ensemble, result)
     last = ensemble.positions[:, : system.springs + 1]
     return estimate._replace(paths=paths, mean=last.mean(axis=0), spread=last.std(axis=0))
 
 
-def _sampled(model: str, ensemble: Simulation, end: float) -> Estimate:
+def _sampled(model: str, ensemble: Simulation, result: StoredResult) -> Estimate:
     with contextlib.closing(ensemble):
-        ensemble.advance_to(end)
+        values = _curve(ensemble, result, lambda: None)
     scalars, fields = ensemble.observe()
     switched = float(ensemble.grid.weights @ fields["phase_fraction"])
-    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"])
+    curve = Curve(values, scalars[f"{curve_name(ensemble.system)}_error"])
+    return Estimate(model, scalars["work"], math.nan, switched, 2 * scalars["work_error"], curve)

@@ -25,9 +25,9 @@ from stiv_continuum.studies.scatter import robust_size
 
 
 def conclude(
-    search: Search, verdict: Verdict | None, notes: list[Note], robust: bool
+    search: Search, verdict: Verdict | None, notes: list[Note], robust: bool, reason: str | None
 ) -> outcome.Fit:
-    """`verdict` is None if the search was interrupted."""
+    """`verdict` is None if the search was interrupted. `reason` is why "auto" chose the model."""
     trials, best = search.trials, search.trials.case(search.point)
     curves, notes, found, misfits = trials.predict(best), [*notes], [], []
     for experiment, curve, first in zip(trials.experiments, curves, trials.first, strict=True):
@@ -83,6 +83,8 @@ def conclude(
         "format_version": FORMAT_VERSION,
         "converged": not failure,
         "status": failure or "converged",
+        "model": case.model,
+        "model_reason": reason,
         "rms_residual": float(np.mean(residuals**2) ** 0.5),
         "residual": " and ".join(dict.fromkeys(curve.axes[1] for curve in curves)),
         **described,

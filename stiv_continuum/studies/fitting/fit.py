@@ -12,17 +12,19 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import split_keys
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import MODELS
+from stiv_continuum.models import MODELS, load_libraries
 from stiv_continuum.results.folder import claim
-from stiv_continuum.studies.fitting import outcome
+from stiv_continuum.studies.fitting import choosing, outcome
 from stiv_continuum.studies.fitting.conclusion import conclude
 from stiv_continuum.studies.fitting.parameters import Bounds
 from stiv_continuum.studies.fitting.search import Search
-from stiv_continuum.studies.fitting.setup import File, first_trials, read_experiments
+from stiv_continuum.studies.fitting.setup import File, first_trials, loading_notes, read_experiments
+from stiv_continuum.studies.fitting.trials import Trials
 from stiv_continuum.studies.fitting.verdict import Verdict, judge
 from stiv_continuum.studies.fitting.weights import row_weights
 
 DESCENTS, WEIGHINGS = 6, 10
+MOST_SWITCHES = 2  # of the model, when "auto" chooses another at the fitted values
 STEADY = 0.1  # weights that change by less than this share in every row are final
 
 
@@ -61,22 +63,46 @@ def fit(
         experiments, notes = read_experiments(case, files)
         for experiment in experiments:
             speak(experiment.file.describe())
-        trials = first_trials(case, experiments, free, each, bounds or {}, team)
-        models = [MODELS[case.for_curve(experiment.entry).model] for experiment in experiments]
-        search = Search(trials, max(model.precision for model in models), speak)
-        speak(f"first guess: rms residual {search.rms:.6g}")
-        if folder:
-            stack.enter_context(signals.deferred())
-        try:
-            verdict = _settle(search, any(model.gaussian for model in models), robust)
-        except signals.Interrupted:
-            verdict = None
-        found = conclude(search, verdict, notes, robust)
+        load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
+        chosen = choosing.choose(case, experiments, team)
+        for switches in range(MOST_SWITCHES + 1):
+            models = {entry: each.model for entry, each in chosen.items()}
+            if chosen:
+                speak(f"model: {choosing.line_of(chosen)}")
+            own = choosing.with_models(case, models)
+            trials = first_trials(own, experiments, free, each, bounds or {}, team)
+            search, verdict = _search(trials, robust, speak, stack if folder else None)
+            if not (chosen and verdict):
+                break
+            again = choosing.choose(trials.case(search.point), experiments, team, kept=chosen)
+            changes = choosing.switch_notes(chosen, again)
+            if not changes:
+                chosen = again
+            if not changes or switches == MOST_SWITCHES:
+                break
+            chosen, notes = again, notes + changes
+        notes += loading_notes(own, experiments) + [n for c in chosen.values() for n in c.notes]
+        found = conclude(search, verdict, notes, robust, choosing.reason_of(chosen))
         if folder:
             team.on_root(lambda: outcome.write_fit(folder, found, plot), slow=True)
         if verdict is None:
             raise signals.Interrupted(f"interrupted. The best values so far are in {folder}")
     return found
+
+
+def _search(
+    trials: Trials, robust: bool, speak: Callable[[str], None], stack: contextlib.ExitStack | None
+) -> tuple[Search, Verdict | None]:
+    """With a `stack`, a signal ends the search from here on, and there is then no verdict."""
+    models = [MODELS[trials.start.for_curve(each.entry).model] for each in trials.experiments]
+    search = Search(trials, max(model.precision for model in models), speak)
+    speak(f"first guess: rms residual {search.rms:.6g}")
+    if stack:
+        stack.enter_context(signals.deferred())
+    try:
+        return search, _settle(search, any(model.gaussian for model in models), robust)
+    except signals.Interrupted:
+        return search, None
 
 
 def _settle(search: Search, rugged: bool, robust: bool) -> Verdict:

@@ -12,7 +12,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import MODELS
+from stiv_continuum.models import AUTO, MODELS
 from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
 from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
 from stiv_continuum.studies.fitting.parameters import Bounds, free_parameters
@@ -31,10 +31,10 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
     for path in paths:
         entry = _entry(path, paths, case)
         own = case.for_curve(entry)
-        if MODELS[own.model].sampled:
+        if own.model != AUTO and MODELS[own.model].sampled:
             raise InputError(
                 f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
-                f'"density", and check the result with it. {SAWTOOTH}'
+                f'"auto", and check the result with it. {SAWTOOTH}'
             )
         measured = MeasuredFile(path, own.data, own.named_units, own.device)
         experiments.append(Experiment(measured, entry, case))
@@ -43,6 +43,12 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
         doubt(Code.CURVE_UNUSED, f'[curves."{name}"] names none of the files, so it was not used.')
         for name in sorted(strays)
     ]
+    return experiments, notes
+
+
+def loading_notes(case: Case, experiments: list[Experiment]) -> list[Note]:
+    """If several files have to do with one loading."""
+    notes: list[Note] = []
     borrowers: dict[str, list[str]] = {}
     for each in experiments:
         own = case.for_curve(each.entry)
@@ -56,7 +62,7 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
                 f'pulled at different speeds, give each its own, as in [curves."{names[0]}"].',
             )
         )
-    return experiments, notes
+    return notes
 
 
 def _entry(path: Path, paths: list[Path], case: Case) -> str:
@@ -92,8 +98,6 @@ def first_trials(
         )
     for key in keys:
         case = _with_first_guess(case, key, entries)
-    for model in sorted({case.for_curve(entry).model for entry in entries}):
-        MODELS[model].load_libraries()
     trials = Trials(case, free_parameters(case, keys, limits), experiments, team)
     if (rows := sum(curve.x.size for curve in trials.first)) <= len(keys):
         raise InputError(f"{rows} rows cannot give {len(keys)} values: free fewer keys")

@@ -1,0 +1,109 @@
+"""The fast models that accept a case, the likeliest first. The limits come from the survey."""
+
+import math
+from typing import NamedTuple
+
+from discrete_ref.errors import InputError
+from discrete_ref.jumps import validity as jumps
+from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.system import SpringChain
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.density import validity as density
+from stiv_continuum.models import MODELS
+from stiv_continuum.models.choice.outlook import Outlook
+from stiv_continuum.models.features import FEATURES
+
+EXPECTED, HOPELESS = 1.0, 3.0  # of a misfit
+MOST_SAVED = 0.2  # of the lost work, by hops that a Gaussian lacks. The outlook overstates it
+WIDE_WALL = 0.3  # times as much, as such a wall is hardly pinned and so hardly hops
+LEAST_BARRIER = 2.5  # kT
+MOST_HASTE = 0.8  # the force of a hop over that of a snap
+MANY_SPRINGS = 2000  # the limit is then within 0.1% of the continuum, and far cheaper
+MOST_LAG = 0.02  # of the curve's range, for a pull that counts as at rest
+
+
+class Candidate(NamedTuple):
+    """A model that accepts the case."""
+
+    model: str
+    misfit: float
+    """Its expected error, over the most that is allowed."""
+    why: str
+    """It would be right."""
+    doubt: Note | None = None
+    """One that the model would not see itself."""
+
+
+def accepts(model: str, problem: Problem) -> bool:
+    """Whether it takes all that the case asks for, and ignores nothing."""
+    asked = {feature for feature in FEATURES if feature.is_asked(problem)}
+    if not asked <= set(MODELS[model].supports):
+        return False
+    try:
+        MODELS[model].check(problem.under(model))
+    except InputError:
+        return False
+    return True
+
+
+def ranked(problem: Problem, system: SpringChain, outlook: Outlook) -> list[Candidate]:
+    """Those that follow a pull in time. `system` is in per-spring units."""
+    gaussian = _gaussian(system, outlook)
+    found = [gaussian, _density(system, outlook)]
+    if system.bistable:
+        found.append(_jumps(outlook))
+    if system.springs >= MANY_SPRINGS:
+        found.insert(
+            0, Candidate("limit", gaussian.misfit, f"{gaussian.why}, and the chain is long")
+        )
+    able = [each for each in found if accepts(each.model, problem)]
+    return sorted(able, key=lambda each: each.misfit)
+
+
+def _gaussian(system: SpringChain, outlook: Outlook) -> Candidate:
+    if not system.bistable:
+        return Candidate("continuum", 0.0, "the springs have no barrier to hop over")
+    saved = max(outlook.snap - outlook.hop, 0.0) / (outlook.hop + outlook.drag or math.inf)
+    if outlook.wall > jumps.DEAREST_WALL:
+        saved *= WIDE_WALL
+    misfit = saved / MOST_SAVED
+    if outlook.barrier < LEAST_BARRIER < outlook.unloading / 8:  # a few springs slide together
+        misfit = max(misfit, 2 * EXPECTED)
+    return Candidate("continuum", misfit, "the pull is too cold or too fast for hops to matter")
+
+
+def _density(system: SpringChain, outlook: Outlook) -> Candidate:
+    of_hops = outlook.hop / (outlook.hop + outlook.drag or math.inf)
+    misfit = min(outlook.unloading / density.MOST_UNLOADING, of_hops / density.HOPS_MATTER)
+    why = "no single hop unloads the chain"
+    if outlook.unloading > density.MOST_UNLOADING:
+        why = "drag takes most of the lost work"
+    # Where nothing hops, the Gaussian costs less and has the better front.
+    return Candidate("density", max(misfit, 0.3 * EXPECTED), why)
+
+
+def _jumps(outlook: Outlook) -> Candidate:
+    misfit = max(
+        outlook.drag / (outlook.curve_range or math.inf) / jumps.MOST_DRAG,
+        LEAST_BARRIER / max(outlook.barrier, LEAST_BARRIER / HOPELESS / 2),
+        (outlook.hop / (outlook.snap or math.inf) / MOST_HASTE) ** 2,
+        0.35 * EXPECTED,  # behind a density that fits as well, which has no sampling noise
+    )
+    if outlook.wall > jumps.DEAREST_WALL:
+        misfit = max(misfit, 2 * HOPELESS)
+    return Candidate("jumps", misfit, "the springs hop one at a time, and the drag is slight")
+
+
+def at_rest(outlook: Outlook) -> Candidate:
+    """The equilibrium, which cannot tell how far a pull is from it."""
+    share = (outlook.drag + outlook.hop) / (outlook.curve_range or math.inf)
+    misfit = max(share, outlook.lag) / MOST_LAG
+    why = f"the pull is so slow that it loses only about {outlook.lost_work:.1g} of work each way"
+    if misfit <= EXPECTED:
+        return Candidate("equilibrium", misfit, why)
+    text = (
+        "This is the curve at rest, but the pull is too fast for that. Drag and hops would add "
+        f"roughly {outlook.drag + outlook.hop:.1g} to the force, and lose {outlook.lost_work:.1g} "
+        "of work each way."
+    )
+    return Candidate("equilibrium", misfit, why, doubt(Code.NOT_AT_REST, text))
