@@ -94,6 +94,7 @@ class JumpEnsemble(Simulation):
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
         self._curve_ends = np.full(2, self._curve())
+        self._extremes = measures.bulk_strains(self._paths, self._now)
         self.tracker = FrontTracker(self.grid.points, self._level())
 
     def _drawn(
@@ -182,6 +183,10 @@ class JumpEnsemble(Simulation):
         self._drag.update(change, self._active, loading[1][-1] - loading[1][0], duration, self._end)
         level, tension = self._level(), self._paths.ledger["tension"].mean()
         self._curve_ends = np.sort(np.r_[self._curve_ends, self._curve()])[[0, -1]]
+        low, high = measures.bulk_strains(self._paths, self._now)
+        self._extremes = np.array(
+            [np.fmin(self._extremes[0], low), np.fmax(self._extremes[1], high)]
+        )
         self._contrast = max(self._contrast, np.ptp(level))
         self.tracker.update(stop, level, stress=np.full(level.size, tension))
 
@@ -253,6 +258,9 @@ class JumpEnsemble(Simulation):
 
     complete = staticmethod(add_rates)
 
+    def strains_reached(self) -> Array:
+        return self._extremes[:, self.system.type_at(self.grid.points)]
+
     def _histogram(self) -> np.ndarray:
         return np.sum([work.histogram for _, work in self._shares], axis=0)
 
@@ -294,6 +302,7 @@ class JumpEnsemble(Simulation):
 
     def state(self) -> State:
         own = self._drag.state() | {"contrast": self._contrast, "curve_ends": self._curve_ends}
+        own["extremes"] = self._extremes
         own["histogram"], own["end"] = self._histogram(), self._end
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
@@ -304,6 +313,7 @@ class JumpEnsemble(Simulation):
             array[...] = state[name]
         self._drag.restore(state)
         self._contrast = float(state["contrast"])
+        self._extremes = state.get("extremes", self._extremes)
         self._curve_ends = state.get("curve_ends", self._curve_ends)
         self._shares[0][1].histogram[:] = state["histogram"]
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]

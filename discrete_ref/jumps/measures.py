@@ -15,6 +15,7 @@ from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.system import SpringChain
 
 SMALL_BIAS = 0.05  # of the patterns' entropy, which an unseen spread of the counts may hide
+RARE = 0.025  # of the springs: as many as lie beyond two standard deviations
 
 
 class PathStates(NamedTuple):
@@ -62,6 +63,20 @@ def _bond_terms(land: Landscape, paths: Paths, energy: Array, length: Array) -> 
     for path in range(energy.size):
         found = evaluated(bond_sum(paths, path), land.bonds, paths.ledger[path].tension)
         energy[path], length[path] = found[0], found[1]
+
+
+def bulk_strains(paths: Paths, now: PathStates) -> Array:
+    """For each type, a column: two standard deviations below and above its occupied wells."""
+    counts = paths.counts[:, :-1]
+    total, spread = counts.sum(axis=0), 2 * np.sqrt(now.variances[:, :-1])
+    occupied = total.reshape(-1, 2) > RARE * total.reshape(-1, 2).sum(axis=1, keepdims=True)
+    low, high = (
+        (np.sum(counts * edge, axis=0) / np.maximum(total, 1)).reshape(-1, 2)
+        for edge in (now.strains[:, :-1] - spread, now.strains[:, :-1] + spread)
+    )
+    return np.array(
+        [low.min(1, where=occupied, initial=np.inf), high.max(1, where=occupied, initial=-np.inf)]
+    )
 
 
 def mean_and_error(samples: np.ndarray) -> tuple[Array, Array]:

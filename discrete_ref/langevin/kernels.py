@@ -17,6 +17,7 @@ from discrete_ref.system import SpringChain
 
 SCRATCH_ROWS = 6
 BINS = 8192
+FAR_APART = 10  # times the usual gap. A linker's outermost knots would take nearly all the bins
 
 
 class Springs(NamedTuple):
@@ -39,9 +40,14 @@ class Springs(NamedTuple):
         bins, scales = np.zeros((len(potentials), BINS), np.uint32), np.zeros((len(potentials), 2))
         for kind, potential in enumerate(potentials):
             if (knots := potential.pieces[1:, START]).size > 1:
-                width = np.ptp(knots) / (BINS - 2)
-                scales[kind] = knots[0] - width, 1 / width
-                bins[kind] = knots.searchsorted(knots[0] + width * (np.arange(BINS) - 1.001))
+                gaps = np.diff(knots)
+                close = np.flatnonzero(gaps <= FAR_APART * np.median(gaps))
+                first, width = (
+                    knots[close[0]],
+                    (knots[close[-1] + 1] - knots[close[0]]) / (BINS - 2),
+                )
+                scales[kind] = first - width, 1 / width
+                bins[kind, 1:] = knots.searchsorted(first + width * (np.arange(1, BINS) - 1.001))
         pairs = system.springs - 1 if system.coupling else 0
         return cls(system.stack, kinds, bins, scales, system.coupling, pairs)
 

@@ -60,7 +60,8 @@ def _time_scales(system: SpringChain, scales: Scales, end: float) -> tuple[float
         return relaxation, relaxation / (1 + math.cos(math.pi / system.springs))
     own = (stiffness[:-1] + stiffness[1:]) / drags
     coupling = stiffness[1:-1] / np.sqrt(drags[:-1] * drags[1:])
-    return 2 / float(own.max()), 2 / float(eigvalsh_tridiagonal(own, coupling)[-1])
+    largest = eigvalsh_tridiagonal(own, coupling, "i", (own.size - 1, own.size - 1))[0]
+    return 2 / float(own.max()), 2 / float(largest)
 
 
 def draw_start(

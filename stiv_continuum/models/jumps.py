@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 def hop_seconds(system: "SpringChain") -> float:
     """For one hop. Each group of springs needs its rate, and a coupling makes far more groups."""
     types = len(system.types)
-    seconds = 2e-5 * min(types**2, system.springs / 3 + 1) if system.coupling else 2e-6 * types
+    seconds = 1.5e-5 * types if system.coupling else 2e-6 * types
     return 1.3 * seconds if system.device.linker else seconds
 
 
@@ -64,7 +64,7 @@ class Jumps(Model):
         end, loading = problem.case.time.end, problem.loading
         pieces = BATCHES + loading.kinks().size + PIECES * end / loading.longest_step(end)
         steps, remedy = pieces + 2 * problem.springs, "lower jumps.paths, or shorten the loading"
-        return Effort(steps, hop_seconds(system) * problem.case.jumps.paths, remedy)
+        return Effort(steps, hop_seconds(system) * problem.case.jumps.paths, remedy, 2e-3)
 
     def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
         """Its steps are the hops of all paths, beside which it follows the loading's pieces."""

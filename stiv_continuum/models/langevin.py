@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 def mass_step_seconds(system: "SpringChain") -> float:
     """For one step of one mass on one path. A potential of many pieces must be searched."""
     searched = float(np.array([len(law.pieces) > 3 for law in system.laws])[system.kinds].mean())
-    seconds = 3e-9 + 2e-9 * searched + 2e-9 / system.masses
+    seconds = 3e-9 + 5e-9 * searched + 2e-9 / system.masses
     if not system.terms:
         return seconds
     from discrete_ref.langevin.with_terms import TermSteps

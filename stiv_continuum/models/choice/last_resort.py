@@ -53,12 +53,14 @@ class LastResort:
         if trial.result is None:
             return trial
         lost, error = self._loss(trial.result, sample.paths)
-        self._measured_paths = sampling.paths_for(sample.paths * error**2, lost)
-        larger = self.affordable() if error > GOOD_ENOUGH * lost else None
+        self._measured_paths = sampling.paths_for(self._system, sample.paths * error**2, lost)
+        is_noisy = error > GOOD_ENOUGH * max(lost, sampling.LEAST_LOSS / self._system.beta)
+        larger = self.affordable() if is_noisy else None
         if larger and larger.paths > sample.paths and (second := self._tried(larger)).result:
             sample, trial = larger, second
             lost, error = self._loss(second.result, sample.paths)
-        within = f"{error / lost:.0%}" if error < lost else f"{error:.1g}"
+        is_slight = self._system.beta * lost < sampling.LEAST_LOSS
+        within = f"{self._system.beta * error:.1g} kT" if is_slight else f"{error / lost:.1%}"
         reason = f"{sample.paths:,} paths give the lost work within {within}"
         if error <= max(TOO_NOISY * lost, SLIGHT / self._system.beta):
             return trial._replace(choice=trial.choice._replace(reason=reason))

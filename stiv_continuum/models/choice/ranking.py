@@ -98,12 +98,16 @@ def at_rest(outlook: Outlook) -> Candidate:
     """The equilibrium, which cannot tell how far a pull is from it."""
     share = (outlook.drag + outlook.hop) / (outlook.curve_range or math.inf)
     misfit = max(share, outlook.lag) / MOST_LAG
-    why = f"the pull is so slow that it loses only about {outlook.lost_work:.1g} of work each way"
+    why = f"the pull is so slow that drag and hops add only about {share:.1%} to the force"
     if misfit <= EXPECTED:
         return Candidate("equilibrium", misfit, why)
     text = (
         "This is the curve at rest, but the pull is too fast for that. Drag and hops would add "
-        f"roughly {outlook.drag + outlook.hop:.1g} to the force, and lose {outlook.lost_work:.1g} "
+        f"roughly {_roughly(outlook.drag + outlook.hop)} to the force, and lose {_roughly(outlook.lost_work)} "
         "of work each way."
     )
     return Candidate("equilibrium", misfit, why, doubt(Code.NOT_AT_REST, text))
+
+
+def _roughly(value: float) -> str:
+    return f"{float(f'{value:.1g}'):g}"

@@ -13,7 +13,8 @@ from stiv_continuum.models import MODELS
 from stiv_continuum.results.stored import StoredResult
 
 AIM = 0.025  # the standard error of the lost work. With the step's bias it makes about 3%
-BLOCK, MOST_PATHS = 64, 10_048  # Langevin steps whole blocks. The most gives the aim at 0.3 kT
+LEAST_LOSS = 1.0  # kT. The aim for a smaller loss is that for this one, or no paths would do
+BLOCK, MOST_PATHS = 64, 10_048  # Langevin steps whole blocks
 
 
 class Sample(NamedTuple):
@@ -29,15 +30,15 @@ class Sample(NamedTuple):
         return self.settings["langevin.paths"]
 
 
-def paths_for(variance: float, lost: float) -> int:
+def paths_for(system: SpringChain, variance: float, lost: float) -> int:
     """For the `AIM`, if one path's work has this variance."""
-    wanted = variance / (AIM * lost) ** 2 if lost > 0 else math.inf
+    wanted = variance / (AIM * max(lost, LEAST_LOSS / system.beta)) ** 2
     return max(BLOCK * math.ceil(min(wanted, MOST_PATHS) / BLOCK), BLOCK)
 
 
 def first_paths(system: SpringChain, lost: float) -> int:
     """Near equilibrium the work's variance is 2kT times the work that is `lost`."""
-    return paths_for(2 * lost / system.beta, lost)
+    return paths_for(system, 2 * lost / system.beta, lost)
 
 
 def sample(problem: Problem, system: SpringChain, paths: int) -> Sample:
