@@ -101,7 +101,7 @@ class Code(StrEnum):
     NO_COVARIANCE_ERROR = auto()
     LOW_ORDERS = auto()
     BETA_HELD = auto()
-    MODEL_CHANGED = auto()
+    MODEL_CHOSEN = auto()
 
     # Other releases
     WITHOUT_RECOIL = auto()

@@ -95,6 +95,8 @@ class Simulation(ABC):
     """The log of the walls, if they are wide."""
     integrates_fronts = False
     """Whether the tracker is given exact rates, which the front equation needs."""
+    counts_strays = False
+    """Whether `strains_reached` has the extremes of single paths, and not of their bulk."""
 
     @abstractmethod
     def advance(self, stop: float) -> None:

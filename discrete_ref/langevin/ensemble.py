@@ -49,6 +49,8 @@ class LangevinEnsemble(Simulation):
         lanes: how many paths are stepped together. The default is fastest for 64 paths or more.
     """
 
+    counts_strays = True
+
     def __init__(
         self,
         system: SpringChain,

@@ -6,7 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import RunError
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.simulation import Observation
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.running.setup import Setup
@@ -24,14 +24,16 @@ def range_notes(setup: Setup, result: StoredResult) -> list[Note]:
         own, (low, high) = reached[:, kinds == kind], potential.valid_range
         lowest, highest = own[0].min(initial=math.inf), own[1].max(initial=-math.inf)
         if lowest < low or high < highest:
-            notes.append(
-                doubt(
-                    Code.TABLE_LEFT,
-                    f"Strains from {lowest:.4g} to {highest:.4g} were reached, but the potential's "
-                    f"table covers {low:.4g} to {high:.4g}. Beyond it the force was continued in a "
-                    "straight line.",
-                )
+            text = (
+                f"Strains from {lowest:.4g} to {highest:.4g} were reached, but the potential's "
+                f"table covers {low:.4g} to {high:.4g}. Beyond it the force was continued in a "
+                "straight line."
             )
+            bulk = _two_deviations(result)[:, kinds == kind]
+            if setup.simulation.counts_strays and low <= bulk.min() and bulk.max() <= high:
+                notes.append(remark(Code.TABLE_LEFT, f"{text} Only rare paths went there."))
+            else:
+                notes.append(doubt(Code.TABLE_LEFT, text))
         poor = potential.misfits
         if (poor := poor[(poor[:, 1] >= lowest) & (poor[:, 0] <= highest)]).size:
             start, stop, miss = poor[poor[:, 2].argmax()]
@@ -50,6 +52,10 @@ def _reached(setup: Setup, result: StoredResult) -> Array:
     """For a Gaussian, the mean give or take two standard deviations."""
     if (reached := setup.simulation.strains_reached()) is not None:
         return reached * setup.strain_factor
+    return _two_deviations(result)
+
+
+def _two_deviations(result: StoredResult) -> Array:
     strain, reach = result.fields["strain"], 2 * np.sqrt(result.fields["strain_variance"])
     return np.array([(strain - reach).min(axis=0), (strain + reach).max(axis=0)])
 

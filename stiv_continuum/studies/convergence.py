@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.errors import InputError, require_positive
-from discrete_ref.notes import Note
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
@@ -21,7 +21,9 @@ from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
+from stiv_continuum.running.auto import search
 from stiv_continuum.running.resources import checked_problem
+from stiv_continuum.running.solver import run_trial
 from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import doubts_of, require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes
@@ -66,12 +68,9 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
-    if case.model == AUTO:
-        raise InputError(
-            'model = "auto" could choose another model for each run: set the one to refine, such '
-            "as the one that `stiv run` names"
-        )
+    case, chosen = _with_one_model(case, team)
     case, notes = refinement.with_beta_held(case, kind)
+    notes += chosen
     if kind == "cells":
         meshes = refinement.mesh_series(case, series, degrees)
         members = [*meshes.values(), *map(refinement.time_check, finest_of(meshes).values())]
@@ -168,3 +167,15 @@ def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
         draw_convergence(report, folder / PLOT)
         if "errors" in report:
             draw_errors(report["errors"], report.get("unit_names", {}), folder / ERRORS_PLOT)
+
+
+def _with_one_model(case: Case, team: Team) -> tuple[Case, list[Note]]:
+    """For "auto", that of the case as it stands, as a study must not mix them."""
+    if case.model != AUTO:
+        return case, []
+    with team.guard():
+        choice = search(
+            case, team, functools.partial(run_trial, case, team, None), sampled=False
+        ).choice
+    text = f"Every run has the model {choice.settings['model']}: {choice.reason}."
+    return case.replace(choice.settings), [remark(Code.MODEL_CHOSEN, text)]

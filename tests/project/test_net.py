@@ -19,6 +19,7 @@ from stiv_continuum.case.editing import flattened
 from stiv_continuum.models import MODELS
 
 NOT_DRAWN = {
+    "auto": "it only chooses among the models that are drawn",
     "data": "only a fit reads it",
     "curves": "only a fit reads it",
     "loading.function": "a stage of a sine gets one as it runs",

@@ -106,3 +106,14 @@ def test_langevin_reports_the_strains_that_it_really_reached():
     result = run(cycle(8, 5, 40, model="langevin", potential=table, **hold))
     assert 2 * np.sqrt(result.fields["strain_variance"]).max() > 1.7
     assert not any("table covers" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("k2", "l2", "beta", "matters"),
+    [(8.0, 2.0, 4.0, True), (8.0, 2.0, 1.0, True), (4.0, 0.5, 1.0, False)],
+)
+def test_the_papers_two_masses_are_judged_by_their_curve(k2, l2, beta, matters):
+    """Langevin's force is 44%, 30% and 0.7% from the Gaussian's."""
+    wells, ramp = PARABOLAS | {"k2": k2, "l2": l2}, {"start": -6.0, "rate": 1.5}
+    case = cycle(3, 10, beta, potential=wells, loading=ramp, model="chain", bath__drag=1.0)
+    assert run(case.replace({"chain.tolerance": 1e-6})).summary["hopping_matters"] is matters

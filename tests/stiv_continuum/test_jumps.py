@@ -221,3 +221,17 @@ def test_the_check_for_hopping_asks_jumps_where_the_density_cannot_judge(name):
     assert abs(result["work"][-1] / CYCLES[name]["work"] - 1) > 0.25
     assert result.summary["hopping_matters"]
     assert 'Use model = "jumps"' in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["length-stiff", "trap-4", "force", "coupled-trap"])
+def test_the_area_of_the_loop_is_the_work(name):
+    result = run(cycle(name, jumps__paths=1000, time__outputs=400))
+    area = np.trapezoid(result["force"], result["extension" if name == "force" else "control"])
+    assert result["viscous_loss"][-1] > 0.05 * result["work"][-1]
+    assert area == pytest.approx(result["work"][-1], rel=0.02)
+
+
+def test_a_device_at_rest_does_no_work_against_the_drag():
+    hold = {"loading": {"start": 20.0, "rate": 0.0}, "initial": {"kind": "well"}}
+    result = run(cycle("length-8", jumps__paths=200, **hold))
+    assert result["viscous_loss"][-1] > 0 and abs(result["work"][-1]) < 1e-3

@@ -92,7 +92,7 @@ def switch_notes(before: dict[str, Chosen], after: dict[str, Chosen]) -> list[No
     """For each file whose model is another at the fitted values."""
     return [
         remark(
-            Code.MODEL_CHANGED,
+            Code.MODEL_CHOSEN,
             f"At the values that {each.model} found for {entry}, that model has doubts and "
             f"{after[entry].model} has none, so the fit was repeated with it.",
         )

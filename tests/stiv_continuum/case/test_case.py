@@ -110,3 +110,8 @@ def test_a_case_is_built_in_code():
 def test_the_resolved_case_builds_the_same_case():
     case = example("printed")
     assert Case(**case.resolved()) == case
+
+
+def test_a_mesh_without_its_cells_keeps_the_default():
+    tables = example("front").model_dump(exclude_none=True) | {"mesh": {"degree": 2}}
+    assert Case(**tables).mesh.cells == 64
