@@ -59,6 +59,7 @@ class CaseTables(schema.Table):
     curves: dict[str, dict[str, Any]] = Field(default_factory=dict)
     unit_names: schema.UnitNames | None = None
     check_hopping: bool = True
+    check_hopping_seconds: schema.Positive | None = None
 
     def __init__(self, **tables: Any) -> None:
         data = prepared(tables, Path.cwd())

@@ -49,7 +49,8 @@ def _with_the_models_limits(
     model, system = MODELS[problem.case.model], setup.system.divided(setup.springs)
     start, verdict = time.perf_counter(), Verdict(None)
     if model.gaussian and problem.case.check_hopping and result["time"].size > 1:
-        verdict = check_hopping(system, result)
+        verdict = check_hopping(system, result, problem.case.check_hopping_seconds)
+        summary["counted_seconds"] += verdict.seconds
         summary["hopping_matters"] = verdict.matters
         summary["hopping_check_seconds"] = time.perf_counter() - start
         if verdict.matters is not None:

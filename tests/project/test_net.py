@@ -20,6 +20,7 @@ from stiv_continuum.models import MODELS
 
 NOT_DRAWN = {
     "auto": "it only chooses among the models that are drawn",
+    "check_hopping_seconds": "it changes no number but the check's own",
     "data": "only a fit reads it",
     "curves": "only a fit reads it",
     "loading.function": "a stage of a sine gets one as it runs",

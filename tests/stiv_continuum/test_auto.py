@@ -32,7 +32,7 @@ def doubts(result):
     return [note.code for note in result.notes if note.doubts]
 
 
-def three_springs(period=12.0, **changes):
+def three_springs(period=300.0, **changes):
     """Each hop unloads the others past their own barrier, which no fast model can follow."""
     return cycle(3, period, 16, **{"model": "auto", "time__outputs": 20} | changes)
 
@@ -87,7 +87,7 @@ def test_keys_that_the_case_sets_are_kept():
 
 
 def test_if_nothing_fits_the_best_result_has_its_doubt_and_langevins_time():
-    case = three_springs(period=3e5, auto__seconds=2.0, time__outputs=10)
+    case = three_springs(period=3e5, bath__beta=80.0, auto__seconds=2.0, time__outputs=10)
     result = run(case)
     assert result.summary["model"] != "langevin" and doubts(result)
     assert "no model within 2 seconds" in result.summary["model_reason"]
@@ -118,7 +118,7 @@ def test_the_folder_holds_only_the_chosen_run_and_a_resume_keeps_its_model():
     before = contents("out")
     with pytest.raises(InputError, match="already holds a result"):
         run(case, "out")
-    with pytest.raises(InputError, match="is missing|give"):
+    with pytest.raises(InputError, match="cannot read"):
         run(
             case.replace({"potential": {"file": "none.csv", "kind": "table"}}),
             "out",
@@ -242,5 +242,5 @@ def test_advice_names_no_model_that_refuses_the_case_or_points_back():
 
 
 def test_advice_says_if_no_model_will_do():
-    result = run(three_springs(period=3e10, model="density", time__outputs=4))
+    result = run(three_springs(period=3e10, bath__beta=200.0, model="density", time__outputs=4))
     assert re.search(r"No model is expected to be right.* (days|years)", result.warnings[-1])

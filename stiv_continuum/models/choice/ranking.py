@@ -103,8 +103,8 @@ def at_rest(outlook: Outlook) -> Candidate:
         return Candidate("equilibrium", misfit, why)
     text = (
         "This is the curve at rest, but the pull is too fast for that. Drag and hops would add "
-        f"roughly {_roughly(outlook.drag + outlook.hop)} to the force, and lose {_roughly(outlook.lost_work)} "
-        "of work each way."
+        f"roughly {_roughly(outlook.drag + outlook.hop)} to the force, and lose "
+        f"{_roughly(outlook.lost_work)} of work each way."
     )
     return Candidate("equilibrium", misfit, why, doubt(Code.NOT_AT_REST, text))
 

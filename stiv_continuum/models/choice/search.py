@@ -102,7 +102,8 @@ class Search:
         """Those to try, one after the other while the hops are too many."""
         trials, paths = self._trials, self._problem.case.jumps.paths
         if MODELS[model].gaussian:
-            return [{"check_hopping": True}]
+            seconds = self._problem.case.check_hopping_seconds or max(round(allowance / 3), 1)
+            return [{"check_hopping": True, "check_hopping_seconds": float(seconds)}]
         if not MODELS[model].sampled or paths != schema.Jumps().paths:
             return [{}]
         if trials.parent.get("model") == model:

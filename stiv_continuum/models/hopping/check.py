@@ -33,10 +33,12 @@ class Verdict(NamedTuple):
     notes: tuple[Note, ...] = ()
     proven: str | None = None
     """A fast model that has repeated the pull without a doubt of its own."""
+    seconds: float = 0.0
+    """Those that the check counts for."""
 
 
-def check_hopping(system: SpringChain, result: StoredResult) -> Verdict:
-    """For a finished run of `system`, in per-spring units."""
+def check_hopping(system: SpringChain, result: StoredResult, seconds: float | None) -> Verdict:
+    """For a finished run of `system`, in per-spring units, in these or the usual `seconds`."""
     noise_length = result.summary.get("noise_length", 1 / system.springs)
     in_springs, in_substrate = _barriers_of_terms(system, result)
     if not (system.bistable or in_springs or in_substrate):
@@ -46,16 +48,16 @@ def check_hopping(system: SpringChain, result: StoredResult) -> Verdict:
     if not system.terms and _is_too_cold(system, result):
         return Verdict(False)
     lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
-    hopping = None if lacks_spread else second_opinion(system, result)
+    hopping = None if lacks_spread else second_opinion(system, result, seconds)
     if hopping is None:
         return _unjudged(system)
     gap = _misplaced(result, hopping, in_substrate) if system.terms else None
     gap = gap or _other_work(result, hopping) or _other_curve(system, result, hopping)
     if not gap:
-        return Verdict(False)
+        return Verdict(False, seconds=hopping.seconds)
     text = f"Thermal hopping matters here, and this model leaves it out: {gap}."
     proven = None if hopping.model == "langevin" else hopping.model
-    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),), proven)
+    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),), proven, hopping.seconds)
 
 
 def _is_too_cold(system: SpringChain, result: StoredResult) -> bool:
@@ -81,7 +83,7 @@ def _unjudged(system: SpringChain) -> Verdict:
         return Verdict(None, (doubt(Code.HOPPING_UNJUDGED, text),))
     text = (
         "Thermal hopping, which this model leaves out, can change the lost work or the curve here, "
-        "by Kramers' law. No short run could size it."
+        "by Kramers' law. No short run could size it: check_hopping_seconds allows a longer one."
     )
     return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),))
 

@@ -43,11 +43,11 @@ def curve_gap(system: SpringChain, result: StoredResult, other: Curve) -> float:
     noise = other.noise**2 * len(windows) / len(pairs)
     square = np.mean((means[:, 0] - means[:, 1]) ** 2) - noise
     # A hold has a flat curve, which is measured against the thermal spread.
-    span = max(np.ptp(means[:, 1]), abs(means[0, 1] - own[0]), _thermal(system, result))
+    span = max(np.ptp(means[:, 1]), abs(means[0, 1] - own[0]), thermal_spread(system, result))
     return math.sqrt(max(square, 0.0)) / span
 
 
-def _thermal(system: SpringChain, result: StoredResult) -> float:
+def thermal_spread(system: SpringChain, result: StoredResult) -> float:
     """The spread of one spring's length, or of its force."""
     spread = math.sqrt(result.fields["strain_variance"].min()) * result.strain_unit / system.springs
     return spread if system.device.holds_force else 1 / (system.beta * spread)

@@ -18,7 +18,13 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
 from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.density import POINT_SECONDS
-from stiv_continuum.models.hopping.curves import Curve, compared_rows, curve_name
+from stiv_continuum.models.hopping.curves import (
+    WINDOWS,
+    Curve,
+    compared_rows,
+    curve_name,
+    thermal_spread,
+)
 from stiv_continuum.models.initial import with_bead
 from stiv_continuum.models.jumps import hop_seconds
 from stiv_continuum.models.langevin import mass_step_seconds
@@ -32,6 +38,7 @@ BATCHES = 50  # of a sampled referee, which follows no fronts
 FEWEST_HOPPERS, MOST_HOPPERS = 4, 512
 FEWEST_PATHS, MOST_PATHS = 16, 1024  # a narrower block of Langevin's is no faster
 STEP_OF_PATHS = 16  # Langevin takes the longer step of so few, whose bias is still a few per cent
+PRECISION = 0.015  # the standard error that a sampled referee aims at
 HOPELESS_DRAG = 0.15  # of the curve's range, by the outlook. `jumps` would doubt itself
 
 
@@ -47,14 +54,18 @@ class Estimate(NamedTuple):
     error: float
     """Of the work: two standard errors, or what a coarse grid may miss."""
     curve: Curve
+    seconds: float = 0.0
+    """Those that Langevin's steps count for."""
     paths: int = 0
     mean: Array = np.empty(0)
     spread: Array = np.empty(0)
     """Of Langevin's paths: the mean and the standard deviation of each node, at the end."""
 
 
-def second_opinion(system: SpringChain, result: StoredResult) -> Estimate | None:
-    """From the first model that can judge, within its budget."""
+def second_opinion(
+    system: SpringChain, result: StoredResult, allowed: float | None
+) -> Estimate | None:
+    """From the first model that can judge, within its share of the seconds that are `allowed`."""
     referees: list[Callable[[SpringChain, StoredResult, float], Estimate | None]] = []
     if not system.terms:
         outlook = Outlook.of(system, float(result["time"][-1]))
@@ -63,8 +74,8 @@ def second_opinion(system: SpringChain, result: StoredResult) -> Estimate | None
         if _could_jump(outlook):
             referees.append(partial(_by_jumps, outlook.hops))
     referees.append(_by_langevin)
-    seconds = SECONDS
-    if system.coupling:
+    seconds = allowed / len(referees) if allowed else SECONDS
+    if system.coupling and not allowed:
         seconds = max(COUPLED_SECONDS, COUPLED_SHARE * result.summary["counted_seconds"])
         seconds /= len(referees)
     for referee in referees:
@@ -78,6 +89,19 @@ def _could_jump(outlook: Outlook) -> bool:
     from discrete_ref.jumps.validity import DEAREST_WALL
 
     return outlook.wall <= DEAREST_WALL and outlook.drag <= HOPELESS_DRAG * outlook.curve_range
+
+
+def _enough_paths(system: SpringChain, result: StoredResult) -> int:
+    """For the `PRECISION` in the lost work and in the curve, if the Gaussian is about right."""
+    if not result.lost_work > 0:
+        return MOST_PATHS
+    for_work = 2 / (system.beta * result.lost_work * PRECISION**2)
+    span = np.ptp(result[curve_name(system)]) or math.inf
+    spread = thermal_spread(system, result)
+    if system.device.holds_force:  # the paths differ by the time at which each one switches
+        spread = np.ptp(result["extension"]) / (2 * math.sqrt(system.springs))
+    for_curve = (spread / (PRECISION * span)) ** 2 * WINDOWS / compared_rows(result).size
+    return FEWEST_PATHS * math.ceil(min(max(for_work, for_curve), MOST_PATHS) / FEWEST_PATHS)
 
 
 def _vertices(system: SpringChain) -> Array:
@@ -121,7 +145,7 @@ def _by_jumps(
 
     end, most_hops = float(result["time"][-1]), seconds / hop_seconds(system)
     each = hops + compared_rows(result).size / 2  # a stop costs a path about half a hop
-    paths = min(int(most_hops / each), MOST_HOPPERS)
+    paths = min(int(most_hops / each), MOST_HOPPERS, _enough_paths(system, result))
     if paths < FEWEST_HOPPERS:
         return None
     ensemble = JumpEnsemble(
@@ -140,12 +164,14 @@ def _by_jumps(
 
 def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> Estimate | None:
     from discrete_ref.langevin.ensemble import LangevinEnsemble
-    from discrete_ref.langevin.start import checked_step
+    from discrete_ref.langevin.start import checked_step, step_for_work
 
     end = float(result["time"][-1])
     step = checked_step(system, system.scales(end), end, STEP_OF_PATHS, None)
+    step = step if system.terms else max(step, step_for_work(system, end))
     one_path = end / step * system.masses * mass_step_seconds(system)
-    paths = min(FEWEST_PATHS * int(seconds / one_path / FEWEST_PATHS), MOST_PATHS)
+    wanted = MOST_PATHS if system.terms else min(_enough_paths(system, result), MOST_PATHS)
+    paths = FEWEST_PATHS * int(min(seconds / one_path, wanted) / FEWEST_PATHS)
     if not paths:
         return None
     lanes = min(paths, 64)
@@ -166,7 +192,9 @@ def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> E
     )
     estimate = _sampled("langevin", ensemble, result)
     last = ensemble.positions[:, : system.springs + 1]
-    return estimate._replace(paths=paths, mean=last.mean(axis=0), spread=last.std(axis=0))
+    return estimate._replace(
+        seconds=paths * one_path, paths=paths, mean=last.mean(axis=0), spread=last.std(axis=0)
+    )
 
 
 def _sampled(model: str, ensemble: Simulation, result: StoredResult) -> Estimate:
