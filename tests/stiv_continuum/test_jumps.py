@@ -204,7 +204,7 @@ def test_it_warns_where_its_assumptions_fail(name, changes, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"loading": {"start": 3.0, "rate": 0.0}, "time__end": 1e15}, '"equilibrium" or "density"'),
+        ({"loading": {"start": 3.0, "rate": 0.0}, "time__end": 1e15}, "near equilibrium"),
         ({"potential": {"k1": 1.0, "l1": 1.0, "k2": 1.0, "l2": -1.0}}, "two wells"),
         ({"initial": {"modes": [1.0]}}, "takes no initial"),
     ],
@@ -232,6 +232,7 @@ def test_the_area_of_the_loop_is_the_work(name):
 
 
 def test_a_device_at_rest_does_no_work_against_the_drag():
-    hold = {"loading": {"start": 20.0, "rate": 0.0}, "initial": {"kind": "well"}}
-    result = run(cycle("length-8", jumps__paths=200, **hold))
+    case = cycle("length-8", jumps__paths=200, initial={"kind": "well"})
+    stretched = float(np.mean(np.array(case.loading.points)[:2, 1]))
+    result = run(case.replace({"loading": {"start": 0.8 * stretched, "rate": 0.0}}))
     assert result["viscous_loss"][-1] > 0 and abs(result["work"][-1]) < 1e-3
