@@ -34,7 +34,7 @@ def doubts(result):
 
 def three_springs(period=300.0, **changes):
     """Each hop unloads the others past their own barrier, which no fast model can follow."""
-    return cycle(3, period, 16, **{"model": "auto", "time__outputs": 20} | changes)
+    return cycle(3, period, 16, **{"model": "auto", "time__outputs": 20, "langevin": {}} | changes)
 
 
 def advised(case, model):
