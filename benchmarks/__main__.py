@@ -20,6 +20,7 @@ from benchmarks import (  # noqa: E402
     earlier,
     error_bars,
     hops,
+    laboratory,
     long_chains,
     others,
     petsc,
@@ -69,6 +70,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "hop-cost": hops.cost_of_a_hop,
     "recoil": hops.recoil,
     "survey": survey.survey,
+    "laboratory": laboratory.laboratory,
     "limit": others.limit,
     "start-up": others.start_up,
 }

@@ -61,7 +61,9 @@ def langevin() -> Iterator[Finding]:
 def dna_fit() -> Iterator[Finding]:
     """Both models from round guesses, on a noisy curve of the `dna` example with 1,100 rows."""
     case = Case.load(example_path("dna"))
-    extension, force = simulation("dna", {"model": "equilibrium"}).response(np.linspace(0, 17, 1100))
+    extension, force = simulation("dna", {"model": "equilibrium"}).response(
+        np.linspace(0, 17, 1100)
+    )
     force += 0.3 * np.random.default_rng(1).standard_normal(force.size)
     linker = {"contour_length": 16000.0, "persistence_length": 50.0, "stretch_modulus": 1500.0}
     case = case.replace({"device.linker": linker, "potential.transition_force": 65.0})

@@ -35,6 +35,7 @@ class Code(StrEnum):
     PATHS_REPEATED = auto()
     STARTS_WITH_WALL = auto()
     UNSTABLE_START = auto()
+    METASTABLE_START = auto()
     STEERED = auto()
     STOPPED = auto()
 

@@ -71,6 +71,8 @@ class EquilibriumSimulation(Simulation):
             "phase_fraction": now.phase_fraction,
             "stress": np.full(now.strain.size, now.tension),
         }
+        if not self.system.device.links:  # not only to the sums' precision
+            fields["mean"][-1] = now.extension
         return Observation(scalars, fields)
 
     def strains_reached(self) -> Array:

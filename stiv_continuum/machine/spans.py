@@ -8,4 +8,5 @@ def in_words(seconds: float) -> str:
     for name, span in _SPANS.items():
         if seconds >= 2 * span:
             return f"{float(f'{seconds / span:.2g}'):,.0f} {name}"
-    return f"{float(f'{seconds:.2g}'):g} seconds"
+    rounded = float(f"{seconds:.2g}")
+    return "1 second" if rounded == 1 else f"{rounded:g} seconds"

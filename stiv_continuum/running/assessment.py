@@ -4,10 +4,15 @@ import dataclasses
 import time
 from typing import Any
 
-from discrete_ref.notes import Code, Note, remark
+from discrete_ref.notes import Code, Note, has, remark
+from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.base import Model
+from stiv_continuum.models.boltzmann_start import metastable_notes
 from stiv_continuum.models.choice.advice import advice
+from stiv_continuum.models.choice.outlook import Outlook
+from stiv_continuum.models.choice.ranking import at_rest
 from stiv_continuum.models.front_doubts import phase_notes
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import Verdict, check_hopping
@@ -55,12 +60,23 @@ def _with_the_models_limits(
         summary["hopping_check_seconds"] = time.perf_counter() - start
         if verdict.matters is not None:
             notes = [_after_hopping_check(note) for note in notes]
+            notes += metastable_notes(problem, system, result)
     notes = [*verdict.notes, *notes, *model.notes(problem, system, result)]
     if model.gaussian:
         notes += quench_notes(system, result)
     if "auto" in summary:  # which has tried the other models, and gives its own advice
-        return notes
+        return notes + _pace_notes(model, system, result, notes)
     return notes + advice(problem, system, notes, verdict.proven)
+
+
+def _pace_notes(
+    model: Model, system: SpringChain, result: StoredResult, notes: list[Note]
+) -> list[Note]:
+    """A resumed or steered run may be pulled faster than the one for which "auto" chose rest."""
+    if not model.reversible or has(notes, Code.NOT_AT_REST) or not result["time"][-1]:
+        return []
+    found = at_rest(Outlook.of(system, float(result["time"][-1]))).doubt
+    return [found] if found else []
 
 
 def _after_hopping_check(note: Note) -> Note:

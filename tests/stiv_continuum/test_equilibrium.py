@@ -127,7 +127,11 @@ def test_the_transform_and_the_transfer_matrix_agree(device):
 
 @pytest.mark.parametrize(("kind", "coupling"), [(IndependentSprings, 0.0), (CoupledSprings, 0.6)])
 def test_the_expansion_is_exact_where_it_says_so(kind, coupling):
-    case = pull(springs=1500 if coupling else 500, coupling={"stiffness": coupling}, loading={"start": 0, "rate": 0})
+    case = pull(
+        springs=1500 if coupling else 500,
+        coupling={"stiffness": coupling},
+        loading={"start": 0, "rate": 0},
+    )
     springs = kind(system := given_system(Problem(case)), np.array([0.0, 1.0]))
     long, held = LongChain(springs), 0
     for tension in np.linspace(0.5, 4.0, 15):

@@ -15,6 +15,7 @@ from stiv_continuum.results.stored import StoredResult
 MODEL = "langevin"
 GOOD_ENOUGH, TOO_NOISY = 0.035, 0.08  # standard errors, over the lost work
 SLIGHT = 0.1  # kT. No error below this casts a doubt
+ALWAYS = 0.5  # seconds that it gets, however small the budget
 OUT_OF_REACH = 86_400.0  # seconds. No budget is advised for a longer run
 
 
@@ -42,7 +43,7 @@ class LastResort:
             return None
         trials = self._trials
         return sampling.sample_within(
-            trials.problem, self._system, self._wanted_paths(), trials.left
+            trials.problem, self._system, self._wanted_paths(), max(trials.left, ALWAYS)
         )
 
     def run(self) -> Trial | None:
@@ -59,12 +60,12 @@ class LastResort:
         if larger and larger.paths > sample.paths and (second := self._tried(larger)).result:
             sample, trial = larger, second
             lost, error = self._loss(second.result, sample.paths)
-        is_slight = self._system.beta * lost < sampling.LEAST_LOSS
-        within = f"{self._system.beta * error:.1g} kT" if is_slight else f"{error / lost:.1%}"
-        reason = f"{sample.paths:,} paths give the lost work within {within}"
+        reason = f"{sample.paths:,} paths give the work within {error:.2g}"
+        if math.isfinite(lost) and self._system.beta * lost >= sampling.LEAST_LOSS:
+            reason += f", which is {error / lost:.1%} of the {lost:.2g} that is lost"
         if error <= max(TOO_NOISY * lost, SLIGHT / self._system.beta):
             return trial._replace(choice=trial.choice._replace(reason=reason))
-        note = doubt(Code.FEW_PATHS, f"Only {reason}.")
+        note = doubt(Code.FEW_PATHS, f"The paths are too few: {reason}.")
         choice = trial.choice._replace(reason=reason, notes=(note,))
         return trial._replace(choice=choice, doubts=(*trial.doubts, note))
 
@@ -91,7 +92,9 @@ class LastResort:
         trials = self._trials
         needed = sampling.sample(trials.problem, self._system, self._wanted_paths()).seconds
         opening = f"Langevin would take about {in_words(needed)}"
-        if not (offers_budget and trials.left < needed < OUT_OF_REACH):
+        if not offers_budget:
+            return f"{opening} to check this result."
+        if not trials.left < needed < OUT_OF_REACH:
             return f"{opening}."
         # With more time, a fast model that was cut short may take more of it too.
         asked = float(f"{(1.5 * needed + trials.budget - trials.left) / STEPPING:.2g}")

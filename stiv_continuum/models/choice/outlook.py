@@ -40,6 +40,8 @@ class Outlook(NamedTuple):
     """ξ"""
     wall: float
     """Its energy over the barrier."""
+    moves: bool
+    """Whether the loading changes, and the chain has a mass that could lag behind it."""
 
     @property
     def lost_work(self) -> float:
@@ -72,6 +74,7 @@ class Outlook(NamedTuple):
             barrier=barrier - xi / 8,
             unloading=xi,
             wall=wall_over_barrier(system),
+            moves=bool(reach.speed and system.masses),
         )
 
 
@@ -126,7 +129,9 @@ class _Switches(NamedTuple):
             snap.append(max(float(np.nan_to_num(found.threshold - maxwell)), 0.0))
             born = birth_force(system, potential, attempts, sign) - maxwell
             hop.append(max(found.hop - maxwell, born / system.springs, 0.0))
-        settling = waiting * math.exp(2 * wall)
+        # A wall wanders across a domain, or is born at an end and wanders across the chain.
+        domain = math.exp(wall)
+        settling = waiting * min(domain**2, system.springs * (domain + system.springs))
         lagging = width * min(settling / crossing, 0.25)
         inside = (edges[0] < reach.high) and (reach.low < edges[1])
         dwelling = min(crossing * max(np.ptp(edges), swept) / swept * 2, end)

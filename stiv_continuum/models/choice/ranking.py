@@ -10,6 +10,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.density import validity as density
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.boltzmann_start import MOST_MIXED, mixed_share
 from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.features import FEATURES
 
@@ -49,6 +50,8 @@ def accepts(model: str, problem: Problem) -> bool:
 def ranked(problem: Problem, system: SpringChain, outlook: Outlook) -> list[Candidate]:
     """Those that follow a pull in time. `system` is in per-spring units."""
     gaussian = _gaussian(system, outlook)
+    if (share := mixed_share(problem, system)) and MOST_MIXED < share < 1 - MOST_MIXED:
+        gaussian = gaussian._replace(misfit=max(gaussian.misfit, 2 * EXPECTED))
     found = [gaussian, _density(system, outlook)]
     if system.bistable:
         found.append(_jumps(outlook))
@@ -96,16 +99,21 @@ def _jumps(outlook: Outlook) -> Candidate:
 
 def at_rest(outlook: Outlook) -> Candidate:
     """The equilibrium, which cannot tell how far a pull is from it."""
+    if not outlook.moves:
+        return Candidate("equilibrium", 0.0, "nothing moves")
     share = (outlook.drag + outlook.hop) / (outlook.curve_range or math.inf)
-    misfit = max(share, outlook.lag) / MOST_LAG
-    why = f"the pull is so slow that drag and hops add only about {share:.1%} to the force"
-    if misfit <= EXPECTED:
-        return Candidate("equilibrium", misfit, why)
-    text = (
-        "This is the curve at rest, but the pull is too fast for that. Drag and hops would add "
-        f"roughly {_roughly(outlook.drag + outlook.hop)} to the force, and lose "
-        f"{_roughly(outlook.lost_work)} of work each way."
-    )
+    amount = f"about {share:.1%}" if share > 1e-3 else "under 0.1%"
+    why = f"the pull is so slow that drag and hops add {amount} to the force"
+    if max(share, outlook.lag) <= MOST_LAG:
+        return Candidate("equilibrium", share / MOST_LAG, why)
+    text = "This is the curve at rest, but the springs may hop too seldom to keep up with the pull."
+    if share > MOST_LAG:
+        text = (
+            "This is the curve at rest, but the pull is too fast for that. Drag and hops would add "
+            f"roughly {_roughly(outlook.drag + outlook.hop)} to the force, and lose "
+            f"{_roughly(outlook.lost_work)} of work each way."
+        )
+    misfit = max(share / MOST_LAG, 2 * EXPECTED)
     return Candidate("equilibrium", misfit, why, doubt(Code.NOT_AT_REST, text))
 
 

@@ -65,7 +65,7 @@ def sample_within(
     if whole.seconds <= seconds:
         return whole
     fewer = BLOCK * math.floor(paths * seconds / whole.seconds / BLOCK)
-    found = sample(problem, system, fewer) if fewer else None
+    found = sample(problem, system, fewer) if fewer > 0 else None
     return found if found and found.seconds <= 1.1 * seconds else None
 
 

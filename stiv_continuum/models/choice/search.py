@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
-from discrete_ref.notes import Code, remark
+from discrete_ref.notes import Code, has, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.spans import in_words
@@ -12,6 +12,7 @@ from stiv_continuum.models import MODELS
 from stiv_continuum.models.choice import last_resort, ranking
 from stiv_continuum.models.choice.ranking import Candidate
 from stiv_continuum.models.choice.trials import Attempt, Outcome, Trial, Trials
+from stiv_continuum.models.features import MEAN
 from stiv_continuum.models.jumps import hop_seconds
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.stored import StoredResult
@@ -69,11 +70,13 @@ class Search:
         likely = [each for each in fast if each.misfit <= ranking.EXPECTED or each.model == first]
         possible = [each for each in fast if each.misfit <= ranking.HOPELESS and each not in likely]
         rest = ranking.at_rest(trials.outlook)
-        # It loses no work at all, so it comes after the models that can tell how little is lost.
-        if ranking.accepts(rest.model, self._problem) and not (rest.doubt or self._reserved()):
-            likely.append(rest)
+        if ranking.accepts(rest.model, self._problem):
+            fast.append(rest)
+            # It loses no work at all, so it follows the models that can tell how little is lost.
+            if not (rest.doubt or self._reserved()):
+                likely.append(rest)
         likely.sort(key=lambda each: each.model != first)
-        others = [each for each in [*fast, rest] if each not in likely + possible]
+        others = [each for each in fast if each not in likely + possible]
         return likely, possible, sorted(others, key=lambda each: each.misfit)
 
     def _reserved(self) -> float:
@@ -119,16 +122,30 @@ class Search:
 
     def _judged(self, trial: Trial, misfit: float) -> Found | None:
         """If it casts no doubt. Otherwise it is kept in mind."""
+        # A model that takes any start at all has refused this one, so the fault is the case's.
+        is_given = self._problem.case.initial.kind in ("given", "well")
+        if (
+            is_given
+            and MEAN in MODELS[trial.model].supports
+            and isinstance(trial.error, InputError)
+        ):
+            raise trial.error
         if trial.outcome is Outcome.DOUBTED:
             self._doubted.append((misfit, trial))
         if trial.outcome is not Outcome.CLEAR:
             return None
-        earlier = {e.model: e.outcome for e in self._trials.done if e.model != trial.model}
-        passed = " and ".join(f"{model} {outcome}" for model, outcome in earlier.items())
+        passed = self._passed_over(trial)
         if not passed and trial.model == last_resort.MODEL and not self._trials.parent:
             passed = "no fast model is expected to be right"
         reason = f"{passed}; {trial.choice.reason}" if passed else trial.choice.reason
         return self._found(trial, trial.choice._replace(reason=reason))
+
+    def _passed_over(self, chosen: Trial) -> str:
+        """What became of the other models."""
+        outcomes = {e.model: e.outcome for e in self._trials.done if e.model != chosen.model}
+        groups = ([m for m, own in outcomes.items() if own is each] for each in Outcome)
+        parts = (f"{' and '.join(g)} {each}" for g, each in zip(groups, Outcome, strict=True) if g)
+        return ", ".join(parts)
 
     def _found(self, trial: Trial, choice: Choice) -> Found:
         assert trial.result is not None
@@ -141,6 +158,9 @@ class Search:
         if not self._doubted:
             raise self._failure(way_out)
         _, trial = min(self._doubted, key=lambda each: each[0])
+        if trial.model == last_resort.MODEL and not has(trial.doubts, Code.FEW_PATHS):
+            reason = f"no model is free of doubt; {trial.choice.reason}"
+            return self._found(trial, trial.choice._replace(reason=reason))
         limit = f"within {in_words(self._problem.case.auto.seconds)}"
         reason = f"no model {limit if self._sampled else 'without sampling noise'} is free of doubt"
         notes = (*trial.choice.notes, remark(Code.ADVICE, way_out))

@@ -8,11 +8,16 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
 from discrete_ref.notes import Code, Note
+from discrete_ref.physics.stationary import require_well
+from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.models.choice.outlook import Outlook
+from stiv_continuum.models.earlier import earlier_result
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import read_summary
@@ -61,9 +66,19 @@ class Trial(NamedTuple):
 
     def entry(self) -> dict[str, Any]:
         """For the summary."""
-        causes = [*map(str, [self.error] if self.error else self.doubts)]
+        causes = [*map(str, [self.error] if self.outcome is Outcome.FAILED else self.doubts)]
         found = {"model": self.model, "outcome": self.outcome.value, "causes": causes}
         return found | {"counted_seconds": self.seconds}
+
+
+def _require_a_start(problem: Problem, system: SpringChain) -> None:
+    """Refuse a start that is impossible, which some models would not notice."""
+    initial = problem.case.initial
+    if initial.kind == "result":
+        earlier_result(problem, at_snapshot=None)
+    elif initial.kind == "well" and system.plain:
+        strain = np.array([system.loading(0.0) / system.springs])
+        require_well(system, np.zeros(1, int), strain, initial.well)
 
 
 class Trials:
@@ -78,6 +93,7 @@ class Trials:
     def __init__(self, problem: Problem, attempt: Attempt) -> None:
         self.problem, self._attempt, initial = problem, attempt, problem.case.initial
         self.system = given_system(problem).divided(problem.springs)
+        _require_a_start(problem, self.system)
         self.outlook = Outlook.of(self.system.without_terms(), problem.case.time.end)
         self.parent = read_summary(Path(initial.folder))["case"] if initial.kind == "result" else {}
         self.budget, self.done = STEPPING * problem.case.auto.seconds, list[Trial]()

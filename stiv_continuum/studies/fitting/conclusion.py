@@ -75,7 +75,7 @@ def conclude(
         )
     if verdict:
         for some in trials.team.share(
-            lambda each: _notes_of_a_run(each.case(best)), trials.experiments
+            lambda each: _notes_of_a_run(each.case(best), reason is not None), trials.experiments
         ):
             notes += some
     residuals = np.concatenate([each.residuals for each in curves])
@@ -189,10 +189,19 @@ def _about(experiment: Experiment, curve: Prediction, misfit: Misfit) -> dict[st
     }
 
 
-def _notes_of_a_run(case: Case) -> list[Note]:
+def _notes_of_a_run(case: Case, was_chosen: bool) -> list[Note]:
     """Those of a whole run, which knows if the model is the wrong one for these values."""
     try:
         outputs = 2 if MODELS[case.model].reversible else case.time.outputs
-        return run(case.replace({"time.outputs": outputs}), comm=Team()).notes
+        notes = run(case.replace({"time.outputs": outputs}), comm=Team()).notes
     except (InputError, RunError) as error:
         return [doubt(Code.FITTED_RUN_FAILS, f"A whole run of the fitted case fails: {error}.")]
+    if not has(notes, Code.ADVICE):
+        return notes
+    # That advice may name a model which cannot be fitted.
+    own = (
+        []
+        if was_chosen
+        else [remark(Code.ADVICE, 'Fit with model = "auto", which tries the others.')]
+    )
+    return [note for note in notes if note.code is not Code.ADVICE] + own
