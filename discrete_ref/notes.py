@@ -108,6 +108,7 @@ class Code(StrEnum):
     WITHOUT_RECOIL = auto()
     OLD_TEMPERATURE = auto()
     COLD_PARENT = auto()
+    OLD_EQUILIBRIUM = auto()
     OLD_FRONTS = auto()
     UNKNOWN = auto()
 

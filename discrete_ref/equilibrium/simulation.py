@@ -27,6 +27,7 @@ class EquilibriumSimulation(Simulation):
         kind = CoupledSprings if system.coupling else IndependentSprings
         self._springs = kind(system, vertices)
         self._set_length = None if system.device.holds_force else SetLength(self._springs)
+        self._exact_after = 0.0
         self._first = self._now = self._rest(system.loading(0.0))
         self._extremes = np.array([self._now.tension] * 2)
         self.tracker = FrontTracker(self.grid.points, self._now.phase_fraction - 0.5)
@@ -92,26 +93,35 @@ class EquilibriumSimulation(Simulation):
         return {"summing_seconds": self._set_length.seconds} if self._set_length else {}
 
     def notes(self) -> list[Note]:
-        if not (self._set_length and (missed := self._set_length.missed)):
-            return []
-        return [
-            doubt(
-                Code.FEW_DOMAINS,
+        notes = []
+        if self._set_length and (missed := self._set_length.missed):
+            text = (
                 f"From {min(missed):.4g} to {max(missed):.4g} of the loading, this chain is too "
                 "cold, or its wall too dear, to sum its states at a set length. The values there "
-                "are those at a set force, which has no overshoot or teeth.",
+                "are those at a set force, which has no overshoot or teeth."
             )
-        ]
+            notes.append(doubt(Code.FEW_DOMAINS, text))
+        if self._set_length and self._exact_after > 0:
+            text = (
+                f"Up to time {self._exact_after:g}, an earlier release gave the values at a set "
+                "force, which differ for a short chain. Use --overwrite to run it anew."
+            )
+            notes.append(doubt(Code.OLD_EQUILIBRIUM, text))
+        return notes
 
     def state(self) -> State:
         own: State = {"extremes": self._extremes, "tension": self._now.tension}
+        own["exact_after"] = self._exact_after
         if self._set_length and (missed := self._set_length.missed):
             own["missed"] = np.array([min(missed), max(missed)])
         return super().state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._extremes = state["extremes"]
+        self._extremes, self._exact_after = (
+            state["extremes"],
+            float(state.get("exact_after", self.time)),
+        )
         if self._set_length:
             self._set_length.missed += list(state.get("missed", ()))
         self._now = self._rest(self.system.loading(self.time))

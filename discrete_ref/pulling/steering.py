@@ -1,5 +1,6 @@
 """A loading that a program changes as the run goes."""
 
+import copy
 from bisect import bisect_left
 from typing import Any
 
@@ -96,6 +97,12 @@ class Steered(Loading):
 
     def reach(self, end: float) -> Reach:
         return self._reach
+
+    def finished(self, end: float) -> "Steered":
+        """For a run that has stopped at `end`: without the margin for what might have come."""
+        done = copy.copy(self)
+        done._reach = super().reach(end)
+        return done
 
     def describe(self) -> dict[str, Any]:
         raise InputError(

@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from discrete_ref.notes import Code, Note, has, remark
+from discrete_ref.pulling.steering import Steered
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
@@ -52,6 +53,8 @@ def _with_the_models_limits(
 ) -> list[Note]:
     """The `notes`, and those that only a finished run can give."""
     model, system = MODELS[problem.case.model], setup.system.divided(setup.springs)
+    if isinstance(system.loading, Steered) and result["time"][-1] > 0:
+        system.loading = system.loading.finished(float(result["time"][-1]))
     start, verdict = time.perf_counter(), Verdict(None)
     if model.gaussian and problem.case.check_hopping and result["time"].size > 1:
         verdict = check_hopping(system, result, problem.case.check_hopping_seconds)

@@ -6,7 +6,10 @@ from reference import DENSITY_CYCLES, LANGEVIN_CYCLES
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from support import cycle, example, gap, order, report
 
+from discrete_ref.equilibrium.springs import set_force_curve, tension_at
 from stiv_continuum import Code, InputError, converge, run
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.models.system import given_system
 
 Z = np.linspace(-2.5, 2.5, 5001)
 QUARTIC = (Z**2 - 1) ** 2 / 4
@@ -56,7 +59,9 @@ def test_what_is_conserved():
 
 def test_an_equilibrium_stays_put():
     case = cycle(16, 1e9, 20, loading={"start": 5.0, "rate": 0.0}, time__outputs=4)
-    result, exact = run(case), run(case.replace({"model": "equilibrium"}))
+    result, tension = run(case), tension_at(given_system(Problem(case)), 5.0)
+    clamp = {"model": "equilibrium", "device.kind": "force", "loading.start": tension}
+    exact = run(case.replace(clamp))
     assert np.ptp(result["force"]) < 1e-9 and np.abs(result["heat"]).max() < 1e-7
     np.testing.assert_allclose(result["force"], exact["force"], rtol=2e-3)
     for name in ("energy", "free_energy"):
@@ -167,8 +172,8 @@ def test_the_equilibrium_curve_is_the_boltzmann_average():
     assert gap(result["free_energy"] - result["force"] * result["extension"], gibbs) < 1e-8
 
 
-def test_a_very_slow_pull_is_the_equilibrium():
+def test_a_very_slow_pull_is_the_equilibrium_at_a_set_force():
     case = cycle(64, 1e12, 20, mesh__cells=4, time__outputs=20)
-    slow, exact = run(case), run(case.replace({"model": "equilibrium"}))
-    assert gap(slow["force"], exact["force"]) < 1e-3
+    slow = run(case)
+    assert gap(slow["force"], set_force_curve(given_system(Problem(case)), slow.control)[1]) < 1e-3
     assert "equilibrium" in slow.curves and slow.front_speed is None

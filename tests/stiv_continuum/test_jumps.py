@@ -229,10 +229,3 @@ def test_the_area_of_the_loop_is_the_work(name):
     area = np.trapezoid(result["force"], result["extension" if name == "force" else "control"])
     assert result["viscous_loss"][-1] > 0.05 * result["work"][-1]
     assert area == pytest.approx(result["work"][-1], rel=0.02)
-
-
-def test_a_device_at_rest_does_no_work_against_the_drag():
-    case = cycle("length-8", jumps__paths=200, initial={"kind": "well"})
-    stretched = float(np.mean(np.array(case.loading.points)[:2, 1]))
-    result = run(case.replace({"loading": {"start": 0.8 * stretched, "rate": 0.0}}))
-    assert result["viscous_loss"][-1] > 0 and abs(result["work"][-1]) < 1e-3

@@ -127,13 +127,13 @@ def test_a_stage_of_the_limit_follows_its_own_physics():
     assert Code.START_REBUILT in codes(run(stage.replace({"springs": 5})))
 
 
-def test_jumps_doubt_the_work_of_a_trap_at_rest():
+def test_a_trap_at_rest_does_no_work_against_the_drag_of_jumps():
     held = {"model": "jumps", "device": {"stiffness": 0.5, "drag": 1.0}, "initial": {"well": 1}}
     held["jumps.paths"] = 1000
     result = run(
         MOLECULE.replace(held | {"loading": {"start": 46.0, "rate": 0.0}, "time.end": 5.0})
     )
-    assert Code.VISCOUS_PULL in codes(result)
+    assert result["viscous_loss"][-1] > 1 and abs(result["work"][-1]) < 1e-3
 
 
 def test_compare_converts_units():

@@ -20,7 +20,7 @@ WIDE_WALL = 0.3  # times as much, as such a wall is hardly pinned and so hardly 
 LEAST_BARRIER = 2.5  # kT
 MOST_HASTE = 0.8  # the force of a hop over that of a snap
 MANY_SPRINGS = 2000  # the limit is then within 0.1% of the continuum, and far cheaper
-MOST_LAG = 0.02  # of the curve's range, for a pull that counts as at rest
+MOST_LAG = 0.01  # of the curve's range, for a pull that counts as at rest
 
 
 class Candidate(NamedTuple):

@@ -16,7 +16,7 @@ from stiv_continuum.running import duration
 ENDLESS = {
     "front": {"model": "chain", "springs": 400},
     "sawtooth": {"model": "langevin", "langevin__paths": 64, "time__end": 6.0},
-    "hairpin": {"loading": {"start": 420.0, "amplitude": 50.0, "period": 1e-9}},
+    "hairpin": {"model": "jumps", "loading": {"start": 420.0, "amplitude": 50.0, "period": 1e-9}},
     "slow-cycle": {"density__fixed_step": 1e-6},
     "warm": {"solver__max_step": 1e-9},
     "cycle": {"loading": {"start": -2.0, "amplitude": 0.1, "period": 1e-7}},

@@ -72,7 +72,10 @@ def test_a_result_with_the_added_keys_opens_and_resumes(name):
     whole = run(longer.replace({"density.recoil": False}))
     assert any("began without" in note for note in resumed.warnings) is (case.model == "density")
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
-    np.testing.assert_allclose(resumed["work"], whole["work"], atol=1e-3)
+    was_at_a_set_force = any("values at a set force" in note for note in resumed.warnings)
+    assert was_at_a_set_force is (name == "equilibrium")
+    rows = slice(3 if was_at_a_set_force else 0, None)
+    np.testing.assert_allclose(resumed["work"][rows], whole["work"][rows], atol=1e-3)
 
 
 @pytest.fixture
