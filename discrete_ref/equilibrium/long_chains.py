@@ -23,6 +23,7 @@ STRIDE = 0.25  # of the differences, in tensions that move the length by a stand
 MOST_NEGLECTED, MOST_DISTORTION = 1e-3, 0.3
 # Of a step squared: a smaller variance leaves a tooth for each switch, of over 1e-3 kT per step.
 TOOTHLESS = 0.5
+SAMPLES = 100  # of a curve's tensions
 
 
 class Spread(NamedTuple):
@@ -57,6 +58,22 @@ class LongChain:
         deviation = np.sqrt(np.abs(first) / (self._beta * stride))
         shift = self._beta * stride * deviation
         return Spread(deviation, second / (first * shift), third / (first * shift**2))
+
+    def spread_of_many(self, tension: Array, length: Callable[[Array], Array]) -> Spread:
+        """The same. Where the expansion holds and changes little, a few tensions stand for all."""
+        order = np.unique(tension)
+        if order.size <= 2 * SAMPLES:
+            return self.spread(tension, length)
+        some = order[np.linspace(0, order.size - 1, SAMPLES).round().astype(int)]
+        known = self.spread(some, length)
+        holds, changes = self.holds(known), np.abs(np.diff(self.force(some, known) - some))
+        scale = self._beta * np.minimum(self._step, known.deviation[1:])
+        is_smooth = holds[1:] & holds[:-1] & (changes * scale < MOST_NEGLECTED)
+        found = np.array([np.interp(tension, some, values) for values in known])
+        rough = ~is_smooth[np.maximum(some.searchsorted(tension), 1) - 1]
+        if rough.any():
+            found[:, rough] = self.spread(tension[rough], length)
+        return Spread(*found)
 
     def _loose_variance(self, tension: Array) -> Array:
         """That of the length if the springs had no coupling, at the middle one of these."""

@@ -56,7 +56,7 @@ class SetLength:
     def forces(self, control: Array, watch: Callable[[], None]) -> Array:
         """Those of `rest`, for far less. `watch` is called between the sums."""
         tension, length = self._springs.tensions(control)
-        spread = self._long.spread(tension, length)
+        spread = self._long.spread_of_many(tension, length)
         holds = self._long.holds(spread) & (self._system.masses > 0)
         force = np.where(holds, self._long.force(tension, spread), tension)
         rows: dict[Convolution | Line, list[int]] = {}

@@ -15,7 +15,9 @@ from discrete_ref.equilibrium.transfer import Transfer
 from discrete_ref.equilibrium.transform import Line
 from stiv_continuum import Case, Code, fit, run
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.system import given_system
+from stiv_continuum.running.setup import set_up
 
 QUARTIC = {"kind": "polynomial", "coefficients": [4, 0, -8, 0, 4]}
 TWO_STATE = {"kind": "two-state", "length1": 0, "k1": 30, "length2": 2, "k2": 30}
@@ -179,3 +181,11 @@ def test_a_resumed_run_goes_on_alike():
     case = example("tweezers", model="equilibrium", time__outputs=20)
     run(case.replace({"time.end": 2.0, "time.outputs": 10}), "out", plot=False)
     assert gap(run(case, "out", resume=True, plot=False)["force"], run(case)["force"]) < 1e-4
+
+
+@pytest.mark.parametrize("name", ["dna", "tweezers", "long-chain"])
+def test_the_quick_curve_of_a_fit_is_that_of_a_run(name):
+    case = example(name, model="equilibrium", time__outputs=12)
+    times = np.linspace(0, case.time.end, 1201)
+    force = set_up(Problem(case), Team()).simulation.response(times)[1]
+    assert gap(force[::100], run(case)["force"]) < 1e-4
