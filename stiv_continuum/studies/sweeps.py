@@ -78,6 +78,7 @@ def sweep(
             | dict.fromkeys(f"main_{name}" for name in OF_MAIN_LEG)
             | dict.fromkeys(["notes", "doubts", "model"])
             | found
+            | {key: value for key, value in setting.items() if key == "model"}
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
         team.on_root(lambda: _write(folder, rows, case.named_units, plot), slow=True)

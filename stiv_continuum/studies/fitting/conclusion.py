@@ -191,6 +191,9 @@ def _about(experiment: Experiment, curve: Prediction, misfit: Misfit) -> dict[st
 
 def _notes_of_a_run(case: Case, was_chosen: bool) -> list[Note]:
     """Those of a whole run, which knows if the model is the wrong one for these values."""
+    if was_chosen:  # so that the check for hopping has the time that it had in the choice
+        seconds = case.check_hopping_seconds or max(case.auto.seconds / 4, 1.0)
+        case = case.replace({"check_hopping": True, "check_hopping_seconds": seconds})
     try:
         outputs = 2 if MODELS[case.model].reversible else case.time.outputs
         notes = run(case.replace({"time.outputs": outputs}), comm=Team()).notes
