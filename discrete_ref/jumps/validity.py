@@ -9,6 +9,8 @@ from discrete_ref.system import SpringChain
 
 MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.45, 0.8
 MOST_DRAG = 0.07  # of the curve's range. The curve is then off by under half of that
+# A pull that only just switches some springs is very sensitive to the force that reaches them.
+FEW_HOPS, MOST_SWITCHED, SLIGHT_DRAG = (0.1, 12), 0.9, 2.5  # on a path; per spring; kT per hop
 
 
 def wall_over_barrier(system: SpringChain) -> float:
@@ -66,6 +68,16 @@ def doubts(system: SpringChain, found: dict[str, float]) -> list[Note]:
                 "The pull is not slow beside the chain's relaxation: drag moves the curve by "
                 f"{found['drag_in_curve']:.0%} of its range, but this model gives all springs one "
                 "tension.",
+            )
+        )
+    hops, drag = found["hops_per_path"], found["drag_per_spring"] * system.springs
+    is_marginal = FEW_HOPS[0] < hops < min(FEW_HOPS[1], MOST_SWITCHED * system.springs)
+    if is_marginal and drag > SLIGHT_DRAG * hops:
+        notes.append(
+            doubt(
+                Code.VISCOUS_PULL,
+                f"A path has only {hops:.2g} hops, with {drag / hops:.2g} kT of drag for each. "
+                "That drag would hold many of them back, which this model leaves out.",
             )
         )
     if found["wall_over_barrier"] > DEAREST_WALL:

@@ -229,3 +229,19 @@ def test_the_area_of_the_loop_is_the_work(name):
     area = np.trapezoid(result["force"], result["extension" if name == "force" else "control"])
     assert result["viscous_loss"][-1] > 0.05 * result["work"][-1]
     assert area == pytest.approx(result["work"][-1], rel=0.02)
+
+
+def test_it_warns_if_drag_decides_how_many_springs_hop():
+    """Langevin's work is 6.7 ± 0.3, as the bead hardly follows the trap."""
+    case = Case(
+        model="jumps",
+        units="spring",
+        springs=2,
+        potential={"k1": 127.0, "l1": 0.347, "k2": 5.6, "l2": 1.653},
+        device={"stiffness": 0.587, "drag": 5.49},
+        bath={"drag": 1.0, "beta": 1.0},
+        loading={"points": [[0, -9.29], [3.53, 13.62], [7.06, -9.29], [7.84, -9.29]]},
+        time={"end": 7.84, "outputs": 10},
+    )
+    result = run(case)
+    assert result["work"][-1] > 2 * 6.7 and "hold many of them back" in result.warnings[0]
