@@ -20,6 +20,8 @@ from discrete_ref.system import SpringChain
 
 LONGEST_LAG = 0.1  # of the run. A force that changes more slowly beside its drag is at rest
 GREATEST_LAG = 0.25  # of the length that the chain gains by hops. No small correction is more
+SURE = 3.0  # standard errors
+AT_REST = 0.1  # of its fastest speed so far. A slower device pays less and less
 SLIGHT = 4.0  # kT per spring: about the area that a curve spans while its springs change over
 
 
@@ -78,6 +80,7 @@ class Drag:
         self._system, self.loss, self.rate, self.work = system, 0.0, 0.0, 0.0
         self.scatter, self.offsets = np.zeros(paths), np.zeros(paths)
         self._squares = 0.0  # the time integral of the mean offset's square
+        self._fastest = 0.0
         self._greatest_lag = GREATEST_LAG * system.springs * max(p.width for p in system.types)
 
     def update(
@@ -90,18 +93,31 @@ class Drag:
         if not (driven and loss):
             self.offsets[:] = 0.0
             return
-        if system.device.holds_force:
-            most = LONGEST_LAG * end / duration * abs(driven * float(change.tip.mean()))
-            paid = (most / math.hypot(most, loss)) ** 2
-            paid, sign = min(paid, self._greatest_lag * abs(driven / loss)), -1.0
-        else:
-            most = system.drags.sum() * driven**2 / duration  # if every mass moved with the device
-            paid, sign = min(most / abs(loss), 1.0), 1.0
+        sign = -1.0 if system.device.holds_force else 1.0
+        sure = abs(loss) - SURE * float(scatter.std(ddof=1)) / math.sqrt(scatter.size)
+        paid = self._paid(sure, driven, float(change.tip.mean()), duration, end)
         self.work += paid * loss
         self.scatter += paid * scatter
         self.offsets[:] = sign * paid * (loss + scatter) / driven
         noise = self.offsets.var(ddof=1) / self.offsets.size
         self._squares += duration * (self.offsets.mean() ** 2 - noise)
+
+    def _paid(
+        self, loss: float, driven: float, stretched: float, duration: float, end: float
+    ) -> float:
+        """The device's share. Only a `loss` beyond its noise is cut, or the cut would bias it."""
+        system = self._system
+        self._fastest = max(self._fastest, abs(driven) / duration)
+        share = min(abs(driven) / duration / (AT_REST * self._fastest), 1.0) ** 2
+        if loss <= 0:
+            return share
+        if not system.device.holds_force:
+            most = float(system.drags.sum()) * driven**2 / duration  # if all moved with the device
+            return min(share, most / loss)
+        most = LONGEST_LAG * end / duration * abs(driven * stretched)
+        return min(
+            share, (most / math.hypot(most, loss)) ** 2, self._greatest_lag * abs(driven) / loss
+        )
 
     def added(self, extension: Array, tension: Array, offset: Array | float) -> tuple[Array, Array]:
         """The extension and the force that the device sees."""
@@ -129,7 +145,7 @@ class Drag:
     def state(self) -> State:
         """What `restore` needs."""
         totals = {"viscous_loss": self.loss, "viscous_rate": self.rate, "drag_work": self.work}
-        totals["drag_squares"] = self._squares
+        totals |= {"drag_squares": self._squares, "drag_fastest": self._fastest}
         return totals | {"drag_scatter": self.scatter, "drag_offsets": self.offsets}
 
     def restore(self, state: State) -> None:
@@ -137,6 +153,7 @@ class Drag:
         self.loss, self.rate = float(state["viscous_loss"]), float(state["viscous_rate"])
         self.work = float(state.get("drag_work", self.loss))
         self._squares = float(state.get("drag_squares", 0.0))
+        self._fastest = float(state.get("drag_fastest", 0.0))
         self.scatter[:] = state.get("drag_scatter", 0.0)
         self.offsets[:] = state.get("drag_offsets", 0.0)
 

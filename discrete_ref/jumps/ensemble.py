@@ -47,6 +47,7 @@ class JumpEnsemble(Simulation):
         keep_paths: whether `switches` keeps every hop.
         most_hops: in all paths. A run that would need more is refused.
         batches: the fewest in the run. The fronts and the drag see only their ends.
+        drag_offset: what the drag adds to the curve at the start, where an earlier run ended.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class JumpEnsemble(Simulation):
         most_hops: float = MOST_HOPS,
         stage: int = 0,
         batches: int = BATCHES,
+        drag_offset: float = 0.0,
     ) -> None:
         require_positive(end=end)
         system.refuse_terms("JumpEnsemble")
@@ -91,6 +93,7 @@ class JumpEnsemble(Simulation):
         self._pool = ThreadPoolExecutor(len(self._shares))
         self._keep_paths, self._hops = keep_paths, [np.empty(0, hops.HOP)]
         self._active, self._drag, self._contrast = np.zeros((2, paths)), Drag(system, paths), 0.0
+        self._drag.offsets[:] = drag_offset
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
         self._curve_ends = np.full(2, self._curve())

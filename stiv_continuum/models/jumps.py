@@ -10,6 +10,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
 from stiv_continuum.models.earlier import (
+    continues_loading,
     earlier_result,
     note_repeated_paths,
     own_state,
@@ -83,6 +84,10 @@ class Jumps(Model):
             options["phase_fraction"] = initial.well - 1.0
         elif state := own_state(problem, lost, lambda *_: True):
             options["phases"] = state["phases"] + 1
+            if not problem.resumed_from and continues_loading(
+                problem, earlier_result(problem, None)[0]
+            ):
+                options["drag_offset"] = float(np.mean(state.get("drag_offsets", 0.0)))
             note_repeated_paths(problem, len(state["phases"]), options["paths"])
         elif initial.kind == "result":
             result, row = earlier_result(problem, at_snapshot=None)

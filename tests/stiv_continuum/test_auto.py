@@ -154,7 +154,7 @@ def test_two_ranks_make_the_same_choice():
         said = stiv("run", *arguments, f"--out={name}", "--no-plot", ranks=2)
         assert said.count(f"model: {model} (") == 1
     assert Result.load("front").summary["ranks"] == 2
-    arguments = command_line("tweezers", potential__barrier_height=1e-9)
+    arguments = command_line("tweezers", sequence="AB")
     assert stiv("run", *arguments, "--out=bad", ranks=2, status=2).count("error:") == 1
 
 
@@ -219,7 +219,8 @@ def test_a_fit_checks_its_choice_at_the_fitted_values():
     """At the first guess the pull is cold. At the truth the springs hop."""
     truth = cycle(32, 2000, 16, model="density", time__outputs=100, mesh__cells=32)
     save_curve(run(truth), "time", "extension", "force")
-    found = fit(truth.replace({"model": "auto", "bath.beta": 1500.0}), "curve.csv", "bath.beta")
+    guess = truth.replace({"model": "auto", "bath.beta": 1500.0})
+    found = fit(guess, "curve.csv", "bath.beta", bounds={"bath.beta": (14, None)})
     assert found["model"] == "density" and Code.MODEL_CHOSEN in [n.code for n in found.notes]
     assert found.case.bath.beta == pytest.approx(16, rel=0.03)
 

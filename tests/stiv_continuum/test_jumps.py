@@ -116,7 +116,8 @@ def test_crookss_relation():
         ensemble = JumpEnsemble(system, 300, paths=20_000, seed=seed)
         before = ensemble.observe().scalars["free_energy"]
         ensemble.advance_to(300)
-        works.append(ensemble.path_work - ensemble.observe().scalars["viscous_loss"])
+        paid = ensemble.conditions()["drag_per_spring"] * system.springs / system.beta
+        works.append(ensemble.path_work - paid)
         starts.append(before)
     change = starts[1] - starts[0]
     edges = np.linspace(*np.quantile(np.r_[works[0], -works[1]], [0.15, 0.85]), 13)
@@ -217,10 +218,11 @@ def test_refusals(changes, words):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["length-6", "coupled-length", "coupled-force", "coupled-trap"])
 def test_the_check_for_hopping_asks_jumps_where_the_density_cannot_judge(name):
-    result = run(cycle(name, model="continuum"))
+    result = run(cycle(name, model="continuum", check_hopping_seconds=6.0))
     assert abs(result["work"][-1] / CYCLES[name]["work"] - 1) > 0.25
     assert result.summary["hopping_matters"]
-    assert 'Use model = "jumps"' in result.warnings[0]
+    assert "a short run with hopping" in result.warnings[0]
+    assert 'Use model = "jumps"' in result.warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["length-stiff", "trap-4", "force", "coupled-trap"])
