@@ -216,13 +216,12 @@ def test_a_curve_without_a_speed_is_fitted_at_rest():
 
 @pytest.mark.slow
 def test_a_fit_checks_its_choice_at_the_fitted_values():
-    """At the first guess the pull is cold. At the truth the springs hop."""
-    truth = cycle(32, 2000, 16, model="density", time__outputs=100, mesh__cells=32)
+    """At the first guess no hop unloads the chain. At the truth each one does."""
+    truth = cycle(8, 1e9, 24, model="equilibrium", time__outputs=100)
     save_curve(run(truth), "time", "extension", "force")
-    guess = truth.replace({"model": "auto", "bath.beta": 1500.0})
-    found = fit(guess, "curve.csv", "bath.beta", bounds={"bath.beta": (14, None)})
-    assert found["model"] == "density" and Code.MODEL_CHOSEN in [n.code for n in found.notes]
-    assert found.case.bath.beta == pytest.approx(16, rel=0.03)
+    found = fit(truth.replace({"model": "auto", "bath.beta": 5.0}), "curve.csv", "bath.beta")
+    assert found["model"] == "equilibrium" and Code.MODEL_CHOSEN in [n.code for n in found.notes]
+    assert found.case.bath.beta == pytest.approx(24, rel=0.03)
 
 
 def test_advice_names_a_model_that_is_then_free_of_doubt():
