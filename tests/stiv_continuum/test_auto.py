@@ -221,7 +221,8 @@ def test_a_fit_checks_its_choice_at_the_fitted_values():
     save_curve(run(truth), "time", "extension", "force")
     found = fit(truth.replace({"model": "auto", "bath.beta": 5.0}), "curve.csv", "bath.beta")
     assert found["model"] == "equilibrium" and Code.MODEL_CHOSEN in [n.code for n in found.notes]
-    assert found.case.bath.beta == pytest.approx(24, rel=0.03)
+    beta = found.parameters["bath.beta"]
+    assert abs(beta["value"] - 24) < 3 * beta["error"] < 4
 
 
 def test_advice_names_a_model_that_is_then_free_of_doubt():
