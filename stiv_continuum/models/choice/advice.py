@@ -17,7 +17,6 @@ OF_THE_MODEL = (
     *(Code.VISCOUS_PULL, Code.DEAR_WALL, Code.METASTABLE_START),
 )
 CONFIDENT = 0.8 * ranking.EXPECTED
-LONGEST_WAIT = 86_400.0  # seconds
 
 
 def advice(
@@ -66,7 +65,7 @@ def _last_resort(problem: Problem, system: SpringChain, outlook: Outlook) -> str
                 problem, system, sampling.first_paths(system, outlook.lost_work)
             )
             wait = in_words(found.seconds)
-            if found.seconds > LONGEST_WAIT:
+            if found.seconds > sampling.OUT_OF_REACH:
                 return f"No model is expected to be right here, as Langevin would take {wait}."
             step = found.settings["langevin.step"]
             return (

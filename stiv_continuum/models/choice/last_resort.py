@@ -16,7 +16,6 @@ MODEL = "langevin"
 GOOD_ENOUGH, TOO_NOISY = 0.035, 0.08  # standard errors, over the lost work
 SLIGHT = 0.1  # kT. No error below this casts a doubt
 ALWAYS = 0.5  # seconds that it gets, however small the budget
-OUT_OF_REACH = 86_400.0  # seconds. No budget is advised for a longer run
 
 
 class LastResort:
@@ -94,7 +93,7 @@ class LastResort:
         opening = f"Langevin would take about {in_words(needed)}"
         if not offers_budget:
             return f"{opening} to check this result."
-        if not trials.left < needed < OUT_OF_REACH:
+        if not trials.left < needed < sampling.OUT_OF_REACH:
             return f"{opening}."
         # With more time, a fast model that was cut short may take more of it too.
         asked = float(f"{(1.5 * needed + trials.budget - trials.left) / STEPPING:.2g}")

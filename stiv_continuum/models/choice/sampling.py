@@ -15,6 +15,7 @@ from stiv_continuum.results.stored import StoredResult
 AIM = 0.025  # the standard error of the lost work. With the step's bias it makes about 3%
 LEAST_LOSS = 1.0  # kT. The aim for a smaller loss is that for this one, or no paths would do
 BLOCK, MOST_PATHS = 64, 10_048  # Langevin steps whole blocks
+OUT_OF_REACH = 86_400.0  # seconds. No longer run is advised
 
 
 class Sample(NamedTuple):

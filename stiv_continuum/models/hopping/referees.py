@@ -170,7 +170,7 @@ def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> E
     step = checked_step(system, system.scales(end), end, STEP_OF_PATHS, None)
     step = step if system.terms else max(step, step_for_work(system, end))
     one_path = end / step * system.masses * mass_step_seconds(system)
-    wanted = MOST_PATHS if system.terms else min(_enough_paths(system, result), MOST_PATHS)
+    wanted = MOST_PATHS if system.terms else _enough_paths(system, result)
     paths = FEWEST_PATHS * int(min(seconds / one_path, wanted) / FEWEST_PATHS)
     if not paths:
         return None

@@ -43,7 +43,7 @@ def choose(
         before = kept.get(experiment.entry)
         found = _chosen(experiment, case, before.model if before else None)
         if before and found.model != before.model and not found.is_clear:
-            return before._replace(is_clear=False)
+            return before
         return found
 
     return dict(zip((each.entry for each in own), team.share(for_one, own), strict=True))
