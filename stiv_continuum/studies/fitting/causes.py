@@ -16,9 +16,9 @@ from stiv_continuum.studies.scatter import robust_size, scatter
 
 SAWTOOTH = (
     'A single curve with separate rips (a sawtooth) cannot be fitted, but model = "jumps" '
-    "simulates "
-    "such curves."
+    "simulates such curves."
 )
+TEETH = 'The teeth of an averaged, very slow pull can look the same, and "equilibrium" fits those.'
 SMOOTH = 40  # a misfit that lasts over 1/40 of a pull is the model's, and a shorter one is noise
 EXACT = 1e-3  # of the range: a smaller residual is that of the solver, whatever the noise
 MISFIT = 2.2  # times the noise: a larger residual gets a warning
@@ -109,12 +109,12 @@ def likely_causes(
                 "data.force_range.",
             )
         )
-    elif falls.size:
+    elif falls.size and not features.drops(curve.model, whole.extension[rows]).size:
         found.append(
             doubt(
                 Code.SAWTOOTH,
-                f"{curve.name} has {falls.size} separate rips, the first after "
-                f"{file.place(rows[falls[0]])}. {SAWTOOTH}",
+                f"{curve.name} has {falls.size} sudden falls of the force, the first after "
+                f"{file.place(rows[falls[0]])}. {SAWTOOTH} {TEETH}",
             )
         )
     return found

@@ -96,6 +96,23 @@ def test_a_rupture_is_named():
     assert "drops to zero after time 15, line 377, as at a rupture" in said(found)
 
 
+def test_teeth_that_the_model_has_too_are_not_called_rips():
+    case = Case(
+        model="equilibrium",
+        units="spring",
+        springs=2,
+        potential={"k1": 4.0, "l1": 1.0, "k2": 4.0, "l2": 1.0},
+        bath={"drag": 1.0, "beta": 4.0},
+        device={"stiffness": 8.0},
+        loading={"start": -3.0, "rate": 6.0},
+        time={"end": 1.0, "outputs": 80},
+    )
+    result = run(case)
+    save("teeth.csv", "time,control,force", result["time"], result.control, result["force"])
+    found = fit(case.replace({"potential.k2": 3.0}), "teeth.csv", "bath.beta")
+    assert "does not describe" in said(found) and "rips" not in said(found)
+
+
 @pytest.mark.slow
 def test_a_sawtooth_is_not_fitted():
     case = example("sawtooth", jumps__paths=2)
