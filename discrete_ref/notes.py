@@ -28,6 +28,7 @@ class Code(StrEnum):
 
     # The case and its start
     KEY_IGNORED = auto()
+    CELSIUS = auto()
     NOISE_RESCALED = auto()
     LOADING_RESAMPLED = auto()
     MANY_KINKS = auto()

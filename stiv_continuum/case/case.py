@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema, units
+from stiv_continuum.case.columns.conversion import CaseUnits
 from stiv_continuum.case.editing import changed, flattened, implied_kind, prepared
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.messages import explain
@@ -93,6 +94,11 @@ class CaseTables(schema.Table):
     def named_units(self) -> dict[str, str]:
         """`unit_names` as a dict, which is empty without that key."""
         return self.unit_names.model_dump() if self.unit_names else {}
+
+    @property
+    def file_units(self) -> CaseUnits:
+        """What the units in a file are converted to."""
+        return CaseUnits(self.named_units, 1 / self.beta)
 
     @property
     def beta(self) -> float:

@@ -9,6 +9,14 @@ from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
 from stiv_continuum.case import schema
 from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.columns.taking import (
+    Target,
+    from_origin,
+    read_columns,
+    require_increasing,
+    rescaled,
+    without_repeats,
+)
 from stiv_continuum.case.readers.names import (
     EXTENSION,
     FORCE,
@@ -17,14 +25,7 @@ from stiv_continuum.case.readers.names import (
     names_a_force,
     names_a_length,
 )
-from stiv_continuum.case.readers.tables import (
-    from_origin,
-    read_columns,
-    require_increasing,
-    rescaled,
-    without_repeats,
-)
-from stiv_continuum.case.units import conversions
+from stiv_continuum.case.readers.recording import Channel
 
 
 def read_loading(case: CaseTables, notes: list[Note]) -> Loading:
@@ -51,18 +52,20 @@ def read_loading(case: CaseTables, notes: list[Note]) -> Loading:
     return smooth
 
 
-def _require_control(label: str, device: str, source: str) -> None:
-    """Refuse a column that is headed as one quantity when the device prescribes the other."""
-    if device != "force" and names_a_force(label):
+def _kinds(device: str, channels: list[Channel]) -> tuple[str, str]:
+    """What the two columns measure. One headed as what the device leaves free is refused."""
+    channel, label = channels[1], channels[1].label
+    if device != "force" and names_a_force(channel):
         raise InputError(
-            f'{source}: the loading\'s column is headed {label!r}, but device.kind is "{device}", '
+            f'the loading\'s column is headed {label!r}, but device.kind is "{device}", '
             'which prescribes a length: set device.kind = "force", or choose another column'
         )
-    if device == "force" and names_a_length(label):
+    if device == "force" and names_a_length(channel):
         raise InputError(
-            f'{source}: the loading\'s column is headed {label!r}, but device.kind is "force": '
+            f'the loading\'s column is headed {label!r}, but device.kind is "force": '
             'choose the force\'s column, or set device.kind to "extension" or "trap"'
         )
+    return "time", "force" if device == "force" else "length"
 
 
 def _table(given: schema.TableLoading, case: CaseTables, notes: list[Note]) -> PiecewiseLinear:
@@ -74,9 +77,8 @@ def _table(given: schema.TableLoading, case: CaseTables, notes: list[Note]) -> P
         source = first = last = "loading.points"
     else:
         control = {"extension": EXTENSION, "force": FORCE, "trap": TRAP}[device]
-        kinds = "time", "force" if device == "force" else "length"
-        convert = partial(conversions, kinds=kinds, names=case.named_units, thermal=1 / case.beta)
-        columns = read_columns(given.file, given, [TIME, control], convert=convert)
+        target = Target(case.file_units, partial(_kinds, device), "loading.scale")
+        columns = read_columns(given.file, given, [TIME, control], target=target)
         if columns.elapsed is not None and abs(start := columns.values[0, 0]) < 1e3 * end:
             columns = from_origin(columns, start * (abs(start) > rounding))
         cut = "".join(f" ({note})" for note in columns.notes if note.code is Code.CUT_SHORT)
@@ -84,7 +86,6 @@ def _table(given: schema.TableLoading, case: CaseTables, notes: list[Note]) -> P
             columns = require_increasing(without_repeats(columns, given.file), "time", given.file)
         rows, source = columns.values, str(given.file)
         first, last = (f"{source}: line {line}" for line in columns.lines[[0, -1]])
-        _require_control(columns.labels[1], device, source)
         notes += columns.notes
     if rows.size and rows[0, 0] > rounding:
         raise InputError(

@@ -1,5 +1,6 @@
 """A measured force–extension curve."""
 
+import math
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +9,15 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, doubt, remark
 from stiv_continuum.case import schema
-from stiv_continuum.case.measured_rows import FEWEST_ROWS, read_rows
+from stiv_continuum.case.columns.conversion import CaseUnits, conversion, ratio
+from stiv_continuum.case.columns.taking import rescaled
+from stiv_continuum.case.measured_rows import FEWEST_ROWS, ErrorColumn, read_rows
 from stiv_continuum.case.readers.names import meaning
-from stiv_continuum.case.readers.tables import rescaled
-from stiv_continuum.case.units import conversions
 
 NO_DEVICE = schema.Device()
+SAME_FACTOR = 1e-3  # a scale that was typed may have only a few digits
 
 
 class Curve(NamedTuple):
@@ -36,6 +39,16 @@ class Curve(NamedTuple):
     """Of that quantity."""
 
 
+class _Errors(NamedTuple):
+    values: Array
+    factor: float
+    relative: bool
+    """Whether the factor leads to the fitted column's unit, and not to the case's."""
+
+    def scale(self, of_the_fitted: float) -> float:
+        return self.factor * abs(of_the_fitted) if self.relative else self.factor
+
+
 def _fitted(device: schema.Device) -> str:
     return "length" if device.kind == "force" else "force"
 
@@ -43,10 +56,12 @@ def _fitted(device: schema.Device) -> str:
 class MeasuredFile:
     """A file that is read once, and can then be scaled and offset in several ways.
 
+    `thermal` is kT in the case's units, for a force in kT/nm.
+
     Attributes:
         roles: some of "time", "length" and "force", in that order.
         sources: which column was taken for what.
-        scale: the factors that convert the header's units, which serve if [data] has no scale.
+        scale: the factors that convert the file's units, which serve if [data] has no scale.
         times: those in the file, scaled and offset as `options` say. Messages quote them.
     """
 
@@ -56,25 +71,49 @@ class MeasuredFile:
         options: schema.Data,
         unit_names: dict[str, str] | None = None,
         device: schema.Device = NO_DEVICE,
+        thermal: float | None = None,
     ) -> None:
-        self.path = Path(file)
-        columns, self.roles, sources, self._errors = read_rows(self.path, options, _fitted(device))
+        self.path, self._units = Path(file), CaseUnits(unit_names or {}, thermal)
+        columns, self.roles, sources, errors = read_rows(self.path, options, _fitted(device))
         self._rows, self.lines, self.notes = columns.values, columns.lines, list(columns.notes)
-        self.labels = dict(zip(self.roles, columns.labels, strict=True))
-        named = meaning(self.labels.get("length", "")).role == "control"
+        self._channels = dict(zip(self.roles, columns.channels, strict=True))
+        named = "length" in self.roles and meaning(self._channels["length"]).role == "control"
         self.has_control = options.length == "control" or (options.length is None and named)
-        length = "control" if self.has_control else "extension"
-        self.sources = {role.replace("length", length): text for role, text in sources.items()}
-        self.scale, notes = conversions(columns.labels, self.roles, unit_names or {}, 1.0)
-        if options.scale is None:
-            self.notes += [note.about(self.path.name) for note in notes]
+        try:
+            self.scale, self._known, notes = conversion(
+                columns.channels, self.roles, self._units, options.scale, "data.scale"
+            )
+            self._errors = errors and self._usable(errors, options, _fitted(device))
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+        self.notes += [note.about(self.path.name) for note in notes]
         scaled = self._scaled(options)
         self.times, self._chosen = scaled.get("time"), self._stretch(options, scaled)
+        self._factors = dict(zip(self.roles, options.scale or self.scale, strict=True))
+        if errors and self._errors:
+            self._channels["error"], sources["error"] = errors.channel, errors.source
+            self._factors["error"] = self._errors.scale(self._factors[_fitted(device)])
+        length = "control" if self.has_control else "extension"
+        self.sources = {role.replace("length", length): text for role, text in sources.items()}
 
     def describe(self) -> str:
-        """Which column was taken for what."""
-        taken = "; ".join(f"{role} from {source}" for role, source in self.sources.items())
-        return f"{self.path.name}: {taken}"
+        """Which column was taken for what, with its unit and the factor that was applied."""
+        taken = []
+        for (role, source), channel, factor in zip(
+            self.sources.items(), self._channels.values(), self._factors.values(), strict=True
+        ):
+            unit = f"in {channel.unit}" if channel.unit else "with no unit"
+            taken.append(f"{role} from {source}, {unit}, times {factor:.7g}")
+        return f"{self.path.name}: {'; '.join(taken)}"
+
+    def in_stated_units(self, options: schema.Data) -> set[str]:
+        """The roles whose units the file states, and which these options convert as stated."""
+        used = zip(self.roles, self._known, options.scale or self.scale, self.scale, strict=True)
+        return {
+            role
+            for role, known, given, own in used
+            if known and math.isclose(abs(given), own, rel_tol=SAME_FACTOR)
+        }
 
     def place(self, row: int) -> str:
         """A row, for a message."""
@@ -106,8 +145,29 @@ class MeasuredFile:
         elif device.kind == "trap" and device.stiffness:
             control = extension + force / device.stiffness
         unit = abs((options.scale or self.scale)[self.roles.index(fitted)])
-        errors = None if self._errors is None else unit * self._errors
+        errors = None if self._errors is None else self._errors.scale(unit) * self._errors.values
         return Curve(self.path.name, time, extension, force, self._chosen, control, unit, errors)
+
+    def _usable(self, errors: ErrorColumn, options: schema.Data, fitted: str) -> _Errors | None:
+        """With their factor; or None and a note, unless they were asked for."""
+        unit, own = errors.channel.unit, self._channels[fitted].unit
+        found = _Errors(errors.values, 1.0, relative=True)
+        if unit and own and (factor := ratio(unit, own, fitted)):
+            found = found._replace(factor=factor)
+        elif unit and self._units.names and (factor := self._units.factor(unit, fitted)):
+            found = found._replace(factor=factor, relative=False)
+        elif unit and (own or self._units.names):
+            fault = f"the unit {unit!r} of {errors.channel.name!r} is no known unit of {fitted}"
+            if options.error_column is not None:
+                raise InputError(f"{fault}: correct it, or leave data.error_column out")
+            said = f"{self.path.name}: {fault}, so those errors were not used."
+            self.notes.append(doubt(Code.UNKNOWN_UNIT, said))
+            return None
+        if not (errors.values > 0).all():
+            said = f"{self.path.name}: its errors are not all above zero, so they were not used."
+            self.notes.append(remark(Code.ERRORS_UNUSED, said))
+            return None
+        return found
 
     def _scaled(self, options: schema.Data) -> dict[str, Array]:
         try:

@@ -1,5 +1,7 @@
 """The rows of a measured file, in the file's own units, with what is amiss in them mended."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,16 +11,30 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, doubt, remark
 from stiv_continuum.case import schema
-from stiv_continuum.case.readers.channels import resampled
-from stiv_continuum.case.readers.choice import error_column, measured_columns
-from stiv_continuum.case.readers.names import names_a_force, names_a_length, unit_of
-from stiv_continuum.case.readers.sources import opened
-from stiv_continuum.case.readers.table import Columns, Table
-from stiv_continuum.case.readers.tables import from_origin, require_increasing, without_repeats
-from stiv_continuum.case.units import in_si
+from stiv_continuum.case.columns.choice import force_columns, measured_columns
+from stiv_continuum.case.columns.clocks import aligned, resampled, within
+from stiv_continuum.case.columns.errors import error_column
+from stiv_continuum.case.columns.taking import (
+    Columns,
+    from_origin,
+    require_increasing,
+    table_in,
+    take,
+    without_repeats,
+)
+from stiv_continuum.case.readers.names import names_a_force, names_a_length, title
+from stiv_continuum.case.readers.recording import Channel, Clock, Recording
 
 FEWEST_ROWS = 3
 SAME_SEGMENT = {"approach": "extend", "retraction": "retract"}
+
+
+class ErrorColumn(NamedTuple):
+    """The errors of the fitted quantity, in their own unit."""
+
+    values: Array
+    channel: Channel
+    source: str
 
 
 class MeasuredRows(NamedTuple):
@@ -27,79 +43,85 @@ class MeasuredRows(NamedTuple):
     columns: Columns
     roles: list[str]
     sources: dict[str, str]
-    """For each role, and for "error", the column that was taken."""
-    errors: Array | None
+    """For each role, the column that was taken."""
+    errors: ErrorColumn | None
 
 
 def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
     """With the forces of `options.force_file` if that is given, and the `fitted` role's errors."""
     if options.force_file is None:
-        return _read(path, options, needs_force=True, fitted=fitted)
+        if options.force_column is not None:
+            raise InputError(
+                "data.force_column chooses a column of data.force_file, and there is none. For one "
+                "file, use data.columns"
+            )
+        return _read(path, options, partial(_of_a_curve, options, fitted))
     if options.error_column is not None:
         raise InputError("data.error_column cannot be used with data.force_file: leave it out")
-    lengths = _read(path, options, needs_force=False)
-    other = Path(options.force_file)
-    forces = _read(other, schema.Data(decimal=options.decimal), needs_force=True, timed=True)
-    (times, length), (own_times, force) = lengths.columns.values.T, forces.columns.values.T[[0, -1]]
-    own_times = own_times * _ratio(
-        forces.columns.labels[0], lengths.columns.labels[0], "time", other
-    )
-    shared = (times >= own_times[0]) & (times <= own_times[-1])
+    lengths = _read(path, options, partial(_of_a_curve, options, fitted))
+    forces = _read(Path(options.force_file), options, partial(_of_the_forces, options), whole=True)
+    return _with_forces(lengths, forces, path, Path(options.force_file))
+
+
+def _with_forces(
+    lengths: MeasuredRows, forces: MeasuredRows, path: Path, other: Path
+) -> MeasuredRows:
+    """At the times of the lengths."""
+    both = lengths.columns, forces.columns
+    try:
+        clock, own = aligned([Clock(c.values[:, 0], c.channels[0].unit, c.epoch) for c in both])
+    except InputError as error:
+        raise InputError(f"{other} and {path}: {error}") from None
+    times, shared = clock.times, within(clock.times, own)
     if shared.sum() < FEWEST_ROWS:
         raise InputError(
             f"{path} has times from {times[0]:g} to {times[-1]:g}, and {other} from "
-            f"{own_times[0]:g} to {own_times[-1]:g}: they must overlap, and be in one unit"
+            f"{own.times[0]:g} to {own.times[-1]:g}: they must overlap, and be in one unit"
         )
-    notes = lengths.columns.notes + forces.columns.notes
+    notes = [*lengths.columns.notes, *forces.columns.notes]
     if forces.errors is not None:
         text = f"{other.name}: its errors were not used, as its forces are resampled."
-        notes += (remark(Code.ERRORS_UNUSED, text),)
+        notes.append(remark(Code.ERRORS_UNUSED, text))
     if not shared.all():
-        notes += (
-            remark(
-                Code.ROWS_LEFT_OUT,
-                f"{path.name}: {(~shared).sum():,} rows have no force at their time, and were left "
-                f"out.",
-            ),
-        )
-    values = np.c_[times[shared], length[shared], resampled(times[shared], own_times, force)]
-    labels = [*lengths.columns.labels, forces.columns.labels[-1]]
+        text = f"{(~shared).sum():,} rows have no force at their time, and were left out."
+        notes.append(remark(Code.ROWS_LEFT_OUT, text).about(path.name))
+    force = resampled(times[shared], own.times, forces.columns.values[:, 1])
+    values = np.c_[times[shared], lengths.columns.values[shared, 1], force]
+    time, length = lengths.columns.channels
+    channels = [time._replace(unit=clock.unit), length, forces.columns.channels[1]]
     sources = lengths.sources | {"force": f"{forces.sources['force']} of {other.name}"}
-    joined = Columns(values, lengths.columns.lines[shared], labels, notes)
+    joined = Columns(values, lengths.columns.lines[shared], channels, tuple(notes))
     return MeasuredRows(joined, ["time", "length", "force"], sources, None)
 
 
-def _ratio(label: str, wanted: str, kind: str, path: Path) -> float:
-    """From the unit in one header to that in the `wanted` one. Without a unit, they are alike."""
-    own, other = unit_of(label), unit_of(wanted)
-    if not (own and other) or own == other:
-        return 1.0
-    size, other_size = in_si(own, kind), in_si(other, kind)
-    if size is None or other_size is None:
-        raise InputError(
-            f"{path}: {label!r} is in {own!r}, and must go with {wanted!r}, which is in {other!r}: "
-            f"head both with a unit of {kind}"
-        )
-    return size / other_size
+def _of_a_curve(options: schema.Data, fitted: str, table: Recording) -> dict[str, int]:
+    needs_force = options.force_file is None
+    chosen = measured_columns(table, options.columns, options.length, needs_force)
+    _require_roles(table, chosen, needs_force)
+    errors = error_column(table, options.error_column, chosen, fitted) if needs_force else None
+    return chosen if errors is None else chosen | {"error": errors}
+
+
+def _of_the_forces(options: schema.Data, table: Recording) -> dict[str, int]:
+    chosen = force_columns(table, options.force_column)
+    _require_roles(table, chosen, needs_force=True)
+    errors = error_column(table, None, chosen, "force")
+    return chosen if errors is None else chosen | {"error": errors}
 
 
 def _read(
-    path: Path, options: schema.Data, needs_force: bool, timed: bool = False, fitted: str = "force"
+    path: Path,
+    options: schema.Data,
+    choose: Callable[[Recording], dict[str, int]],
+    whole: bool = False,
 ) -> MeasuredRows:
-    with opened(path, 2, options.decimal) as table:
-        chosen = measured_columns(table, options.columns, options.length, needs_force)
-        if timed and "time" not in chosen and not any(table.labels):
-            chosen = {"time": chosen["length"], "force": chosen["force"]}
-        _require_roles(table, chosen, needs_force, timed)
-        roles = [*chosen]
-        if (
-            needs_force
-            and (errors := error_column(table, options.error_column, fitted)) is not None
-        ):
-            chosen["error"] = errors
-        columns = table.read([*chosen.values()], [True] * len(chosen))
-        columns = _without_gaps(_segment(table, columns, options.segment))
-        if not any(table.labels) and (columns.values[0] == [*chosen.values()]).all():
+    """The columns that are chosen for each role; of all segments if the `whole` file is wanted."""
+    with table_in(path, 2, options.decimal) as table:
+        chosen = choose(table)
+        columns = take(table, [*chosen.values()], [True] * len(chosen))
+        columns = _without_gaps(_segment(table, columns, None if whole else options.segment))
+        is_bare = not any(channel.label for channel in table.channels)
+        if is_bare and (columns.values[0] == [*chosen.values()]).all():
             columns = columns.noted(
                 doubt(
                     Code.NUMBERED_HEADER,
@@ -107,39 +129,33 @@ def _read(
                     "was taken for data. If it is a header, start it with #.",
                 )
             )
-        sources = {
-            role: f"column {c + 1}" + (f", {table.labels[c]!r}" if table.labels[c] else "")
-            for role, c in chosen.items()
-        }
+    sources = {role: _source(column, table.channels[column]) for role, column in chosen.items()}
     columns = columns._replace(notes=tuple(note.about(path.name) for note in columns.notes))
     if "time" in chosen:
-        origin = (
-            columns.values[0, 0] if columns.elapsed is None or timed or not needs_force else 0.0
-        )
-        columns = _with_distinct_times(without_repeats(from_origin(columns, origin), path), path)
-    spreads = None
+        keeps_origin = columns.elapsed is None or options.force_file is not None
+        columns = from_origin(columns, columns.values[0, 0] if keeps_origin else 0.0)
+        columns = _with_distinct_times(without_repeats(columns, path), path)
+    errors = None
     if "error" in chosen:
-        own = columns.labels[roles.index(fitted if fitted in roles else "force")]
-        spreads = columns.values[:, -1] * _ratio(columns.labels[-1], own, fitted, path)
-        columns = columns._replace(values=columns.values[:, :-1], labels=columns.labels[:-1])
-        if not (spreads > 0).all():
-            del sources["error"]
-            note = remark(
-                Code.ERRORS_UNUSED,
-                f"{path.name}: its errors are not all above zero, so they were not used.",
-            )
-            columns, spreads = columns.noted(note), None
-    return MeasuredRows(columns, roles, sources, spreads)
+        errors = ErrorColumn(columns.values[:, -1], columns.channels[-1], sources.pop("error"))
+        columns = columns._replace(values=columns.values[:, :-1], channels=columns.channels[:-1])
+    return MeasuredRows(columns, [*sources], sources, errors)
 
 
-def _require_roles(table: Table, chosen: dict[str, int], needs_force: bool, timed: bool) -> None:
-    labels = {role: table.labels[column] for role, column in chosen.items()}
-    for role, column in chosen.items():
-        if not table.numeric[column]:
+def _source(column: int, channel: Channel) -> str:
+    name = channel.path if title(channel) != channel.name else channel.label
+    return f"column {column + 1}, {name!r}" if channel.name else f"column {column + 1}"
+
+
+def _require_roles(table: Recording, chosen: dict[str, int], needs_force: bool) -> None:
+    channels = {role: table.channels[column] for role, column in chosen.items()}
+    for role, channel in channels.items():
+        if not channel.numeric:
             raise InputError(
-                f"column {column + 1}, {labels[role]!r}, holds no numbers, and would be the {role}"
+                f"column {chosen[role] + 1}, {channel.label!r}, holds no numbers, and would be the "
+                f"{role}. A unit belongs in the header, and not beside each number"
             )
-    if (timed or not needs_force) and "time" not in chosen:
+    if not needs_force and "time" not in chosen:
         raise InputError(
             f"it has no times, on which data.force_file is joined: its header is {table.header}"
         )
@@ -152,15 +168,19 @@ def _require_roles(table: Table, chosen: dict[str, int], needs_force: bool, time
         raise InputError(
             f"no column is a length (the header is: {table.header}): choose one with data.columns"
         )
-    if names_a_force(labels.get("length", "")) or names_a_length(labels.get("force", "")):
-        raise InputError(
-            f"{labels.get('length', labels.get('time'))!r} would be the extension and "
-            f"{labels.get('force')!r} the force: list data.columns as extension and force, or as "
-            f"time, extension and force"
-        )
+    for role, other, is_wrong in (
+        ("length", "force", names_a_force),
+        ("force", "length", names_a_length),
+    ):
+        if role in channels and is_wrong(channels[role]):
+            raise InputError(
+                f"{channels[role].label!r} is a {other}, and would be the "
+                f"{role.replace('length', 'extension')}: list data.columns as extension and force, "
+                "or as time, extension and force"
+            )
 
 
-def _segment(table: Table, columns: Columns, wanted: int | str | None) -> Columns:
+def _segment(table: Recording, columns: Columns, wanted: int | str | None) -> Columns:
     names = [segment.name.casefold() for segment in table.segments]
     listed = ", ".join(f"{number} {name!r}" for number, name in enumerate(names, 1))
     if wanted is None:

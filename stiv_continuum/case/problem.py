@@ -15,15 +15,17 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.pulling.loading import PiecewiseLinear
-from stiv_continuum.case import schema
+from stiv_continuum.case import meshes, schema
 from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.columns.taking import Target, read_columns, rescaled
 from stiv_continuum.case.loadings import read_loading
-from stiv_continuum.case.readers import meshes, names, sequences
-from stiv_continuum.case.readers.tables import read_columns, rescaled
+from stiv_continuum.case.readers import names, sequences
+from stiv_continuum.case.readers.recording import Channel
 from stiv_continuum.case.terms import read_terms, terms_physics, unused_parameters
-from stiv_continuum.case.units import conversions
 
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
+ZERO_CELSIUS = 273.15
+BOILING = 100.0  # of water, in Celsius. As kelvin, no molecule in solution is that cold
 
 
 class SpringType(NamedTuple):
@@ -62,6 +64,7 @@ class Problem:
         self.types = [self._read_type(letter) for letter in self._read_sequence()]
         self.counted = case.springs is not None or self.sequence is not None
         self._check_device()
+        self._check_temperature()
         self.terms = read_terms(case.terms, case.parameters)
         self.terms.warmths(case.time.end)
         self.notes += unused_parameters(self.terms, case.parameters)
@@ -146,19 +149,24 @@ class Problem:
             wanted = [
                 name for k, each in _QUANTITIES.items() if quantity in (k, None) for name in each
             ]
-            convert = partial(self._conversions, quantity)
-            columns = read_columns(given.file, given, [names.STRAIN, wanted], True, convert)
-            rows, quantity = columns.values, quantity or names.tabulated_quantity(columns.labels[1])
+            target = Target(self.case.file_units, partial(_kinds, quantity), f"{key}.scale")
+            columns = read_columns(given.file, given, [names.STRAIN, wanted], True, target)
+            rows, quantity = columns.values, _kinds(quantity, columns.channels)[1] or None
             self.notes += columns.notes
         if quantity is None:
             raise InputError(f'{key}.quantity is missing: say if the table is "force" or "energy"')
         return SpringType(letter, key, given, (rows, quantity))
 
-    def _conversions(
-        self, quantity: str | None, labels: list[str]
-    ) -> tuple[list[float], list[Note]]:
-        kinds = "length", quantity or names.tabulated_quantity(labels[1]) or ""
-        return conversions(labels, kinds, self.case.named_units, 1 / self.case.beta)
+    def _check_temperature(self) -> None:
+        given = self.case.bath.temperature
+        if given and given <= BOILING:
+            self.notes.append(
+                doubt(
+                    Code.CELSIUS,
+                    f"bath.temperature is in kelvin, and {given:g} looks like degrees Celsius. For "
+                    f"{given:g} °C, give {given + ZERO_CELSIUS:g}.",
+                )
+            )
 
     def _check_device(self) -> None:
         device = self.case.device
@@ -211,6 +219,11 @@ class Problem:
                 flat[key] = "from a file or a function"
         flat.pop("loading.function", None)  # checked against the saved extensions instead
         return {key: _digest(v) if len(json.dumps(v)) > 200 else v for key, v in flat.items()}
+
+
+def _kinds(quantity: str | None, channels: list[Channel]) -> tuple[str, str]:
+    """What the columns of a potential's table measure; "" if nothing says so."""
+    return "length", quantity or names.tabulated_quantity(channels[1]) or ""
 
 
 def _digest(values: Any) -> str:

@@ -125,6 +125,7 @@ class Data(Columns):
     length: Literal["extension", "control"] | None = None
     segment: Count | str | None = None
     force_file: str | None = None
+    force_column: Count | str | None = None
     error_column: Count | str | None = None
     history: bool | None = None
     drift: float = 0.0

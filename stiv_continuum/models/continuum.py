@@ -12,8 +12,8 @@ from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.meshes import is_uniform
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers.meshes import is_uniform
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
     Cost,

@@ -7,8 +7,8 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
+from stiv_continuum.case.columns.taking import Target, read_columns
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers.tables import read_columns
 from stiv_continuum.models.earlier import earlier_result
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ def given_state(problem: Problem, system: "SpringChain", nodes: Array) -> Gaussi
             raise InputError(f"initial.folder: {initial.folder} has another mesh: use the same one")
         mean, covariance = result.fields["mean"][row], result.covariance()
     elif initial.kind == "given":
-        mean = _values(initial.mean, nodes)
-        covariance = _values(initial.covariance, nodes[:, None], nodes)
+        mean = _values(problem, initial.mean, "length", nodes)
+        covariance = _values(problem, initial.covariance, "area", nodes[:, None], nodes)
         if initial.modes is not None:
             waves = np.sin(np.pi * np.outer(nodes, np.arange(1, len(initial.modes) + 1)))
             covariance = (waves * initial.modes) @ waves.T
@@ -66,7 +66,7 @@ def given_mean(problem: Problem, nodes: Array) -> Array | None:
         result, row = earlier_result(problem, at_snapshot=None)
         mean = np.interp(nodes, result.nodes, result.fields["mean"][row])
     elif initial.kind == "given":
-        mean = _values(initial.mean, nodes)
+        mean = _values(problem, initial.mean, "length", nodes)
         if mean is not None and mean.size > 1:
             mean = np.interp(nodes, np.linspace(0, 1, mean.size), mean.ravel())
     free = _checked(problem, nodes.size, mean, None)[0]
@@ -125,11 +125,12 @@ def with_bead(system: "SpringChain", mean: Array | None, covariance: Array | Non
     return np.r_[mean, mean[-1] + state.strain[0]], covariance
 
 
-def _values(source: Any, *coordinates: Array) -> Array | None:
+def _values(problem: Problem, source: Any, kind: str, *coordinates: Array) -> Array | None:
     if source is None:
         return None
     if isinstance(source, str):
-        return read_columns(source).values
+        target = Target(problem.case.file_units, lambda channels: [kind] * len(channels), None)
+        return read_columns(source, target=target).values
     if callable(source):
         return np.vectorize(source, otypes=[float])(*coordinates)
     if len({np.size(row) for row in source}) > 1:

@@ -16,7 +16,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.messages import explain
-from stiv_continuum.case.units import ratios
+from stiv_continuum.case.units import inverse_temperature, ratios
 from stiv_continuum.results.units import factor
 from stiv_continuum.studies.matching import legs, matched
 
@@ -88,10 +88,12 @@ def compare(
         options = schema.Data(**stored.get("data", {}) | dict(data or {}))
     except ValidationError as error:
         raise InputError(f"data.{explain(error, schema.Data)}") from None
+    device, names = schema.Device(**stored.get("device", {})), stored.get("unit_names")
+    bath = schema.Bath(**stored["bath"])
+    thermal = 1 / (bath.beta or inverse_temperature(names, bath.temperature or 0.0))
     files = {
-        id(x): MeasuredFile(x, options, stored.get("unit_names")) for x in items if x not in solved
+        id(x): MeasuredFile(x, options, names, device, thermal) for x in items if x not in solved
     }
-    device = schema.Device(**stored.get("device", {}))
     items = [x if x in solved else files[id(x)].curve(options, device) for x in items]
     for file in files.values():
         notes += [remark(Code.COLUMNS_CHOSEN, file.describe()), *file.notes]

@@ -9,8 +9,8 @@ import numpy as np
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
+from stiv_continuum.case import meshes
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers import meshes
 from stiv_continuum.models import MODELS
 from stiv_continuum.studies.error_table import Mesh
 

@@ -3,11 +3,16 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from discrete_ref.errors import InputError
 
-_LABEL = re.compile(r'"[^"]*"|\S+(?:\s*(?:\([^)]*\)|\[[^]]*\]|/\s+\S+))?')
+_BRACKETS = r"[(（](?:[^()（）]|[(（][^()（）]*[)）])*[)）]|[\[［【][^][［］【】]*[]］】]"
+_WORD = re.compile(rf'"[^"]*"|(?:{_BRACKETS}|\S)+')
+_LABEL = re.compile(rf'"[^"]*"|(?:{_BRACKETS}|\S)+(?:\s*(?:{_BRACKETS}|/\s+(?:{_BRACKETS}|\S)+))*')
+_UP_TO_A_UNIT = re.compile(rf"\S.*?(?:(?:\s*(?:{_BRACKETS}))+|$)")
+_WITH_POINTS = str.maketrans(",._", ".??")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NUMBER = r"[-+]?(?:(?:\d+{0}|{1}\d+)(?:[ed][-+]?\d+)?|\d*\.\d+[-+]\d{{3}}|nan|inf|infinity)"
 _FORTRAN = re.compile(r"[dD]|(?<=\d)(?=[-+])")  # 1.0D+00, and 1.0-100
@@ -29,6 +34,11 @@ def is_gap(field: object) -> bool:
     return _GAP.fullmatch(str(field)) is not None
 
 
+def words_of(line: str) -> list[str]:
+    """Split at white space, but not within brackets or quotes."""
+    return [word.strip('"') for word in _WORD.findall(line)]
+
+
 class Dialect(NamedTuple):
     """A separator (None for any white space) and a decimal mark."""
 
@@ -48,11 +58,21 @@ class Dialect(NamedTuple):
             fields.pop()
         return fields
 
-    def labels(self, line: str) -> list[str]:
-        """The fields of a header. A unit after a space stays with its name."""
+    def labels(self, line: str) -> Iterator[list[str]]:
+        """The ways to take a header apart, the likeliest first. A unit stays with its name."""
         if self.separator:
-            return self.split(line)
-        return [label.strip('"') for label in _LABEL.findall(line)]
+            yield self.split(line)
+            if "\t\t" in line:  # WHAM pads with tabs
+                yield line.split()
+            return
+        yield [label.strip('"') for label in _LABEL.findall(line)]
+        if re.search(_BRACKETS, line):
+            yield re.split(r"\s*\t\s*|\s\s+", line.strip())
+            yield _UP_TO_A_UNIT.findall(line.strip())
+
+    def with_points(self, text: str) -> str:
+        """So that `float` reads the plain numbers in it, and refuses those with the other mark."""
+        return text.replace("_", "?") if self.decimal == "." else text.translate(_WITH_POINTS)
 
     def pattern(self, line: str) -> tuple[bool, ...]:
         """Which fields of a line are numbers."""
@@ -93,12 +113,35 @@ def detect(
                 if sum(pattern) >= max(wanted, 1) and (best is None or score > best[0]):
                     best = score, dialect, pattern
     if best is None:
-        raise InputError(f"no line holds {max(wanted, 1)} or more numbers: is this the right file?")
+        cause = _what_is_no_number(sample, wanted) or "is this the right file?"
+        raise InputError(f"no line holds {max(wanted, 1)} or more numbers: {cause}")
     _, dialect, pattern = best
     if not decimal:
         fields = [(number, field) for number, line in sample for field in dialect.split(line)]
         refuse_possible_thousands([pair for pair in fields if dialect.is_number(pair[1])])
     return dialect, pattern
+
+
+def _what_is_no_number(sample: list[tuple[int, str]], wanted: int) -> str:
+    """The first such field of the last line, if the line looks like data."""
+    number, line = sample[-1] if sample else (0, "")
+    separator = next((sign for sign in ";\t|," if sign in line), None)
+    if not re.match(r'[\s",;|]*[-+.]*\d', line):
+        return ""
+    fields = Dialect(separator, ".").split(line) + [""] * wanted
+    for column, field in enumerate(fields, 1):
+        if not any(Dialect(separator, mark).is_number(field) for mark in ".,"):
+            return f"in line {number}, column {column} {why_no_number(field)}"
+    return ""
+
+
+def why_no_number(field: str) -> str:
+    """For a message that has named the field."""
+    if not field:
+        return "is empty"
+    if re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*[^\W\d].*", field):
+        return f"holds {field[:40]!r}. Move the unit to the header"
+    return f"holds {field[:40]!r}"
 
 
 def refuse_possible_thousands(numbers: list[tuple[int, str]]) -> None:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from stiv_continuum.case.readers.channels import Channel, ChannelTable
-from stiv_continuum.case.readers.table import ArrayTable, Segment
-from stiv_continuum.machine.libraries import load_h5py
+from stiv_continuum.case.readers.labels import stated_unit, unit_among, unit_beside
+from stiv_continuum.case.readers.numpy_table import array_channel
+from stiv_continuum.case.readers.recording import Channel, Clock, Recording, Samples, Segment
 
 NANOSECOND = 1e-9
 BLUELAKE_UNITS = {"Force LF": "pN", "Force HF": "pN", "Distance": "um", "Trap position": "um"}
+LABVIEW_ZERO = np.datetime64("1905")  # a waveform that was given no start has one in 1904
 
 
 def library(module: str, kind: str) -> Any:
@@ -30,84 +30,71 @@ def library(module: str, kind: str) -> Any:
         ) from None
 
 
-def read_hdf5(path: Path) -> ChannelTable:
-    """Bluelake's by Pylake. Any other by its datasets of one dimension."""
-    h5py = load_h5py()
-    found: dict[str, Any] = {}
-
-    def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.ndim == 1:
-            found[name] = item.dtype
-
-    with h5py.File(path) as file:
-        file.visititems(note)
-        bluelake = "Bluelake version" in file.attrs
-    if bluelake:
-        return _read_bluelake(
-            path, [name for name in found if name.split("/")[0] in BLUELAKE_UNITS]
-        )
-    origin: list[int] = []
-
-    def load(name: str) -> tuple[Array | None, np.ndarray]:
-        with h5py.File(path) as file:
-            rows = file[name][...]
-        if not rows.dtype.names:
-            return None, rows
-        origin.append(int(rows["Timestamp"][0]) if rows.size else 0)
-        return (rows["Timestamp"].astype(np.int64) - origin[0]) * NANOSECOND, rows["Value"]
-
-    stamped = {
-        name: {"Timestamp", "Value"} <= {*(dtype.names or ())} for name, dtype in found.items()
-    }
-    usable = [name for name, dtype in found.items() if stamped[name] or dtype.kind in "iuf"]
-    return ChannelTable([Channel(name, "", stamped[name], partial(load, name)) for name in usable])
+def stamped_clock(stamps: np.ndarray, ends_frames: bool = False) -> Clock:
+    """From nanoseconds since 1970, of which a float would lose the last digits."""
+    epoch = int(stamps[0]) if stamps.size else 0
+    since = (stamps.astype(np.int64) - epoch).astype(float)
+    return Clock(since * NANOSECOND, "s", epoch, ends_frames)
 
 
-def _read_bluelake(path: Path, names: list[str]) -> ChannelTable:
-    pylake, origin = library("lumicks.pylake", "a Bluelake HDF5 file"), list[int]()
+def read_bluelake(path: Path, names: list[str]) -> Recording:
+    """Its forces, distances and trap positions, among the datasets with these `names`."""
+    pylake = library("lumicks.pylake", "a Bluelake HDF5 file")
 
-    def load(name: str) -> tuple[Array, np.ndarray]:
+    def load(group: str, name: str) -> Samples:
         file = pylake.File(str(path))
         with file.h5, warnings.catch_warnings(action="ignore"):  # it prefers its own attributes
-            group, _, channel = name.partition("/")
-            found = file[group][channel]
-            stamps, values = np.asarray(found.timestamps), np.asarray(found.data)
-        origin.append(int(stamps[0]) if stamps.size else 0)
-        return (stamps - origin[0]) * NANOSECOND, values
+            found, by_frame = file[group][name], bool(file.h5[group][name].dtype.names)
+            clock = stamped_clock(np.asarray(found.timestamps), by_frame)
+            return Samples(np.asarray(found.data), clock)
 
-    units = [BLUELAKE_UNITS[name.split("/")[0]] for name in names]
-    return ChannelTable(
-        [Channel(n, u, True, partial(load, n)) for n, u in zip(names, units, strict=True)]
+    places = [name.partition("/")[::2] for name in names]
+    return Recording(
+        [
+            Channel(name, BLUELAKE_UNITS[group], partial(load, group, name), group, timed=True)
+            for group, name in places
+            if group in BLUELAKE_UNITS
+        ]
     )
 
 
-def read_tdms(path: Path) -> ChannelTable:
+def read_tdms(path: Path) -> Recording:
     """LabVIEW's. A waveform brings its clock."""
     file, channels = library("nptdms", "a TDMS file").TdmsFile.read(path), []
-
-    def load(channel: Any, timed: bool) -> tuple[Array | None, np.ndarray]:
-        return channel.time_track() if timed else None, channel[:]
-
     for group in file.groups():
-        for channel in (each for each in group.channels() if each.dtype.kind in "iuf"):
-            timed = {"wf_increment", "wf_start_offset"} <= channel.properties.keys()
-            unit = str(channel.properties.get("unit_string", ""))
-            channels.append(
-                Channel(f"{group.name}/{channel.name}", unit, timed, partial(load, channel, timed))
-            )
-    return ChannelTable(channels)
+        for each in (each for each in group.channels() if each.dtype.kind in "iufM"):
+            unit, keys = unit_beside(each.name, unit_among(each.properties)), each.properties.keys()
+            if "wf_increment" in keys and keys & {"wf_start_offset", "wf_start_time"}:
+                channel = Channel(each.name, unit, partial(_waveform, each), timed=True)
+            else:
+                channel = array_channel(each.name, unit, each[:])
+            channels.append(channel._replace(group=group.name))
+    return Recording(channels)
 
 
-def read_igor(path: Path) -> ArrayTable:
+def _waveform(channel: Any) -> Samples:
+    settings, epoch = channel.properties, None
+    settings.setdefault("wf_start_offset", 0.0)
+    if isinstance(start := settings.get("wf_start_time"), np.datetime64) and start > LABVIEW_ZERO:
+        epoch = int(start.astype("datetime64[ns]").astype(np.int64))
+    unit = stated_unit(str(settings.get("wf_xunit_string", ""))) or "s"
+    return Samples(channel[:], Clock(channel.time_track(), unit, epoch))
+
+
+def read_igor(path: Path) -> Recording:
     """An Asylum Research force curve. It turns from approach to retraction where it is lowest."""
     (curve,) = library("afmformats.formats.fmt_igor", "an Igor binary wave").load_igor(path)
-    data, count = curve["data"], len(curve["data"]["force"])
-    columns = {"time (s)": np.arange(count) / curve["metadata"]["rate approach"]}
-    names = {"height (measured)": "measured height (m)", "height (piezo)": "piezo height (m)"}
-    columns |= {
-        label: data[name]
-        for name, label in (names | {"force": "force (N)"}).items()
-        if name in data
+    data = curve["data"]
+    clock = Clock(np.arange(len(data["force"])) / curve["metadata"]["rate approach"])
+    known = {
+        "height (measured)": ("measured height", "m"),
+        "height (piezo)": ("piezo height", "m"),
+        "force": ("force", "N"),
     }
+    channels = [
+        Channel(name, unit, partial(Samples, data[key], clock), timed=True)
+        for key, (name, unit) in known.items()
+        if key in data
+    ]
     segments = [Segment("extend", 1), Segment("retract", int(data["height (piezo)"].argmin()) + 2)]
-    return ArrayTable([*columns], [*columns.values()], segments)
+    return Recording(channels, segments=segments)

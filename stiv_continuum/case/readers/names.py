@@ -3,50 +3,18 @@
 import re
 from typing import NamedTuple
 
-TIME = ("time", "t")
+from stiv_continuum.case.readers.recording import Channel
+from stiv_continuum.case.readers.spellings import kind_of, powers, tidy
+
+DURATION = ("elapsed", "duration")
+TIME = ("time", "t", *DURATION)
 EXTENSION = ("extension", "lambda", "λ", "length", "displacement")
 TRAP = ("trap", "control", "stage", "lambda", "λ", "displacement")
 STRAIN = ("strain", "length", "extension", "distance", "x", "z", "r", "coor")
 FORCE = ("force", "tension", "stress", "f")
 ENERGY = ("energy", "pmf", "potential", "u", "free")
 
-_UNIT = re.compile(r"\s*[(\[/（［].*")
-_FULL_WIDTH = str.maketrans("（）［］", "()[]")
-
-
-def bare(label: str) -> str:
-    """A header in lower case, without its unit."""
-    return _UNIT.sub("", label).strip().casefold()
-
-
-def stem(label: str) -> str:
-    """The word that says what a column is: "force" of "Force_x (pN)", "free" of "file.free"."""
-    return re.split(r"[_ ]", bare(label))[0].rpartition(".")[2]
-
-
-def unit_of(label: str) -> str:
-    """As in "Force (pN)", "z / nm" or "Defl_pN_Rt"; "" if there is none."""
-    label = label.translate(_FULL_WIDTH)
-    if found := re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$|/\s*(\S+)$", label):
-        return (found[1] or found[2]).strip()
-    return next((word for word in re.split("[_ ]", label)[1:] if _kind_of_unit(word)), "")
-
-
-def _kind_of_unit(unit: str) -> str:
-    kinds = {"force": "[fpnuµμm]?N", "extension": "[pnuµμm]?m|Å", "time": "[fpnuµμm]?s|sec|min"}
-    return next((kind for kind, pattern in kinds.items() if re.fullmatch(pattern, unit)), "")
-
-
-class Meaning(NamedTuple):
-    """What a column of a measured file holds, by its header."""
-
-    role: str
-    """time, extension, control, force or error; "other" if none of them, and "" if unknown."""
-    rank: int = 0
-    """Among the columns with one role, the lowest is meant."""
-
-
-_WORDS = {  # the first role with a word of the label is taken
+WORDS = {  # the first role with a word of the name is taken
     "other": {"pmf", "energy", "potential", "work", "index", "row", "frame", "unnamed", "speed"},
     "error": {"sd", "std", "stdev", "stddev", "sem", "se", "err", "error", "sigma", "uncertainty"},
     "time": {"time", "timestamp", "clock", "zeit", "temps", "tiempo"},
@@ -54,71 +22,107 @@ _WORDS = {  # the first role with a word of the label is taken
     "control": {"trap", "stage", "piezo", "control", "height"},
     "extension": {*EXTENSION, "distance", "separation", "position"},
 }  # fmt: skip
+KINDS = {"time": "time", "force": "force", "control": "length", "extension": "length"}
+"""Of the unit that goes with a role."""
+_ROLES = {"time": "time", "force": "force", "length": "extension"}
 _LETTERS = {"t": "time", "f": "force", "n": "other", "i": "other"} | dict.fromkeys(
     "xzld", "extension"
 )
-_FAVOURITES = (
-    "seriestime",
-    "vdeflection",
-    "measured height",
-    "capacitivesensorheight",
-    "measuredheight",
+# An AFM's clock over all segments, its vertical deflection, and its height sensor by any name.
+_FAVOURITE = re.compile(
+    r"(seriestime|vdeflection|(measured ?|capacitivesensor|straingauge)height|height \(measured\))"
+    r"\s*([(\[/]|$)"
 )
+_AFTER_THE_NAME = re.compile(r"\s*[(\[/].*")
+_INDEX = re.compile(r"(N?\d+ ?[XYZ]?)?", re.IGNORECASE)  # a name such as 1X says only which
+FAVOURED, PLAIN, QUALIFIED, BY_UNIT, DOUBTFUL = range(5)
 
 
-def _words(label: str) -> list[str]:
-    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", _UNIT.sub("", label))
+class Meaning(NamedTuple):
+    """What a column of a measured file holds, by its header."""
+
+    role: str
+    """time, extension, control, force or error; "other" if none of them, and "" if unknown."""
+    rank: int = FAVOURED
+    """Among the columns with one role, the lowest is meant."""
+
+
+def bare(name: str) -> str:
+    """A header in lower case, without its unit."""
+    return _AFTER_THE_NAME.sub("", tidy(name)).strip().casefold()
+
+
+def stem(name: str) -> str:
+    """The word that says what a column is: "force" of "Force_x (pN)", "free" of "file.free"."""
+    return re.split(r"[_ ]", bare(name))[0].rpartition(".")[2]
+
+
+def words(name: str) -> list[str]:
+    """Those before any bracket, in lower case."""
+    name = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", _AFTER_THE_NAME.sub("", tidy(name)))
     return re.findall(r"[^\W\d_]+", name.casefold())
 
 
-def meaning(label: str) -> Meaning:
-    """By its words, or failing that by its first letter or its unit. A unit may overrule a word."""
-    words, by_unit = _words(label), _kind_of_unit(unit_of(label))
-    role = next((role for role, known in _WORDS.items() if known & {*words}), "")
-    role = role or _LETTERS.get(words[0] if words else "", "")
-    if not role:
-        return Meaning(by_unit, 3)
-    if (
-        by_unit
-        and role not in ("other", "error")
-        and by_unit != role.replace("control", "extension")
-    ):
-        return Meaning("force" if by_unit == "force" else "other", 3)
-    if bare(label) in _FAVOURITES:
-        return Meaning(role, 0)
-    return Meaning(role, 1 if len(words) == 1 else 2)
+def role_by_word(name: str) -> str:
+    """The role that a whole word of the name gives it, or ""."""
+    own = {*words(name)} | (WORDS["error"] & {*re.findall(r"[(\[](\w+)", name.casefold())})
+    return next((role for role, known in WORDS.items() if known & own), "")
 
 
-_OF_AN_ERROR = _WORDS["error"] | {"standard", "dev", "deviation", "of", "the", "mean", "bar", "y"}
+def role_by_name(name: str) -> str:
+    """By its words, or failing that by a letter that stands first."""
+    own = words(name)
+    if not (role := role_by_word(name)) and {*DURATION} & {*own}:
+        return "time"
+    return role or _LETTERS.get(own[0] if own else "", "")
 
 
-def is_error_of(label: str, role: str) -> bool:
-    """Whether it is headed as the error of the "force" or the "length", or of nothing it names."""
-    if meaning(label).role != "error":
-        return False
-    neutral = _OF_AN_ERROR | {unit_of(label).casefold()}
-    others = [word for word in _words(label) if word not in neutral]
-    by_name = meaning(" ".join(others)).role or ("other" if others else "")
-    own = {"force"} if role == "force" else {"extension", "control"}
-    return {by_name, _kind_of_unit(unit_of(label))} - {""} <= own
+def title(channel: Channel) -> str:
+    """Its name, or its group's if its own is a mere index."""
+    if channel.group and _INDEX.fullmatch(channel.name):
+        return channel.group.rpartition("/")[2]
+    return channel.name
 
 
-def names_a_force(label: str) -> bool:
+def role_by_unit(unit: str) -> str:
+    """A length or a time must be in its own letter case, as nM and mS are other things."""
+    kind = kind_of(unit)
+    return _ROLES.get(kind if kind == "force" and len(unit) > 1 else kind_of(unit, False), "")
+
+
+def meaning(channel: Channel) -> Meaning:
+    """By its name, or failing that by its unit. A unit may overrule a name."""
+    name, by_unit = title(channel), role_by_unit(channel.unit)
+    if not (role := role_by_name(name)):
+        return Meaning(by_unit, BY_UNIT)
+    if role in KINDS and by_unit and KINDS[by_unit] != KINDS[role]:
+        return Meaning("force" if by_unit == "force" else "other", BY_UNIT)
+    if role in KINDS and powers(channel.unit) and kind_of(channel.unit) != KINDS[role]:
+        return Meaning(role, DOUBTFUL)
+    if _FAVOURITE.match(name.casefold()):
+        return Meaning(role, FAVOURED)
+    if role == "time" and not role_by_word(name) and {*DURATION} & {*words(name)}:
+        return Meaning(role, BY_UNIT)
+    return Meaning(role, PLAIN if len(words(name)) == 1 else QUALIFIED)
+
+
+def names_a_force(channel: Channel) -> bool:
     """By its name or its unit."""
-    return meaning(label).role == "force"
+    return meaning(channel).role == "force"
 
 
-def names_a_length(label: str) -> bool:
+def names_a_length(channel: Channel) -> bool:
     """By its unit, or by a name that can mean nothing else."""
-    words = {*re.findall(r"[^\W\d_]+", bare(label))}
-    by_unit = _kind_of_unit(unit_of(label)) == "extension"
-    return not names_a_force(label) and bool(by_unit or words & {*EXTENSION, "distance"})
+    named = {*words(title(channel))} & {*EXTENSION, "distance"}
+    return not names_a_force(channel) and bool(named or role_by_unit(channel.unit) == "extension")
 
 
-def tabulated_quantity(label: str) -> str | None:
+def tabulated_quantity(channel: Channel) -> str | None:
     """Whether a potential's column is headed as a "force" or an "energy"."""
-    name = bare(label)
-    if "potential of mean force" in name or stem(label) in ("pmf", "free"):
+    name = bare(title(channel))
+    if "potential of mean force" in name or stem(name) in ("pmf", "free"):
         return "energy"
     named = [quantity for quantity in ("force", "energy") if quantity in name]
-    return named[0] if len(named) == 1 else None
+    if len(named) != 1:
+        named = [quantity for quantity in ("force", "energy") if quantity == kind_of(channel.unit)]
+    return named[0] if named else None

@@ -1,21 +1,29 @@
 """Tables in NumPy's files. Nothing is ever unpickled."""
 
 import io
+from functools import partial
 
 import numpy as np
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
-from stiv_continuum.case.readers.table import MOST_COLUMNS, ArrayTable
+from stiv_continuum.case.readers.labels import unit_among, unit_beside
+from stiv_continuum.case.readers.recording import MOST_COLUMNS, Channel, Recording, Samples
 
 
-def read_arrays(data: bytes, narrow: bool) -> ArrayTable:
+def read_arrays(data: bytes, narrow: bool) -> Recording:
     """Named columns, or those of one array. A `narrow` table may have been saved on its side."""
     loaded = np.load(io.BytesIO(data), allow_pickle=False)
-    named = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    if not all(isinstance(values, np.ndarray) for values in named.values()):
+    every = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    if not all(isinstance(values, np.ndarray) for values in every.values()):
         raise InputError("it is an archive, but no .npz or .xlsx file: save the table as CSV")
-    named = {name: values for name, values in named.items() if values.ndim and values.size}
+    scalars = {name: values for name, values in every.items() if not values.ndim}
+
+    def channel(name: str, values: np.ndarray) -> Channel:
+        unit = unit_beside(name, unit_among(scalars, f"{name}_")) or unit_among(scalars)
+        return array_channel(name, unit, values)
+
+    named = {name: values for name, values in every.items() if values.ndim and values.size}
     if len(named) == 1 and (table := next(iter(named.values()))).dtype.names:
         named = {name: table[name] for name in table.dtype.names}
     elif len(named) == 1 and table.ndim == 2:
@@ -23,9 +31,17 @@ def read_arrays(data: bytes, narrow: bool) -> ArrayTable:
         columns = table if on_its_side and table.shape[1] > 3 else table.T
         if len(columns) > (MOST_COLUMNS if narrow else 3 * schema.MOST_CELLS + 1):
             raise InputError(f"it has {len(columns):,} columns: save one row per point")
-        return ArrayTable([], list(columns))
+        return Recording([channel("", values) for values in columns])
     shapes = {values.shape for values in named.values()}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         listed = ", ".join(f"{name} {values.shape}" for name, values in named.items())
         raise InputError(f"it holds {listed or 'no array'}: save one table, or equal columns")
-    return ArrayTable(list(named) if any(named) else [], list(named.values()))
+    return Recording([channel(name, values) for name, values in named.items()])
+
+
+def array_channel(name: str, unit: str, values: np.ndarray) -> Channel:
+    """Dates and durations have their own unit."""
+    if values.dtype.kind in "Mm" and values.size:
+        start = values[0] if values.dtype.kind == "M" else np.timedelta64(0, "s")
+        values, unit = (values - start) / np.timedelta64(1, "s"), "s"
+    return Channel(name, unit, partial(Samples, values), numeric=values.dtype.kind in "iuf")

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.readers import instruments
+from stiv_continuum.case.readers.hdf5 import read_hdf5
 from stiv_continuum.case.readers.jpk import read_jpk
 from stiv_continuum.case.readers.numpy_table import read_arrays
-from stiv_continuum.case.readers.table import MOST_BYTES, Table
+from stiv_continuum.case.readers.recording import MOST_BYTES, Recording
 from stiv_continuum.case.readers.text import as_text, read_bytes
-from stiv_continuum.case.readers.text_table import TextTable
+from stiv_continuum.case.readers.text_table import read_table
 from stiv_continuum.case.readers.workbook import read_workbook
 
 NUMPY, ZIP, HDF5, TDMS, OLD_EXCEL = (
@@ -26,7 +27,7 @@ IGOR_VERSIONS = (b"\5\0", b"\0\5")
 
 
 @contextlib.contextmanager
-def opened(path: Path, wanted: int, decimal: str | None) -> Iterator[Table]:
+def opened(path: Path, wanted: int, decimal: str | None) -> Iterator[Recording]:
     """A table with `wanted` numbers in a row, or any for 0. Errors inside get the file's name."""
     data = read_bytes(path, MOST_BYTES)
     text = None if _is_binary(data) else as_text(data, path)
@@ -34,7 +35,7 @@ def opened(path: Path, wanted: int, decimal: str | None) -> Iterator[Table]:
         yield (
             _binary(path, data, wanted, decimal)
             if text is None
-            else TextTable(text, wanted, decimal)
+            else read_table(text, wanted, decimal)
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -52,7 +53,7 @@ def _is_binary(data: bytes) -> bool:
     return data.startswith((NUMPY, HDF5, TDMS, OLD_EXCEL, *IGOR_VERSIONS))
 
 
-def _binary(path: Path, data: bytes, wanted: int, decimal: str | None) -> Table:
+def _binary(path: Path, data: bytes, wanted: int, decimal: str | None) -> Recording:
     members = _members(data) if data.startswith(ZIP) else []
     if "xl/workbook.xml" in members:
         return read_workbook(data, wanted, decimal)
@@ -63,7 +64,7 @@ def _binary(path: Path, data: bytes, wanted: int, decimal: str | None) -> Table:
             "it is an .xls or .ods workbook, which is not read: save it as .xlsx or CSV"
         )
     if data.startswith(HDF5):
-        return instruments.read_hdf5(path)
+        return read_hdf5(path)
     if data.startswith(TDMS):
         return instruments.read_tdms(path)
     if data.startswith(IGOR_VERSIONS):

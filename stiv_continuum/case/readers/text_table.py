@@ -1,101 +1,78 @@
-"""The numbers in a table of text."""
+"""A table of text: where its rows start and end, and what heads them."""
 
-import math
 import re
-from array import array
-from collections.abc import Sequence
-from decimal import Decimal, InvalidOperation
+from functools import partial
 
 import numpy as np
 
-from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, remark
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case import schema
-from stiv_continuum.case.readers.dialect import Dialect, detect, is_gap
-from stiv_continuum.case.readers.headers import LAMMPS, REMARK, find_header, find_segments
-from stiv_continuum.case.readers.table import (
-    MOST_COLUMNS,
-    Columns,
-    Table,
-    is_timestamp,
-    not_a_number,
+from stiv_continuum.case.readers.dialect import Dialect, detect
+from stiv_continuum.case.readers.headers import (
+    LAMMPS,
+    REMARK,
+    Heading,
+    find_header,
+    find_segments,
+    unmatched_units,
+    with_unit_columns,
 )
+from stiv_continuum.case.readers.recording import MOST_COLUMNS, Channel, Recording
+from stiv_continuum.case.readers.text_rows import Numbered, TextRows
 
 LONG_LINE = 20_000
 _TRAILING_REMARK = re.compile(r"[ \t]#(?!N/A|NV\b|[A-Z/0]+[!?]).*")
-REMEDY = "mend the row, or start it with #"
-
-type Numbered = list[tuple[int, str]]
 
 
-class TextTable(Table):
+def read_table(text: str, wanted: int, decimal: str | None) -> Recording:
     """With rows of at least `wanted` numbers; or for 0, a matrix."""
+    lines = _split(text, MOST_COLUMNS if wanted else 3 * schema.MOST_CELLS + 1)
+    content = _content(lines)
+    sample = content[:: max(1, len(content) // (200 if wanted else 10))]
+    dialect, pattern = detect(sample, wanted, decimal)
+    content = content[_first_row(content, dialect, pattern) :]
+    first, notes = content[0][0], list[Note]()
+    if content[-1][0] == len(lines) and _is_cut_short(content, dialect, pattern):
+        said = f"line {content.pop()[0]}, the last, is cut short, and was left out."
+        notes.append(remark(Code.CUT_SHORT, said))
+    some = [content[0][1], *(line for number, line in sample if number > first)]
+    dialect, header = _header(lines[: first - 1], some, dialect, len(pattern))
+    header = with_unit_columns(header, [dialect.split(row) for row in some])
+    numeric = {i for row in some for i, number in enumerate(dialect.pattern(row)) if number}
+    rows = TextRows(content, dialect, len(pattern), len(header), sorted(numeric))
+    return Recording(
+        [
+            Channel(each.name, each.unit, partial(rows.load, column), each.group, column in numeric)
+            for column, each in enumerate(header)
+        ],
+        np.array([number for number, _ in content]),
+        find_segments(lines) if "# segment:" in text else (),
+        tuple(notes),
+        f"line {first}",
+    )
 
-    def __init__(self, text: str, wanted: int, decimal: str | None) -> None:
-        lines = _split(text, MOST_COLUMNS if wanted else 3 * schema.MOST_CELLS + 1)
-        content = _content(lines)
-        sample = content[:: max(1, len(content) // (200 if wanted else 10))]
-        self._dialect, pattern = detect(sample, wanted, decimal)
-        self._content = content = content[_first_row(content, self._dialect, pattern) :]
-        self._usual, self.place = len(pattern), f"line {content[0][0]}"
-        if content[-1][0] == len(lines) and _is_cut_short(content, self._dialect, pattern):
-            self.notes = (
-                remark(
-                    Code.CUT_SHORT,
-                    f"line {content.pop()[0]}, the last, is cut short, and was left out.",
-                ),
-            )
-        rows = [content[0][1], *(line for number, line in sample if number > content[0][0])]
-        header = self._header(lines[: content[0][0] - 1], rows)
-        self.labels = header or [""] * len(pattern)
-        found = {i for row in rows for i, number in enumerate(self._dialect.pattern(row)) if number}
-        self.numeric = [column in found for column in range(len(self.labels))]
-        self.segments = find_segments(lines) if "# segment:" in text else ()
 
-    def _header(self, above: list[str], rows: list[str]) -> list[str]:
-        """A header may be wider than most rows, if their last fields are empty."""
-        tabbed = self._dialect.separator is None and "\t" in rows[0]
-        for dialect in [self._dialect, *[self._dialect._replace(separator="\t")] * tabbed]:
-            widths = {len(dialect.split(row)) for row in rows}
-            if dialect.separator:
-                widths = {*range(min(widths), rows[0].count(dialect.separator) + 2), *widths}
-            for width in sorted((width for width in widths if width >= self._usual), reverse=True):
-                if (dialect.separator or width == self._usual) and (
-                    header := find_header(above, dialect, width)
-                ):
-                    self._dialect = dialect
-                    return header
-        return []
-
-    def read(self, chosen: Sequence[int], may_lack: Sequence[bool]) -> Columns:
-        values, dialect, width = array("d"), self._dialect, len(self.labels)
-        needed = max(
-            (c + 1 for c, lacks in zip(chosen, may_lack, strict=True) if not lacks), default=0
-        )
-        if not dialect.separator:  # then a short row does not tell which field it lacks
-            needed = self._usual
-        for number, line in self._content:
-            fields = dialect.split(line)
-            if not needed <= len(fields) <= width:
-                raise InputError(
-                    f"line {number} has {len(fields)} fields where the others have {self._usual}: "
-                    "mend it, or start it with #"
-                )
-            for column, lacks in zip(chosen, may_lack):  # noqa: B905 (a third faster)
-                field = fields[column] if column < len(fields) else ""
-                try:
-                    value = dialect.number(field)
-                    allowed = lacks or math.isfinite(value)
-                except ValueError:
-                    value, allowed = math.nan, lacks and is_gap(field)
-                if not allowed:
-                    raise not_a_number(f"line {number}", field, column, REMEDY)
-                values.append(value)
-        found = np.array(values).reshape(-1, len(chosen))
-        elapsed = _elapsed(self._content, dialect, chosen[0]) if is_timestamp(found[:, 0]) else None
-        lines = np.array([number for number, _ in self._content])
-        return Columns(found, lines, [self.labels[c] for c in chosen], self.notes, elapsed)
+def _header(
+    above: list[str], rows: list[str], detected: Dialect, usual: int
+) -> tuple[Dialect, list[Heading]]:
+    """It may be wider than the `usual` row, if the last fields are empty, and may show tabs."""
+    dialects = [detected]
+    if detected.separator is None and "\t" in rows[0]:
+        dialects.append(detected._replace(separator="\t"))
+    nameless = detected, [Heading(unit=unmatched_units(above))] * usual
+    for dialect in dialects:
+        widths = {len(dialect.split(row)) for row in rows}
+        if dialect.separator:
+            widths = {*range(min(widths), rows[0].count(dialect.separator) + 2), *widths}
+        for width in sorted((width for width in widths if width >= usual), reverse=True):
+            if dialect.separator or width == usual:
+                header = find_header(above, dialect, width)
+                if any(each.name for each in header):
+                    return dialect, header
+                if header and width == usual:
+                    nameless = dialect, header
+    return nameless
 
 
 def _content(lines: list[str]) -> Numbered:
@@ -162,11 +139,3 @@ def _is_cut_short(content: Numbered, dialect: Dialect, pattern: tuple[bool, ...]
 def _form(field: str) -> str:
     """What follows a number's whole part, with every digit as 0 and every sign as +."""
     return re.sub(r"\d", "0", field.lstrip("+-0123456789")).replace("-", "+")
-
-
-def _elapsed(content: Numbered, dialect: Dialect, column: int) -> Array | None:
-    try:
-        exact = [Decimal(dialect.split(line)[column].replace(",", ".")) for _, line in content]
-    except InvalidOperation:
-        return None
-    return np.array([float(value - exact[0]) for value in exact])

@@ -6,57 +6,80 @@ import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, remark
-from stiv_continuum.case.readers.dialect import Dialect, is_gap, refuse_possible_thousands
-from stiv_continuum.case.readers.headers import only_units, with_units
-from stiv_continuum.case.readers.table import Columns, Table, is_timestamp, not_a_number
+from discrete_ref.notes import Code, Note, doubt, remark
+from stiv_continuum.case.readers.dialect import (
+    Dialect,
+    is_gap,
+    refuse_possible_thousands,
+    why_no_number,
+)
+from stiv_continuum.case.readers.headers import (
+    Heading,
+    headings,
+    is_unit_row,
+    with_remarks,
+    with_unit_columns,
+)
+from stiv_continuum.case.readers.labels import agreed, stated_unit
+from stiv_continuum.case.readers.names import role_by_word
+from stiv_continuum.case.readers.recording import Channel, Recording, Samples, not_a_number
+from stiv_continuum.case.readers.spellings import is_unit
 from stiv_continuum.case.readers.text import plain
 
 MOST_CELLS, SAMPLE = 20_000_000, 200
 MISTYPED = re.compile(r"^\W*\d|\d[.,]\d")  # as in (15), 15- or about 1.5, but not in Sample 2
+DAY = 86_400.0
+TIMES = datetime.time, datetime.datetime, datetime.timedelta
+# Excel's day 0, which a time format counts from once it is past 24 hours; and our dates' origin.
+DAY_ZERO, ORIGIN = datetime.datetime(1899, 12, 31), datetime.datetime(2000, 1, 1)
 
 type Row = tuple[Any, ...]
 
 
-def read_workbook(data: bytes, wanted: int, decimal: str | None) -> "Sheet":
+def read_workbook(data: bytes, wanted: int, decimal: str | None) -> Recording:
     """The first sheet with a row of at least `wanted` numbers."""
     import openpyxl
 
+    cause = "If they are formulas, open and save it in Excel"
     with warnings.catch_warnings(action="ignore"):  # on styles and extensions, which do not matter
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs state them wrongly
-            rows, cells = [], 0
-            for row in sheet.iter_rows(values_only=True):
-                if (cells := cells + len(row) + 1) > MOST_CELLS:
-                    raise InputError(f"it has over {MOST_CELLS:,} cells: thin it out")
-                rows.append(
-                    tuple(" ".join(plain(c).split()) if isinstance(c, str) else c for c in row)
-                )
-            table = Sheet(rows, max(wanted, 1), decimal)
-            if any(table.numeric):
+            table = Sheet(_rows(sheet), max(wanted, 1), decimal)
+            if table.usual:
+                first = table.rows[0][0]
+                (cells,) = sheet.iter_rows(min_row=first, max_row=first)
+                found = table.recording([cell.number_format or "" for cell in cells])
                 if len(book.worksheets) > 1:
-                    table.notes = (
-                        remark(
-                            Code.PART_CHOSEN,
-                            f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read.",
-                        ),
-                    )
-                return table
-    raise InputError(
-        f"no sheet has rows of {max(wanted, 1)} or more numbers. If they are formulas, open and "
-        "save it in Excel"
-    )
+                    said = f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read."
+                    found = found._replace(notes=(remark(Code.PART_CHOSEN, said), *found.notes))
+                return found
+            cause = table.mistyped() or cause
+    raise InputError(f"no sheet has rows of {max(wanted, 1)} or more numbers. {cause}")
 
 
-class Sheet(Table):
-    """Column 1 is A, wherever the table starts."""
+def _rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        if (cells := cells + len(row) + 1) > MOST_CELLS:
+            raise InputError(f"it has over {MOST_CELLS:,} cells: thin it out")
+        rows.append(tuple(" ".join(plain(c).split()) if isinstance(c, str) else c for c in row))
+    return rows
+
+
+class Sheet:
+    """Column 1 is A, wherever the table starts.
+
+    Attributes:
+        usual: which cells of most rows are numbers; empty if the sheet has no table.
+        rows: those of the table, with their numbers.
+    """
 
     def __init__(self, rows: list[Row], wanted: int, decimal: str | None) -> None:
         width = max(map(len, rows), default=0)
@@ -64,43 +87,78 @@ class Sheet(Table):
         filled = [
             (n, row) for n, row in enumerate(rows, 1) if any(c not in (None, "") for c in row)
         ]
-        sample = filled[:: len(filled) // SAMPLE + 1]
-        self._dialect = _dialect_of_texts(sample, decimal)
-        patterns = Counter(self._pattern(row) for _, row in sample)
-        usual = max((p for p in patterns if sum(p) >= wanted), key=patterns.__getitem__, default=())
-        self.labels, self.numeric = [""] * width, [False] * width
-        if not usual:
-            return
-        start = next(i for i, (_, row) in enumerate(filled) if self._pattern(row) == usual)
-        while start and self._could_be_data(filled[start - 1][1], usual):
-            start -= 1
-        self._rows = [(n, row) for n, row in filled[start:] if not str(row[0]).startswith("# ")]
-        self.place = f"row {self._rows[0][0]}"
-        below = [self._pattern(row) for n, row in sample if n >= self._rows[0][0]]
-        self.numeric = [any(column) for column in zip(*below, strict=True)]
-        self._find_header([row for _, row in filled[:start]], usual)
-        while not (self.numeric[-1] or self.labels[-1]):
-            del self.numeric[-1], self.labels[-1]
+        self._sample = filled[:: len(filled) // SAMPLE + 1]
+        self._dialect = _dialect_of_texts(self._sample, decimal)
+        patterns = Counter(self._pattern(row) for _, row in self._sample)
+        enough = (pattern for pattern in patterns if sum(pattern) >= wanted)
+        self.usual = max(enough, key=patterns.__getitem__, default=())
+        if self.usual:
+            start = next(i for i, (_, row) in enumerate(filled) if self._pattern(row) == self.usual)
+            while start and self._could_be_data(filled[start - 1][1]):
+                start -= 1
+            self._above = filled[:start]
+            self.rows = [(n, row) for n, row in filled[start:] if not str(row[0]).startswith("# ")]
 
-    def _find_header(self, above: list[Row], usual: tuple[bool, ...]) -> None:
-        units: list[str] = []
-        for row in reversed(above):
-            labels = [cell if isinstance(cell, str) else "" for cell in row]
-            named = sum(bool(label) for label, used in zip(labels, usual, strict=True) if used)
-            if only_units(labels):
-                units = labels
-            elif named >= max(sum(usual) - 1, min(2, sum(usual))):
-                self.labels = with_units(labels, units)
-                return
+    def mistyped(self) -> str:
+        """What keeps the last row from being numbers, if it seems meant to be."""
+        for number, row in self._sample[-1:]:
+            for column, cell in enumerate(row, 1):
+                if self._number(cell) is None and MISTYPED.match(str(cell)):
+                    return f"In row {number}, column {column} {why_no_number(cell)}"
+        return ""
+
+    def recording(self, formats: list[str]) -> Recording:
+        """With the number `formats` of the first row, which may show a unit."""
+        some = [row for number, row in self._sample if number >= self.rows[0][0]]
+        numeric = [any(column) for column in zip(*map(self._pattern, some), strict=True)]
+        header, notes = self._header()
+        channels = []
+        for column, each in enumerate(with_unit_columns(header, some)):
+            is_time = any(isinstance(row[column], TIMES) for row in some)
+            shown = _unit_in_format(formats[column]) if column < len(formats) else ""
+            unit = "s" if is_time else agreed([each.unit, shown])
+            load = partial(self._load, column, is_time)
+            channels.append(Channel(each.name, unit, load, numeric=numeric[column]))
+        while not (channels[-1].numeric or channels[-1].name):
+            del channels[-1]
+        lines = np.array([number for number, _ in self.rows])
+        return Recording(channels, lines, notes=tuple(notes), place=f"row {lines[0]}")
+
+    def _header(self) -> tuple[list[Heading], list[Note]]:
+        """The nearest row of names, with a row of units that is below it or just above it."""
+        texts = [[c if isinstance(c, str) else "" for c in row] for _, row in self._above]
+        units, names, end, count = list[str](), [""] * len(self.usual), -1, sum(self.usual)
+        for place, row in reversed([*enumerate(texts)]):
+            used = [text for text, is_used in zip(row, self.usual, strict=True) if is_used]
+            if any(used) and is_unit_row(used):
+                if end - place <= 1:
+                    units = units or row
+            elif sum(map(bool, used)) >= max(count - 1, min(2, count)):
+                # Origin writes names, units and comments, in that order.
+                is_comment = end == place + 2 and units and not any(map(role_by_word, names))
+                if end < 0 or (is_comment and any(map(role_by_word, row))):
+                    names, end = row, place
+        notes = [
+            doubt(
+                Code.ROWS_LEFT_OUT,
+                f"row {number} has text beside its numbers, and was left out. If it is the first "
+                "row of data, mend it.",
+            )
+            for number, row in self._above[end + 1 :][-1:]
+            if sum(a and b for a, b in zip(self._pattern(row), self.usual, strict=True))
+            >= max(count - 1, 1 if end >= 0 else 2)
+        ]
+        remarks = [" ".join(filter(None, row)) for row in texts]
+        return with_remarks(headings(names, units), remarks), notes
 
     def _number(self, cell: Any) -> float | None:
         """Dates and durations count in seconds."""
         if isinstance(cell, str):
             return self._dialect.number(cell) if self._dialect.is_number(cell) else None
         if isinstance(cell, datetime.time):
-            cell = datetime.datetime.combine(datetime.date(2000, 1, 1), cell)
+            cell = datetime.datetime.combine(ORIGIN, cell)
         if isinstance(cell, datetime.datetime):
-            cell = cell - datetime.datetime(2000, 1, 1)
+            cell = cell - (DAY_ZERO if cell.year == 1900 else ORIGIN)
         if isinstance(cell, datetime.timedelta):
             return cell.total_seconds()
         return float(cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None
@@ -108,28 +166,42 @@ class Sheet(Table):
     def _pattern(self, row: Row) -> tuple[bool, ...]:
         return tuple(self._number(cell) is not None for cell in row)
 
-    def _could_be_data(self, row: Row, usual: tuple[bool, ...]) -> bool:
+    def _could_be_data(self, row: Row) -> bool:
         """Beside numbers, it has only gaps, or a mistyped number that must not go unseen."""
-        own = [cell for cell, used in zip(row, usual, strict=True) if used]
+        own = [cell for cell, used in zip(row, self.usual, strict=True) if used]
         others = [str(cell or "") for cell in own if self._number(cell) is None]
         texts = [text for text in others if not is_gap(text)]
         if len(texts) == 1 and len(own) > 1:
             return len(others) == 1 and bool(MISTYPED.search(texts[0]))
         return not texts and len(others) < len(own)
 
-    def read(self, chosen: Sequence[int], may_lack: Sequence[bool]) -> Columns:
-        values = np.empty((len(self._rows), len(chosen)))
-        for index, (number, row) in enumerate(self._rows):
-            for place, column in enumerate(chosen):
-                value, text = self._number(row[column]), str(row[column] or "")
-                if value is None and is_gap(text):
-                    value = math.nan
-                if value is None or not (math.isfinite(value) or may_lack[place]):
-                    raise not_a_number(f"row {number}", text, column, "mend the cell")
-                values[index, place] = value
-        lines, labels = np.array([n for n, _ in self._rows]), [self.labels[c] for c in chosen]
-        elapsed = values[:, 0] - values[0, 0] if is_timestamp(values[:, 0]) else None
-        return Columns(values, lines, labels, self.notes, elapsed)
+    def _load(self, column: int, is_time: bool) -> Samples:
+        values = np.empty(len(self.rows))
+        for index, (number, row) in enumerate(self.rows):
+            value = self._number(cell := row[column])
+            if value is None and not is_gap(cell or ""):
+                raise self._refusal(column, index)
+            if value and isinstance(cell, TIMES) != is_time:
+                raise InputError(
+                    f"row {number}: column {column + 1} mixes plain numbers with cells that are "
+                    "formatted as times: give all its cells one format"
+                )
+            values[index] = math.nan if value is None else value
+        if is_time and any(isinstance(row[column], datetime.time) for _, row in self.rows):
+            known = np.isfinite(values)  # a time of day starts again at midnight
+            values[known] += DAY * np.cumsum(np.diff(values[known], prepend=0.0) < -DAY / 2)
+        return Samples(values, gap=partial(self._refusal, column))
+
+    def _refusal(self, column: int, index: int) -> InputError:
+        number, row = self.rows[index]
+        return not_a_number(f"row {number}", row[column] or "", column, "mend the cell")
+
+
+def _unit_in_format(form: str) -> str:
+    """As in 0.0 "pN", or 0.0\\ \\p\\N."""
+    literals = re.findall(r'"([^"]*)"|\\(.)', form.partition(";")[0])
+    unit = stated_unit("".join(quoted + escaped for quoted, escaped in literals))
+    return unit if is_unit(unit) else ""
 
 
 def _dialect_of_texts(sample: list[tuple[int, Row]], decimal: str | None) -> Dialect:

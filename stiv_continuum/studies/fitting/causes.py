@@ -149,22 +149,33 @@ def _scale_advice(experiment: Experiment, case: Case, first: Prediction) -> str 
 
     rows = np.flatnonzero(curve.chosen)[:: curve.chosen.sum() // features.MOST_ROWS + 1]
     length, force = curve.extension[rows], curve.force[rows]
+    file = experiment.file
+    stated = file.in_stated_units(own.data)
+    lengths = (1,) if "length" in stated else LENGTH_FACTORS
+    forces = (1,) if "force" in stated else FORCE_FACTORS
     with np.errstate(all="ignore"):
         trials = {
             (a, sign * b): distance(a * length, sign * b * force)
-            for a, b, sign in itertools.product(LENGTH_FACTORS, FORCE_FACTORS, (1, -1))
+            for a, b, sign in itertools.product(lengths, forces, (1, -1))
         }
         swapped = distance(force, length)
     best = min(trials, key=lambda factors: np.nan_to_num(trials[factors], nan=np.inf))
-    if swapped < min(NEAR, trials[best]):
+    if swapped < min(NEAR, trials[best]) and not {"length", "force"} & stated:
         return f"{ranges} The columns may be swapped: list data.columns as extension and force."
     if best == (1, 1) or not trials[best] < min(NEAR, trials[1, 1] / 2):
-        return ranges if trials[1, 1] > NEAR else None
+        if not trials[1, 1] > NEAR:
+            return None
+        if {"length", "force"} <= stated:
+            return (
+                f"{ranges} The file states its units, so look at the first guess: the number of "
+                "springs, their lengths and their stiffnesses."
+            )
+        return ranges
     slips = ["the force has the opposite sign"] * (best[1] < 0)
     for name, factor in zip(("lengths", "forces"), best, strict=True):
         if abs(factor) != 1:
             slips.append(f"the {name} are in other units, by a factor of {abs(factor):g}")
-    file, factors = experiment.file, {"time": 1, "length": best[0], "force": best[1]}
+    factors = {"time": 1, "length": best[0], "force": best[1]}
     now = zip(file.roles, own.data.scale or file.scale, strict=True)
     scale = ", ".join(f"{factors[role] * value:g}" for role, value in now)
     return f"{ranges} It looks as if {' and '.join(slips)}: try data.scale = [{scale}]."

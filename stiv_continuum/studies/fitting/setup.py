@@ -36,7 +36,7 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
                 f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
                 f'"auto", and check the result with it. {SAWTOOTH}'
             )
-        measured = MeasuredFile(path, own.data, own.named_units, own.device)
+        measured = MeasuredFile(path, own.data, own.named_units, own.device, 1 / own.beta)
         experiments.append(Experiment(measured, entry, case))
     strays = case.curves.keys() - {each.entry for each in experiments}
     notes = [

@@ -7,8 +7,8 @@ import pytest
 from support import ROOT, example
 
 from stiv_continuum import Case, InputError, run
+from stiv_continuum.case.meshes import vertices
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers.meshes import vertices
 from stiv_continuum.case.schema import Mesh
 from stiv_continuum.models import MODELS
 

@@ -9,8 +9,8 @@ import pytest
 from support import example, stiv
 
 from stiv_continuum import InputError
+from stiv_continuum.case.meshes import vertices
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers.meshes import vertices
 from stiv_continuum.case.schema import Mesh
 from stiv_continuum.machine.libraries import load_h5py
 

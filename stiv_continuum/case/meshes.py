@@ -12,12 +12,12 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from stiv_continuum.case.readers.table import MOST_BYTES
-from stiv_continuum.case.readers.tables import (
+from stiv_continuum.case.columns.taking import (
     read_columns,
     require_increasing,
     rescaled,
 )
+from stiv_continuum.case.readers.recording import MOST_BYTES
 from stiv_continuum.case.readers.text import read_bytes, read_text
 from stiv_continuum.case.schema import MOST_CELLS, Mesh
 from stiv_continuum.machine.libraries import load_h5py
