@@ -24,6 +24,7 @@ from benchmarks import (  # noqa: E402
     long_chains,
     others,
     petsc,
+    reading,
     slow_pulls,
     survey,
     wide_walls,
@@ -71,6 +72,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "recoil": hops.recoil,
     "survey": survey.survey,
     "laboratory": laboratory.laboratory,
+    "reading": reading.million_rows,
     "limit": others.limit,
     "start-up": others.start_up,
 }

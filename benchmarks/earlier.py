@@ -1,5 +1,6 @@
-"""`tensor` against itself at an earlier commit, which needs the project's git history."""
+"""The package against itself at an earlier commit, which needs the project's git history."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from benchmarks.harness import Finding, aim
 
@@ -28,8 +30,20 @@ print(json.dumps(times))
 """
 
 
-def _seconds(checkout: Path) -> list[float]:
-    command = [sys.executable, "-c", TIMING, json.dumps([*CASES.values()])]
+@contextlib.contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """The project's files at that commit."""
+    with tempfile.TemporaryDirectory(prefix="stiv-benchmark-") as folder:
+        archive = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, check=True, capture_output=True
+        )
+        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def answer(checkout: Path, script: str, question: Any) -> Any:
+    """What a script prints with the package in `checkout`. Both it and its argument are JSON."""
+    command = [sys.executable, "-c", script, json.dumps(question)]
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     done = subprocess.run(command, cwd=checkout, env=environment, check=True, capture_output=True)
     return json.loads(done.stdout)
@@ -37,12 +51,9 @@ def _seconds(checkout: Path) -> list[float]:
 
 def tensor() -> Iterator[Finding]:
     """The fastest whole `run` of each, with the two taking turns."""
-    with tempfile.TemporaryDirectory(prefix="stiv-benchmark-") as folder:
-        archive = subprocess.run(
-            ["git", "archive", COMMIT], cwd=ROOT, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-        turns = [(_seconds(ROOT), _seconds(Path(folder))) for _ in range(3)]
+    with checked_out(COMMIT) as earlier:
+        sides = ROOT, earlier
+        turns = [[answer(side, TIMING, [*CASES.values()]) for side in sides] for _ in range(3)]
     for index, label in enumerate(CASES):
         now, before = (min(turn[side][index] for turn in turns) for side in (0, 1))
         what = f"tensor on {label}, over that of {COMMIT}"

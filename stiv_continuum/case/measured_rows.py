@@ -59,7 +59,9 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
     if options.error_column is not None:
         raise InputError("data.error_column cannot be used with data.force_file: leave it out")
     lengths = _read(path, options, partial(_of_a_curve, options, fitted))
-    forces = _read(Path(options.force_file), options, partial(_of_the_forces, options), whole=True)
+    forces = _read(
+        Path(options.force_file), options, partial(_of_the_forces, options), is_force_file=True
+    )
     return _with_forces(lengths, forces, path, Path(options.force_file))
 
 
@@ -113,13 +115,15 @@ def _read(
     path: Path,
     options: schema.Data,
     choose: Callable[[Recording], dict[str, int]],
-    whole: bool = False,
+    is_force_file: bool = False,
 ) -> MeasuredRows:
-    """The columns that are chosen for each role; of all segments if the `whole` file is wanted."""
+    """The columns that are chosen for each role."""
     with table_in(path, 2, options.decimal) as table:
         chosen = choose(table)
         columns = take(table, [*chosen.values()], [True] * len(chosen))
-        columns = _without_gaps(_segment(table, columns, None if whole else options.segment))
+        columns = _without_gaps(
+            _segment(table, columns, None if is_force_file else options.segment)
+        )
         is_bare = not any(channel.label for channel in table.channels)
         if is_bare and (columns.values[0] == [*chosen.values()]).all():
             columns = columns.noted(
@@ -129,6 +133,9 @@ def _read(
                     "was taken for data. If it is a header, start it with #.",
                 )
             )
+        if is_force_file and is_bare and options.force_column is None and len(table.channels) > 2:
+            said = "it has no header, and its last column was taken: set data.force_column."
+            columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
     sources = {role: _source(column, table.channels[column]) for role, column in chosen.items()}
     columns = columns._replace(notes=tuple(note.about(path.name) for note in columns.notes))
     if "time" in chosen:

@@ -16,11 +16,13 @@ from stiv_continuum.results.upgrade import upgraded
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
+FOR_MESHIO, ROWS_APART = "meshio.xdmf", "meshio.h5"
+INDEXES = (XDMF, FOR_MESHIO, ROWS_APART)
 FRONTS, SWITCHES = "fronts.csv", "switches.csv"
 PICTURES = ("report.png", "movie.gif", "fronts.png")
 CHECKPOINT, RESERVE, LOCK = "checkpoint.h5", ".stiv-reserve", ".stiv-lock"
 # In the order of their removal: a folder that is half removed must not say "completed".
-RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, XDMF, FRONTS, SWITCHES, *PICTURES)
+RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, *INDEXES, FRONTS, SWITCHES, *PICTURES)
 
 
 @contextlib.contextmanager

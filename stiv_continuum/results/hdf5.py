@@ -9,7 +9,7 @@ import contextlib
 import io
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from discrete_ref.arrays import RowStream
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.libraries import load_h5py
 from stiv_continuum.results.folder import FORMAT_VERSION, require_known_version
+
+LONGEST_COPIED = 256  # numbers. A link to a row saves its space, but takes five times as long
 
 
 class _Sparse(io.RawIOBase):
@@ -89,6 +91,28 @@ class LaidOutFile:
 
     def close(self) -> None:
         self._file.close()
+
+
+def write_rows_apart(path: Path, source: Path, names: Sequence[str], rows: int) -> None:
+    """A dataset NAME/ROW for each row of those in `source`, which is in the same folder."""
+    h5py, image = load_h5py(), io.BytesIO()
+    double = h5py.h5t.NATIVE_DOUBLE
+    with open_checked(source, source) as old, h5py.File(image, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        for name in names:
+            group, shape = file.create_group(name).id, old[name].shape
+            whole, own = h5py.h5s.create_simple(shape), h5py.h5s.create_simple(shape[1:])
+            if shape[1] <= LONGEST_COPIED:
+                for row, values in enumerate(old[name][:rows]):
+                    h5py.h5d.create(group, b"%d" % row, double, own).write(own, own, values, double)
+                continue
+            for row in range(rows):
+                whole.select_hyperslab((row, 0), (1, shape[1]))
+                link = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                link.set_fill_value(np.array(np.nan))  # what is read if the source is gone
+                link.set_virtual(own, source.name.encode(), name.encode(), whole)
+                h5py.h5d.create(group, b"%d" % row, double, own, link)
+    path.write_bytes(image.getbuffer())
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from stiv_continuum.machine.files import remove
 from stiv_continuum.results import folder as files
 from stiv_continuum.results.fields import FieldsFile, Shapes, require_rows
 from stiv_continuum.results.series import format_row, read_series, with_columns, write_series
-from stiv_continuum.results.xdmf import write_xdmf
+from stiv_continuum.results.xdmf import write_for_meshio, write_xdmf
 
 
 class Recorder:
@@ -52,7 +52,7 @@ class Recorder:
         if kept_rows:  # a refusal must come before the first change
             require_rows(self.folder / files.FIELDS, kept_rows, fields, matrices)
         folder, self.rows, self._begun = self.folder, kept_rows, True
-        remove(folder, (*files.PICTURES, files.XDMF) if kept_rows else files.RUN_FILES)
+        remove(folder, (*files.PICTURES, *files.INDEXES) if kept_rows else files.RUN_FILES)
         files.write_json(folder / files.SUMMARY, summary)
         # Space to give back when the disk is full, so that the summary can say why the run ended.
         self._cleanup.callback(remove, folder, [files.RESERVE])
@@ -101,6 +101,8 @@ class Recorder:
     def report(self, summary: dict[str, Any]) -> None:
         """Bring the XDMF index and the summary up to date."""
         write_xdmf(self.folder / files.XDMF, self._fields)
+        if summary["status"] != "running":
+            write_for_meshio(self.folder, self._fields)
         files.write_json(self.folder / files.SUMMARY, summary)
 
     def fail(self, summary: dict[str, Any]) -> None:
@@ -109,6 +111,7 @@ class Recorder:
             remove(self.folder, [files.RESERVE])
             files.write_json(self.folder / files.SUMMARY, summary)
             write_xdmf(self.folder / files.XDMF, self._fields)
+            write_for_meshio(self.folder, self._fields)
 
     def close(self) -> None:
         self._cleanup.close()

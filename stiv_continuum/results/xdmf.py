@@ -1,29 +1,36 @@
-"""fields.xdmf: tells ParaView where in fields.h5 everything is."""
+"""The XDMF files, which tell ParaView and meshio where in fields.h5 everything is."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.fields import FieldsFile
-from stiv_continuum.results.folder import FIELDS, FORMAT_VERSION
+from stiv_continuum.results.folder import FIELDS, FOR_MESHIO, FORMAT_VERSION, ROWS_APART
+from stiv_continuum.results.hdf5 import write_rows_apart
 
 
 def _numbers(values: Sequence[int]) -> str:
     return " ".join(map(str, values))
 
 
-def _dataset(name: str, shape: Sequence[int], kind: str = "Float", size: int = 8) -> str:
+def _dataset(
+    name: str, shape: Sequence[int], kind: str = "Float", size: int = 8, file: str = FIELDS
+) -> str:
     return (
         f'<DataItem Format="HDF" NumberType="{kind}" Precision="{size}" '
-        f'Dimensions="{_numbers(shape)}">{FIELDS}:/{name}</DataItem>'
+        f'Dimensions="{_numbers(shape)}">{file}:/{name}</DataItem>'
     )
+
+
+def _opening(name: str, shape: Sequence[int], nodes: int) -> str:
+    return f'<Attribute Name="{name}" Center="{"Node" if shape[-1] == nodes else "Cell"}">'
 
 
 def _attribute(name: str, shape: Sequence[int], index: int, nodes: int) -> str:
     rank, count = len(shape), [1, *shape[1:]]
     slab = _numbers([index, *[0] * (rank - 1), *[1] * rank, *count])
     return (
-        f'<Attribute Name="{name}" Center="{"Node" if shape[-1] == nodes else "Cell"}">'
+        f"{_opening(name, shape, nodes)}"
         f'<DataItem ItemType="HyperSlab" Dimensions="{_numbers(count)}">'
         f'<DataItem Format="XML" NumberType="Int" Dimensions="3 {rank}">{slab}</DataItem>'
         f"{_dataset(name, shape)}</DataItem></Attribute>\n"
@@ -69,3 +76,21 @@ def write_xdmf(path: Path, file: FieldsFile) -> None:
         if file.snapshot_times and squares:
             out.writelines(_collection("square", file, squares, file.snapshot_times))
         out.write("</Domain></Xdmf>\n")
+
+
+def write_for_meshio(folder: Path, file: FieldsFile) -> None:
+    """The fields on the interval. meshio reads only whole datasets, so each row is made one."""
+    (nodes,), rows = file.shapes["nodes"], len(file.times)
+    with replacing(folder / ROWS_APART) as partial:
+        write_rows_apart(partial, folder / FIELDS, file.names, rows)
+    with replacing(folder / FOR_MESHIO) as partial, partial.open("w") as out:
+        out.write('<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain>\n')
+        out.write('<Grid Name="interval" GridType="Collection" CollectionType="Temporal">\n')
+        for row, time in enumerate(file.times):
+            out.write(f'<Grid GridType="Uniform"><Time Value="{time!r}"/>\n{_interval(nodes)}')
+            for name in file.names:
+                shape = file.shapes[name][1:]
+                item = _dataset(f"{name}/{row}", shape, file=ROWS_APART)
+                out.write(f"{_opening(name, shape, nodes)}{item}</Attribute>\n")
+            out.write("</Grid>\n")
+        out.write("</Grid></Domain></Xdmf>\n")

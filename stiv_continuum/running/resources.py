@@ -13,6 +13,7 @@ from stiv_continuum.models import MODELS
 from stiv_continuum.models.support import check_support
 
 MOST_RESULT_BYTES = 200e9
+INDEX_BYTES, COPIED_BYTES = 6000, 10_000  # per output: XDMF's text, and the rows copied for meshio
 
 
 def checked_problem(case: Case, team: Team) -> Problem:
@@ -46,7 +47,8 @@ def check_memory(problem: Problem, team: Team) -> None:
 def check_disk(problem: Problem, folder: Path) -> None:
     """Refuse a result larger than the limit, or than the space where `folder` will be."""
     cost = MODELS[problem.case.model].cost(problem, 0, 1)
-    need = problem.times.size * (cost.row + 2500) + problem.snapshots.size * cost.snapshot
+    row = cost.row + min(cost.row, COPIED_BYTES) + INDEX_BYTES
+    need = problem.times.size * row + problem.snapshots.size * cost.snapshot
     need += 2 * cost.checkpoint  # a checkpoint is written beside the last one
     existing = next(
         path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()

@@ -35,7 +35,7 @@ _FAVOURITE = re.compile(
 )
 _AFTER_THE_NAME = re.compile(r"\s*[(\[/].*")
 _INDEX = re.compile(r"(N?\d+ ?[XYZ]?)?", re.IGNORECASE)  # a name such as 1X says only which
-FAVOURED, PLAIN, QUALIFIED, BY_UNIT, DOUBTFUL = range(5)
+FAVOURED, PLAIN, QUALIFIED, INFERRED, DOUBTFUL = range(5)
 
 
 class Meaning(NamedTuple):
@@ -94,15 +94,15 @@ def meaning(channel: Channel) -> Meaning:
     """By its name, or failing that by its unit. A unit may overrule a name."""
     name, by_unit = title(channel), role_by_unit(channel.unit)
     if not (role := role_by_name(name)):
-        return Meaning(by_unit, BY_UNIT)
+        return Meaning(by_unit, INFERRED)
     if role in KINDS and by_unit and KINDS[by_unit] != KINDS[role]:
-        return Meaning("force" if by_unit == "force" else "other", BY_UNIT)
+        return Meaning("force" if by_unit == "force" else "other", INFERRED)
     if role in KINDS and powers(channel.unit) and kind_of(channel.unit) != KINDS[role]:
         return Meaning(role, DOUBTFUL)
     if _FAVOURITE.match(name.casefold()):
         return Meaning(role, FAVOURED)
-    if role == "time" and not role_by_word(name) and {*DURATION} & {*words(name)}:
-        return Meaning(role, BY_UNIT)
+    if name != channel.name or (not role_by_word(name) and {*DURATION} & {*words(name)}):
+        return Meaning(role, INFERRED)
     return Meaning(role, PLAIN if len(words(name)) == 1 else QUALIFIED)
 
 

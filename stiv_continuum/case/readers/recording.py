@@ -1,5 +1,6 @@
 """What every kind of table is read into: named channels, with their units and their clocks."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
+from stiv_continuum.case.readers.spellings import tidy
 
 MOST_BYTES = 500_000_000
 MOST_COLUMNS = 10_000  # to choose from; a matrix may have one per node
@@ -52,7 +54,8 @@ class Channel(NamedTuple):
     @property
     def label(self) -> str:
         """Its name with its unit."""
-        return self.name if self.unit in self.name else f"{self.name} ({self.unit})".lstrip()
+        is_shown = re.search(rf"(?<![^\W_]){re.escape(self.unit)}(?![^\W_])", tidy(self.name))
+        return self.name if is_shown or not self.unit else f"{self.name} ({self.unit})".lstrip()
 
     @property
     def path(self) -> str:

@@ -1,11 +1,10 @@
 """Measured curves, as spreadsheets and instruments save them."""
 
 import datetime
-import struct
 import sys
-import zipfile
 from pathlib import Path
 
+import instrument_files as files
 import numpy as np
 import openpyxl
 import pytest
@@ -15,7 +14,6 @@ from stiv_continuum import InputError
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.schema import Data, Device
-from stiv_continuum.machine.libraries import load_h5py
 
 TIME, LENGTH, FORCE = ROWS = np.array(
     [[0, 0.5, 1, 1.5], [998.5, 1000.25, 1234.5, 2000], [-1.5, 2, 3.25, 4]]
@@ -151,46 +149,15 @@ def test_a_position_and_a_force_in_two_files():
 
 def jpk_archive(floats):
     """Two segments of ROWS. The force is stored in volts, and calibrated in two steps."""
-    settings = [
-        "channels.list=vDeflection tipSampleSeparation",
-        "force-segment-header.duration=2.0",
+    calibrations = {
+        "vDeflection": [("distance", 4.0, 0, "m"), ("force", 0.5, 0, "N")],
+        "tipSampleSeparation": [("nominal", 1.0, 0, "m")],
+    }
+    segments = [
+        (style, 2.0, {"vDeflection": number * FORCE / 2, "tipSampleSeparation": LENGTH})
+        for number, style in enumerate(("extend", "retract"))
     ]
-    for name, steps in (
-        ("vDeflection", [(4.0, "m"), (0.5, "N")]),
-        ("tipSampleSeparation", [(1.0, "m")]),
-    ):
-        own, slots = f"channel.{name}.", ["raw", "first", "second"][: len(steps) + 1]
-        settings += [
-            f"{own}data.file.name=channels/{name}.dat",
-            f"{own}type={'float' if floats else 'integer'}-data",
-        ]
-        if not floats:
-            encoder = {"type": "signedinteger", "scaling.multiplier": 1 / 8, "scaling.offset": 0}
-            settings += [f"{own}data.encoder.{key}={value}" for key, value in encoder.items()]
-        own += "conversion-set.conversion"
-        settings += [
-            f"{own}s.base=raw",
-            f"{own}s.default={slots[-1]}",
-            f"{own}s.list={' '.join(slots[1:])}",
-        ]
-        for base, slot, (factor, unit) in zip(slots, slots[1:], steps, strict=False):
-            keys = {"base-calibration-slot": base, "name": slot, "scaling.offset": 0}
-            keys |= {"scaling.multiplier": factor, "scaling.unit.unit": unit}
-            settings += [f"{own}.{slot}.{key}={value}" for key, value in keys.items()]
-    with zipfile.ZipFile("curve.jpk-force", "w") as archive:
-        archive.writestr("header.properties", "jpk-data-file=spm-forcefile\n")
-        archive.writestr("segments/", "")
-        for number, style in enumerate(("extend", "retract")):
-            folder, own = f"segments/{number}/", f"force-segment-header.settings.style={style}"
-            archive.writestr(folder, "")
-            archive.writestr(folder + "segment-header.properties", "\n".join([*settings, own]))
-            for name, values in (
-                ("vDeflection", number * FORCE / 2),
-                ("tipSampleSeparation", LENGTH),
-            ):
-                stored = values.astype(">f4") if floats else (8 * values).astype(">i4")
-                archive.writestr(f"{folder}channels/{name}.dat", stored.tobytes())
-    return "curve.jpk-force"
+    return files.jpk(segments, calibrations, floats)
 
 
 @pytest.mark.parametrize("floats", [True, False])
@@ -211,43 +178,21 @@ def test_both_forms_of_a_jpk_curve_agree(floats):
 
 
 def hdf5(bluelake):
-    stamps = 1_700_000_000 * 10**9 + (TIME * 1e9).astype(int)
-    with load_h5py().File("marker.h5", "w") as file:
-        for name, values in (("Distance/Distance 1", LENGTH), ("Force LF/Force 2x", FORCE)):
-            file[name] = np.rec.fromarrays([stamps, values], names="Timestamp,Value")
-            file[name].attrs["Kind"] = "TimeSeries"
-        if bluelake:
-            file.attrs.update({"Bluelake version": "2.0", "File format version": 2})
-    return "marker.h5"
+    stamps = (TIME * 1e9).astype(int)
+    slow = [("Distance/Distance 1", stamps, LENGTH), ("Force LF/Force 2x", stamps, FORCE)]
+    return files.bluelake(slow=slow, marked=bluelake)
 
 
 def tdms():
-    from nptdms import ChannelObject, TdmsWriter
-
-    clock = {"wf_start_offset": 0.0, "wf_increment": 0.5}
     fast = np.r_[FORCE[0], np.repeat(FORCE, 3)[1:-1], FORCE[-1]]
-    with TdmsWriter("pull.tdms") as writer:
-        force = ChannelObject(
-            "Pull", "Force", fast, {"wf_start_offset": -1 / 6, "wf_increment": 1 / 6}
-        )
-        writer.write_segment([ChannelObject("Pull", "Extension", LENGTH, clock), force])
-    return "pull.tdms"
+    return files.tdms(
+        ("Extension", LENGTH, {"wf_start_offset": 0.0, "wf_increment": 0.5}),
+        ("Force", fast, {"wf_start_offset": -1 / 6, "wf_increment": 1 / 6}),
+    )
 
 
 def igor():
-    """A version 5 wave of three named columns, with the notes of an Asylum Research curve."""
-    data = np.array([[1, 2, 1.5, 1], FORCE / 2, -LENGTH], "<f4").tobytes()
-    numbers = {"NumPtsPerSec": 2, "SpringConstant": 2, "InvOLS": 1, "InputTime": 2}
-    numbers |= {"ApproachVelocity": 1, "RetractVelocity": 1, "ImagingMode": "Contact"}
-    numbers |= dict.fromkeys(["TriggerChannel", "MicroscopeModel", "Version", "Date", "Time"], "x")
-    note = "".join(f"\r{key}: {value}" for key, value in numbers.items()).encode() + b"\r"
-    labels = b"".join(name.ljust(32, b"\0") for name in (b"", b"Raw", b"Defl", b"ZSnsr"))
-    sizes = [320 + len(data), 0, len(note), 0, 0, 0, 0, 0, 0, len(labels), 0, 0, 0, 0, 0]
-    wave = bytearray(320)
-    struct.pack_into("<ih", wave, 12, 12, 2)
-    struct.pack_into("<4i", wave, 68, 4, 3, 0, 0)
-    Path("curve.ibw").write_bytes(struct.pack("<hh15i", 5, 0, *sizes) + wave + data + note + labels)
-    return "curve.ibw"
+    return files.igor([1, 2, 1.5, 1], FORCE / 2, -LENGTH)
 
 
 @pytest.mark.parametrize("write", [lambda: hdf5(True), lambda: hdf5(False), tdms, igor])
@@ -285,3 +230,62 @@ def test_a_mistyped_cell_in_a_sheets_first_row_is_named(cell):
     book.save("curve.xlsx")
     with pytest.raises(InputError, match="row 2"):
         read("curve.xlsx")
+
+
+def test_a_row_that_a_sheet_leaves_out_is_named():
+    book = openpyxl.Workbook()
+    for row in (["time", "extension", "force"], ["about 0", 990, 1], *ROWS.T.tolist()):
+        book.active.append(row)
+    book.save("curve.xlsx")
+    assert "row 2 has text beside its numbers" in read("curve.xlsx")[1]
+
+
+def test_a_force_file_with_several_forces_needs_its_column():
+    head = '@ xaxis label "Time (ps)"\n@ yaxis label "%s"\n'
+    legends = '@ s0 legend "first"\n@ s1 legend "2"\n'
+    Path("x.xvg").write_text(head % "Position (nm)" + lines("{t} {x}"))
+    Path("f.xvg").write_text(head % "Force (kJ/mol/nm)" + legends + lines("{t} {f} {x}"))
+    with pytest.raises(InputError, match=r"f\.xvg: it is ambiguous.*data\.force_column"):
+        read("x.xvg", force_file="f.xvg")
+    for column, force in ((2, FORCE), ("first", FORCE), (3, LENGTH), ("2", LENGTH)):
+        assert (read("x.xvg", force_file="f.xvg", force_column=column)[0].force == force).all()
+    Path("f.xvg").write_text(lines("{t} {x} {f}"))
+    curve, note = read("x.xvg", force_file="f.xvg")
+    assert (curve.force == FORCE).all() and "set data.force_column" in note
+    with pytest.raises(InputError, match=r"data\.force_file, and there is none"):
+        read("x.xvg", force_column=2)
+
+
+@pytest.mark.parametrize(
+    ("header", "column"),
+    [
+        ("extension,Force 1x,Force 2x SD,Force 1x SD", 4),
+        ("extension,Force 1x,Force 2x SD,remark", None),
+        ("extension,Force (pN),Force (SD),remark", 3),
+        ("extension,SD,force,remark", None),
+    ],
+)
+def test_an_error_column_goes_with_its_own_sensor(header, column):
+    Path("c.csv").write_text(header + "\n" + lines("{x},{x},{x},{x}"))
+    assert (
+        MeasuredFile("c.csv", Data())
+        .sources.get("error", "None")
+        .startswith(f"column {column}" if column else "None")
+    )
+
+
+def test_the_error_of_another_quantity_cannot_be_asked_for():
+    with pytest.raises(InputError, match="no error of the force"):
+        read("x,force,extension SD\n" + lines("{x},{f},1"), error_column=3)
+
+
+@pytest.mark.parametrize("form", ["{},{},{}", "{};{};{}", "{} {} {}", '"{}","{}","{}"'])
+def test_a_long_table_is_read_alike_in_its_plain_and_its_damaged_blocks(form):
+    rows = [[n / 4, n + 0.5, -n] for n in range(3500)]
+    rows[2500][1] = "NA"
+    text = "".join(form.format(*row) + "\n" for row in rows)
+    curve, note = read(text.replace(".", ",") if ";" in form else text)
+    np.testing.assert_array_equal(np.transpose(curve[1:4]), rows[:2500] + rows[2501:])
+    assert "line 2501" in note
+    with pytest.raises(InputError, match="line 3001: '3_000"):
+        read(text.replace("3000.5", "3_000.5"))

@@ -1,0 +1,192 @@
+"""A unit that a file states is converted, or the file is refused."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import example
+
+from discrete_ref.notes import Code
+from stiv_continuum import InputError, fit, run
+from stiv_continuum.case.measured import MeasuredFile
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.readers.labels import unit_in
+from stiv_continuum.case.schema import Data
+from stiv_continuum.models.initial import given_mean
+
+NAMES = {"force": "pN", "length": "nm", "time": "s"}
+MOLAR = 1.66053907  # pN in a kJ/mol/nm
+
+
+def opened(header, row="{0},{0}", **keys):
+    Path("c.csv").write_text(header + "\n" + "".join(row.format(n) + "\n" for n in (1, 2, 3, 4)))
+    return MeasuredFile("c.csv", Data(**keys), NAMES)
+
+
+@pytest.mark.parametrize(
+    ("label", "unit"),
+    {
+        "Force (kJ/mol/nm) corrected": "kJ/mol/nm",
+        "Force kJ/(mol nm)": "kJ/(mol nm)",
+        "F/(kcal/mol/Å)": "kcal/mol/Å",
+        "Force (mean, pN)": "pN",
+        "Force_pN (trap 1)": "pN",
+        "Force (A) (pN)": "pN",
+        "Force..pN.": "pN",
+        "force_n": "n",
+        "ExtensionNm": "Nm",
+        "Extension_uM": "uM",
+        "Extension in microns": "microns",
+        "energy_kJ_per_mol": "kJ_per_mol",
+        "PMF (kJ mol\\S-1\\N)": "kJ mol^-1",
+        "G [$k_BT$]": "kT",
+        "Distance ($\\mu$m)": "μm",
+        "Distance (Âµm)": "μm",
+        "Signal_V": "V",
+        "Time (ticks)": "ticks",
+        "z / furlong": "furlong",
+    }.items(),
+)
+def test_a_labels_unit_is_found(label, unit):
+    assert unit_in(label) == unit
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Force 1x",
+        "Position A",
+        "Force (mean)",
+        "U(r)",
+        "dG/dz",
+        "Strain (-)",
+        "Times",
+        "file.free",
+        "Distance/Distance_1",
+        "Trap position/1X",
+        "Force_x",
+        "Force N1",
+        "s",
+        "Bead-to-bead length",
+    ],
+)
+def test_a_name_is_no_unit(label):
+    assert unit_in(label) == ""
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "factors"),
+    [
+        ("um,nN", "{0},{0}", [1e3, 1e3]),
+        ("(um),(nN)\nExtension,Force", "{0},{0}", [1e3, 1e3]),
+        ("Extension,Force\num,nN\nfirst,second", "{0},{0}", [1e3, 1e3]),
+        ("Extension,Force\num,", "{0},{0}", [1e3, 1]),
+        ("# units: um nN\nExtension,Force", "{0},{0}", [1e3, 1e3]),
+        ("# extension in um, force in nN\nExtension,Force", "{0},{0}", [1e3, 1e3]),
+        ("Force unit: kJ/mol/nm\nExtension,Force", "{0},{0}", [1, MOLAR]),
+        ("Extension,unit,Force,unit", "{0},um,{0},nN", [1e3, 1e3]),
+        ("Bead distance (um) Mean force (kJ/(mol nm))", "{0} {0}", [1e3, MOLAR]),
+        ("Extension (um),Force (Kcal/mole-Angstrom)", "{0},{0}", [1e3, 41.84 * MOLAR]),
+        ("# Bead diameter (um): 3.05", "{0},{0}", [1, 1]),
+    ],
+)
+def test_a_unit_is_heard_wherever_it_stands(header, row, factors):
+    np.testing.assert_allclose(opened(header, row).scale, factors)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        (
+            "Extension (bp),Force (nN)",
+            r"'bp' of 'Extension \(bp\)' has no fixed size.*\[\?, 1000\]",
+        ),
+        ("Extension_px,Force", "'px'.*no fixed size"),
+        ("Extension,Force [a.u.]", "'au'.*no fixed size"),
+        ("Extension,Force\nnm,Volts", "'Volts'.*no fixed size"),
+        ("Extension,Force (MN)", "'MN'.*no known unit of force"),
+        ("Extension,Force (pN/nm)", "'pN/nm'"),
+        ("Extension (10^-9 m),Force", r"10\^-9 m"),
+        ("Extension x1000 (nm),Force", "x1000"),
+        ("Extension (furlong),Force", "'furlong'"),
+        ("Extension (um),Force\nnm,pN", "'um or nm'"),
+        ("Extension (um),Force (nN),Flag,More", r"Force \(nN\)"),
+    ],
+)
+def test_a_unit_that_is_not_understood_is_refused_until_a_scale_settles_it(header, words):
+    with pytest.raises(InputError, match=rf"c\.csv: the unit.*{words}") as refusal:
+        opened(header)
+    assert "data.scale = [" in str(refusal.value)
+    curve = opened(header, scale=[0.34, 2.0]).curve(Data(scale=[0.34, 2.0]))
+    assert (curve.extension[0], curve.force[0]) == (0.34, 2.0)
+    assert MeasuredFile("c.csv", Data()).scale == [1, 1]
+
+
+def test_a_scale_that_only_turns_the_sign_is_doubted():
+    (note,) = opened("Extension (nm),Force (nN)", scale=[1.0, -1.0]).notes
+    assert note.doubts and "give -1000 in place of -1" in note
+
+
+def test_what_was_read_is_told():
+    assert opened("x,Force (nN),SD (fN)", "{0},{0},{0}").describe() == (
+        "c.csv: extension from column 1, 'x', with no unit, times 1; "
+        "force from column 2, 'Force (nN)', in nN, times 1000; "
+        "error from column 3, 'SD (fN)', in fN, times 0.001"
+    )
+
+
+def test_an_errors_unit_is_never_passed_over():
+    assert opened("x,Force,SD (fN)", "{0},{0},{0}").curve(Data()).errors[0] == 0.001
+    file = opened("x,Force (pN),SD (%)", "{0},{0},{0}")
+    assert file.curve(Data()).errors is None and "'%'" in file.notes[0]
+    with pytest.raises(InputError, match=r"'%'.*data\.error_column"):
+        opened("x,Force (pN),SD (%)", "{0},{0},{0}", error_column=3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("0,1\n9,2\n", r"'px'.*loading\.scale = \[0\.001, \?\]"),
+        ("0 ms,1\n9 ms,2\n", "column 1 holds '9 ms'. Move the unit"),
+        ("0,\n9,\n", "column 2 is empty"),
+    ],
+)
+def test_a_loadings_refusal_names_the_cause(rows, words):
+    Path("l.csv").write_text("Time (ms),Extension (px)\n" + rows)
+    with pytest.raises(InputError, match=words):
+        Problem(example("tweezers", loading={"file": "l.csv"}))
+
+
+def test_a_lammps_table_is_in_the_units_of_its_style():
+    rows = "".join(f"{n} {n} {n * n} {-2 * n}\n" for n in range(1, 6))
+    Path("bond.table").write_text("# DATE: 2024-01-01 UNITS: real\nBOND\nN 5\n\n" + rows)
+    case = example("tweezers", potential={"file": "bond.table", "quantity": "energy"})
+    np.testing.assert_allclose(Problem(case).types[0].table[0][0], [0.1, 4.184 * MOLAR])
+
+
+def test_an_initial_mean_is_converted():
+    case = example("tweezers", initial={"mean": "mean.csv"})
+    start = Problem(case).loading(0.0)
+    np.savetxt("mean.csv", np.linspace(0, start / 1000, 5), header="mean (um)")
+    mean = given_mean(Problem(case), np.linspace(0, 1, 5))
+    np.testing.assert_allclose(mean, np.linspace(0, start, 5))
+
+
+@pytest.mark.parametrize(("temperature", "doubted"), [(25.0, True), (37.0, True), (277.0, False)])
+def test_a_temperature_that_looks_like_celsius(temperature, doubted):
+    notes = Problem(example("tweezers", bath__temperature=temperature)).notes
+    assert (Code.CELSIUS in [note.code for note in notes]) == doubted
+
+
+@pytest.mark.parametrize(("header", "advised"), [("x (nm),F (pN)", False), ("x,F", True)])
+def test_rescaling_is_advised_only_where_the_units_are_unknown(header, advised):
+    case = example("tweezers", model="equilibrium")
+    truth = run(case, plot=False)
+    rows = np.c_[truth["extension"] * 10, truth["force"]][: truth["extension"].argmax()]
+    np.savetxt("c.csv", rows, delimiter=",", header=header)
+    try:
+        text = " ".join(fit(case, "c.csv", ["potential.transition_force"]).warnings)
+    except InputError as error:
+        text = str(error)
+    assert ("try data.scale" in text) == advised
+    assert ("look at the first guess" in text) != advised
