@@ -8,6 +8,7 @@ from discrete_ref.errors import InputError
 from stiv_continuum.case.readers.names import (
     bare,
     meaning,
+    names_a_length,
     stem,
     title,
 )
@@ -69,7 +70,7 @@ def force_columns(table: Recording, given: int | str | None) -> dict[str, int]:
     """The time and the force in a `force_file`."""
     present = present_columns(table)
     meanings = {column: meaning(table.channels[column]) for column in present}
-    time = _best(table, "time", "`columns`")
+    time = _best(table, "time", "data.columns")
     if time is None and not meanings[present[0]].role:
         time = present[0]
     if time is None:
@@ -77,7 +78,13 @@ def force_columns(table: Recording, given: int | str | None) -> dict[str, int]:
             f"it has no times, on which data.force_file is joined: its header is {table.header}"
         )
     if given is not None:
-        return {"time": time, "force": column_index(table, given)}
+        chosen = table.channels[column := column_index(table, given)]
+        if column == time or names_a_length(chosen):
+            what = "the time" if column == time else "a length"
+            raise InputError(
+                f"data.force_column is {given!r}, which is {what}: choose from {table.header}"
+            )
+        return {"time": time, "force": column}
     force = _best(table, "force", "data.force_column")
     others = [
         c for c in present if c != time and not meanings[c].role and table.channels[c].numeric
@@ -98,6 +105,8 @@ def _best(table: Recording, role: str, key: str) -> int | None:
     meanings = {column: meaning(table.channels[column]) for column in present_columns(table)}
     ranks = {column: each.rank for column, each in meanings.items() if each.role == role}
     first = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    if [bare(table.channels[column].name) for column in first] == ["x"]:
+        first += [column for column in ranks if bare(table.channels[column].name) == "y"]
     if len(first) > 1:
         names = ", ".join(table.channels[column].path for column in first)
         raise InputError(
@@ -109,7 +118,7 @@ def _best(table: Recording, role: str, key: str) -> int | None:
 
 def _by_header(table: Recording, length: str | None, needs_force: bool) -> dict[str, int]:
     meanings = {column: meaning(table.channels[column]) for column in present_columns(table)}
-    best = partial(_best, table, key="`columns`")
+    best = partial(_best, table, key="data.columns")
     kinds = ("control", "extension") if length == "control" else ("extension", "control")
     found = {
         "time": best("time"),

@@ -38,8 +38,8 @@ def error_column(
     for column in present_columns(table):
         channel = table.channels[column]
         if channel.numeric and meaning(channel).role == "error" and column not in chosen.values():
-            # One that names nothing, and stands before the fitted column, is of the one it follows.
-            follows_another = column - 1 in chosen.values() and column < chosen[fitted]
+            # One that names nothing is of the one that it follows.
+            follows_another = column - 1 in {*chosen.values()} - {chosen[fitted]}
             if _is_of(channel, own, fitted) and (_roles_named(channel) or not follows_another):
                 found.append(column)
     return found[0] if len(found) == 1 else None

@@ -70,6 +70,13 @@ class Dialect(NamedTuple):
             yield re.split(r"\s*\t\s*|\s\s+", line.strip())
             yield _UP_TO_A_UNIT.findall(line.strip())
 
+    def others(self, line: str) -> list["Dialect"]:
+        """Those in which a header may be written, if it lacks this one's separator."""
+        if self.separator and self.separator in line:
+            return []
+        signs: list[str | None] = [sign for sign in ",;" if sign in line]
+        return [self._replace(separator=sign) for sign in signs or [None]]
+
     def with_points(self, text: str) -> str:
         """So that `float` reads the plain numbers in it, and refuses those with the other mark."""
         return text.replace("_", "?") if self.decimal == "." else text.translate(_WITH_POINTS)

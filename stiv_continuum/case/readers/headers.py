@@ -1,14 +1,14 @@
 """The names and units of a table's columns, as spreadsheets and simulation tools write them."""
 
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from stiv_continuum.case.readers.dialect import Dialect, words_of
 from stiv_continuum.case.readers.labels import LONGEST, agreed, stated_unit, unit_beside, unit_in
-from stiv_continuum.case.readers.names import bare, role_by_word
+from stiv_continuum.case.readers.names import UNIT_WORDS, bare, role_by_name, role_by_word, words
 from stiv_continuum.case.readers.recording import Segment
+from stiv_continuum.case.readers.remarks import remarked_units
 from stiv_continuum.case.readers.spellings import is_unit, kind_of, tidy
 
 # A spreadsheet's error value, such as #DIV/0!, is damaged data and no remark.
@@ -24,8 +24,10 @@ _LAMMPS_UNITS = {  # of length, energy and force
 _PLUMED = re.compile(r"\s*#!\s*(FIELDS|SET)\s(.*)")
 _XVG = re.compile(r'\s*@\s*(?:([xy])axis\s+label|s(\d+)\s+legend|legend string (\d+))\s+"(.*)"')
 _LISTED = re.compile(r"\W*(columns|units)\s*[:=]\s*(.*)", re.IGNORECASE)
+_NUMBERED = re.compile(r"\W*col(?:umn)?\.? ?(\d+)\s*[:=]\s*(.*)", re.IGNORECASE)
 _SEGMENT = re.compile(r"#\s*segment:\s*(\S+)")
 MOST_LINES = 10_000
+HEADER_ROWS = 5  # at most, of names, units, samples, types and comments
 
 
 class Heading(NamedTuple):
@@ -41,6 +43,9 @@ def find_header(above: list[str], dialect: Dialect, count: int) -> list[Heading]
     above = above[-MOST_LINES:]
     listed = {found[1].lower(): found[2] for found in map(_LISTED.match, above) if found}
     names, units = (_entries(listed.get(key, "")) for key in ("columns", "units"))
+    numbered = {found[1]: found[2].strip() for found in map(_NUMBERED.match, above) if found}
+    if len(numbered) == count:
+        names = [numbered[number] for number in sorted(numbered, key=int)]
     if len(names) == count:
         header = headings(names)
     else:
@@ -74,34 +79,34 @@ def is_unit_row(cells: Sequence[str]) -> bool:
 
 def with_remarks(header: list[Heading], remarks: Sequence[str]) -> list[Heading]:
     """With the units of remarks such as "force in nN" or "Time unit: ms", where none is given."""
-    texts = [tidy(line) for line in remarks if len(line) < LONGEST]
-
-    def remarked(name: str) -> Iterator[str]:
-        lead = r"(?:[ _]units?\s*[:=,;\t]?|\s+(?:is |are )?(?:given )?in\s|\s*[:=])"
-        pattern = re.compile(rf"(?<!\w){re.escape(name)}s?{lead}\s*([^,;\t]+)", re.IGNORECASE)
-        for found in (found for text in texts for found in pattern.finditer(text)):
-            unit = stated_unit(re.split(r"\s+and\s|\.\s|\.$", found[1])[0])
-            if is_unit(unit) or "unit" in found[0].casefold():
-                yield unit
-
-    return [
-        each._replace(unit=agreed(remarked(bare(each.name))))
-        if bare(each.name) and not each.unit
-        else each
-        for each in header
-    ]
+    units = remarked_units([each.name for each in header], remarks)
+    return [each._replace(unit=each.unit or unit) for each, unit in zip(header, units, strict=True)]
 
 
 def with_unit_columns(header: list[Heading], rows: Sequence[Sequence[object]]) -> list[Heading]:
-    """With the units that some `rows` have in a field of their own, after the number."""
-    header = [*header]
-    for column, (own, beside) in enumerate(itertools.pairwise([*header])):
-        if not beside.name or re.search(r"(?i)(\b|_)units?\b", beside.name):
-            cells = {row[column + 1] for row in rows if len(row) > column + 1}
+    """With the units that some `rows` have in a field of their own.
+
+    That follows the number, unless it is named after another column, as `force_unit` is.
+    """
+    header, names = [*header], [words(each.name) for each in header]
+    for column, name in enumerate(names):
+        subject = [word for word in name if word not in UNIT_WORDS]
+        if column and (not header[column].name or subject != name):
+            own = names.index(subject) if subject and subject in names else column - 1
+            cells = {row[column] for row in rows if len(row) > column}
             texts = sorted(cell for cell in cells if isinstance(cell, str) and cell)
             if texts and all(map(is_unit, texts)):
-                header[column] = own._replace(unit=agreed([own.unit, *texts]))
+                header[own] = header[own]._replace(unit=agreed([header[own].unit, *texts]))
     return header
+
+
+def tells_more(names: Sequence[str], than: Sequence[str]) -> bool:
+    """Whether this row is the header, and `than` a row of samples, types or comments below it."""
+    return _telling(names) > max(_telling(than), min(1, len(names) - 1))
+
+
+def _telling(names: Sequence[str]) -> int:
+    return sum(bool(role_by_name(name) or is_unit(unit_in(name))) for name in names)
 
 
 def unmatched_units(above: list[str]) -> str:
@@ -165,21 +170,18 @@ def _of_a_tool(above: list[str], count: int) -> list[Heading]:
 def _of_rows(above: list[str], dialect: Dialect, count: int) -> list[Heading]:
     """The nearest row of names, with a row of units that is below it or just above it."""
     units: list[str] = []
-    rows = [
-        _without_mark(line)
+    lines = [
+        line
         for line in reversed(above)
         if not (_PLUMED.match(line) or line.lstrip().startswith("@") or _LISTED.match(line))
     ]
+    rows = [*map(_without_mark, lines)]
     for place, text in enumerate(rows):
         if own := _units(text, dialect, count):
             units = own
         elif names := _names(text, dialect, count):
-            further = [row for row in rows[place + 1 : place + 3] if row.strip()]
-            if not units and further and (own := _units(further[0], dialect, count)):
-                # Origin writes names, units and comments, in that order.
-                first = _names(further[-1], dialect, count) if len(further) == 2 else []
-                units, names = own, names if any(map(role_by_word, names)) else first or names
-            return headings(names, units)
+            further = [line for line in lines[place + 1 : place + HEADER_ROWS] if line.strip()]
+            return _with_further_rows(names, units, further, dialect)
     if any(_PLUMED.match(line) and "FIELDS" in line for line in above):
         return []
     return (
@@ -187,17 +189,42 @@ def _of_rows(above: list[str], dialect: Dialect, count: int) -> list[Heading]:
     )
 
 
+def _with_further_rows(
+    names: list[str], units: list[str], further: list[str], dialect: Dialect
+) -> list[Heading]:
+    """The rows just above the nearest names may hold the units, or the true names."""
+    count, follows_units = len(names), False
+    for text in map(_without_mark, further):
+        if own := _units(text, dialect, count):
+            units, follows_units = units or own, not units
+            continue
+        other = _names(text, dialect, count)
+        is_a_row = (dialect.separator or "\t") in text or _telling(other) == count  # and no title
+        # Origin writes names, units and comments, in that order.
+        is_comment = follows_units and not any(map(role_by_word, names))
+        if not other:
+            break
+        if is_comment or (is_a_row and tells_more(other, names)):
+            names, follows_units = other, False
+    return headings(names, units)
+
+
 def _names(text: str, dialect: Dialect, count: int) -> list[str]:
-    for labels in dialect.labels(text):
+    def fits(labels: list[str]) -> bool:
         are_words = any(map(bare, labels)) and not any(map(dialect.is_number, labels))
-        if len(labels) == count and are_words:
-            return labels
-    return []
+        return len(labels) == count and are_words
+
+    # NumPy's savetxt writes a header as it is given, whatever separates the numbers.
+    foreign = [labels for other in dialect.others(text) for labels in other.labels(text)]
+    ways = [*dialect.labels(text), *(labels for labels in foreign if tells_more(labels, []))]
+    return next(filter(fits, ways), [])
 
 
 def _units(text: str, dialect: Dialect, count: int) -> list[str]:
     """A row of units. One that cannot be matched to the columns stands whole for each of them."""
     ways = [dialect.split(text)] if dialect.separator else [words_of(text), *dialect.labels(text)]
+    foreign = [other.split(text) for other in dialect.others(text)]
+    ways += [row for row in foreign if len(row) == count and all(map(is_unit, row))]
     rows = [row for row in ways if any(map(stated_unit, row)) and is_unit_row(row)]
     for row in rows:
         if len(row) == count or (len(row) < count and (dialect.separator or "\0") in text):

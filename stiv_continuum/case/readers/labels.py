@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping
 
-from stiv_continuum.case.readers.names import KINDS, WORDS, role_by_name, role_by_word
+from stiv_continuum.case.readers.names import DURATION, KINDS, WORDS, role_by_name, role_by_word
 from stiv_continuum.case.readers.spellings import is_unit, kind_of, powers, tidy
 
 LONGEST = 300  # characters. A longer text is no label
@@ -16,13 +16,14 @@ _QUALIFIER = re.compile(
     rf"|(trap|bead|channel|ch) ?\d|{'|'.join(WORDS['error'])}",
     re.IGNORECASE,
 )
-_MULTIPLIER = re.compile(r"(?:[×*]|(?<![^\W_])x) ?10|(?<![\d.])(?:10\^|10-\d|1[eE][-+]?\d)")
-_WORD = re.compile(r"[^\s_,:;=./()\[\]{}*·-]+(?:-\d\b)?")
+_MULTIPLIER = re.compile(r"(?:[×*]|(?<![^\W_])x) ?10|(?<![\d.])(?:10\^|10-\d|1[eE][-+]?\d)|/ ?100")
+_WORD = re.compile(r"[^\s_,:;=./()\[\]{}<>*·-]+(?:-\d\b)?")
 _GARBLED_MICRO = re.compile(r"[^\x00-\x3e\x40-\x7f]{1,2}[mNs]")
 _DERIVATIVE = re.compile(r"[-d∂Δ]+\w{1,2}/[d∂Δ]\w\b")
-_GLUED = re.compile(rf"(?i)({'|'.join(w for role in KINDS for w in WORDS[role])})(\w\w+)")
+_QUANTITIES = [*DURATION, *(word for role in KINDS for word in WORDS[role])]
+_GLUED = re.compile(rf"(?i)({'|'.join(_QUANTITIES)})(\w\w+)")
 _RARELY_A_UNIT = ("A", "h", "day", "days", "bps")  # outside brackets
-_UNIT_KEYS = ("unit", "units", "unit_string", "ni_unitdescription")
+_UNIT_KEY = r"(physical|data|value)?[ _]?units?|unit_?(string|name|label)|ni_unitdescription"
 
 
 def unit_in(label: str) -> str:
@@ -57,8 +58,8 @@ def unit_beside(name: str, stated: str) -> str:
 
 def unit_among(attributes: Mapping[str, object], prefix: str = "") -> str:
     """The unit that attributes such as `unit`, or with a prefix `force_unit`, state."""
-    keys = [(prefix + key).casefold() for key in _UNIT_KEYS]
-    texts = [_as_text(attributes[key]) for key in attributes if key.casefold() in keys]
+    pattern = re.compile(f"{re.escape(prefix)}({_UNIT_KEY})", re.IGNORECASE)
+    texts = [_as_text(attributes[key]) for key in attributes if pattern.fullmatch(key)]
     return agreed(map(stated_unit, texts))
 
 
@@ -121,8 +122,11 @@ def _runs_of_units(text: str, expected: str) -> list[str]:
         else:
             within = False
     units = [text[start:end] for start, end in runs]
-    if not units and (glued := _GLUED.fullmatch(text.strip())) and kind_of(glued[2]):
-        return [glued[2]]
+    if not units and (glued := _GLUED.fullmatch(text.strip())):
+        # In timeMs, the capital only starts a word.
+        return [unit for unit in (glued[2], glued[2].lower()) if kind_of(unit)][:1]
+    if not units and len(found) > 1 and len(first := found[0][0]) > 1:  # as in nN_force
+        return [first] if expected and kind_of(first, False) == expected else []
     return [unit + ")" * (unit.count("(") - unit.count(")")) for unit in units]
 
 

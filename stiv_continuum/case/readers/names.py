@@ -14,8 +14,13 @@ STRAIN = ("strain", "length", "extension", "distance", "x", "z", "r", "coor")
 FORCE = ("force", "tension", "stress", "f")
 ENERGY = ("energy", "pmf", "potential", "u", "free")
 
+UNIT_WORDS = ("unit", "units")
+
 WORDS = {  # the first role with a word of the name is taken
-    "other": {"pmf", "energy", "potential", "work", "index", "row", "frame", "unnamed", "speed"},
+    "other": {
+        "pmf", "energy", "potential", "work", "index", "row", "frame", "unnamed", "speed",
+        "magnet", "magnets", "contour", "persistence", "dwell",
+    },
     "error": {"sd", "std", "stdev", "stddev", "sem", "se", "err", "error", "sigma", "uncertainty"},
     "time": {"time", "timestamp", "clock", "zeit", "temps", "tiempo"},
     "force": {"force", "tension", "stress", "load", "kraft", "deflection", "defl"},
@@ -66,6 +71,8 @@ def words(name: str) -> list[str]:
 def role_by_word(name: str) -> str:
     """The role that a whole word of the name gives it, or ""."""
     own = {*words(name)} | (WORDS["error"] & {*re.findall(r"[(\[](\w+)", name.casefold())})
+    if {"bead", "height"} <= own:  # of magnetic tweezers. An AFM's height is its control
+        own = own - {"height"} | {"extension"}
     return next((role for role, known in WORDS.items() if known & own), "")
 
 
@@ -93,6 +100,8 @@ def role_by_unit(unit: str) -> str:
 def meaning(channel: Channel) -> Meaning:
     """By its name, or failing that by its unit. A unit may overrule a name."""
     name, by_unit = title(channel), role_by_unit(channel.unit)
+    if not channel.numeric and {*UNIT_WORDS} & {*words(name)}:
+        return Meaning("other")
     if not (role := role_by_name(name)):
         return Meaning(by_unit, INFERRED)
     if role in KINDS and by_unit and KINDS[by_unit] != KINDS[role]:

@@ -27,8 +27,7 @@ def read_arrays(data: bytes, narrow: bool) -> Recording:
     if len(named) == 1 and (table := next(iter(named.values()))).dtype.names:
         named = {name: table[name] for name in table.dtype.names}
     elif len(named) == 1 and table.ndim == 2:
-        on_its_side = narrow and table.shape[0] < table.shape[1] and table.shape[0] <= 3
-        columns = table if on_its_side and table.shape[1] > 3 else table.T
+        columns = table if narrow and is_on_its_side(table.shape) else table.T
         if len(columns) > (MOST_COLUMNS if narrow else 3 * schema.MOST_CELLS + 1):
             raise InputError(f"it has {len(columns):,} columns: save one row per point")
         return Recording([channel("", values) for values in columns])
@@ -37,6 +36,11 @@ def read_arrays(data: bytes, narrow: bool) -> Recording:
         listed = ", ".join(f"{name} {values.shape}" for name, values in named.items())
         raise InputError(f"it holds {listed or 'no array'}: save one table, or equal columns")
     return Recording([channel(name, values) for name, values in named.items()])
+
+
+def is_on_its_side(shape: tuple[int, ...]) -> bool:
+    """Whether a table of this shape has a row for each of its few quantities."""
+    return shape[0] <= 3 < shape[1]
 
 
 def array_channel(name: str, unit: str, values: np.ndarray) -> Channel:

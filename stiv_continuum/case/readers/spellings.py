@@ -35,7 +35,13 @@ _WITH_PREFIXES = {  # the symbols, the names, and the prefixes that are met with
 }
 _WITHOUT_PREFIXES = {
     Unit("angstrom", "length"): "Å A Ang angstrom angstroms ångström ångstrom",
-    Unit("micrometer", "length"): "micron microns",
+    Unit("micrometer", "length"): "micron microns мкм",
+    Unit("nanometer", "length"): "нм",
+    Unit("millimeter", "length"): "мм",
+    Unit("piconewton", "force"): "пН",
+    Unit("nanonewton", "force"): "нН",
+    Unit("microsecond", "time"): "micros мкс",
+    Unit("millisecond", "time"): "millis мс",
     Unit("bohr", "length"): "bohr",
     Unit("inch", "length"): "inch inches",
     Unit("dyne", "force"): "dyn dyne dynes",
@@ -53,7 +59,8 @@ _WITHOUT_PREFIXES = {
 }
 _AMBIGUOUS = {"MN", "Mm", "Ms", "MJ", "MeV", "MEV", "a"}  # mega or milli; a year or an ångström
 _NO_FIXED_SIZE = re.compile(
-    r"[kM]?bps?|kb|nt|px|pix(els?)?|au|arb|[mμuk]?V|(milli)?volts?|counts|frames|steps|ticks|%",
+    r"[kM]?bps?|kb|base ?pairs|nt|nucleotides|px|pix(els?)?|au|arb|adu|lsb"
+    r"|[mμuk]?V|(milli)?volts?|counts|frames|steps|ticks|%",
     re.IGNORECASE,
 )
 _DIMENSIONS: dict[str, dict[str, int]] = {

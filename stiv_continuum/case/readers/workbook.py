@@ -6,11 +6,13 @@ import math
 import re
 import warnings
 from collections import Counter
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.case.readers.dialect import (
@@ -20,9 +22,11 @@ from stiv_continuum.case.readers.dialect import (
     why_no_number,
 )
 from stiv_continuum.case.readers.headers import (
+    HEADER_ROWS,
     Heading,
     headings,
     is_unit_row,
+    tells_more,
     with_remarks,
     with_unit_columns,
 )
@@ -35,6 +39,7 @@ from stiv_continuum.case.readers.text import plain
 MOST_CELLS, SAMPLE = 20_000_000, 200
 MISTYPED = re.compile(r"^\W*\d|\d[.,]\d")  # as in (15), 15- or about 1.5, but not in Sample 2
 DAY = 86_400.0
+DATE_ROUND_OFF = 1e-5  # seconds, of a date that is stored with 15 digits
 TIMES = datetime.time, datetime.datetime, datetime.timedelta
 # Excel's day 0, which a time format counts from once it is past 24 hours; and our dates' origin.
 DAY_ZERO, ORIGIN = datetime.datetime(1899, 12, 31), datetime.datetime(2000, 1, 1)
@@ -54,7 +59,8 @@ def read_workbook(data: bytes, wanted: int, decimal: str | None) -> Recording:
             if table.usual:
                 first = table.rows[0][0]
                 (cells,) = sheet.iter_rows(min_row=first, max_row=first)
-                found = table.recording([cell.number_format or "" for cell in cells])
+                formats = [cell.number_format or "" for cell in cells]
+                found = table.recording(formats, cache(partial(_rows_of_days, sheet)))
                 if len(book.worksheets) > 1:
                     said = f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read."
                     found = found._replace(notes=(remark(Code.PART_CHOSEN, said), *found.notes))
@@ -71,6 +77,19 @@ def _rows(sheet: Any) -> list[Row]:
             raise InputError(f"it has over {MOST_CELLS:,} cells: thin it out")
         rows.append(tuple(" ".join(plain(c).split()) if isinstance(c, str) else c for c in row))
     return rows
+
+
+def _rows_of_days(sheet: Any) -> list[Row]:
+    """With times as the days that are stored. openpyxl rounds them, and has no switch for that."""
+    sheet.parent._date_formats = set()
+    return _rows(sheet)
+
+
+def _lost_in_rounding(days: list[Any], rounded: Array) -> Array:
+    """The seconds by which the stored times differ from the `rounded` ones."""
+    seconds = DAY * np.array([c if isinstance(c, float) else math.nan for c in days])
+    lost = np.nan_to_num((seconds - rounded + 0.5) % 1 - 0.5)  # their origins differ by whole days
+    return lost if np.abs(lost).max() > DATE_ROUND_OFF else np.zeros(lost.size)
 
 
 class Sheet:
@@ -107,7 +126,7 @@ class Sheet:
                     return f"In row {number}, column {column} {why_no_number(cell)}"
         return ""
 
-    def recording(self, formats: list[str]) -> Recording:
+    def recording(self, formats: list[str], in_days: Callable[[], list[Row]]) -> Recording:
         """With the number `formats` of the first row, which may show a unit."""
         some = [row for number, row in self._sample if number >= self.rows[0][0]]
         numeric = [any(column) for column in zip(*map(self._pattern, some), strict=True)]
@@ -117,7 +136,7 @@ class Sheet:
             is_time = any(isinstance(row[column], TIMES) for row in some)
             shown = _unit_in_format(formats[column]) if column < len(formats) else ""
             unit = "s" if is_time else agreed([each.unit, shown])
-            load = partial(self._load, column, is_time)
+            load = partial(self._load, column, in_days if is_time else None)
             channels.append(Channel(each.name, unit, load, numeric=numeric[column]))
         while not (channels[-1].numeric or channels[-1].name):
             del channels[-1]
@@ -136,7 +155,8 @@ class Sheet:
             elif sum(map(bool, used)) >= max(count - 1, min(2, count)):
                 # Origin writes names, units and comments, in that order.
                 is_comment = end == place + 2 and units and not any(map(role_by_word, names))
-                if end < 0 or (is_comment and any(map(role_by_word, row))):
+                is_better = end - place < HEADER_ROWS and tells_more(row, names)
+                if end < 0 or is_better or (is_comment and any(map(role_by_word, row))):
                     names, end = row, place
         notes = [
             doubt(
@@ -175,8 +195,9 @@ class Sheet:
             return len(others) == 1 and bool(MISTYPED.search(texts[0]))
         return not texts and len(others) < len(own)
 
-    def _load(self, column: int, is_time: bool) -> Samples:
-        values = np.empty(len(self.rows))
+    def _load(self, column: int, in_days: Callable[[], list[Row]] | None) -> Samples:
+        """`in_days` is given for a column of times."""
+        values, is_time = np.empty(len(self.rows)), in_days is not None
         for index, (number, row) in enumerate(self.rows):
             value = self._number(cell := row[column])
             if value is None and not is_gap(cell or ""):
@@ -187,6 +208,10 @@ class Sheet:
                     "formatted as times: give all its cells one format"
                 )
             values[index] = math.nan if value is None else value
+        if in_days:
+            stored = (in_days()[number - 1] for number, _ in self.rows)
+            days = [row[column] if column < len(row) else None for row in stored]
+            values += _lost_in_rounding(days, values)
         if is_time and any(isinstance(row[column], datetime.time) for _, row in self.rows):
             known = np.isfinite(values)  # a time of day starts again at midnight
             values[known] += DAY * np.cumsum(np.diff(values[known], prepend=0.0) < -DAY / 2)
@@ -201,6 +226,8 @@ def _unit_in_format(form: str) -> str:
     """As in 0.0 "pN", or 0.0\\ \\p\\N."""
     literals = re.findall(r'"([^"]*)"|\\(.)', form.partition(";")[0])
     unit = stated_unit("".join(quoted + escaped for quoted, escaped in literals))
+    if is_unit(unit) and re.search(r"[0#],+(?![0#,])", form):
+        return form  # each such comma shows the number a thousand times smaller
     return unit if is_unit(unit) else ""
 
 

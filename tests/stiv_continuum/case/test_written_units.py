@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from support import example
 
@@ -12,6 +13,7 @@ from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.readers.labels import unit_in
 from stiv_continuum.case.schema import Data
+from stiv_continuum.machine.libraries import load_h5py
 from stiv_continuum.models.initial import given_mean
 
 NAMES = {"force": "pN", "length": "nm", "time": "s"}
@@ -43,6 +45,13 @@ def opened(header, row="{0},{0}", **keys):
         "Distance ($\\mu$m)": "μm",
         "Distance (Âµm)": "μm",
         "Signal_V": "V",
+        "timeMs": "ms",
+        "elapsedMs": "ms",
+        "time_millis": "millis",
+        "Force <nN>": "nN",
+        "nN_force": "nN",
+        "Force, нН": "нН",
+        "force_ADU": "ADU",
         "Time (ticks)": "ticks",
         "z / furlong": "furlong",
     }.items(),
@@ -87,6 +96,22 @@ def test_a_name_is_no_unit(label):
         ("Extension,unit,Force,unit", "{0},um,{0},nN", [1e3, 1e3]),
         ("Bead distance (um) Mean force (kJ/(mol nm))", "{0} {0}", [1e3, MOLAR]),
         ("Extension (um),Force (Kcal/mole-Angstrom)", "{0},{0}", [1e3, 41.84 * MOLAR]),
+        ("Extension (um),Force (nN)\nWT,WT", "{0},{0}", [1e3, 1e3]),
+        ("Extension (um) Force (nN)\nfloat float\n----- -----", "{0} {0}", [1e3, 1e3]),
+        ("Extension,Force\num,nN\nbead 3,run 2\n-,-", "{0},{0}", [1e3, 1e3]),
+        ("# extension force\n# um nN", "{0}\t{0}", [1e3, 1e3]),
+        ("# extension(um) force(nN)", "{0},{0}", [1e3, 1e3]),
+        ("# extension (um),force (nN)", "{0} {0}", [1e3, 1e3]),
+        ("# Column 1: extension (um)\n# Column 2: force (nN)", "{0} {0}", [1e3, 1e3]),
+        ("# lengths in um, forces in nN\nz,F", "{0},{0}", [1e3, 1e3]),
+        ("# (x in um, F in nN)\nExtension,Force", "{0},{0}", [1e3, 1e3]),
+        ("# XUnit: um\n# YUnit: nN\nExtension,Force", "{0},{0}", [1e3, 1e3]),
+        ("# length_unit = um\nDistance,Force", "{0},{0}", [1e3, 1]),
+        ("# Units: SI\nExtension,Force", "{0},{0}", [1e9, 1e12]),
+        ("# contour length in um\nExtension,Force", "{0},{0}", [1, 1]),
+        ("Extension,Force,extension_unit,force_unit", "{0},{0},um,nN", [1e3, 1e3]),
+        ("Magnet position (mm),Bead height (um),Force", "{0},{0},{0}", [1e3, 1]),
+        ("Extension,Force,Dwell time (ms)", "{0},{0},{0}", [1, 1]),
         ("# Bead diameter (um): 3.05", "{0},{0}", [1, 1]),
     ],
 )
@@ -108,6 +133,8 @@ def test_a_unit_is_heard_wherever_it_stands(header, row, factors):
         ("Extension,Force (pN/nm)", "'pN/nm'"),
         ("Extension (10^-9 m),Force", r"10\^-9 m"),
         ("Extension x1000 (nm),Force", "x1000"),
+        ("Extension,Force/1000 (pN)", "/1000"),
+        ("# lengths in bp\nz,Force", "'bp'"),
         ("Extension (furlong),Force", "'furlong'"),
         ("Extension (um),Force\nnm,pN", "'um or nm'"),
         ("Extension (um),Force (nN),Flag,More", r"Force \(nN\)"),
@@ -120,6 +147,64 @@ def test_a_unit_that_is_not_understood_is_refused_until_a_scale_settles_it(heade
     curve = opened(header, scale=[0.34, 2.0]).curve(Data(scale=[0.34, 2.0]))
     assert (curve.extension[0], curve.force[0]) == (0.34, 2.0)
     assert MeasuredFile("c.csv", Data()).scale == [1, 1]
+
+
+def test_a_lateral_position_is_not_taken_for_the_extension():
+    with pytest.raises(InputError, match=r"ambiguous.*data\.columns"):
+        opened("X (um),Y (um),Height (um),Force (pN)", "{0},{0},{0},{0}")
+
+
+def test_an_error_that_names_nothing_is_of_the_column_that_it_follows():
+    assert opened("Force,Extension,SEM", "{0},{0},{0}").curve(Data()).errors is None
+
+
+@pytest.mark.parametrize(("column", "words"), [(1, "the time"), ("Distance", "a length")])
+def test_the_force_column_must_be_a_force(column, words):
+    Path("f.csv").write_text("Time,Distance,Force\n1,1,1\n2,2,2\n3,3,3\n4,4,4\n")
+    with pytest.raises(InputError, match=rf"f\.csv: data\.force_column is .*{words}"):
+        opened("Time,Extension", force_file="f.csv", force_column=column)
+
+
+@pytest.mark.parametrize("layout", ["packed", "fields", "table", "on its side"])
+def test_the_layouts_of_hdf5(layout):
+    rows = np.c_[1:6, 11:16].astype("i2")
+    with load_h5py().File("c.h5", "w") as file:
+        if layout == "packed":
+            file["extension"], file["force"] = rows[:, 0], 100 * rows[:, 1]
+            file["extension"].attrs["physical_unit"] = "um"
+            file["force"].attrs.update(DataUnits="nN", scale_factor=0.01)
+        elif layout == "fields":
+            file["data"] = np.rec.fromarrays(rows.T[::-1], names="force,extension_um")
+            file["data"].attrs["force_unit"] = "nN"
+        else:
+            file["data"] = rows[:, ::-1] if layout == "table" else rows.T[::-1]
+            file["data"].attrs.update(columns=["force", "extension"], units=["nN", "um"])
+    curve = MeasuredFile("c.h5", Data(), NAMES).curve(Data())
+    np.testing.assert_allclose(np.c_[curve.extension, curve.force], 1e3 * rows)
+
+
+def fast_sheet(time_format="[h]:mm:ss.000", length_format="General"):
+    book = openpyxl.Workbook()
+    book.active.append(["Elapsed", "Extension", "Force (nN)"])
+    book.active.append(["run 1", "WT", "WT"])
+    for row in range(40):
+        book.active.append([row * 1e-4 / 86_400, row + 1, row + 1])
+        book.active.cell(row + 3, 1).number_format = time_format
+        book.active.cell(row + 3, 2).number_format = length_format
+    book.save("c.xlsx")
+    return MeasuredFile("c.xlsx", Data(), NAMES)
+
+
+@pytest.mark.parametrize("form", ["[h]:mm:ss.000", "h:mm:ss"])
+def test_a_workbooks_times_keep_their_digits(form):
+    file = fast_sheet(form)
+    np.testing.assert_allclose(file.times, 1e-4 * np.arange(40), atol=1e-12)
+    assert file.scale == [1, 1, 1e3] and not file.notes
+
+
+def test_a_format_that_divides_is_no_unit():
+    with pytest.raises(InputError, match=r"0\.00,.*data\.scale"):
+        fast_sheet(length_format='0.00,"µm"')
 
 
 def test_a_scale_that_only_turns_the_sign_is_doubted():
