@@ -198,12 +198,11 @@ def _with_further_rows(
         if own := _units(text, dialect, count):
             units, follows_units = units or own, not units
             continue
-        other = _names(text, dialect, count)
+        if not (other := _names(text, dialect, count)):
+            break
         is_a_row = (dialect.separator or "\t") in text or _telling(other) == count  # and no title
         # Origin writes names, units and comments, in that order.
         is_comment = follows_units and not any(map(role_by_word, names))
-        if not other:
-            break
         if is_comment or (is_a_row and tells_more(other, names)):
             names, follows_units = other, False
     return headings(names, units)

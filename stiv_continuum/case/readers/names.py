@@ -68,6 +68,11 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", name.casefold())
 
 
+def heads_units(name: str) -> bool:
+    """Whether it is a name such as `force_unit`."""
+    return any(word in UNIT_WORDS for word in words(name))
+
+
 def role_by_word(name: str) -> str:
     """The role that a whole word of the name gives it, or ""."""
     own = {*words(name)} | (WORDS["error"] & {*re.findall(r"[(\[](\w+)", name.casefold())})
@@ -100,7 +105,7 @@ def role_by_unit(unit: str) -> str:
 def meaning(channel: Channel) -> Meaning:
     """By its name, or failing that by its unit. A unit may overrule a name."""
     name, by_unit = title(channel), role_by_unit(channel.unit)
-    if not channel.numeric and {*UNIT_WORDS} & {*words(name)}:
+    if not channel.numeric and heads_units(name):
         return Meaning("other")
     if not (role := role_by_name(name)):
         return Meaning(by_unit, INFERRED)

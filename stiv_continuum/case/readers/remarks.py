@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from stiv_continuum.case.readers.labels import LONGEST, agreed, stated_unit
-from stiv_continuum.case.readers.names import KINDS, UNIT_WORDS, bare, role_by_name, words
+from stiv_continuum.case.readers.names import KINDS, bare, heads_units, role_by_name
 from stiv_continuum.case.readers.spellings import is_unit, kind_of, tidy
 
 _LEAD = r"(?:[ _]?units?\b\s*[:=,;\t]?|\s+(?:is |are )?(?:given )?in\s|\s*[:=])"
@@ -15,12 +15,9 @@ _ALL_IN_SI = re.compile(r"^\W*(?:units\s*[:=]\s*SI|(?:all .*in )?SI units)\W*$",
 
 def remarked_units(names: Sequence[str], remarks: Sequence[str]) -> list[str]:
     """For each column: the unit given for its name, or else for its kind of quantity."""
-    unit_columns = [name for name in names if {*UNIT_WORDS} & {*words(name)}]
-    texts = [
-        tidy(line)
-        for line in remarks
-        if len(line) < LONGEST and not (unit_columns and all(name in line for name in names))
-    ]  # but for the header itself
+    if any(map(heads_units, names)):  # the header itself would read as a remark
+        remarks = [line for line in remarks if not all(name in line for name in names)]
+    texts = [tidy(line) for line in remarks if len(line) < LONGEST]
     own = {bare(name) for name in names}
     by_kind: dict[str, list[str]] = {}
     for subject, unit, says_unit in _clauses(_SUBJECT, texts):
