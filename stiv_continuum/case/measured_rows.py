@@ -13,7 +13,7 @@ from discrete_ref.notes import Code, doubt, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.columns.choice import force_columns, measured_columns
 from stiv_continuum.case.columns.clocks import aligned, resampled, within
-from stiv_continuum.case.columns.errors import error_column
+from stiv_continuum.case.columns.errors import error_column, may_be_of_another
 from stiv_continuum.case.columns.taking import (
     Columns,
     from_origin,
@@ -55,13 +55,12 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
                 "data.force_column chooses a column of data.force_file, and there is none. For one "
                 "file, use data.columns"
             )
-        return _read(path, options, partial(_of_a_curve, options, fitted))
+        return _read(path, options, partial(_of_a_curve, options, fitted), fitted)
     if options.error_column is not None:
         raise InputError("data.error_column cannot be used with data.force_file: leave it out")
-    lengths = _read(path, options, partial(_of_a_curve, options, fitted))
-    forces = _read(
-        Path(options.force_file), options, partial(_of_the_forces, options), is_force_file=True
-    )
+    lengths = _read(path, options, partial(_of_a_curve, options, fitted), fitted)
+    choose = partial(_of_the_forces, options)
+    forces = _read(Path(options.force_file), options, choose, "force", is_force_file=True)
     return _with_forces(lengths, forces, path, Path(options.force_file))
 
 
@@ -115,6 +114,7 @@ def _read(
     path: Path,
     options: schema.Data,
     choose: Callable[[Recording], dict[str, int]],
+    fitted: str,
     is_force_file: bool = False,
 ) -> MeasuredRows:
     """The columns that are chosen for each role."""
@@ -135,6 +135,13 @@ def _read(
             )
         if is_force_file and is_bare and options.force_column is None and len(table.channels) > 2:
             said = "it has no header, and its last column was taken: set data.force_column."
+            columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
+        found = chosen.get("error") if options.error_column is None and not is_force_file else None
+        if found is not None and may_be_of_another(table, found, chosen, fitted):
+            said = (
+                f"{table.channels[found].label!r} names no quantity, and was taken for the error of "
+                f"the {fitted}. If it is that of the column before it, say so in its header."
+            )
             columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
     sources = {role: _source(column, table.channels[column]) for role, column in chosen.items()}
     columns = columns._replace(notes=tuple(note.about(path.name) for note in columns.notes))

@@ -38,11 +38,17 @@ def error_column(
     for column in present_columns(table):
         channel = table.channels[column]
         if channel.numeric and meaning(channel).role == "error" and column not in chosen.values():
-            # One that names nothing is of the one that it follows.
-            follows_another = column - 1 in {*chosen.values()} - {chosen[fitted]}
-            if _is_of(channel, own, fitted) and (_roles_named(channel) or not follows_another):
+            # One that names nothing, and stands before the fitted column, is of the one it follows.
+            between = may_be_of_another(table, column, chosen, fitted) and column < chosen[fitted]
+            if _is_of(channel, own, fitted) and not between:
                 found.append(column)
     return found[0] if len(found) == 1 else None
+
+
+def may_be_of_another(table: Recording, column: int, chosen: dict[str, int], fitted: str) -> bool:
+    """Whether an error names nothing, and follows a chosen column that is not the fitted one."""
+    follows_another = column - 1 in {*chosen.values()} - {chosen[fitted]}
+    return follows_another and not _roles_named(table.channels[column])
 
 
 def _is_of(error: Channel, own: Channel, fitted: str) -> bool:

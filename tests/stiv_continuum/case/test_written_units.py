@@ -154,8 +154,12 @@ def test_a_lateral_position_is_not_taken_for_the_extension():
         opened("X (um),Y (um),Height (um),Force (pN)", "{0},{0},{0},{0}")
 
 
-def test_an_error_that_names_nothing_is_of_the_column_that_it_follows():
-    assert opened("Force,Extension,SEM", "{0},{0},{0}").curve(Data()).errors is None
+def test_an_error_that_names_nothing_is_doubted_after_another_quantity():
+    file = opened("Force,Extension,SEM", "{0},{0},{0}")
+    assert file.curve(Data()).errors is not None
+    assert any("'SEM' names no quantity" in str(note) for note in file.notes)
+    assert not opened("Extension,Force,SEM", "{0},{0},{0}").notes
+    assert not opened("Force,Extension,SEM", "{0},{0},{0}", error_column=3).notes
 
 
 @pytest.mark.parametrize(("column", "words"), [(1, "the time"), ("Distance", "a length")])
