@@ -139,8 +139,8 @@ def _read(
         found = chosen.get("error") if options.error_column is None and not is_force_file else None
         if found is not None and may_be_of_another(table, found, chosen, fitted):
             said = (
-                f"{table.channels[found].label!r} names no quantity, and was taken for the error of "
-                f"the {fitted}. If it is that of the column before it, say so in its header."
+                f"{table.channels[found].label!r} names no quantity, and was taken for the error "
+                f"of the {fitted}. If it is that of the column before it, say so in its header."
             )
             columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
     sources = {role: _source(column, table.channels[column]) for role, column in chosen.items()}
