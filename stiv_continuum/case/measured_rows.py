@@ -1,7 +1,5 @@
 """The rows of a measured file, in the file's own units, with what is amiss in them mended."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,12 +53,11 @@ def read_rows(path: Path, options: schema.Data, fitted: str) -> MeasuredRows:
                 "data.force_column chooses a column of data.force_file, and there is none. For one "
                 "file, use data.columns"
             )
-        return _read(path, options, partial(_of_a_curve, options, fitted), fitted)
+        return _read(path, options, fitted)
     if options.error_column is not None:
         raise InputError("data.error_column cannot be used with data.force_file: leave it out")
-    lengths = _read(path, options, partial(_of_a_curve, options, fitted), fitted)
-    choose = partial(_of_the_forces, options)
-    forces = _read(Path(options.force_file), options, choose, "force", is_force_file=True)
+    lengths = _read(path, options, fitted)
+    forces = _read(Path(options.force_file), options, "force", is_force_file=True)
     return _with_forces(lengths, forces, path, Path(options.force_file))
 
 
@@ -111,15 +108,14 @@ def _of_the_forces(options: schema.Data, table: Recording) -> dict[str, int]:
 
 
 def _read(
-    path: Path,
-    options: schema.Data,
-    choose: Callable[[Recording], dict[str, int]],
-    fitted: str,
-    is_force_file: bool = False,
+    path: Path, options: schema.Data, fitted: str, is_force_file: bool = False
 ) -> MeasuredRows:
     """The columns that are chosen for each role."""
     with table_in(path, 2, options.decimal) as table:
-        chosen = choose(table)
+        if is_force_file:
+            chosen = _of_the_forces(options, table)
+        else:
+            chosen = _of_a_curve(options, fitted, table)
         columns = take(table, [*chosen.values()], [True] * len(chosen))
         columns = _without_gaps(
             _segment(table, columns, None if is_force_file else options.segment)

@@ -187,7 +187,8 @@ def test_the_command_frees_a_key_for_each_file():
         "--robust",
         *sets,
     )
-    assert "b.csv: time from column 1, 'time', with no unit, times 1; extension from" in printed
+    time = "time from column 1, 'time', with no unit, times 1"
+    assert f"b.csv: {time}; extension from column 2" in printed
     assert 'curves."a.csv".data.offset.2' in printed and printed.count("times the noise") == 2
 
 
