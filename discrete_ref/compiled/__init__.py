@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from discrete_ref.compiled.cache import Entries, cache_root, fingerprint
 from discrete_ref.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -20,54 +19,17 @@ if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") != "0
     _log.warning("note: NUMBA_DISABLE_JIT is ignored. To debug kernels, set STIV_DEBUG_KERNELS=1.")
 
 import numba  # noqa: E402
-from numba.core.serialize import dumps  # noqa: E402
 from numba.extending import intrinsic  # noqa: E402
 
-# Fused multiply-add only: sums keep their order, and NaN keeps its meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+from discrete_ref.compiled.dispatch import Kernel  # noqa: E402
 
 
-_PARTS = {
-    "fem": "the finite-element solver",
-    "density": "the density model",
-    "limit": "the limit model",
-    "chain": "the chain's equations",
-    "langevin": "the Langevin steps",
-    "jumps": "the jump model",
-    "coupled": "the coupled equilibrium",
-    "isotension": "the equilibrium averages",
-    "equilibrium": "the sums at a set length",
-    "potentials": "the potential's averages",
-    "fronts": "the front tracker",
-}
-"""What the kernels of each subpackage are, for a user who waits."""
-_announced: set[str] = set()
-
-
-def _announce(module: str) -> None:
-    part = _PARTS.get(module.split(".")[1] if "." in module else "")
-    if part and part not in _announced:
-        later = "" if _announced else " It is kept, so later runs of the same kind start at once."
-        _announced.add(part)
-        _log.warning(f"Compiling {part}.{later}")
-
-
-def _compile[F: Callable[..., Any]](function: F, **options: Any) -> F:
+def _compile[F: Callable[..., Any]](function: F, inline: bool) -> F:
     if INTERPRETED:
         return function
     if numba.config.DISABLE_JIT:
         raise InputError("unset NUMBA_DISABLE_JIT: to debug kernels, set STIV_DEBUG_KERNELS=1")
-    folder = cache_root() / "kernels" / numba.__version__ / fingerprint(function.__module__)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-    store = compiled._cache  # private to Numba, so pyproject.toml bounds its version
-    store._cache_file = Entries(
-        folder / store._impl.filename_base, dumps, partial(_announce, function.__module__)
-    )
-    return cast(F, compiled)
+    return cast(F, Kernel(function, inline))
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -75,12 +37,12 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
     That lets Numba drop reference counting, which would otherwise cost more than the short loops.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, inline=False)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """A `kernel` that is merged into its callers, so that their loops vectorise."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, inline=True)
 
 
 def instruction(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:

@@ -7,17 +7,21 @@ shared index, which two writers can mix up. Here each entry is one file, named a
 """
 
 import contextlib
+import fcntl
 import hashlib
 import os
 import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Iterator
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+LONGEST_WAIT = 300.0  # seconds. A compiler that takes longer has been suspended
 
 # Parsing every module's syntax would add a tenth of a second to each start.
 _STATEMENT = re.compile(r"^(?=[^\s)\]}#])", re.MULTILINE)
@@ -87,35 +91,58 @@ def fingerprint(module: str) -> str:
     return hashlib.sha256(texts.encode()).hexdigest()[:16]
 
 
-class Entries:
-    """One kernel's compiled signatures. A damaged entry is a miss, and a failed save no error."""
+class Entry:
+    """One signature of one kernel. A damaged file is a miss, and a failed save no error."""
 
-    def __init__(
-        self, stem: Path, dumps: Callable[[Any], bytes], missed: Callable[[], None]
-    ) -> None:
-        self._stem, self._dumps, self._missed = stem, dumps, missed
-
-    def _path(self, key: Any) -> Path:
+    def __init__(self, stem: Path, key: Any) -> None:
         name = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        return self._stem.with_name(f"{self._stem.name}.{name}.nbc")
+        self._path = stem.with_name(f"{stem.name}.{name}.nbc")
 
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(Exception):
-            data = self._path(key).read_bytes()
+    def _read(self) -> bytes | None:
+        with contextlib.suppress(OSError):
+            data = self._path.read_bytes()
             if hashlib.sha256(data[32:]).digest() == data[:32]:
-                return pickle.loads(data[32:])
-        return self._missed()
+                return data[32:]
+        return None
 
-    def save(self, key: Any, compiled: Any) -> None:
-        path, data = self._path(key), self._dumps(compiled)
-        partial = path.with_name(f".{os.urandom(8).hex()}")
+    def exists(self) -> bool:
+        """Whether it is there, and whole."""
+        return self._read() is not None
+
+    def load(self) -> Any:
+        """None if there is nothing to load."""
+        with contextlib.suppress(Exception):
+            return pickle.loads(self._read() or b"")
+        return None
+
+    def save(self, pickled: bytes) -> None:
+        """In one move, so that no reader sees a half."""
+        partial = self._path.with_name(f".{os.urandom(8).hex()}")
         with contextlib.suppress(OSError):
             try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(hashlib.sha256(data).digest() + data)
-                partial.replace(path)
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(hashlib.sha256(pickled).digest() + pickled)
+                partial.replace(self._path)
             finally:
                 partial.unlink(missing_ok=True)
 
-    def flush(self) -> None:
-        """There is no index to empty."""
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Wait while another process compiles it, and keep others waiting in turn.
+
+        This is a lock and no message, as not every rank needs every kernel, and nodes may not
+        share a cache. It dies with its holder. Where files cannot be locked, each compiles its own.
+        """
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                self._wait_for(stack.enter_context(self._path.with_suffix(".lock").open("a")))
+            yield
+
+    def _wait_for(self, lock: IO[str]) -> None:
+        deadline = time.monotonic() + LONGEST_WAIT
+        while time.monotonic() < deadline and not self._path.exists():
+            try:
+                return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.02)

@@ -1,0 +1,81 @@
+"""A kernel as Numba sees it: loaded from the cache, or compiled by one process for all."""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numba
+from numba.core import sigutils
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import CPUDispatcher
+from numba.core.serialize import dumps
+
+from discrete_ref.compiled.cache import Entry, cache_root, fingerprint
+from discrete_ref.compiled.linking import PartCompiler, WholeCompiler
+from discrete_ref.compiled.waiting import compiling
+
+# Fused multiply-add only: sums keep their order, and NaN keeps its meaning.
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+class _Store(NullCache):
+    """One function's place in the cache.
+
+    Numba's own cache first imports its whole library of compiled functions, which takes longer
+    than a small run, and which code that is already compiled does not need.
+    """
+
+    def __init__(self, function: Callable[..., Any], codegen: Any) -> None:
+        self._function, self._codegen = function, codegen
+
+    def entry(self, signature: Any) -> Entry:
+        module, name = self._function.__module__, self._function.__qualname__
+        folder = cache_root() / "kernels" / numba.__version__ / fingerprint(module)
+        arguments = tuple(sigutils.normalize_signature(signature)[0])
+        key = arguments, self._codegen.magic_tuple(), sys.implementation.cache_tag
+        return Entry(folder / f"{module.rpartition('.')[2]}.{name}", key)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        saved = self.entry(signature).load()
+        return saved and CompileResult._rebuild(context, *saved)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # addresses of this process
+            self.entry(signature).save(dumps(compiled._reduce()))
+
+
+class Kernel(CPUDispatcher):
+    """Python calls this one. Other kernels see its `part`."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        self._inline = inline
+        super().__init__(function, {}, dict(_OPTIONS), WholeCompiler)
+        self._cache = _Store(function, self.targetctx.codegen())
+
+    @cached_property
+    def part(self) -> Any:
+        """The same function, without machine code of its own."""
+        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": self._inline}
+        return CPUDispatcher(self.py_func, {}, options, PartCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.part._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        if tuple(sigutils.normalize_signature(signature)[0]) in self.overloads:
+            return super().compile(signature)
+        entry = self._cache.entry(signature)
+        if entry.exists():
+            return super().compile(signature)
+        with compiling(self.py_func.__module__), entry.claimed():
+            return super().compile(signature)

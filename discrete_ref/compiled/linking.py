@@ -1,0 +1,80 @@
+"""Compile a kernel and all that it calls as one unit.
+
+Numba gives every function wrappers for Python and C, optimises it, and makes machine code of it.
+Each caller then repeats the last two for everything below it, so a deep call tree pays for its
+leaves many times over. Here a kernel that another kernel calls is only translated, as a part. The
+kernel that Python calls links its parts, and optimises them once.
+
+These classes build on Numba's private ones, so pyproject.toml bounds its version.
+"""
+
+from typing import Any
+
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _NoMachineCode:
+    """Stands in for the code generator, which a part never reaches."""
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """There is no code to give an environment to."""
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Leave that to the passes over the whole."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _Part(_Library):
+    @property
+    def codegen(self) -> Any:
+        return _NoMachineCode() if self._finalized else self._codegen
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self.finalize()
+        return 0
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
+
+
+class _Whole(_Library):
+    def finalize(self) -> None:
+        module = self._final_module
+        self._exported = {each.name for each in module.functions if not each.is_declaration}
+        needed = list(dict.fromkeys(self._linking_libraries))
+        for library in needed:  # which grows
+            if isinstance(library, _Part):
+                needed += [new for new in dict.fromkeys(library._linking_libraries) if new not in needed]
+        # The linker drops a function of Numba's own that nothing calls yet, so those come last.
+        self._linking_libraries = sorted(needed, key=lambda each: not isinstance(each, _Part))
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Hide the parts, so that LLVM may drop the many arrays that each is passed in vain."""
+        for function in self._final_module.functions:
+            if not (function.is_declaration or function.name in self._exported):
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class PartCompiler(Compiler):
+    """For a kernel that kernels call."""
+
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Part(target.codegen(), "part"), *rest)
+
+
+class WholeCompiler(Compiler):
+    """For a kernel that Python calls."""
+
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        library = _Whole(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
