@@ -223,7 +223,12 @@ def checked_times(times: ArrayLike, start: float) -> Array:
     return stops
 
 
+def kinks_passed(kinks: Array, time: float, stop: float) -> int:
+    """How many lie behind `time`, or at it within the round-off of a run to `stop`."""
+    return int(kinks.searchsorted(time + 1e-13 * stop, "right"))
+
+
 def next_stop(kinks: Array, time: float, stop: float) -> float:
     """`stop`, or the first kink before it. A kink within round-off of either end is that end."""
-    index = kinks.searchsorted(time + 1e-13 * stop, "right")
+    index = kinks_passed(kinks, time, stop)
     return float(kinks[index]) if index < kinks.size and kinks[index] < stop * (1 - 1e-13) else stop

@@ -51,7 +51,9 @@ class _Whole(_Library):
         needed = list(dict.fromkeys(self._linking_libraries))
         for library in needed:  # which grows
             if isinstance(library, _Part):
-                needed += [new for new in dict.fromkeys(library._linking_libraries) if new not in needed]
+                needed += [
+                    new for new in dict.fromkeys(library._linking_libraries) if new not in needed
+                ]
         # The linker drops a function of Numba's own that nothing calls yet, so those come last.
         self._linking_libraries = sorted(needed, key=lambda each: not isinstance(each, _Part))
         super().finalize()

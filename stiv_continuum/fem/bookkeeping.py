@@ -3,7 +3,7 @@
 import math
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import kernel
+from discrete_ref.compiled import inlined, kernel
 from discrete_ref.fronts.wall_kernels import Walls, advance_walls
 from stiv_continuum.fem.arrays import Ledger, Stages
 from stiv_continuum.fem.material import Material
@@ -25,28 +25,31 @@ def average_stiffness(stiffness: Array, out: Array) -> None:
             out[q] += QUADRATURE[stage] * stiffness[stage, q]
 
 
-@kernel
-def _coupling_error(
-    operators: Operators, material: Material, s: Stages, ledger: Ledger, moments: Array, step: float
-) -> float:
-    """How far Σ's own E is from the one that μ was stepped with, in units of the tolerance.
+@inlined
+def trace_weight(material: Material, ledger: Ledger, trace: float) -> float:
+    """One over the error in the trace of Σ that is tolerated."""
+    scale = trace + 1e-2 * ledger.totals.largest_trace + material.tolerances.floor
+    return 1 / (scale * material.tolerances.variance)
 
-    E hardly sees the long waves of Σ, so the trace's departure from a straight line counts too.
-    """
-    totals = ledger.totals
-    bend = moments[-1] - totals.last_trace - step * totals.trace_rate
-    scale = moments[-1] + 1e-2 * totals.largest_trace + material.tolerances.floor
-    size = (bend / (scale * material.tolerances.variance)) ** 4
+
+@inlined
+def trace_bend(ledger: Ledger, trace: float, step: float) -> float:
+    """Its departure from a straight line. That stands for Σ's long waves, which E hardly sees."""
+    return trace - ledger.totals.last_trace - step * ledger.totals.trace_rate
+
+
+@kernel
+def defect(operators: Operators, material: Material, s: Stages, moments: Array) -> float:
+    """How far Σ's own E is from the one that μ was stepped with, in units of the tolerance."""
+    size = 0.0
     for q in range(moments.size - 1):
-        defect = (moments[q] - held_variance(material, s, 2, q)) * s.variance_weight[q]
-        size += operators.weights[q] * defect**4
-    return math.sqrt(math.sqrt(size)) if math.isfinite(size) else math.inf
+        gap = (moments[q] - held_variance(material, s, 2, q)) * s.variance_weight[q]
+        size += operators.weights[q] * gap**4
+    return math.sqrt(math.sqrt(size))
 
 
 @kernel
-def _leaps(
-    operators: Operators, material: Material, s: Stages, ledger: Ledger, step: float
-) -> bool:
+def leaps(operators: Operators, material: Material, s: Stages, ledger: Ledger, step: float) -> bool:
     """Whether a long step takes a cell over its barrier, which no stage would then have felt."""
     degree = len(operators.taps)
     for cell in range(material.barriers.size):
@@ -170,9 +173,16 @@ def take_stock(
 
 @kernel
 def log_walls(
-    operators: Operators, material: Material, s: Stages, ledger: Ledger, walls: Walls, time: float
+    operators: Operators,
+    material: Material,
+    s: Stages,
+    ledger: Ledger,
+    walls: Walls | None,
+    time: float,
 ) -> None:
-    """Show the state to the log of the wide walls."""
+    """Show the state to the log of the wide walls, if there is one."""
+    if walls is None or not walls.points.size:
+        return
     now = ledger.point_levels
     for q in range(walls.points.size):
         barrier = material.barriers[q // len(operators.taps)]
@@ -182,7 +192,7 @@ def log_walls(
 
 
 @kernel
-def conclude(
+def book(
     operators: Operators,
     material: Material,
     s: Stages,
@@ -190,16 +200,10 @@ def conclude(
     moments: Array,
     step: float,
     time: float,
-    allowed: float,
-) -> float:
-    """Return the coupling error of the step that ends at `time`; if `allowed`, accept the step."""
-    error = _coupling_error(operators, material, s, ledger, moments, step)
-    if error < allowed < math.inf and _leaps(operators, material, s, ledger, step):
-        return math.inf
-    if error < allowed:
-        _integrate_work_and_heat(operators, material, s, ledger, moments, step)
-        _recalibrate(operators, material, s, moments, step)
-        _find_support(operators, material, s, moments, step)
-        ledger.totals.trace_rate = (moments[-1] - ledger.totals.last_trace) / step
-        take_stock(operators, material, s, ledger, moments[-1], time)
-    return error
+) -> None:
+    """Accept the step that ends at `time`."""
+    _integrate_work_and_heat(operators, material, s, ledger, moments, step)
+    _recalibrate(operators, material, s, moments, step)
+    _find_support(operators, material, s, moments, step)
+    ledger.totals.trace_rate = (moments[-1] - ledger.totals.last_trace) / step
+    take_stock(operators, material, s, ledger, moments[-1], time)

@@ -12,11 +12,23 @@ This is of second order and L-stable. Short waves land on the equilibrium cK⁻�
 and an equilibrium stays fixed for any Δt. In all, X⁺ = B⁻¹(X + c [I + (I + (K̄ + K)/2)² + K³/4])B⁻¹,
 so X⁺ is symmetric, and positive semidefinite while K > −∛4. The source is added in two parts
 because K³ would swamp X in round-off. A coupling adds its constant Hessian to K and K̄.
+
+A smooth run takes a step of third order, with the same two solves. With K₀ at the step's start, and
+Δ = 4K − 6K̄ + 2K₀ for the change of K over it,
+
+    A  = I − K₀/3        B = I + K̄ − K₀/3 + K²/6
+    Y  = B⁻¹ (AXA + c [4/3 + K/18 + Δ/9 + Δ(K/144 + Δ/384) − KΔ/48])
+    X⁺ = (Y + c [2/3 + K/6]) B⁻¹
+
+B⁻¹A is the L-stable Padé approximant of degrees 1 and 2. In all,
+X⁺ = B⁻¹(AXA + c [2 + 2K/3 + K²/18 + (K − Δ/8)²/6 + K³/36])B⁻¹, which is positive semidefinite while
+K > −2, and keeps an equilibrium for any Δt. The terms in Δ make short waves lag behind a moving
+equilibrium as they should. Without that, the error would fall no faster than Δt^1.75.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +40,14 @@ BLOCK_VALUES = 1 << 18
 
 type RowSource = Callable[[range], Array]
 """Gives those rows of Σ on the free nodes."""
+
+
+class StepStiffness(NamedTuple):
+    """⟨u″⟩ at each point: at the start of a step, averaged over it, and at its end."""
+
+    start: Array
+    average: Array
+    final: Array
 
 
 class Covariance(ABC):
@@ -140,5 +160,5 @@ class SpringCovariance(Covariance):
     """One whose step follows from the stiffness of the springs alone."""
 
     @abstractmethod
-    def attempt(self, average: Array, final: Array, step: float) -> bool:
-        """Try a step, given ⟨u″⟩ averaged over it and at its end. False if it is too long."""
+    def attempt(self, stiffness: StepStiffness, step: float) -> bool:
+        """Try a step. False if it is too long."""

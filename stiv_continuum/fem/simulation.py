@@ -9,7 +9,7 @@ from discrete_ref.arrays import Array, State
 from discrete_ref.potentials.base import Averages
 from discrete_ref.potentials.stack import mixed_averages, mixed_balance, mixed_derivatives
 from discrete_ref.pulling.loading import Loading
-from discrete_ref.simulation import Observation, next_stop, thermodynamics
+from discrete_ref.simulation import Observation, kinks_passed, next_stop, thermodynamics
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem.audit import Books
@@ -50,14 +50,25 @@ class ContinuumSimulation(FieldSimulation):
         self.material = Material.on(space, system, self._is_chain, self.tolerances)
         solve_mean, self.covariance = self._solvers(self._sharing(), self._noise)
         self.stepper = Stepper(
-            self.material, system.loading, solve_mean, self.covariance, self.control, self.totals
+            self.material,
+            system.loading,
+            solve_mean,
+            self.covariance,
+            self.control,
+            self.totals,
+            self._smooth,
         )
+
+    @property
+    def _smooth(self) -> bool:
+        """Whether steps of a higher order are on offer."""
+        return bool(self.system.coupling) and not self.options.fixed_step
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, SpringCovariance]:
         space, drag = self.space, self.system.drag
         if self.options.method == "tensor":
             self._batch = max(1, min(2000, 50_000_000 * comm.size // space.grid.nodes.size**2))
-            return attempt_mean, TensorCovariance(space, comm, drag, noise)
+            return attempt_mean, TensorCovariance(space, comm, drag, noise, self._smooth)
         from stiv_continuum.fem.assembled.covariance import AssembledCovariance
         from stiv_continuum.fem.assembled.mean import AssembledMean
         from stiv_continuum.fem.weak.energy import EnergyForms
@@ -65,7 +76,7 @@ class ContinuumSimulation(FieldSimulation):
         self._batch, petsc = 2, self.options.petsc
         forms = EnergyForms(space, self.system, space.inner_masses(self._is_chain))
         solve_mean = AssembledMean(forms, self.tolerances.strain, petsc)
-        return solve_mean, AssembledCovariance(space, comm, drag, noise, petsc)
+        return solve_mean, AssembledCovariance(space, comm, drag, noise, petsc, self._smooth)
 
     def _begin(self, mean: Array, covariance: RowSource) -> None:
         self.covariance.load(covariance)
@@ -103,14 +114,19 @@ class ContinuumSimulation(FieldSimulation):
         return averages
 
     def advance(self, stop: float) -> None:
-        kink = next_stop(self._kinks, self.time, stop)
+        kink, passed = next_stop(self._kinks, self.time, stop), self._kinks_passed(stop)
         self.time, steps, alarm = self.stepper.advance(
             self.time, kink, self._batch, self.tracker, self.walls
         )
         self.steps += steps
+        if self._kinks_passed(stop) > passed:
+            self.stepper.pass_kink()
         if alarm:
             self._answer_alarm()
         self._note_least_variance()
+
+    def _kinks_passed(self, stop: float) -> int:
+        return kinks_passed(self._kinks, self.time, stop)
 
     def _answer_alarm(self) -> None:
         """Only a coarse mesh has a guard."""

@@ -74,10 +74,17 @@ def prescribe(material: Material, s: Stages, step: float, inner: float, end: flo
 
 
 @kernel
+def find_strains(operators: Operators, s: Stages, stage: int) -> None:
+    """From the stage's mean."""
+    for q in range(operators.weights.size):
+        s.strain[stage, q] = strain_at(operators, s.mean[stage], q)
+
+
+@kernel
 def begin_stage(
     operators: Operators, material: Material, s: Stages, stage: int, step: float
-) -> None:
-    """Collect the known terms of y = known + γΔt·y′(y), and make a first guess."""
+) -> float:
+    """Collect the known terms of y = known + span·y′(y), make a first guess, and return the span."""
     share = INNER if stage == 1 else 1.0
     known = (GAMMA, 0.0) if stage == 1 else (OUTER, OUTER)
     guess = (INNER, 0.0) if stage == 1 else (1 - 0.5 / INNER, 0.5 / INNER)
@@ -95,14 +102,14 @@ def begin_stage(
         s.known_variance[q] = held_variance(material, s, 0, q) + step * change
         variance = start[q] + step * (guess[0] * first[q] + guess[1] * latest[q])
         s.variance[stage, q] = min(max(variance, 0.5 * start[q]), 2 * start[q])
-    for q in range(start.size):
-        s.strain[stage, q] = strain_at(operators, mean, q)
+    find_strains(operators, s, stage)
+    return GAMMA * step
 
 
 @kernel
-def linearise(operators: Operators, material: Material, s: Stages, stage: int, step: float) -> bool:
+def linearise(operators: Operators, material: Material, s: Stages, stage: int, span: float) -> bool:
     """Fill in `s.local`. False if the equation of E is unstable over this step."""
-    scale, stable, floor = GAMMA * step / material.drag, True, material.tolerances.floor
+    scale, stable, floor = span / material.drag, True, material.tolerances.floor
     pieces, rows = material.stack
     for q in range(operators.weights.size):
         variance, first, last = s.variance[stage, q], rows[q, 0], rows[q, 1]
@@ -130,9 +137,9 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
 
 
 @kernel
-def factorise_jacobian(operators: Operators, material: Material, s: Stages, step: float) -> bool:
-    """Factor M + (γΔt/η)(DᵀW·tangent·D + the coupling's) on the free nodes. False if indefinite."""
-    scale, tangent = GAMMA * step / material.drag, s.local.tangent
+def factorise_jacobian(operators: Operators, material: Material, s: Stages, span: float) -> bool:
+    """Factor M + (span/η)(DᵀW·tangent·D + the coupling's) on the free nodes. False if indefinite."""
+    scale, tangent = span / material.drag, s.local.tangent
     for i in range(operators.mass.size):
         for k in range(len(operators.hessian_taps) + 1):
             s.band[i, k] = scale * operators.bond_band[i, k]
@@ -162,10 +169,10 @@ def apply_correction(operators: Operators, material: Material, s: Stages, stage:
 
 @kernel
 def finish_stage(
-    operators: Operators, material: Material, s: Stages, stage: int, step: float
+    operators: Operators, material: Material, s: Stages, stage: int, step: float, span: float
 ) -> None:
     """Read the rates off the stage equation, which does not amplify errors in short waves."""
-    inverse, share = 1 / (GAMMA * step), INNER if stage == 1 else 1.0
+    inverse, share = 1 / span, INNER if stage == 1 else 1.0
     for i in range(1, s.known_mean.size - 1):
         s.velocity[stage, i] = (s.mean[stage, i] - s.known_mean[i]) * inverse + s.drive[stage, i]
     points = operators.weights.size

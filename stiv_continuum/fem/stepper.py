@@ -16,7 +16,8 @@ from discrete_ref.pulling.loading import Loading
 from stiv_continuum.fem import bookkeeping, guard
 from stiv_continuum.fem.acceptance import Run, decide, screen
 from stiv_continuum.fem.arrays import Ledger, Stages, restore_totals, totals_state
-from stiv_continuum.fem.covariance import SpringCovariance
+from stiv_continuum.fem.covariance import SpringCovariance, StepStiffness
+from stiv_continuum.fem.history import ONE_STEP, History
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor import march
@@ -24,11 +25,16 @@ from stiv_continuum.fem.tensor.covariance import TensorCovariance
 from stiv_continuum.stepping.control import ACCEPTED, COLLAPSED, StepControl
 from stiv_continuum.stepping.scheme import INNER
 
-type MeanSolver = Callable[[Operators, Material, Stages, float, float, float], float]
+type MeanSolver = Callable[
+    [Operators, Material, Stages, History | None, float, float, float], float
+]
 
 
 class Stepper:
     """Takes accepted steps. All ranks make the same decisions, as they see the same numbers.
+
+    Args:
+        smooth: whether steps of a higher order may be worth their while.
 
     Attributes:
         guard: what keeps coarse cells from switching.
@@ -43,6 +49,7 @@ class Stepper:
         covariance: SpringCovariance,
         control: StepControl,
         totals: Any,
+        smooth: bool,
     ) -> None:
         self.material, self.loading, self._solve_mean = material, loading, solve_mean
         self.covariance, self.control = covariance, control
@@ -50,12 +57,23 @@ class Stepper:
         self.stages, self.guard = Stages.allocate(self.operators), guard.Guard.off()
         self.stages.support[:] = material.bond_support
         self.ledger = Ledger.allocate(totals, self.operators)
+        self.history = History.allocate(self.operators) if smooth else None
+        start, _, final = self.stages.stiffness
+        self._stiffness = StepStiffness(start, self.ledger.average_stiffness, final)
+        self.control.set_order(ONE_STEP)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
 
     def follow(self, loading: Loading) -> None:
         """Replace the loading."""
         self.loading, self._formula = loading, loading.formula()
+        self.pass_kink()
+
+    def pass_kink(self) -> None:
+        """The loading has just changed its rate."""
+        if self.history:
+            self.history.forget()
+            self.control.set_order(ONE_STEP)
 
     def post(self, new: guard.Guard) -> None:
         """Replace the guard."""
@@ -78,9 +96,9 @@ class Stepper:
         """Try a step and drop it, so that PETSc refuses a bad option before a run begins."""
         step, s = self.control.proposal, copy.deepcopy(self.stages)
         controls = self.loading(INNER * step), self.loading(step)
-        self._solve_mean(self.operators, self.material, s, step, *controls)
+        self._solve_mean(self.operators, self.material, s, None, step, *controls)
         moments = self.covariance.moments.copy()
-        self.covariance.attempt(s.stiffness[0], s.stiffness[0], step)
+        self.covariance.attempt(StepStiffness(*[s.stiffness[0]] * 3), step)
         self.covariance.moments[:] = moments
 
     def supply_rates(self, time: float) -> None:
@@ -103,7 +121,7 @@ class Stepper:
     @property
     def _run(self) -> Run:
         arrays = self.operators, self.material, self.stages, self.ledger, self.guard
-        return Run(*arrays, self.control.values)
+        return Run(*arrays, self.control.values, self.history)
 
     def advance(
         self, time: float, stop: float, count: int, tracker: FrontTracker, walls: WallLog | None
@@ -116,11 +134,14 @@ class Stepper:
         if formula is None or self.drive or not isinstance(covariance, TensorCovariance):
             return self._advance_in_python(time, stop, count, tracker, walls)
         piece = max(int(formula.times.searchsorted(time)) - 1, 0)
-        wall_arrays = walls.arrays if walls else NO_WALLS
+        wall_arrays = None
+        if covariance.space.coupling:
+            wall_arrays = walls.arrays if walls else NO_WALLS
         fronts = march.Records(tracker.tracks, tracker.log, tracker.dead_band, wall_arrays)
         tracker.time, steps, verdict = march.march(
             self._run,
             covariance.square,
+            covariance.third,
             covariance.old,
             covariance.new,
             fronts,
@@ -156,7 +177,9 @@ class Stepper:
         run, s, numbers = self._run, self.stages, (0.0, 0.0, 0.0)
         watched = self.operators, self.guard, s, self.material.drag, self.control.values
         return SimpleNamespace(
-            solve_mean=bind(self._solve_mean, self.operators, self.material, s, then=numbers),
+            solve_mean=bind(
+                self._solve_mean, self.operators, self.material, s, self.history, then=numbers
+            ),
             screen=bind(screen, run, then=(0.0,)),
             decide=bind(decide, run, self.covariance.moments, then=(0.0, True, 0.0, *numbers)),
             raises_alarm=bind(guard.raises_alarm, *watched),
@@ -174,7 +197,7 @@ class Stepper:
             error = kernels.solve_mean(step, self.loading(inner), self.loading(end))
             error, solved = kernels.screen(error)
             if solved:
-                solved = covariance.attempt(self.ledger.average_stiffness, s.stiffness[2], step)
+                solved = covariance.attempt(self._stiffness, step)
             verdict = kernels.decide(error, solved, time, step, end, stop)
             if verdict == ACCEPTED:
                 covariance.accept()
@@ -184,11 +207,15 @@ class Stepper:
     def state(self) -> State:
         """What `restore` needs, apart from Σ."""
         totals = totals_state(self.ledger.totals)
-        return self.stages.state() | totals | {"control": self.control.state()}
+        past = self.history.state() if self.history else {}
+        return self.stages.state() | totals | past | {"control": self.control.state()}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`. The covariance must be loaded."""
         self.stages.restore(state)
         restore_totals(self.ledger.totals, state)
         self.control.restore(state["control"])
+        if self.history:
+            self.history.restore(state)
+            self.control.set_order(int(self.history.plan.order))
         self._take_stock(float(state["time"]))

@@ -9,16 +9,20 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind, kernel
 from discrete_ref.errors import RunError
 
-PROPOSAL, REJECTIONS, LAST_ERROR, LAST_STEP, RETRIED, LONGEST, ALLOWED = range(7)
+PROPOSAL, REJECTIONS, LAST_ERROR, LAST_STEP, RETRIED, LONGEST, ALLOWED, ORDER = range(8)
 ACCEPTED, REJECTED, TOO_LONG, COLLAPSED = range(4)
 SAFETY, MOST_GROWTH, MOST_SHRINKAGE = 0.85, 3.0, 0.2
+MULTISTEP_GROWTH = 1.6  # beyond second order, a formula is stable only if its steps change slowly
+EVEN_STEPS = 8  # it is also most accurate then, so it shares out the last so many before a stop
 
 
 @kernel
 def step_end(control: Array, time: float, stop: float) -> float:
     """Where the next step should end. No sliver is left before `stop`."""
     left, proposal = stop - time, control[PROPOSAL]
-    if control[ALLOWED] < math.inf:
+    if control[ORDER] > 2:
+        pieces = max(1, math.ceil(left / proposal - 0.05)) if left < EVEN_STEPS * proposal else 0
+    elif control[ALLOWED] < math.inf:
         pieces = 1 if left < 1.05 * proposal else 2 if left < 2 * proposal else 0
     else:
         pieces = max(1, math.ceil(left / control[LONGEST] - 1e-6))
@@ -31,21 +35,23 @@ def judge(control: Array, time: float, step: float, stop: float, error: float) -
 
     Gustafsson's predictive control sees a burst coming instead of failing on it.
     """
+    power = control[ORDER] + 1
     if not error < control[ALLOWED]:
         control[REJECTIONS] += 1
         control[RETRIED] = 1.0
-        shrinkage = SAFETY * error ** (-1 / 2.5) if error < math.inf else 0.0
+        shrinkage = SAFETY * error ** (-1 / (power - 0.5)) if error < math.inf else 0.0
         control[PROPOSAL] = step * max(MOST_SHRINKAGE, shrinkage)
         if control[ALLOWED] == math.inf:
             return TOO_LONG
         return COLLAPSED if control[PROPOSAL] <= max(3e-16 * time, 1e-24 * stop) else REJECTED
     error = max(error, 1e-6)
-    factor = SAFETY * error ** (-1 / 3)
-    trend = step / control[LAST_STEP] * (control[LAST_ERROR] / error) ** (1 / 3)
+    factor = (SAFETY**3 / error) ** (1 / power)
+    trend = step / control[LAST_STEP] * (control[LAST_ERROR] / error) ** (1 / power)
     if trend < 1:
         factor *= max(trend, 0.5)
     control[LAST_STEP], control[LAST_ERROR] = step, max(error, 1e-2)
-    proposal = step * min(factor, 1.0 if control[RETRIED] else MOST_GROWTH)
+    growth = MULTISTEP_GROWTH if control[ORDER] > 2 else MOST_GROWTH
+    proposal = step * min(factor, 1.0 if control[RETRIED] else growth)
     if step < control[PROPOSAL] * (1 - 1e-3) and factor > 1:  # cut short by a stop
         proposal = max(proposal, min(control[PROPOSAL], step * factor))
     control[PROPOSAL] = min(max(proposal, 3e-16 * (time + step)), control[LONGEST])
@@ -61,12 +67,12 @@ class StepControl:
         table: the case's table whose keys an error message names.
 
     Attributes:
-        values: PROPOSAL … ALLOWED. A step is accepted if its error is below ALLOWED.
+        values: PROPOSAL … ORDER. A step is accepted if its error is below ALLOWED.
     """
 
     def __init__(self, longest: float, adaptive: bool, table: str) -> None:
         self.allowed, self._table = 1.0 if adaptive else math.inf, table
-        self.values = np.array([longest, 0, 1, math.nan, 0, longest, self.allowed])
+        self.values = np.array([longest, 0, 1, math.nan, 0, longest, self.allowed, 2])
         self.end_of_step = bind(step_end, self.values, then=(0.0, 0.0))
         self._judge = bind(judge, self.values, then=(0.0,) * 4)
 
@@ -79,6 +85,10 @@ class StepControl:
         """Set the length of the next step, unless steps are fixed."""
         if self.allowed < math.inf:
             self.values[PROPOSAL] = min(step, self.values[LONGEST])
+
+    def set_order(self, order: int) -> None:
+        """That of the scheme which takes the next step."""
+        self.values[ORDER] = order
 
     @property
     def rejections(self) -> int:

@@ -1,7 +1,8 @@
 """The covariance step with assembled matrices on the square, solved by KSP."""
 
+import contextlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx import fem, la
@@ -12,9 +13,11 @@ from petsc4py import PETSc
 from discrete_ref.arrays import Array
 from stiv_continuum.fem.assembled.forms import SquareForms
 from stiv_continuum.fem.assembled.links import SquareLinks
-from stiv_continuum.fem.covariance import RowSource, SpringCovariance
+from stiv_continuum.fem.covariance import RowSource, SpringCovariance, StepStiffness
 from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.tensor import third_order
 from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
+from stiv_continuum.fem.tensor.third_order import ROOT_3, ThirdOrder
 from stiv_continuum.fem.weak.compiling import nearest
 from stiv_continuum.fem.weak.options import Options, require_converged, require_residual
 
@@ -25,11 +28,28 @@ DEFAULTS = {"serial": DIRECT, "parallel": DIRECT | {"pc_factor_mat_solver_type":
 PARALLEL_ILU = {"covariance_ksp_type": "gmres", "covariance_ksp_rtol": 1e-12}
 
 
+class Prepared(NamedTuple):
+    """The two solves of a step, each with I + Z̄ + Z²/2."""
+
+    pairs: list[tuple[Any, Any]]
+    """Z̄ and Z, along each axis."""
+    first: Any
+    """The right side of the first."""
+    late: Any
+    """What the second adds to its result."""
+
+
 class AssembledCovariance(SpringCovariance):
     """Σ as a finite-element function. Here Z = Δt M⁻¹K acts along x or along y of the square."""
 
     def __init__(
-        self, space: IntervalSpace, comm: Any, drag: float, noise: float, options: Mapping[str, Any]
+        self,
+        space: IntervalSpace,
+        comm: Any,
+        drag: float,
+        noise: float,
+        options: Mapping[str, Any],
+        smooth: bool = False,
     ) -> None:
         super().__init__(space, comm, drag, noise)
         self.forms = forms = SquareForms(space, comm)
@@ -60,6 +80,9 @@ class AssembledCovariance(SpringCovariance):
             options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
         self._options = [Options(ksp, "covariance", defaults, options) for ksp in self._solvers]
         self._line = StepMatrices.allocate(space.operators)
+        self._third = (
+            ThirdOrder.allocate(space.operators, self._line, self.size) if smooth else None
+        )
 
         self._rows = PETSc.Vec().createMPI((len(self.owned) * self.size, None), comm=comm)
         dofs = self._state.owner_range[0] + np.flatnonzero(free), (i * self.size + j)[free]
@@ -96,27 +119,67 @@ class AssembledCovariance(SpringCovariance):
         second.diagonalScale(L=self._vector(weights))
         return first.matMult(second)
 
-    def attempt(self, average: Array, final: Array, step: float) -> bool:
-        scale = step / self.drag
-        if not build_step(self.space.operators, self._line, average, final, scale):
-            return False  # the same limit on growth as the tensor method, found on the interval
-        for axis in (0, 1):
-            self._assemble(self._average[axis], axis, scale * average)
-            self._assemble(self._final[axis], axis, scale * final)
-        pairs = [*zip(self._average, self._final, strict=True)]
-        for axis, bonds in enumerate(self._bonds):
-            pairs[axis] = tuple(matrix + bonds * scale for matrix in pairs[axis])
-        (z_average, z), source = pairs[0], self._source * (self.noise * step)
-        solve = self._solve_mixed if self._bonds else self._solve_squared
+    def attempt(self, stiffness: StepStiffness, step: float) -> bool:
+        scale, source = step / self.drag, self._source * (self.noise * step)
+        if not self._growth_is_bounded(stiffness, scale):
+            return False
+        with contextlib.ExitStack() as self._passing:
+            prepare = self._third_order if self._third else self._second_order
+            pairs, first, late = prepare(stiffness, scale, source)
+            solve = self._solve_mixed if self._bonds else self._solve_squared
+            solve(0, *pairs[0], first)
+            solve(1, *pairs[1], self._tried + late)
+        self._measure()
+        return True
+
+    def _growth_is_bounded(self, stiffness: StepStiffness, scale: float) -> bool:
+        """The same limit as that of the tensor method, found on the interval."""
+        operators, line = self.space.operators, self._line
+        if self._third:
+            return third_order.build_step(operators, line, self._third, stiffness, scale)
+        return build_step(operators, line, stiffness.average, stiffness.final, scale)
+
+    def _along(self, axis: int, matrices: list[Any], stiffness: Array, scale: float) -> Any:
+        """Z along an axis, coupling included, in the room of `matrices` or until the step ends."""
+        self._assemble(matrices[axis], axis, scale * stiffness)
+        if not self._bonds:
+            return matrices[axis]
+        whole = matrices[axis] + self._bonds[axis] * scale
+        self._passing.callback(whole.destroy)
+        return whole
+
+    def _second_order(self, stiffness: StepStiffness, scale: float, source: Any) -> Prepared:
+        pairs = [
+            (
+                self._along(axis, self._average, stiffness.average, scale),
+                self._along(axis, self._final, stiffness.final, scale),
+            )
+            for axis in (0, 1)
+        ]
+        z_average, z = pairs[0]
         late = source + 0.5 * (z @ source)
         lag = z_average @ source - z @ source
         early = late + 0.25 * (z_average @ lag + z @ lag)
-        solve(0, *pairs[0], self._state + early)
-        solve(1, *pairs[1], self._tried + late)
-        for matrix in (*pairs[0], *pairs[1]) if self._bonds else ():
-            matrix.destroy()
-        self._measure()
-        return True
+        return Prepared(pairs, self._state + early, late)
+
+    def _third_order(self, stiffness: StepStiffness, scale: float, source: Any) -> Prepared:
+        (start, average, final), first = stiffness, self._state
+        for axis in (0, 1):
+            first = first - (self._along(axis, self._average, start, scale / 3) @ first)
+        change = self._passing.enter_context(self._average[0].duplicate())
+        self._assemble(change, 0, scale * (4 * (final - average) + 2 * (start - average)))
+        pairs = [
+            (
+                self._along(axis, self._average, 1.5 * average - 0.5 * start, scale * 2 / 3),
+                self._along(axis, self._final, final, scale / ROOT_3),
+            )
+            for axis in (0, 1)
+        ]
+        root = pairs[0][1]
+        stiff, changed = ROOT_3 * (root @ source), change @ source
+        early = (4 / 3) * source + stiff / 18 + changed / 9 - (ROOT_3 / 48) * (root @ changed)
+        early += change @ (stiff / 144 + changed / 384)
+        return Prepared(pairs, first + early, (2 / 3) * source + stiff / 6)
 
     def _solve_squared(self, axis: int, z_average: Any, z: Any, right_side: Any) -> None:
         """tried = (I + Z̄ + Z²/2)⁻¹ right_side."""

@@ -9,13 +9,14 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
 from discrete_ref.compiled.lanes import BLOCK, LANES
-from stiv_continuum.fem.covariance import RowSource, SpringCovariance
+from stiv_continuum.fem.covariance import RowSource, SpringCovariance, StepStiffness
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
 from stiv_continuum.fem.tensor.halo import HaloScan
 from stiv_continuum.fem.tensor.matrices import StepMatrices
 from stiv_continuum.fem.tensor.messages import Wire
 from stiv_continuum.fem.tensor.square import Square, measure, step_square
+from stiv_continuum.fem.tensor.third_order import ThirdOrder
 
 
 def _whole_lanes(count: int) -> int:
@@ -33,9 +34,14 @@ class TensorCovariance(SpringCovariance):
     """Holds X = M^½ Σ M^½ twice: `old` as accepted, and `new` as tried.
 
     A compiled loop swaps the two itself, and calls `accept` after an odd number of steps.
+
+    Args:
+        smooth: whether to take steps of third order.
     """
 
-    def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
+    def __init__(
+        self, space: IntervalSpace, comm: Any, drag: float, noise: float, smooth: bool = False
+    ) -> None:
         super().__init__(space, comm, drag, noise)
         width, rows = 2 * len(space.operators.hessian_taps), len(self.owned)
         # The spare block keeps a column's entries off a single cache set.
@@ -61,16 +67,19 @@ class TensorCovariance(SpringCovariance):
             drag=float(drag),
             noise=float(noise),
         )
+        self.third = None
+        if smooth:
+            self.third = ThirdOrder.allocate(space.operators, self.square.matrices, shape[1])
         self._root_mass = np.sqrt(space.operators.mass[1:-1])
 
     @cached_property
     def _step(self) -> Callable[..., bool]:
         operators = self.space.operators
-        later = self.old, self.new, operators.weights, operators.weights, 0.0
-        return bind(step_square, operators, self.square, then=later)
+        later = self.old, self.new, StepStiffness(*[operators.weights] * 3), 0.0
+        return bind(step_square, operators, self.square, self.third, then=later)
 
-    def attempt(self, average: Array, final: Array, step: float) -> bool:
-        return self._step(self.old, self.new, average, final, step)
+    def attempt(self, stiffness: StepStiffness, step: float) -> bool:
+        return self._step(self.old, self.new, stiffness, step)
 
     def accept(self) -> None:
         self.old, self.new = self.new, self.old

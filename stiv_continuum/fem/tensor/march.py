@@ -11,9 +11,11 @@ from discrete_ref.fronts.wall_kernels import Walls, log_is_full
 from discrete_ref.pulling.loading import Formula
 from stiv_continuum.fem import bookkeeping
 from stiv_continuum.fem.acceptance import Run, decide, screen
+from stiv_continuum.fem.covariance import StepStiffness
 from stiv_continuum.fem.guard import raises_alarm
 from stiv_continuum.fem.tensor.mean import attempt_mean
 from stiv_continuum.fem.tensor.square import Square, step_square
+from stiv_continuum.fem.tensor.third_order import ThirdOrder
 from stiv_continuum.stepping.control import ACCEPTED, PROPOSAL, REJECTED, step_end
 from stiv_continuum.stepping.scheme import INNER
 
@@ -27,7 +29,8 @@ class Records(NamedTuple):
     tracks: Tracks
     log: SwitchLog
     dead_band: float
-    walls: Walls
+    walls: Walls | None
+    """None without a coupling, so that nothing of them is compiled."""
 
 
 @inlined
@@ -38,10 +41,16 @@ def _load(loading: Formula, piece: int, time: float) -> float:
     return line + loading.amplitude * math.sin(loading.frequency * time)
 
 
+@inlined
+def _no_room(walls: Walls | None) -> bool:
+    return walls is not None and log_is_full(walls)
+
+
 @kernel
 def march(
     run: Run,
     square: Square,
+    third: ThirdOrder | None,
     old: Array,
     new: Array,
     fronts: Records,
@@ -55,24 +64,25 @@ def march(
 
     The loading has no kink before `stop`, and `piece` of it starts no later than `time`.
     """
-    operators, material, s, ledger, guard, control = run
+    operators, material, s, ledger, guard, control, history = run
+    stiffness = StepStiffness(s.stiffness[0], ledger.average_stiffness, s.stiffness[2])
     tracks, log, dead_band, walls = fronts
     steps = 0
-    while steps < count and time < stop and not (is_full(log) or log_is_full(walls)):
+    while steps < count and time < stop and not (is_full(log) or _no_room(walls)):
         while piece + 1 < loading.times.size and loading.times[piece + 1] <= time:
             piece += 1
         end = step_end(control, time, stop)
         step = control[PROPOSAL] if end < stop and end - time < BLURRED * time else end - time
         inner, last = _load(loading, piece, time + INNER * step), _load(loading, piece, end)
-        error, solved = screen(run, attempt_mean(operators, material, s, step, inner, last))
+        error, solved = screen(
+            run, attempt_mean(operators, material, s, history, step, inner, last)
+        )
         if solved:
-            average, final = ledger.average_stiffness, s.stiffness[2]
-            solved = step_square(operators, square, old, new, average, final, step)
+            solved = step_square(operators, square, third, old, new, stiffness, step)
         verdict = decide(run, square.moments, error, solved, 0.0, step, end, stop)
         if verdict == ACCEPTED:
             advance_fronts(tracks, log, ledger.levels, time, step, dead_band)
-            if walls.points.size:
-                bookkeeping.log_walls(operators, material, s, ledger, walls, end)
+            bookkeeping.log_walls(operators, material, s, ledger, walls, end)
             time, steps, old, new = end, steps + 1, new, old
             if raises_alarm(operators, guard, s, material.drag, control):
                 return time, steps, ALARM

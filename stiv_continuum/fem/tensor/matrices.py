@@ -43,13 +43,16 @@ class StepMatrices(NamedTuple):
         )
 
 
-@inlined
-def _assemble(operators: Operators, stiffness: Array, scale: float, band: Array) -> None:
+@kernel
+def assemble(
+    operators: Operators, stiffness: Array, scale: float, bond_scale: float, band: Array
+) -> None:
+    """band = scale · the springs' Hessian + bond_scale · the coupling's, between two M^(−½)."""
     half = len(operators.hessian_taps)
     nodes = band[2 * half - 1 :]
     for i in range(operators.mass.size):
         for k in range(half + 1):
-            nodes[i, k] = scale * operators.scaled_bond_band[i, k]
+            nodes[i, k] = bond_scale * operators.scaled_bond_band[i, k]
     banded.add_stiffness(
         operators.scaled_gradient, operators.weights, stiffness, scale, nodes, operators.taps
     )
@@ -63,10 +66,18 @@ def build_step(
 
     False if a mode would grow too much over the step.
     """
+    assemble(operators, average, scale, scale, m.average)
+    assemble(operators, final, scale, scale, m.final)
+    return factorise_step_matrix(operators, m, final, GROWTH_LIMIT)
+
+
+@kernel
+def factorise_step_matrix(
+    operators: Operators, m: StepMatrices, final: Array, growth_limit: float
+) -> bool:
+    """Factor I + average + final²/2. False if `m.final` has an eigenvalue under −growth_limit."""
     degree, width = len(operators.taps), len(m.taps)
-    _assemble(operators, average, scale, m.average)
-    _assemble(operators, final, scale, m.final)
-    if not _growth_is_bounded(operators, m, final):
+    if not _growth_is_bounded(operators, m, final, growth_limit):
         return False
     if len(operators.hessian_taps) > degree:
         return factorise_step(m.average, m.final, m.factor, m.factor_low, m.taps)
@@ -82,8 +93,7 @@ def build_step(
 
 
 @inlined
-def _growth_is_bounded(operators: Operators, m: StepMatrices, final: Array) -> bool:
-    """Whether K + GROWTH_LIMIT is positive definite."""
+def _growth_is_bounded(operators: Operators, m: StepMatrices, final: Array, limit: float) -> bool:
     softest = 0.0
     for q in range(final.size):
         softest = min(softest, final[q])
@@ -92,24 +102,24 @@ def _growth_is_bounded(operators: Operators, m: StepMatrices, final: Array) -> b
     for i in range(m.final.shape[0]):
         for k in range(len(operators.hessian_taps) + 1):
             m.scratch[i, k] = m.final[i, k]
-        m.scratch[i, 0] += GROWTH_LIMIT
+        m.scratch[i, 0] += limit
     return banded.factorise(m.scratch, operators.hessian_taps)
 
 
 @inlined
-def add_late_source(m: StepMatrices, node: int, noise: float, row: Array) -> None:
-    """row += noise · (I + K/2)[node]."""
-    width = len(m.taps)
-    row[node] += noise
+def add_late_source(m: StepMatrices, node: int, source: tuple[float, float], row: Array) -> None:
+    """row += (aI + b·final)[node], for the `source` (a, b)."""
+    width, (plain, stiff) = len(m.taps), source
+    row[node] += plain
     for a in range(-(width // 2), width // 2 + 1):
         if node + a >= 0:
-            row[node + a] += 0.5 * noise * entry(m.final, node + width, a)
+            row[node + a] += stiff * entry(m.final, node + width, a)
 
 
 @inlined
 def add_early_source(m: StepMatrices, node: int, noise: float, row: Array) -> None:
     """row += noise · (I + K/2 + (K̄ + K)(K̄ − K)/4)[node]."""
-    add_late_source(m, node, noise, row)
+    add_late_source(m, node, (noise, 0.5 * noise), row)
     degree, i = len(m.taps) // 2, node + len(m.taps)
     for a in range(-degree, degree + 1):
         left = 0.25 * noise * (entry(m.average, i, a) + entry(m.final, i, a))

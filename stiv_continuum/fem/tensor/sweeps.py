@@ -65,7 +65,7 @@ def sweep_up(m: StepMatrices, slab: Slab, new: Array) -> None:
 
 
 @kernel
-def sweep_across(m: StepMatrices, slab: Slab, noise: float, new: Array) -> None:
+def sweep_across(m: StepMatrices, slab: Slab, source: tuple[float, float], new: Array) -> None:
     """new = (new + the effect of the halo below + the late source) B⁻¹."""
     width = len(m.taps)
     for top in range(width, width + slab.rows, LANES):
@@ -73,8 +73,8 @@ def sweep_across(m: StepMatrices, slab: Slab, noise: float, new: Array) -> None:
             if _feels_halo(slab, r):
                 for j in range(0, slab.size, LANES):
                     store(new, r, j, _with_halo(load(new, r, j), slab, r, j, width))
-            if noise:
-                add_late_source(m, slab.first + r - width, noise, new[r])
+            if source[0]:
+                add_late_source(m, slab.first + r - width, source, new[r])
         for j in range(0, slab.size, BLOCK):
             for lane in range(0, LANES, BLOCK):
                 transpose_block(new, top + lane, j, slab.tile, j, lane)
@@ -120,16 +120,20 @@ def _with_halo(value: Array, slab: Slab, r: int, j: int, width: int) -> Array:
 
 
 @kernel
+def set_unit_halo(slab: Slab, first: int, value: float) -> None:
+    """Make the response `value` times the identity from row `first` on, and zero elsewhere."""
+    for r in range(slab.response.shape[0]):
+        for c in range(slab.response.shape[1]):
+            slab.response[r, c] = value if r == first + c else 0.0
+
+
+@kernel
 def respond(m: StepMatrices, slab: Slab, downward: bool) -> None:
-    """Run a sweep's recurrence from a unit halo, until the response is FORGOTTEN."""
+    """Run a sweep's recurrence from the unit halo, until the response is FORGOTTEN."""
     width, response = len(m.taps), slab.response
-    halo = 0 if downward else width + slab.rows
-    for r in range(response.shape[0]):
-        for c in range(width):
-            response[r, c] = 1.0 if r == halo + c else 0.0
     quiet = 0
     for count in range(slab.rows):
-        r = width + count if downward else halo - 1 - count
+        r = width + count if downward else width + slab.rows - 1 - count
         i, largest = slab.first + r, 0.0
         for c in range(width):
             for k in range(1, width + 1):

@@ -1,0 +1,180 @@
+"""One step of the mean by the backward differentiation formula (BDF) of order 3, 4 or 5.
+
+It solves a single stage, of the same form as those of `stages`, at the step's end. The inner stage
+is then read off the polynomial, so work, heat and Σ are stepped in the same way after either.
+
+H needs no supply here. It is extrapolated, as is w, and the local equation of `stages` gives only
+its stiff response to the w that is found.
+"""
+
+import math
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import kernel
+from stiv_continuum.fem import banded
+from stiv_continuum.fem.arrays import Stages
+from stiv_continuum.fem.history import ONE_STEP, History
+from stiv_continuum.fem.material import Material
+from stiv_continuum.fem.space import Operators
+from stiv_continuum.fem.stages import find_strains, strain_at
+from stiv_continuum.stepping.multistep import (
+    HIGHEST_ORDER,
+    combine,
+    weigh,
+    weigh_derivative,
+    weigh_slope,
+)
+from stiv_continuum.stepping.scheme import INNER
+
+VARIANCE_DEGREE = 3  # Σ's error changes with the step, and a higher degree would magnify that
+ONE_STEP_ERROR = 0.0404  # TR-BDF2's local error, over Δt³y‴
+ONE_STEP_COST = 1.3  # of a step with two stages, over one with a single stage
+
+
+@kernel
+def begin_stage(operators: Operators, material: Material, s: Stages, history: History) -> float:
+    """Collect the known terms of y = known + span·y′(y), make a first guess, and return the span."""
+    past, order = history.past, int(history.plan.order)
+    guess, held = history.at_nodes, history.at_points
+    weigh(past, 1, order + 1, 0.0)
+    combine(past, history.mean, 1.0, guess)
+    weigh(past, 1, VARIANCE_DEGREE + 1, 0.0)
+    combine(past, history.moments, 1.0, held)
+    combine(past, history.variance, 1.0, s.variance[2])
+    combine(past, history.stiffness, 1.0, s.stiffness[2])
+    weigh_slope(past, order, 0.0)
+    span = 1 / past.weights[0]
+    past.weights[0] = 0.0
+    for j in range(1, order + 1):
+        past.weights[j] *= -span
+    combine(past, history.mean, 1.0, s.known_mean)
+    mismatch = s.mean[2, -1] - guess[-1]
+    for i in range(1, guess.size - 1):
+        s.known_mean[i] += span * s.drive[2, i]
+        s.mean[2, i] = guess[i] + mismatch * operators.nodes[i]
+    for q in range(operators.weights.size):
+        decay = span * operators.relaxation[q] * (s.stiffness[2, q] + s.support[q]) / material.drag
+        s.known_variance[q] = held[q] * (1 + decay)
+        s.variance[2, q] = min(max(s.variance[2, q], 0.5 * s.variance[0, q]), 2 * s.variance[0, q])
+    find_strains(operators, s, 2)
+    return span
+
+
+@kernel
+def note_end(s: Stages, history: History) -> None:
+    """Make the step's end point 0, all but its moments."""
+    row = history.past.rows[0]
+    for i in range(history.at_nodes.size):
+        history.mean[row, i] = s.mean[2, i]
+    for q in range(s.support.size):
+        history.variance[row, q], history.stiffness[row, q] = s.variance[2, q], s.stiffness[2, q]
+    history.force[row, 0] = s.force[2]
+
+
+@kernel
+def fill_inner_stage(s: Stages, history: History, step: float) -> None:
+    """From the polynomials that end at point 0. The last node keeps what was prescribed."""
+    past, order, time = history.past, int(history.plan.order), (INNER - 1) * step
+    weigh(past, 0, order, time)
+    combine(past, history.mean, 1.0, s.mean[1, :-1])
+    combine(past, history.variance, 1.0, s.variance[1])
+    combine(past, history.stiffness, 1.0, s.stiffness[1])
+    combine(past, history.force, 1.0, s.force[1:2])
+    weigh_slope(past, order, time)
+    combine(past, history.mean, 0.0, s.velocity[1, :-1])
+
+
+@kernel
+def _strain_norm(operators: Operators, material: Material, nodal: Array) -> float:
+    """In L⁴, and in units of the tolerance."""
+    size, weight = 0.0, 1 / material.tolerances.strain
+    for q in range(operators.weights.size):
+        size += operators.weights[q] * (strain_at(operators, nodal, q) * weight) ** 4
+    return math.sqrt(math.sqrt(size))
+
+
+@kernel
+def local_error(operators: Operators, material: Material, s: Stages, history: History) -> float:
+    """The error that the step adds to μ, filtered by the factored Jacobian."""
+    past, order, error = history.past, int(history.plan.order), s.correction
+    weigh(past, 1, order + 1, 0.0)
+    past.weights[0] = -1.0
+    combine(past, history.mean, 0.0, error)
+    share = past.times[1] / past.times[order + 1]
+    for i in range(1, error.size - 1):
+        error[i] = operators.mass[i] * share * (error[i] - error[-1] * operators.nodes[i])
+    error[0] = error[-1] = 0.0
+    banded.solve(s.band[1:-1], error[1:-1], operators.hessian_taps)
+    return history.tune[0] * _strain_norm(operators, material, error)
+
+
+@kernel
+def _moments_derivative(
+    operators: Operators, s: Stages, history: History, trace_weight: float, order: int
+) -> float:
+    """The size of that derivative of H and the trace, over a step, in units of the tolerance."""
+    change = history.at_points
+    weigh_derivative(history.past, order)
+    combine(history.past, history.moments, 0.0, change)
+    size = (change[-1] * trace_weight) ** 4
+    for q in range(operators.weights.size):
+        size += operators.weights[q] * (change[q] * s.variance_weight[q]) ** 4
+    return math.sqrt(math.sqrt(size))
+
+
+@kernel
+def covariance_error(
+    operators: Operators, s: Stages, history: History, trace_weight: float
+) -> float:
+    """That of Σ's own step, once its moments are point 0."""
+    short = history.tune[1] * _moments_derivative(operators, s, history, 0.0, 2)
+    return short + history.tune[2] * _moments_derivative(operators, s, history, trace_weight, 3)
+
+
+@kernel
+def _mean_reach(
+    operators: Operators, material: Material, history: History, order: int, constant: float
+) -> float:
+    """The longest step that μ allows at that order, over the last one."""
+    weigh_derivative(history.past, order + 1)
+    combine(history.past, history.mean, 0.0, history.at_nodes)
+    error = constant * _strain_norm(operators, material, history.at_nodes)
+    return max(error, 1e-30) ** (-1 / (order + 1))
+
+
+@kernel
+def best_order(
+    operators: Operators, material: Material, s: Stages, history: History
+) -> tuple[int, float]:
+    """The order that would go farthest for its cost, and its longest step over the last one."""
+    best, reach = ONE_STEP, 0.0
+    for order in range(ONE_STEP + 1, min(history.past.known.count - 1, HIGHEST_ORDER) + 1):
+        own = _mean_reach(operators, material, history, order, history.tune[0] / (order + 1))
+        if own > reach:
+            best, reach = order, own
+    if best == ONE_STEP:
+        return ONE_STEP, math.inf
+    bend = _moments_derivative(operators, s, history, 0.0, 2)
+    defect = history.tune[3] * _moments_derivative(operators, s, history, 0.0, VARIANCE_DEGREE + 1)
+    own = covariance_error(operators, s, history, 0.0)
+    reach = min(reach, max(defect, 1e-30) ** -0.25, max(own, 1e-30) ** -0.4)
+    one_step = _mean_reach(operators, material, history, ONE_STEP, ONE_STEP_ERROR)
+    if min(one_step, max(bend, 1e-30) ** -0.5) > ONE_STEP_COST * reach:
+        return ONE_STEP, math.inf
+    return best, reach
+
+
+@kernel
+def hand_over(
+    operators: Operators, material: Material, s: Stages, history: History, step: float
+) -> None:
+    """Set H′ and the supply after a step, so that TR-BDF2 could take the next."""
+    past, rate = history.past, s.variance_rate[0]
+    weigh_slope(past, int(history.plan.order), 0.0)
+    combine(past, history.moments, 0.0, rate)
+    held, before = history.moments[past.rows[0]], history.stiffness[past.rows[1]]
+    for q in range(rate.size):
+        relaxation, stiffness = operators.relaxation[q] / material.drag, s.stiffness[0, q]
+        decay = relaxation * (stiffness + s.support[q])
+        s.supply[q] = rate[q] + decay * held[q]
+        s.supply_slope[q] = decay * rate[q] + relaxation * held[q] * (stiffness - before[q]) / step
