@@ -67,6 +67,7 @@ class Code(StrEnum):
     MESH_TOO_COARSE = auto()
     MESH_TOO_STIFF = auto()
     MESH_PINS_WALL = auto()
+    BELOW_ROUND_OFF = auto()
     CUSP_BLUNTED = auto()
     VARIANCE_FLOOR = auto()
     SINGULAR_COVARIANCE = auto()

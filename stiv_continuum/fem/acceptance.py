@@ -44,11 +44,14 @@ def screen(run: Run, error: float) -> tuple[float, bool]:
 @kernel
 def _variance_error(run: Run, history: History | None, moments: Array, step: float) -> float:
     """Σ's own error, and that of the E which μ was stepped with, in units of the tolerance."""
-    trace, defect = moments[-1], bookkeeping.defect(run.operators, run.material, run.stages, moments)
+    trace, defect = (
+        moments[-1],
+        bookkeeping.defect(run.operators, run.material, run.stages, moments),
+    )
     weight = bookkeeping.trace_weight(run.material, run.ledger, trace)
     if history is not None and schemes.is_multistep(history):
         own = bdf.covariance_error(run.operators, run.stages, history, weight)
-        defect *= history.tune[3]
+        defect *= bdf.DEFECT_GROWTH
     else:
         own = weight * bookkeeping.trace_bend(run.ledger, trace, step)
     size = own**4 + defect**4

@@ -36,6 +36,7 @@ from stiv_continuum.stepping.control import StepControl
 # The cold front of a plain chain gains little (6.4e-4 of the range against 7.0e-4, on 64 cells).
 # A trap gains twofold, and unequal springs need it to stay clear of 1e-3.
 PLAIN_SLACK, SLACK = 10.0, 3.0
+ROUNDINGS = 30  # in an error estimate. With 1, the steps collapse, and with 10 they gain nothing
 
 
 class Start(NamedTuple):
@@ -54,6 +55,13 @@ class Start(NamedTuple):
 def has_chain_noise(space: IntervalSpace, noise_length: float) -> bool:
     """Whether the mesh has the noise of a chain of springs, and not that of a field."""
     return space.ends.coarse or (space.degree == 1 and np.allclose(space.widths, noise_length))
+
+
+def least_tolerance(system: SpringChain, end: float, space: IntervalSpace, scale: float) -> float:
+    """Any less would measure the round-off of the strain, a difference of μ over a narrow gap."""
+    longest = max(float(np.abs(system.strains_reached(end)).max()), scale)
+    rounding = np.finfo(float).eps * longest / np.diff(space.grid.nodes).min()
+    return float(ROUNDINGS * rounding / scale)
 
 
 def widest_cell(system: SpringChain, degree: int, noise_length: float) -> float:
@@ -93,10 +101,11 @@ class FieldSimulation(Simulation):
         floor = 1e-10 * scales.strain**2
         if noise_length:
             floor = min(floor, 1e-6 * scales.variance * noise_length)
+        tolerance = max(options.tolerance, least_tolerance(system, end, space, scales.strain))
         self.tolerances = Tolerances(
             options.variance_floor or floor,
-            options.tolerance * scales.strain,
-            options.tolerance * (PLAIN_SLACK if system.plain else SLACK),
+            tolerance * scales.strain,
+            tolerance * (PLAIN_SLACK if system.plain else SLACK),
         )
         longest = min(end, options.max_step or end, system.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
@@ -107,6 +116,8 @@ class FieldSimulation(Simulation):
         self._least_rate = least_rate(system, scales, end)
         self._comm, self._most_ranks = comm, 1
         self._mesh_notes = notes.too_stiff(space, scales.stiffness)
+        if tolerance > options.tolerance and not options.fixed_step:
+            self._mesh_notes.append(notes.below_round_off(options.tolerance, tolerance))
         self._log = PetscLog(comm, bool(options.petsc.get("log_view")))
 
     @abstractmethod

@@ -10,7 +10,7 @@ its stiff response to the w that is found.
 import math
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import kernel
+from discrete_ref.compiled import inlined, kernel
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.arrays import Stages
 from stiv_continuum.fem.history import ONE_STEP, History
@@ -26,6 +26,10 @@ from stiv_continuum.stepping.multistep import (
 )
 from stiv_continuum.stepping.scheme import INNER
 
+# These four turn estimates for one step into the errors of a run, in which a nucleation magnifies
+# what came before it. `python -m benchmarks smooth-survey` checks them on random pulls.
+MEAN_GROWTH, DEFECT_GROWTH = 3.0, 2.0
+SHORT_WAVES, LONG_WAVES = 0.06, 0.1
 VARIANCE_DEGREE = 3  # Σ's error changes with the step, and a higher degree would magnify that
 ONE_STEP_ERROR = 0.0404  # TR-BDF2's local error, over Δt³y‴
 ONE_STEP_COST = 1.3  # of a step with two stages, over one with a single stage
@@ -105,7 +109,7 @@ def local_error(operators: Operators, material: Material, s: Stages, history: Hi
         error[i] = operators.mass[i] * share * (error[i] - error[-1] * operators.nodes[i])
     error[0] = error[-1] = 0.0
     banded.solve(s.band[1:-1], error[1:-1], operators.hessian_taps)
-    return history.tune[0] * _strain_norm(operators, material, error)
+    return MEAN_GROWTH * _strain_norm(operators, material, error)
 
 
 @kernel
@@ -126,9 +130,19 @@ def _moments_derivative(
 def covariance_error(
     operators: Operators, s: Stages, history: History, trace_weight: float
 ) -> float:
-    """That of Σ's own step, once its moments are point 0."""
-    short = history.tune[1] * _moments_derivative(operators, s, history, 0.0, 2)
-    return short + history.tune[2] * _moments_derivative(operators, s, history, trace_weight, 3)
+    """That of Σ's own step, once its moments are point 0.
+
+    Waves that relax within a step are off by a share of H's second derivative, as the Hessians at
+    a moving wall do not commute. The longer ones go by the third.
+    """
+    short = SHORT_WAVES * _moments_derivative(operators, s, history, 0.0, 2)
+    return short + LONG_WAVES * _moments_derivative(operators, s, history, trace_weight, 3)
+
+
+@inlined
+def _reach(error: float, power: float) -> float:
+    """The factor of the step that brings an error of this power of it to the tolerance."""
+    return max(error, 1e-30) ** (-1 / power)
 
 
 @kernel
@@ -139,7 +153,7 @@ def _mean_reach(
     weigh_derivative(history.past, order + 1)
     combine(history.past, history.mean, 0.0, history.at_nodes)
     error = constant * _strain_norm(operators, material, history.at_nodes)
-    return max(error, 1e-30) ** (-1 / (order + 1))
+    return _reach(error, order + 1.0)
 
 
 @kernel
@@ -149,17 +163,17 @@ def best_order(
     """The order that would go farthest for its cost, and its longest step over the last one."""
     best, reach = ONE_STEP, 0.0
     for order in range(ONE_STEP + 1, min(history.past.known.count - 1, HIGHEST_ORDER) + 1):
-        own = _mean_reach(operators, material, history, order, history.tune[0] / (order + 1))
+        own = _mean_reach(operators, material, history, order, MEAN_GROWTH / (order + 1))
         if own > reach:
             best, reach = order, own
     if best == ONE_STEP:
         return ONE_STEP, math.inf
     bend = _moments_derivative(operators, s, history, 0.0, 2)
-    defect = history.tune[3] * _moments_derivative(operators, s, history, 0.0, VARIANCE_DEGREE + 1)
+    defect = DEFECT_GROWTH * _moments_derivative(operators, s, history, 0.0, VARIANCE_DEGREE + 1)
     own = covariance_error(operators, s, history, 0.0)
-    reach = min(reach, max(defect, 1e-30) ** -0.25, max(own, 1e-30) ** -0.4)
+    reach = min(reach, _reach(defect, VARIANCE_DEGREE + 1.0), _reach(own, 2.5))
     one_step = _mean_reach(operators, material, history, ONE_STEP, ONE_STEP_ERROR)
-    if min(one_step, max(bend, 1e-30) ** -0.5) > ONE_STEP_COST * reach:
+    if min(one_step, _reach(bend, 2.0)) > ONE_STEP_COST * reach:
         return ONE_STEP, math.inf
     return best, reach
 

@@ -118,7 +118,7 @@ def _recalibrate(
 def _find_support(
     operators: Operators, material: Material, s: Stages, moments: Array, step: float
 ) -> None:
-    """Set κ from all other points in series, and move f so that H′ stays as it is.
+    """Set κ from all other points in series, and move f and f′ so that H′ and H″ stay as they are.
 
     Where many points are equally soft, one softens as another stiffens, and the series holds it
     more firmly. κ is raised to match that, as a stand-in may be more stable than Σ, but not less.
@@ -137,6 +137,7 @@ def _find_support(
             support = 0.0
         support += material.bond_support[q]
         s.supply[q] += rate * (support - s.support[q]) * moments[q]
+        s.supply_slope[q] += rate * (support - s.support[q]) * s.variance_rate[0, q]
         s.support[q] = support
 
 

@@ -9,7 +9,6 @@ from discrete_ref.compiled.records import record
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.stepping.multistep import POINTS, Past
 
-TUNE = np.array([3, 0.06, 0.1, 2.0])
 ONE_STEP = 2  # the order of TR-BDF2, which needs no history
 SERIES = ("mean", "moments", "variance", "stiffness", "force")
 
@@ -29,7 +28,6 @@ class History(NamedTuple):
     variance: Array
     stiffness: Array
     force: Array
-    tune: Array
     at_nodes: Array
     at_points: Array
     """Scratch, the latter with room for the trace."""
@@ -46,7 +44,6 @@ class History(NamedTuple):
             variance=np.zeros((POINTS, points)),
             stiffness=np.zeros((POINTS, points)),
             force=np.zeros((POINTS, 1)),
-            tune=TUNE,
             at_nodes=np.zeros(nodes),
             at_points=np.zeros(points + 1),
         )

@@ -39,6 +39,15 @@ def too_stiff(space: IntervalSpace, stiffness: float) -> list[Note]:
     ]
 
 
+def below_round_off(tolerance: float, least: float) -> Note:
+    """For a `tolerance` that was raised to the `least` one."""
+    return remark(
+        Code.BELOW_ROUND_OFF,
+        f"solver.tolerance = {tolerance:g} is below the round-off of the strain on this mesh, so "
+        f"the run used {least:.2g} instead. Fewer cells have less round-off.",
+    )
+
+
 def on_floor(floor: float, first_time: float) -> Note:
     """For a variance that fell below it."""
     return doubt(

@@ -17,6 +17,7 @@ from stiv_continuum.fem.base import FieldSimulation, Start
 from stiv_continuum.fem.covariance import RowSource, SpringCovariance
 from stiv_continuum.fem.diagnostics import Diagnosis, diagnose
 from stiv_continuum.fem.material import Material
+from stiv_continuum.fem.smoothness import Smoothness
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.stepper import MeanSolver, Stepper
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
@@ -39,6 +40,7 @@ class ContinuumSimulation(FieldSimulation):
         options: Solver,
     ) -> None:
         super().__init__(system, end, space, noise_length, comm, options)
+        self._smoothness = Smoothness(system, noise_length, options)
         self._mount(space)
         self._begin(start.mean, start.covariance)
         if options.method == "assembled" and options.petsc:
@@ -48,6 +50,7 @@ class ContinuumSimulation(FieldSimulation):
         """Make the solvers for a mesh, with no state yet."""
         system, self.space = self.system, space
         self.material = Material.on(space, system, self._is_chain, self.tolerances)
+        self._smooth = self._smoothness.on(space)
         solve_mean, self.covariance = self._solvers(self._sharing(), self._noise)
         self.stepper = Stepper(
             self.material,
@@ -58,11 +61,6 @@ class ContinuumSimulation(FieldSimulation):
             self.totals,
             self._smooth,
         )
-
-    @property
-    def _smooth(self) -> bool:
-        """Whether steps of a higher order are on offer."""
-        return bool(self.system.coupling) and not self.options.fixed_step
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, SpringCovariance]:
         space, drag = self.space, self.system.drag
