@@ -56,8 +56,9 @@ def begin_stage(operators: Operators, material: Material, s: Stages, history: Hi
     for i in range(1, guess.size - 1):
         s.known_mean[i] += span * s.drive[2, i]
         s.mean[2, i] = guess[i] + mismatch * operators.nodes[i]
+    scale = span / material.drag
     for q in range(operators.weights.size):
-        decay = span * operators.relaxation[q] * (s.stiffness[2, q] + s.support[q]) / material.drag
+        decay = scale * operators.relaxation[q] * (s.stiffness[2, q] + s.support[q])
         s.known_variance[q] = held[q] * (1 + decay)
         s.variance[2, q] = min(max(s.variance[2, q], 0.5 * s.variance[0, q]), 2 * s.variance[0, q])
     find_strains(operators, s, 2)
@@ -187,8 +188,9 @@ def hand_over(
     weigh_slope(past, int(history.plan.order), 0.0)
     combine(past, history.moments, 0.0, rate)
     held, before = history.moments[past.rows[0]], history.stiffness[past.rows[1]]
+    mobility, inverse = 1 / material.drag, 1 / step
     for q in range(rate.size):
-        relaxation, stiffness = operators.relaxation[q] / material.drag, s.stiffness[0, q]
+        relaxation, stiffness = operators.relaxation[q] * mobility, s.stiffness[0, q]
         decay = relaxation * (stiffness + s.support[q])
         s.supply[q] = rate[q] + decay * held[q]
-        s.supply_slope[q] = decay * rate[q] + relaxation * held[q] * (stiffness - before[q]) / step
+        s.supply_slope[q] = decay * rate[q] + relaxation * held[q] * (stiffness - before[q]) * inverse

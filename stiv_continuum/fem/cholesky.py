@@ -3,6 +3,9 @@
 The columns are dealt to the ranks in blocks. Eliminating on [X; I] leaves L below the diagonal and
 L⁻ᵀ above it, so one array holds both. Each finished block is sent to all ranks, used and dropped.
 ScaLAPACK would need a second matrix and a transposition for that, and not every build exposes it.
+
+Σ is smooth away from its diagonal, so the rows of a block below its square have a rank of about
+ten, down to round-off. A large X is eliminated with those few columns, for a fraction of the work.
 """
 
 import math
@@ -15,8 +18,11 @@ from scipy.linalg import blas, lapack
 
 from discrete_ref.arrays import Array
 from stiv_continuum.fem.covariance import Covariance
+from stiv_continuum.fem.low_rank import row_space
 
 BLOCK = 64  # columns: enough for BLAS to run at full speed, and few enough to stay in the cache
+FEWEST_ROWS = 3 * BLOCK  # below a square, for which finding their rank pays
+ROUNDINGS = 16  # that an entry of X has gathered from the steps
 
 
 class Panel(NamedTuple):
@@ -29,6 +35,15 @@ class Panel(NamedTuple):
     """L⁻ᵀ down to the end of that square, and L below it."""
 
 
+class _Update(NamedTuple):
+    """What later blocks need of a panel."""
+
+    end: int
+    """The row after its square."""
+    values: Array
+    """Its values, in a basis that spans those from that row on."""
+
+
 def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
     """This rank's share, from its `rows` of X. All ranks must run it to its end."""
     comm, size = covariance.comm, covariance.size
@@ -36,33 +51,35 @@ def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
     # There and back, as the later blocks take more work.
     turns = [*range(comm.size), *reversed(range(comm.size))]
     owner = {first: turns[index % len(turns)] for index, first in enumerate(reversed(firsts))}
-    blocks, arriving = _deal(covariance, rows, owner), np.empty((2, size * BLOCK))
+    blocks, arriving = _deal(covariance, rows, owner), np.empty(size * BLOCK)
+    largest = max(comm.allgather(rows.diagonal(covariance.owned.start).max(initial=0.0)))
+    noise, status = ROUNDINGS * np.finfo(float).eps * largest, MPI.Status()
     sending: list[Any] = []
+    finished: dict[int, tuple[Panel, _Update]] = {}
 
-    def publish(first: int) -> Panel:
-        """Finish a block and start to send it, or start to receive it."""
-        if owner[first] == comm.rank:
-            panel = _finish(blocks.pop(first), first)
-            others = set(range(comm.size)) - {comm.rank}
-            sending.extend(comm.Isend(panel.values, rank, first // BLOCK) for rank in others)
-            return panel
-        width = min(BLOCK, size - first)
-        values = arriving[first // BLOCK % 2, : size * width].reshape(size, width)
-        return Panel(first, np.empty(0), values)
+    def publish(first: int) -> None:
+        """Finish a block of this rank's, and start to send it."""
+        finished[first] = _, update = _finish(blocks.pop(first), first, noise)
+        others = set(range(comm.size)) - {comm.rank}
+        sending.extend(comm.Isend(update.values, rank, first // BLOCK) for rank in others)
 
-    panel = publish(0)
+    if 0 in blocks:
+        publish(0)
     for first in firsts:
-        if owner[first] != comm.rank:
-            comm.Recv(panel.values, owner[first], first // BLOCK)
-        done, following = panel, first + BLOCK
+        following = first + BLOCK
+        if first in finished:
+            panel, update = finished.pop(first)
+        else:
+            comm.Recv(arriving, owner[first], first // BLOCK, status)
+            values = arriving[: status.Get_count(MPI.DOUBLE)].reshape(size, -1)
+            panel, update = None, _Update(following, values)
         if following in blocks:  # first, so that no rank has to wait for it
-            _eliminate(blocks[following], following, done)
-        if following < size:
-            panel = publish(following)
+            _eliminate(blocks[following], following, update)
+            publish(following)
         for later, block in blocks.items():
-            _eliminate(block, later, done)
-        if owner[first] == comm.rank:
-            yield done
+            _eliminate(block, later, update)
+        if panel:
+            yield panel
     MPI.Request.Waitall(sending)
 
 
@@ -89,20 +106,27 @@ def _deal(covariance: Covariance, rows: Array, owner: dict[int, int]) -> dict[in
     return dict(sorted(blocks.items()))
 
 
-def _finish(block: Array, first: int) -> Panel:
-    square = slice(first, first + block.shape[1])
-    root, failed = lapack.dpotrf(block[square], lower=True)
+def _finish(block: Array, first: int, noise: float) -> tuple[Panel, _Update]:
+    """`noise` is the round-off in an entry of X."""
+    end = first + block.shape[1]
+    root, failed = lapack.dpotrf(block[first:end], lower=True)
     inverse = np.full_like(root, math.nan) if failed else lapack.dtrtri(root, lower=True)[0]
-    block[square] = np.eye(len(root))
-    blas.dtrmm(1.0, inverse, block.T, lower=True, overwrite_b=True)
-    return Panel(first, np.ascontiguousarray(inverse if failed else root), block)
+    block[first:end] = inverse.T
+    for rows in (block[:first], block[end:]):
+        if rows.size:
+            blas.dtrmm(1.0, inverse, rows.T, lower=True, overwrite_b=True)
+    panel = Panel(first, np.ascontiguousarray(inverse if failed else root), block)
+    if failed or len(block) - end < FEWEST_ROWS:
+        return panel, _Update(end, block)
+    basis = row_space(block[end:], noise * inverse.diagonal().max())
+    return panel, _Update(end, block if basis is None else block @ basis)
 
 
-def _eliminate(block: Array, first: int, panel: Panel) -> None:
-    """Take `panel` out of a later block. The rows between the two squares are not needed."""
-    factors = panel.values[first : first + block.shape[1]].T
-    for rows in (slice(panel.first + panel.values.shape[1]), slice(first, None)):
-        source, target = panel.values[rows].T, block[rows].T
+def _eliminate(block: Array, first: int, update: _Update) -> None:
+    """Take a panel out of a later block. The rows between the two squares are not needed."""
+    factors = update.values[first : first + block.shape[1]].T
+    for rows in (slice(update.end), slice(first, None)):
+        source, target = update.values[rows].T, block[rows].T
         blas.dgemm(-1.0, factors, source, 1.0, target, trans_a=True, overwrite_c=True)
 
 

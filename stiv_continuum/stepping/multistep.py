@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled import kernel
+from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.records import record_type
 
 HIGHEST_ORDER = 5  # BDF of order 6 is hardly stable once its steps vary
@@ -111,20 +111,26 @@ def weigh_derivative(past: Past, order: int) -> None:
         past.weights[j] = scale / below
 
 
+@inlined
+def _term(past: Past, values: Array, point: int) -> tuple[float, Array]:
+    """A point's weight and row. One without weight may hold anything, so the present stands in."""
+    weight = past.weights[point]
+    return weight, values[past.rows[point if weight else 1]]
+
+
 @kernel
 def combine(past: Past, values: Array, total: float, out: Array) -> None:
     """out = the weighted sum of the points' rows of `values`, for weights that add up to `total`.
 
-    Each row enters by its difference from the present one, so a constant gives no round-off.
+    Each row enters by its difference from the present one, so a constant gives no round-off. The
+    sum is written out, as one pass over all rows takes a third of the time of one for each.
     """
+    (a, row_a), (b, row_b) = _term(past, values, 0), _term(past, values, 2)
+    (c, row_c), (d, row_d) = _term(past, values, 3), _term(past, values, 4)
+    (e, row_e), (f, row_f) = _term(past, values, 5), _term(past, values, 6)
     present = values[past.rows[1]]
     for i in range(out.size):
-        out[i] = 0.0
-    for j in range(POINTS):
-        weight, row = past.weights[j], values[past.rows[j]]
-        if weight and j != 1:
-            for i in range(out.size):
-                out[i] += weight * (row[i] - present[i])
-    if total:
-        for i in range(out.size):
-            out[i] += total * present[i]
+        now = present[i]
+        recent = a * (row_a[i] - now) + b * (row_b[i] - now) + c * (row_c[i] - now)
+        older = d * (row_d[i] - now) + e * (row_e[i] - now) + f * (row_f[i] - now)
+        out[i] = total * now + (recent + older)

@@ -39,9 +39,25 @@ def _sum(a: float, b: float) -> Pair:
 
 @inlined
 def _add_product(total: Pair, a: Pair, b: Pair) -> Pair:
+    """The second number only gathers the round-off, until `_sum` makes the two a pair again."""
     product = _fma(a[0], b[0], 0.0)  # a plain product might be fused with the sum below
     high, low = _sum(total[0], product)
-    return _sum(high, low + total[1] + _fma(a[0], b[0], -product) + a[0] * b[1] + a[1] * b[0])
+    return high, total[1] + (low + (_fma(a[0], b[0], -product) + a[0] * b[1] + a[1] * b[0]))
+
+
+@inlined
+def _add_plain_product(total: Pair, a: float, b: float) -> Pair:
+    product = _fma(a, b, 0.0)
+    high, low = _sum(total[0], product)
+    return high, total[1] + (low + _fma(a, b, -product))
+
+
+@inlined
+def _product(a: Pair, b: Pair) -> Pair:
+    product = _fma(a[0], b[0], 0.0)
+    rest = _fma(a[0], b[0], -product) + a[0] * b[1] + a[1] * b[0]
+    high = product + rest
+    return high, rest - (high - product)
 
 
 @kernel
@@ -57,16 +73,17 @@ def factorise_step(average: Array, final: Array, high: Array, low: Array, taps: 
             value = _sum(average[i, k] if k <= half else 0.0, 1.0 if k == 0 else 0.0)
             for a in range(-half, half - k + 1):
                 left, right = 0.5 * entry(final, i, a), entry(final, i + a, -k - a)
-                value = _add_product(value, (left, 0.0), (right, 0.0))
+                value = _add_plain_product(value, left, right)
             for j in range(k + 1, width + 1 if k else 0):
                 earlier = -high[i - k, j - k], -low[i - k, j - k]
                 value = _add_product(value, (high[i, j], low[i, j]), earlier)
-            high[i, k], low[i, k] = value
+            high[i, k], low[i, k] = _sum(*value)
         pivot = high[i, 0], low[i, 0]
         for k in range(width, 0, -1):
             value = high[i, k], low[i, k]
-            high[i, k], low[i, k] = _add_product((0.0, 0.0), value, (high[i - k, 0], low[i - k, 0]))
+            high[i, k], low[i, k] = _product(value, (high[i - k, 0], low[i - k, 0]))
             pivot = _add_product(pivot, value, (-high[i, k], -low[i, k]))
+        pivot = _sum(*pivot)
         if not pivot[0] > 0:
             return False
         high[i, 0] = inverse = 1 / pivot[0]
