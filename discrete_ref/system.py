@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, require_positive
@@ -138,19 +138,19 @@ class SpringChain:
         mass, and then one for each dashpot.
         """
         masses, springs, friction = self.masses, self.springs, self.terms.friction
-        drags = sparse.diags_array(np.sqrt(self.drags), shape=(masses, masses + 1))
+        drags = scipy.sparse.diags_array(np.sqrt(self.drags), shape=(masses, masses + 1))
         if not friction:
             return drags.tocsr()
-        lengths = sparse.eye_array(springs, masses + 1) - sparse.eye_array(
+        lengths = scipy.sparse.eye_array(springs, masses + 1) - scipy.sparse.eye_array(
             springs, masses + 1, k=-1
         )
-        return sparse.vstack([drags, math.sqrt(friction) * lengths]).tocsr()
+        return scipy.sparse.vstack([drags, math.sqrt(friction) * lengths]).tocsr()
 
     @cached_property
     def bonds(self) -> Any:
         """The sparse matrix B of the coupling energy ½zᵀBz, for the lengths z of all elements."""
         pairs, shape = np.ones(self.springs - 1), (self.springs - 1, self.masses + 1)
-        gaps = sparse.diags_array([-pairs, pairs], offsets=[0, 1], shape=shape)
+        gaps = scipy.sparse.diags_array([-pairs, pairs], offsets=[0, 1], shape=shape)
         return self.coupling * (gaps.T @ gaps).tocsr()
 
     def averages(self, mean: Array, variance: Array) -> Averages:

@@ -14,7 +14,8 @@ from numba.core.serialize import dumps
 
 from discrete_ref.compiled.cache import Entry, cache_root, fingerprint
 from discrete_ref.compiled.linking import PartCompiler, WholeCompiler
-from discrete_ref.compiled.waiting import compiling
+from discrete_ref.garbage import rarely_collected
+from discrete_ref.waiting import compiling
 
 # Fused multiply-add only: sums keep their order, and NaN keeps its meaning.
 _OPTIONS = {
@@ -77,5 +78,5 @@ class Kernel(CPUDispatcher):
         entry = self._cache.entry(signature)
         if entry.exists():
             return super().compile(signature)
-        with compiling(self.py_func.__module__), entry.claimed():
+        with compiling(self.py_func.__module__), entry.claimed(), rarely_collected():
             return super().compile(signature)

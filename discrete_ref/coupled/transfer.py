@@ -13,9 +13,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
@@ -207,7 +206,7 @@ class CoupledChain:
         low, high = self._bracket(control, control)
         if low == high:
             return low
-        return brentq(
+        return scipy.optimize.brentq(
             lambda p: self.total_length(p) - control, low, high, xtol=1e-13 * (high - low)
         )
 
@@ -229,12 +228,12 @@ class CoupledChain:
     def _linker(self, tension: Array) -> Array | float:
         return self.link_lengths(tension)[:, 0] if self.system.device.linker else 0.0
 
-    def _table(self, low: float, high: float) -> CubicSpline:
+    def _table(self, low: float, high: float) -> "scipy.interpolate.CubicSpline":
         """Halve each interval whose middle the spline misses."""
         table = {p: self.length(p) for p in np.linspace(low, high, 5).tolist()}
         allowed, rough = TABLE_ERROR * np.ptp([*table.values()]), [*pairwise(table)]
         while True:
-            spline = CubicSpline(*np.transpose(sorted(table.items())))
+            spline = scipy.interpolate.CubicSpline(*np.transpose(sorted(table.items())))
             if not rough:
                 return spline
             halves = []
@@ -246,7 +245,7 @@ class CoupledChain:
                     halves += [(a, middle), (middle, b)]
             rough = halves
 
-    def _invert(self, length: CubicSpline, control: Array) -> Array:
+    def _invert(self, length: "scipy.interpolate.CubicSpline", control: Array) -> Array:
         """Newton's method, from a fine table of the total length."""
         fine = np.interp(
             np.linspace(0, length.x.size - 1, 2 * length.x.size), range(length.x.size), length.x

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -46,7 +46,7 @@ class Coexistence(NamedTuple):
             return float(np.diff((energy - tension * z)[[*wells(tension)]])[0])
 
         forces = potential.force(z[[0, -1]])
-        tension = brentq(tilt, forces[0], forces[1], xtol=1e-14 * np.ptp(forces))
+        tension = scipy.optimize.brentq(tilt, forces[0], forces[1], xtol=1e-14 * np.ptp(forces))
         shorter, longer = wells(tension)
         strain = np.linspace(z[shorter], z[longer], SAMPLES)
         tilted = potential.energy(strain) - tension * strain
@@ -94,7 +94,10 @@ def wall_between_springs(potential: Potential, coupling: float) -> Wall:
     half = math.ceil(TAILS * max(smooth.width, 1.0))
     places = np.arange(-half, half + 1.0)
     starts = [(1 + np.tanh(2 * (places + shift) / smooth.width)) / 2 for shift in (0.0, 0.5)]
-    found = [minimize(energy, start, jac=True, method="L-BFGS-B", tol=1e-13) for start in starts]
+    found = [
+        scipy.optimize.minimize(energy, start, jac=True, method="L-BFGS-B", tol=1e-13)
+        for start in starts
+    ]
     best = min(found, key=lambda each: each.fun)
     return Wall(float(best.fun * unit), float(1 / np.diff(best.x).max()))
 

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
@@ -99,7 +99,7 @@ class Convolution:
         places = np.clip(first, 0, others.logs.size - count)[:, None] + np.arange(count)
         z = control[:, None] - (places + others.first) * spacing
         logs = others.logs[places] - self._system.beta * self._system.laws[kind].energy(z)
-        log_partition = logsumexp(logs, axis=1)
+        log_partition = scipy.special.logsumexp(logs, axis=1)
         return z, np.exp(logs - log_partition[:, None]), log_partition
 
     def forces(self, control: Array) -> Array:

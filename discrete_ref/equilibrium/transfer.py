@@ -7,7 +7,7 @@ for each set length, so that the springs' lengths can add up to it.
 import math
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.equilibrium import lattices
@@ -92,7 +92,7 @@ class Transfer:
         spacing = ranges.spread[types + narrow] / lattices.FEWEST_POINTS
         own = np.arange(ranges.low[types + narrow], ranges.high[types + narrow], spacing)
         energies = links[narrow].energy(own) + links[1 - narrow].energy(lengths[:, None] - own)
-        logs = logsumexp(-system.beta * energies, axis=1)
+        logs = scipy.special.logsumexp(-system.beta * energies, axis=1)
         mean = np.sum(energies * np.exp(-system.beta * energies - logs[:, None]), axis=1)
         return logs + tilt + math.log(spacing), mean
 

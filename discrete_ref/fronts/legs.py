@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from discrete_ref.arrays import Array
 from discrete_ref.fronts.linking import Trail
@@ -52,7 +51,7 @@ class Leg(NamedTuple):
         A gap counts twice: it could have been elsewhere, and of another size.
         """
         gaps = np.abs(np.diff(self.switches["position"])) / self.switches["width"][1:]
-        return float(2 * np.log(np.maximum(gaps, 1)).sum() - gammaln(self.switches.size + 1))
+        return float(2 * np.log(np.maximum(gaps, 1)).sum() - math.lgamma(self.switches.size + 1))
 
 
 def _slope(switches: np.ndarray) -> float:

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from discrete_ref.arrays import Array
 from discrete_ref.fronts.legs import Leg, is_front, legs_of
 from discrete_ref.fronts.linking import Trail, link
+from discrete_ref.fronts.monotone import monotone_cubic
 from discrete_ref.fronts.switches import REACH
 from discrete_ref.system import SpringChain
 
@@ -141,7 +141,7 @@ def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
     )
     width, beyond = switches["width"][-1], np.maximum(times - t[-1], 0)
     onward = np.clip(beyond * velocity, -width, width)  # it has not reached the next centre
-    return np.clip(PchipInterpolator(t, x)(times - beyond) + onward, 0, 1), velocity, stress
+    return np.clip(monotone_cubic(t, x, times - beyond) + onward, 0, 1), velocity, stress
 
 
 def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array) -> Array:

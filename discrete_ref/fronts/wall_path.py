@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator, PPoly
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.fronts.legs import AROUND, PINNED, WOBBLE
@@ -26,7 +26,7 @@ class Span(NamedTuple):
     end: float
 
 
-def slope(curve: PchipInterpolator, span: Span, fading: bool = True) -> float:
+def slope(curve: "scipy.interpolate.PchipInterpolator", span: Span, fading: bool = True) -> float:
     """That of the least-squares line, weighted by time.
 
     With s from 0 to 1, a `fading` weight is s(1 − s), so that a snap at either end has no say. The
@@ -42,15 +42,18 @@ def slope(curve: PchipInterpolator, span: Span, fading: bool = True) -> float:
     )
 
 
-def _knots(curve: PchipInterpolator, span: Span) -> Array:
+def _knots(curve: "scipy.interpolate.PchipInterpolator", span: Span) -> Array:
     return np.r_[span.start, curve.x[(curve.x > span.start) & (curve.x < span.end)], span.end]
 
 
-def _times_at(curve: PchipInterpolator, value: float) -> Array:
+def _times_at(curve: "scipy.interpolate.PchipInterpolator", value: float) -> Array:
     """When it has that value. Each piece is monotone, so only those that span it are solved."""
     gaps = curve(curve.x) - value
     spanning = np.flatnonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != gaps[1:])).tolist()
-    pieces = (PPoly.construct_fast(curve.c[:, [i]], curve.x[i : i + 2], False) for i in spanning)
+    pieces = (
+        scipy.interpolate.PPoly.construct_fast(curve.c[:, [i]], curve.x[i : i + 2], False)
+        for i in spanning
+    )
     times = np.concatenate([curve.x[gaps == 0], *(piece.solve(value) for piece in pieces)])
     return np.sort(times[np.isfinite(times)])
 
@@ -73,9 +76,11 @@ class WallPath:
         spans = [span for move in moves for span in self._between_stops(move)]
         self.legs = [self._trimmed(span) for span in spans if self._is_long(span)]
 
-    def _curve(self, column: str) -> PchipInterpolator:
+    def _curve(self, column: str) -> "scipy.interpolate.PchipInterpolator":
         with np.errstate(over="ignore"):  # in the harmonic mean of the slopes of a wall at rest
-            return PchipInterpolator(self.rows["time"], np.nan_to_num(self.rows[column]))
+            return scipy.interpolate.PchipInterpolator(
+                self.rows["time"], np.nan_to_num(self.rows[column])
+            )
 
     def velocity(self, leg: Span) -> tuple[float, float]:
         """The leg's slope, and its error: its drift over the leg, plus what a snap would add.

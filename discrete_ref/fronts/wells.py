@@ -1,7 +1,7 @@
 """The wells as a front sees them."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence
@@ -23,7 +23,7 @@ def wells_along(system: SpringChain, width: float) -> Array:
             by_type[:, kind] = first, potential.barrier, second, 1.0
     rows, span = by_type[:, system.sequence], round(width * system.sequence.size / 2) * 2 + 1
     for _ in range(2):
-        rows = uniform_filter1d(rows, span, axis=1)
+        rows = scipy.ndimage.uniform_filter1d(rows, span, axis=1)
     return rows[:3] / np.where(rows[3] > 0.25, rows[3], np.nan)
 
 

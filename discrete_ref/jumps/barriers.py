@@ -11,7 +11,7 @@ Over a high barrier F is 1, which gives Kramers' rate. F keeps the rate finite a
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
@@ -78,7 +78,7 @@ def width(potential: Potential, beta: float, top: Array, forces: Array, stiffnes
         )
         rise = beta * (energy - energy[:, -1:])
         weight = np.exp(rise.min(axis=1, keepdims=True) - rise)
-        beyond = cumulative_trapezoid(weight, -distances, initial=0)
+        beyond = scipy.integrate.cumulative_trapezoid(weight, -distances, initial=0)
         with np.errstate(divide="ignore"):
             total += np.trapezoid(np.exp(2 * np.log(beyond / beyond[:, -1:]) + rise), -distances)
     return total

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
@@ -136,4 +136,8 @@ def pattern_entropy(land: Landscape, paths: Paths) -> float:
 
 
 def _log_choose(total: Array, chosen: Array) -> Array:
-    return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
+    return (
+        scipy.special.gammaln(total + 1)
+        - scipy.special.gammaln(chosen + 1)
+        - scipy.special.gammaln(total - chosen + 1)
+    )

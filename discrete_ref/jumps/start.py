@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import kernel
@@ -29,7 +29,7 @@ def draw_equilibrium(system: SpringChain, land: Landscape, paths: Paths) -> None
     pairs = land.beta * land.bonds.pairs @ [1.0, x, inside * (2 * x - inside)]
     log_odds = np.empty((system.springs, 2))
     _condition(species, own, pairs, log_odds)
-    chances = expit(log_odds)
+    chances = scipy.special.expit(log_odds)
     _draw(paths, chances)
     arrange(land, paths)
     mixed = np.ptp(paths.phases) > 0 or system.springs < LONG_CHAIN

@@ -7,7 +7,7 @@ species is all the device's elastic links together.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
@@ -44,7 +44,9 @@ class Wells(NamedTuple):
         for _ in range(MOST_HALVINGS):
             found, places = _moments(system, ridges, middles), knots.searchsorted(middles)
             widths = knots[places] - knots[places - 1]
-            miss = np.abs(PchipInterpolator(knots, rows[0])(middles) - found[0]).max(axis=1)
+            miss = np.abs(
+                scipy.interpolate.PchipInterpolator(knots, rows[0])(middles) - found[0]
+            ).max(axis=1)
             rough = system.beta * miss * widths > ENERGY_ERROR
             knots, rows = np.insert(knots, places, middles), np.insert(rows, places, found, axis=1)
             if not rough.any():
@@ -107,7 +109,7 @@ def _never_stalling(knots: Array, length: Array, anchor: int, least: Array) -> A
 
 def _integrated(knots: Array, length: Array, anchor: int, value: Array) -> Array:
     """The coefficients of g = −∫length dp, which has this `value` at the knot `anchor`."""
-    integral = PchipInterpolator(knots, -length).antiderivative()
+    integral = scipy.interpolate.PchipInterpolator(knots, -length).antiderivative()
     shift, slopes = (
         value - integral(knots[anchor]),
         np.diff(length, axis=0) / np.diff(knots)[:, None],

@@ -8,8 +8,7 @@ however high the barrier is. Metropolis sweeps then take the samples off the lat
 import math
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import softmax
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -97,7 +96,7 @@ def _lattice(
         if tension is None:
             weights = _centred_weights(exponents, offsets)
         else:
-            weights = softmax(exponents + system.beta * tension * spacing * offsets)
+            weights = scipy.special.softmax(exponents + system.beta * tension * spacing * offsets)
         if max(weights[0], weights[-1]) < NEGLIGIBLE:
             first, last = np.flatnonzero(weights >= NEGLIGIBLE)[[0, -1]]
             return lengths[first : last + 1], weights[first : last + 1], below + margin - first
@@ -108,8 +107,10 @@ def _lattice(
 def _centred_weights(log_weights: Array, offsets: np.ndarray) -> Array:
     """Tilt the weights to a mean offset of zero. At a fixed sum, that changes no probability."""
     bound = np.abs(np.diff(log_weights)).max() + 1
-    tilt = brentq(lambda t: softmax(log_weights + t * offsets) @ offsets, -bound, bound)
-    return softmax(log_weights + tilt * offsets)
+    tilt = scipy.optimize.brentq(
+        lambda t: scipy.special.softmax(log_weights + t * offsets) @ offsets, -bound, bound
+    )
+    return scipy.special.softmax(log_weights + tilt * offsets)
 
 
 def _draw(weights: Array, others: Array, remaining: np.ndarray, uniform: Array) -> np.ndarray:

@@ -6,7 +6,7 @@ sweeps then take the samples off the lattice.
 """
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.lattice import Lattice
@@ -73,6 +73,6 @@ def _draw_links(
     state, rows = system.isotension().at(tension), []
     for kind, link in enumerate(system.device.elastic_links, len(system.types)):
         z = state.strain[kind] + state.variance[kind] ** 0.5 * np.linspace(-10, 10, LINK_POINTS)
-        weights = softmax(-system.beta * (link.energy(z) - tension * z))
+        weights = scipy.special.softmax(-system.beta * (link.energy(z) - tension * z))
         rows.append(generator.choice(z, size, p=weights))
     return rows

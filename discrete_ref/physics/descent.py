@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
 
 from discrete_ref.arrays import Array
@@ -71,8 +71,10 @@ class Descent:
         self._averager, self._thermal, self._hidden = averager, thermal, hidden
         self._system, self._line = system, line = averager.system, averager.line
         self._points, self._control = line.weights.size, system.loading(0.0)
-        self._bonds = sparse.csr_array((self._points,) * 2) if bonds is None else bonds
-        self._values = sparse.vstack([line.gradient, sparse.eye_array(line.nodes.size)]).tocsr()
+        self._bonds = scipy.sparse.csr_array((self._points,) * 2) if bonds is None else bonds
+        self._values = scipy.sparse.vstack(
+            [line.gradient, scipy.sparse.eye_array(line.nodes.size)]
+        ).tocsr()
         self._weights = np.r_[line.weights, np.ones(line.nodes.size)]
         self._bond_hessian = line.gradient.T @ self._bonds @ line.gradient
         self._scales = system.scales(end)
@@ -111,7 +113,7 @@ class Descent:
             return without_terms(well)
         system, gradient = self._system, self._line.gradient
         strain = first_guess(system, self._control, well)[self._line.kinds]
-        mean = np.r_[0.0, sparse.linalg.spsolve(gradient[:, 1:].tocsc(), strain)]
+        mean = np.r_[0.0, scipy.sparse.linalg.spsolve(gradient[:, 1:].tocsc(), strain)]
         mean[-1] = system.boundary(self._control)[0]
         return mean
 

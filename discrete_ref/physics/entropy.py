@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize_scalar
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -37,7 +37,7 @@ def estimate_entropy(samples: ArrayLike) -> EntropyEstimate:
     points = points - points.mean(axis=0)
     scale = math.sqrt(np.mean(points**2))
     choose, carry, test = np.split(points / scale, [len(points) // 10, len(points) * 55 // 100])
-    best = minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda log_width: -_log_density(choose, carry, math.exp(log_width)).mean(),
         bounds=(-10, 0.5),
         options={"xatol": 0.03},

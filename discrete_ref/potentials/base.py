@@ -1,11 +1,11 @@
 """What every solver may ask of a spring potential."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -16,7 +16,7 @@ from discrete_ref.potentials.averages import (
     START,
     STIFFNESS_JUMP,
     balanced_variances,
-    tabulate_derivatives,
+    tabulate_averages,
 )
 
 if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
@@ -74,20 +74,22 @@ class Potential:
 
     def derivatives(self, mean: ArrayLike, variance: ArrayLike = 0.0) -> Array:
         """⟨u⟩ and the averages of its first four derivatives, along the first axis."""
-        means, variances = np.broadcast_arrays(np.asarray(mean, float), np.asarray(variance, float))
-        if (variances < 0).any():
-            raise InputError(f"a variance is {variances.min():g}: it cannot be negative")
-        out = np.empty((5, means.size))
-        tabulate_derivatives(self.pieces, means.flatten(), variances.flatten(), out)
-        return out.reshape(5, *means.shape)
+        return self._tabulate(mean, variance, 5, math.nan)
 
     def averages(self, mean: ArrayLike, variance: ArrayLike) -> Averages:
         """The averages over Normal(mean, variance), elementwise."""
-        energy, stress, stiffness, _, _ = self.derivatives(mean, variance)
-        gap = np.asarray(mean, float) - self.barrier
-        with np.errstate(all="ignore"):
-            fraction = np.where(np.asarray(variance) > 0, ndtr(gap / np.sqrt(variance)), gap > 0)
+        energy, stress, stiffness, _, _, fraction = self._tabulate(mean, variance, 6, self.barrier)
         return Averages(energy, stress, stiffness, fraction)
+
+    def _tabulate(self, mean: ArrayLike, variance: ArrayLike, rows: int, barrier: float) -> Array:
+        means, variances = np.asarray(mean, float), np.asarray(variance, float)
+        if means.shape != variances.shape:
+            means, variances = np.broadcast_arrays(means, variances)
+        if (variances < 0).any():
+            raise InputError(f"a variance is {variances.min():g}: it cannot be negative")
+        out = np.empty((rows, means.size))
+        tabulate_averages(self.pieces, float(barrier), means.flatten(), variances.flatten(), out)
+        return out.reshape(rows, *means.shape)
 
     def energy(self, strain: ArrayLike) -> Array:
         """u(strain)."""

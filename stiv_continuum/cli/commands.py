@@ -1,5 +1,6 @@
 """The `stiv` command. It imports the solvers only once it has a valid case."""
 
+import gc
 import os
 import sys
 from importlib import resources
@@ -11,7 +12,9 @@ import typer
 import stiv_continuum as stiv
 import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
+from discrete_ref.garbage import rarely_collected
 from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
+from stiv_continuum.cli.progress import progress_display
 from stiv_continuum.machine import launchers, libraries
 from stiv_continuum.machine.parallel import Team, describe, exit_status
 
@@ -83,6 +86,7 @@ def _options(
 
 
 @app.command()
+@rarely_collected()
 def run(
     case: CaseFile,
     out: Out = None,
@@ -94,7 +98,7 @@ def run(
     """Solve a case, and write its result folder."""
     loaded, speaks = _load(case, changes)
     out = out or Path("results", case.stem)
-    with terminal.progress_display(speaks) as progress:
+    with progress_display(speaks) as progress:
         result = stiv.run(
             loaded, out, resume=resume, overwrite=overwrite, plot=not no_plot, progress=progress
         )
@@ -299,3 +303,5 @@ def main() -> None:
         if _speaks():
             print(f"error: {describe(error)}", file=sys.stderr, flush=True)
         sys.exit(exit_status(error))
+    finally:
+        gc.freeze()  # or the exit would search every library's objects for garbage

@@ -1,10 +1,8 @@
 """What the commands print."""
 
-import contextlib
 import shutil
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from discrete_ref.notes import CAUSES_OF_A_MISFIT, Note
@@ -16,32 +14,6 @@ MOST_LEGS = 10
 if TYPE_CHECKING:
     from stiv_continuum.api.result import Result
     from stiv_continuum.studies.fitting.outcome import Fit
-
-
-@contextlib.contextmanager
-def progress_display(shown: bool) -> Iterator[Callable[[float], None] | None]:
-    """A bar on a terminal. Elsewhere, as under mpirun or in a log, a line for every tenth."""
-    if not shown:
-        yield None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("Solving", total=1.0)
-            yield lambda done: bar.update(task, completed=done)
-    else:
-        start, tenths = time.monotonic(), -1
-
-        def show(done: float) -> None:
-            nonlocal tenths
-            if int(10 * done) != tenths:  # it falls when "auto" tries another model
-                tenths = int(10 * done)
-                print(
-                    f"{done:4.0%}  {time.monotonic() - start:6.1f} s", file=sys.stderr, flush=True
-                )
-
-        yield show
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

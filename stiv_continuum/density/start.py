@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import log_softmax, softmax
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -81,7 +80,8 @@ def two_phases(
         exponents = _exponents(system, x, z, stress) + np.log(point_weights(z))
         beyond = z > system.barriers_at(x)[:, None]
         left, right = (
-            log_softmax(np.where(side, exponents, -1e300), 1) for side in (~beyond, beyond)
+            scipy.special.log_softmax(np.where(side, exponents, -1e300), 1)
+            for side in (~beyond, beyond)
         )
         shares = np.maximum(np.where(beyond, fraction, 1 - fraction), 1e-300)
         return np.where(beyond, right, left) + np.log(shares / point_weights(z))
@@ -113,17 +113,19 @@ def tilted(
     """The probabilities, a row per cell, and the links' tension."""
     exponents, control = start.log_density(x, z) + np.log(point_weights(z)), system.loading(0.0)
     if system.device.holds_force:
-        return softmax(exponents, axis=1), control
+        return scipy.special.softmax(exponents, axis=1), control
     springs, centred = system.isotension(), system.beta * (z - z.mean())
 
     def excess(tilt: float) -> float:
         links = springs.at(start.tension + tilt).strain[len(system.types) :].sum()
-        return counts @ softmax(exponents + tilt * centred, axis=1) @ z + links - control
+        return (
+            counts @ scipy.special.softmax(exponents + tilt * centred, axis=1) @ z + links - control
+        )
 
     for bound in 4.0 ** np.arange(-6, 14) / np.ptp(centred):
         if excess(-bound) < 0 < excess(bound):
-            tilt = brentq(excess, -bound, bound, xtol=1e-14 / np.ptp(centred))
-            return softmax(exponents + tilt * centred, axis=1), start.tension + tilt
+            tilt = scipy.optimize.brentq(excess, -bound, bound, xtol=1e-14 / np.ptp(centred))
+            return scipy.special.softmax(exponents + tilt * centred, axis=1), start.tension + tilt
     raise InputError(
         f"the initial state cannot have the length {control:g} at which the loading starts: start "
         "the loading elsewhere, or change [initial]"

@@ -37,7 +37,7 @@ ONE_STEP_COST = 1.3  # of a step with two stages, over one with a single stage
 
 @kernel
 def begin_stage(operators: Operators, material: Material, s: Stages, history: History) -> float:
-    """Collect the known terms of y = known + span·y′(y), make a first guess, and return the span."""
+    """Set up y = known + span·y′(y) with a first guess, and return the span."""
     past, order = history.past, int(history.plan.order)
     guess, held = history.at_nodes, history.at_points
     weigh(past, 1, order + 1, 0.0)
@@ -193,4 +193,6 @@ def hand_over(
         relaxation, stiffness = operators.relaxation[q] * mobility, s.stiffness[0, q]
         decay = relaxation * (stiffness + s.support[q])
         s.supply[q] = rate[q] + decay * held[q]
-        s.supply_slope[q] = decay * rate[q] + relaxation * held[q] * (stiffness - before[q]) * inverse
+        s.supply_slope[q] = (
+            decay * rate[q] + relaxation * held[q] * (stiffness - before[q]) * inverse
+        )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from petsc4py import PETSc
+from stiv_continuum.fem.libraries import load_dolfinx
 
 
 class PetscLog:
@@ -10,10 +10,12 @@ class PetscLog:
 
     def __init__(self, comm: Any, wanted: bool) -> None:
         self._comm, self._wanted = comm, wanted
-        if wanted and not PETSc.Log.isActive():
-            PETSc.Log.begin()
+        if wanted:
+            self._petsc = load_dolfinx()
+            if not self._petsc.Log.isActive():
+                self._petsc.Log.begin()
 
     def show(self) -> None:
         """Print it. Collective."""
         if self._wanted:
-            PETSc.Log.view(PETSc.Viewer.STDOUT(self._comm))
+            self._petsc.Log.view(self._petsc.Viewer.STDOUT(self._comm))

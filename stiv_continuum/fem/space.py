@@ -4,10 +4,8 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import basix
-import basix.ufl
 import numpy as np
-import ufl
-from scipy import sparse
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.simulation import Grid
@@ -49,6 +47,8 @@ class Rule(NamedTuple):
 
     def measure(self, domain: Any) -> Any:
         """UFL's dx on `domain`, by this rule."""
+        import ufl
+
         points = self.points.reshape(self.weights.size, -1)
         rule = {"quadrature_points": points, "quadrature_weights": self.weights}
         return ufl.dx(domain, metadata={"quadrature_rule": "custom", **rule})
@@ -70,7 +70,9 @@ def shape_functions(degree: int, reference_points: Array, derivative: int = 0) -
 
 @cache
 def _element(degree: int) -> Any:
-    return basix.ufl.element("Lagrange", "interval", degree).basix_element
+    return basix.create_element(
+        basix.ElementFamily.P, basix.CellType.interval, degree, basix.LagrangeVariant.gll_warped
+    )
 
 
 class Ends(NamedTuple):
@@ -168,7 +170,7 @@ class IntervalSpace:
         derivative = self._sparse(gradient)
         weights = np.r_[self.grid.weights, np.zeros(len(self.ends.links))]
         jumps = derivative.T * weights
-        self.bonds = sparse.csr_array(jumps.T @ (jumps * bond_weights[:, None]))
+        self.bonds = scipy.sparse.csr_array(jumps.T @ (jumps * bond_weights[:, None]))
         return derivative.T @ self.bonds @ derivative
 
     def inner_masses(self, is_chain: bool) -> Array:
@@ -197,7 +199,7 @@ class IntervalSpace:
     def _sparse(self, gradient: Array) -> Any:
         starts = np.arange(0, gradient.size + 1, self.degree + 1)
         shape = len(gradient), len(gradient) + 1
-        return sparse.csr_array((gradient.ravel(), self.point_nodes.ravel(), starts), shape)
+        return scipy.sparse.csr_array((gradient.ravel(), self.point_nodes.ravel(), starts), shape)
 
     def with_vertices(self, vertices: Array) -> "IntervalSpace":
         """Linear cells between other vertices, on the same chain."""

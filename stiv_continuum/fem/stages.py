@@ -84,7 +84,7 @@ def find_strains(operators: Operators, s: Stages, stage: int) -> None:
 def begin_stage(
     operators: Operators, material: Material, s: Stages, stage: int, step: float
 ) -> float:
-    """Collect the known terms of y = known + span·y′(y), make a first guess, and return the span."""
+    """Set up y = known + span·y′(y) with a first guess, and return the span."""
     share = INNER if stage == 1 else 1.0
     known = (GAMMA, 0.0) if stage == 1 else (OUTER, OUTER)
     guess = (INNER, 0.0) if stage == 1 else (1 - 0.5 / INNER, 0.5 / INNER)
@@ -138,7 +138,7 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
 
 @kernel
 def factorise_jacobian(operators: Operators, material: Material, s: Stages, span: float) -> bool:
-    """Factor M + (span/η)(DᵀW·tangent·D + the coupling's) on the free nodes. False if indefinite."""
+    """Factor M + (span/η)(DᵀW·tangent·D + the coupling's) on free nodes. False if indefinite."""
     scale, tangent = span / material.drag, s.local.tangent
     for i in range(operators.mass.size):
         for k in range(len(operators.hessian_taps) + 1):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.isotension.springs import Isotension
@@ -60,7 +60,7 @@ class Instrument:
         first, stride = self.excess(end_at(guess), control), 10 * tolerance
         while first * self.excess(end_at(other := guess - np.copysign(stride, first)), control) > 0:
             guess, stride = other, 4 * stride
-        length = brentq(
+        length = scipy.optimize.brentq(
             lambda x: self.excess(end_at(x), control), guess, other, xtol=1e-6 * tolerance
         )
         return end_at(length)

@@ -155,8 +155,8 @@ class Model(ABC):
         """What a finished result shows of the model's limits. `system` is in per-spring units."""
         return []
 
-    def load_libraries(self) -> None:  # noqa: B027
-        """Start what all ranks must start together, before they run cases of their own."""
+    def load_libraries(self, case: CaseTables | None = None) -> None:  # noqa: B027
+        """Start what all ranks must start together, and what else the `case` computes with."""
 
     def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
         """That between the phases of a coupled `system`, which is in per-spring units."""

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from discrete_ref.coupled.wall import narrowest_wall
 from discrete_ref.notes import Code, Note, doubt
@@ -28,7 +28,9 @@ def mixed_share(problem: Problem, system: SpringChain) -> float | None:
     shares = springs.at(tension).phase_fraction[: len(bistable)]
     if plain.device.holds_force and (wall := narrowest_wall(plain)):  # a domain switches as one
         domain = math.exp(min(plain.beta * wall.energy, math.log(plain.springs)))
-        shares = expit(domain * logit(np.clip(shares, 1e-12, 1 - 1e-12)))
+        shares = scipy.special.expit(
+            domain * scipy.special.logit(np.clip(shares, 1e-12, 1 - 1e-12))
+        )
     return float(np.average(shares[bistable], weights=springs.counts[: len(bistable)][bistable]))
 
 

@@ -152,9 +152,11 @@ class Continuum(Model):
     def step_key(self, case: CaseTables) -> str | None:
         return "solver.fixed_step" if case.solver.fixed_step else self.tolerance_key
 
-    def load_libraries(self) -> None:
+    def load_libraries(self, case: CaseTables | None = None) -> None:
         with contextlib.suppress(InputError):  # each run will say what is missing
             importlib.import_module("stiv_continuum.fem")
+            if case and case.solver.method != "tensor":
+                importlib.import_module("stiv_continuum.fem.weak")
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)

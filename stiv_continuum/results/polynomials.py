@@ -23,7 +23,7 @@ class Polynomials(NamedTuple):
 
     def basis(self, name: str, x: Array) -> Any:
         """The sparse matrix that takes a field's values to `x`. An edge is in its left cell."""
-        from scipy import sparse
+        import scipy
 
         places, count = (
             (self.nodes, self.degree + 1) if is_nodal(name) else (self.points, self.degree)
@@ -35,7 +35,9 @@ class Polynomials(NamedTuple):
             for b in set(range(count)) - {a}:
                 shapes[:, a] *= (x - known[:, b]) / (known[:, a] - known[:, b])
         starts = np.arange(0, shapes.size + 1, count)
-        return sparse.csr_array((shapes.ravel(), columns.ravel(), starts), (x.size, places.size))
+        return scipy.sparse.csr_array(
+            (shapes.ravel(), columns.ravel(), starts), (x.size, places.size)
+        )
 
     def at(self, name: str, values: Array, x: ArrayLike) -> Array:
         """In the shape of `x`, or for a matrix of `values`, at all pairs of `x`."""

@@ -63,7 +63,7 @@ class OutputLoop:
         self._steering, self._stopped = Steering(problem), False
         self._observed: Observation | None = None
         self._has_files = False
-        self._model.load_libraries()  # so that their threads are limited too
+        self._model.load_libraries(problem.case)  # so that their threads are limited too
         self._threads = ThreadpoolController()
 
     @contextlib.contextmanager

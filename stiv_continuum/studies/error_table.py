@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from scipy.optimize import brentq
+import scipy
 
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.results.errors import expected_order
@@ -131,7 +131,7 @@ def _biased(field: str, order: float, trio: Mapping[Mesh, EndState]) -> str | No
 
     if not excess(0.01) < 0 < excess(12):
         return None
-    if order - (unbiased := brentq(excess, 0.01, 12)) <= SLACK:
+    if order - (unbiased := scipy.optimize.brentq(excess, 0.01, 12)) <= SLACK:
         return None
     return (
         f"the best run is too near, and its own error raises the order to {order:.2f}. The "

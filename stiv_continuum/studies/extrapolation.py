@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from discrete_ref.arrays import Array
 
@@ -81,7 +81,9 @@ def _fit_powers(sizes: Array, values: Array, powers: Sequence[float]) -> _Fit:
 def _fit(sizes: Array, values: Array, order: float | None) -> _Fit:
     """With one power, which is found unless `order` gives it."""
     if order is None:
-        best = minimize_scalar(lambda p: _fit_powers(sizes, values, [p]).misfit, bounds=ORDERS)
+        best = scipy.optimize.minimize_scalar(
+            lambda p: _fit_powers(sizes, values, [p]).misfit, bounds=ORDERS
+        )
         order = float(best.x)
     return _fit_powers(sizes, values, [order])
 

@@ -1,8 +1,8 @@
 """How much of a table is noise. `degree` is 2 for a table of energy, and 1 for one of force."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from discrete_ref.arrays import Array
 
@@ -30,7 +30,7 @@ def scatter(x: Array, y: Array) -> Array:
     if x.size < FEWEST_ROWS:
         return np.zeros(x.size)
     rough = np.abs(np.divide(*differences(x, y, 4))) / NORMAL_MEDIAN
-    local = median_filter(rough, min(WINDOW, rough.size), mode="mirror")
+    local = scipy.ndimage.median_filter(rough, min(WINDOW, rough.size), mode="mirror")
     return np.pad(np.maximum(local, np.median(rough)), 2, "edge")
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -23,7 +23,9 @@ def distinct_rows(x: Array, y: Array, is_energy: bool, notes: list[Note]) -> tup
     blocks = [rows for rows in _blocks(group) if rows.size >= SHORTEST_BLOCK]
     shifts, scale = np.zeros(x.size), spread(y)
     for number, (first, second) in enumerate(itertools.pairwise(blocks[:MOST_BLOCKS]), 1):
-        known = PchipInterpolator(x[first], y[first] + shifts[first], extrapolate=False)
+        known = scipy.interpolate.PchipInterpolator(
+            x[first], y[first] + shifts[first], extrapolate=False
+        )
         gap = y[second] - known(x[second])
         shared = np.isfinite(gap)
         if shared.sum() < 3:

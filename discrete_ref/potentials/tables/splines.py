@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline, make_lsq_spline
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
@@ -31,14 +31,14 @@ class Curve(NamedTuple):
         return self.values[piece] + (x - self.edges[piece]) * (force + self.tension[piece]) / 2
 
     @classmethod
-    def of(cls, spline: BSpline) -> "Curve":
+    def of(cls, spline: "scipy.interpolate.BSpline") -> "Curve":
         edges = np.unique(spline.t)
         return cls(edges, spline(edges, spline.k - 1), spline(edges))
 
 
 def interpolated(x: Array, y: Array, degree: int) -> Curve:
     """Through every row, and bent only as the rows are."""
-    spline = make_interp_spline(x, y, k=degree)
+    spline = scipy.interpolate.make_interp_spline(x, y, k=degree)
     if degree == 2 and x.size > 4:
         bend = np.sign(differences(x, y, 2)[0])
         steady = (bend == np.r_[bend[1:], bend[-1]]) & (bend == np.r_[bend[0], bend[:-1]])
@@ -113,13 +113,13 @@ def _wall(x: Array, y: Array, degree: int, rows: slice, core: Curve, end: int) -
 
 def _least_squares(
     x: Array, y: Array, degree: int, rows: np.ndarray, weights: Array | None
-) -> BSpline:
+) -> "scipy.interpolate.BSpline":
     """The best spline with knots at the given rows, the first and last included."""
     knots = np.r_[[x[0]] * degree, x[rows], [x[-1]] * degree]
-    return make_lsq_spline(x, y, knots, k=degree, w=weights)
+    return scipy.interpolate.make_lsq_spline(x, y, knots, k=degree, w=weights)
 
 
-def _adaptive_fit(x: Array, y: Array, degree: int) -> BSpline:
+def _adaptive_fit(x: Array, y: Array, degree: int) -> "scipy.interpolate.BSpline":
     """Halve each piece in which the residual still has a shape that noise would not give it."""
     height = spread(y) + np.abs(y - np.median(y))
     negligible = height * np.minimum(1e-7 * height / spread(y), 1e-3)

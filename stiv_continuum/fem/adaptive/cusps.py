@@ -7,7 +7,7 @@ The wells, Maxwell's stress and the forces at which a wall is born all stay as t
 """
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from discrete_ref.coupled.wall import Coexistence, smooth_wall
 from discrete_ref.notes import Code, Note, doubt
@@ -66,7 +66,7 @@ def _blunted(potential: Potential, spread: float) -> Potential:
         after = spread - before
         return k1 * before**2 - k2 * after**2 + jump * (after - before) / 2
 
-    before = brentq(gain, 0, spread, xtol=1e-15 * spread)
+    before = scipy.optimize.brentq(gain, 0, spread, xtol=1e-15 * spread)
     knots = cusp + np.array([-2 * before, -before, spread - before, 2 * (spread - before)])
     energy, force = potential.derivatives(knots[0])[:2]
     coefficients = [left[COEFFICIENTS:]]

@@ -1,5 +1,6 @@
 """One TR-BDF2 step of Rμ′ = −f(μ), for variances that are given."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.physics.term_averages import Averager, Moments
-from discrete_ref.potentials.averages import tabulate_derivatives
+from discrete_ref.potentials.averages import tabulate_averages
 from stiv_continuum.fem.material import Tolerances
 from stiv_continuum.fem.weak import bands
 from stiv_continuum.fem.weak.energy import EnergyForms
@@ -101,7 +102,7 @@ class MeanStepper:
         rows = np.empty((5, strain.size))
         for pieces, own in self._groups:
             found = np.empty((5, own.size))
-            tabulate_derivatives(pieces, strain[own], self._variance[own], found)
+            tabulate_averages(pieces, math.nan, strain[own], self._variance[own], found)
             rows[:, own] = found
         rows[1, -1] += self._pull
         self._springs = rows[1:]

@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections.abc import Callable, Iterator
 
-_log = logging.getLogger(__package__)
+_log = logging.getLogger("discrete_ref.compiled")
 
 _PARTS = {
     "fem": "the finite-element solver",

@@ -1,0 +1,41 @@
+"""Load what the finite elements need, or say what to install."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from discrete_ref.errors import InputError
+from stiv_continuum.machine import launchers, signals
+
+
+@contextlib.contextmanager
+def _loading() -> Iterator[None]:
+    launchers.world()  # before a library starts MPI under a launcher that may not suit it
+    try:
+        with signals.kept():
+            yield
+    except ImportError as error:
+        raise InputError(
+            f'model = "continuum" needs DOLFINx 0.11 ({error}). On Linux x86-64 run '
+            "`pip install dolfinx-solver-real`; elsewhere `conda install -c conda-forge "
+            "fenics-dolfinx mpich`. The other models run without it"
+        ) from None
+
+
+def load_elements() -> None:
+    """Basix and MPI, which are all that `tensor` takes of FEniCSx."""
+    with _loading():
+        import basix  # noqa: F401
+        from mpi4py import MPI
+    if MPI.COMM_WORLD.size > 1:  # all ranks must start PETSc together, and later only some might
+        load_dolfinx()
+
+
+def load_dolfinx() -> Any:
+    """DOLFINx and PETSc. Returns the latter's module."""
+    with _loading():
+        with contextlib.suppress(ModuleNotFoundError):  # only the wheel has it, and needs it first
+            import dolfinx_solver  # noqa: F401
+        import dolfinx  # noqa: F401
+        from petsc4py import PETSc
+    return PETSc
