@@ -100,6 +100,11 @@ class Result(StoredResult):
         )
         return figure if path is None else None
 
+    def _repr_html_(self) -> str:
+        from stiv_continuum.api.display import result_html
+
+        return result_html(self, self.front_legs)
+
     def __repr__(self) -> str:
         parts = [describe_model(self), self.status, self.front_headline]
         if self["time"].size:

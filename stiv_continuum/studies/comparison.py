@@ -17,7 +17,8 @@ from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.messages import explain
 from stiv_continuum.case.units import inverse_temperature, ratios
-from stiv_continuum.results.units import factor
+from stiv_continuum.models import describe_model
+from stiv_continuum.results.units import Units, factor
 from stiv_continuum.studies.matching import legs, matched
 
 if TYPE_CHECKING:
@@ -34,10 +35,16 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
     """
 
     def __init__(
-        self, differences: Iterable[Any], draw: Callable[[], "Figure"], notes: Sequence[Note] = ()
+        self,
+        differences: Iterable[Any],
+        draw: Callable[[], "Figure"],
+        notes: Sequence[Note],
+        names: Sequence[str],
+        units: Units,
     ) -> None:
         super().__init__(differences)
         self._draw, self.notes = draw, list(notes)
+        self._names, self._units = names, units
 
     @cached_property
     def figure(self) -> "Figure":
@@ -50,6 +57,12 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
 
     def _repr_png_(self) -> bytes:
         return cast(Any, self.figure)._repr_png_()
+
+    def _repr_html_(self) -> str:
+        """A notebook shows this in place of the PNG, so it has the overlay in it."""
+        from stiv_continuum.studies.display import comparison_html
+
+        return comparison_html(self, self._names, self._units, self.notes, self._repr_png_())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (list(self),)  # a copy, or a message between ranks, holds the numbers alone
@@ -106,7 +119,11 @@ def compare(
     if plot is not None:
         draw(Path(plot))
     rows = (_misses(first, x) if isinstance(x, Curve) else _differences(first, x) for x in items)
-    return Comparison(rows, draw, notes)
+    return Comparison(rows, draw, notes, [*map(_name, [first, *items])], first.unit_names)
+
+
+def _name(item: Result | Curve) -> str:
+    return item.name if isinstance(item, Curve) else str(item.folder or describe_model(item))
 
 
 def _opened(item: Result | str | os.PathLike[str]) -> Result | Path:

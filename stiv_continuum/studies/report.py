@@ -5,33 +5,43 @@ from typing import Any
 
 from discrete_ref.notes import Note
 from stiv_continuum.results.errors import SYMBOLS
+from stiv_continuum.results.markup import Folded, Table, to_html
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.tables import cell, format_table
 from stiv_continuum.results.units import with_unit
 
 
 class Convergence(dict[str, Any]):
-    """The contents of convergence.json. `print` shows them as the command's tables."""
+    """The contents of convergence.json. `print` and a notebook show the command's tables."""
 
     def __str__(self) -> str:
-        parts = []
-        for degree, quantities in self.get("quantities_by_degree", {}).items():
-            parts += [f"degree {degree}", *self._quantities(quantities)]
-        parts = parts or self._quantities(self["quantities"])
-        if "errors" in self:
-            parts += self._errors()
-        return "\n".join([*parts, *(note.labelled for note in self.notes)])
+        parts: list[str | Table] = []
+        for title, tables in self._by_degree().items():
+            parts += [title, *tables]
+        parts = [*(parts or self._quantities(self["quantities"])), *self._errors()]
+        lines = [format_table(*part) if isinstance(part, Table) else part for part in parts]
+        return "\n".join([*lines, *(note.labelled for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        folded = [Folded(*each) for each in self._by_degree().items()]
+        quantities = folded or self._quantities(self["quantities"])
+        return to_html("Convergence study", [*quantities, *self._errors(), *self.notes])
 
     @property
     def notes(self) -> list[Note]:
         """What a reader should know."""
         return read_notes(self)
 
-    def _quantities(self, quantities: dict[str, Any]) -> list[str]:
+    def _by_degree(self) -> dict[str, list[Table]]:
+        """By title. It is empty unless there are several degrees."""
+        degrees = self.get("quantities_by_degree", {}).items()
+        return {f"degree {degree}": self._quantities(each) for degree, each in degrees}
+
+    def _quantities(self, quantities: dict[str, Any]) -> list[Table]:
         """The values of each run, and then what they extrapolate to."""
         kind = next(name for name in ("cells", "springs", "tolerances") if name in self)
         named = {with_unit(k, k, self.get("unit_names", {})): q for k, q in quantities.items()}
-        values = [[name, *q["values"]] for name, q in named.items()]
+        values = [[name, *map(cell, q["values"])] for name, q in named.items()]
         limits = [
             [
                 name,
@@ -44,12 +54,14 @@ class Convergence(dict[str, Any]):
             for name, q in named.items()
         ]
         return [
-            format_table([kind, *map(cell, self[kind])], values),
-            format_table(["", "order", "extrapolated", "±", "time error", ""], limits),
+            Table([kind, *map(cell, self[kind])], values),
+            Table(["", "order", "extrapolated", "±", "time error", ""], limits),
         ]
 
-    def _errors(self) -> list[str]:
+    def _errors(self) -> list[str | Table]:
         """A line per run. An order that is left out points to its reason."""
+        if "errors" not in self:
+            return []
         rows, reasons = self["errors"], dict[str, int]()
         lines = defaultdict[tuple[int, int], list[str]](list)
         best = max((row["degree"], row["cells"]) for row in rows)
@@ -67,7 +79,7 @@ class Convergence(dict[str, Any]):
         steps = " and ".join(f"{key} = {value:.3g}" for key, value in self["time_steps"].items())
         return [
             f"L² distances from the best run at the end time, with {steps}",
-            format_table(header, [*lines.values()]),
+            Table(header, [*lines.values()]),
             *(f"[{number}] no order: {reason}" for reason, number in reasons.items()),
         ]
 

@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,25 @@ from stiv_continuum.models import load_libraries
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.results.fronts import longest_leg, main_legs
 from stiv_continuum.results.tables import write_rows
+from stiv_continuum.results.units import Units
 from stiv_continuum.studies.members import require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
 OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force", "driving_force_error")
+
+
+class Sweep(list[dict[str, Any]]):
+    """The rows of sweep.csv, as a list, which a notebook shows as a table."""
+
+    def __init__(self, rows: Iterable[dict[str, Any]], varied: Iterable[str], units: Units) -> None:
+        super().__init__(rows)
+        self._varied, self._units = list(varied), units
+
+    def _repr_html_(self) -> str:
+        from stiv_continuum.studies.display import sweep_html
+
+        return sweep_html(self, self._varied, self._units)
 
 
 def sweep(
@@ -33,7 +47,7 @@ def sweep(
     overwrite: bool = False,
     plot: bool = True,
     announce: Callable[[str], None] | None = None,
-) -> list[dict[str, Any]]:
+) -> Sweep:
     """Run `case` for each value, and return the rows of sweep.csv.
 
     A run that fails gets its reason as its status, and the others go on. Finished runs in `out`
@@ -84,7 +98,7 @@ def sweep(
         team.on_root(lambda: _write(folder, rows, case.named_units, plot), slow=True)
         if any(team.gather(signals.pending())):
             raise signals.Interrupted("interrupted: repeat the command to carry on")
-    return rows
+    return Sweep(rows, vary, case.named_units)
 
 
 def _folder_names(settings: list[dict[str, Any]]) -> list[str]:

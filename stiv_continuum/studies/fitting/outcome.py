@@ -84,6 +84,11 @@ class Fit:
         outcome = "converged" if self.converged else "NOT converged"
         return f"{self.case.model} fit, {outcome}: rms residual {self.rms_residual:.4g}"
 
+    def _repr_html_(self) -> str:
+        from stiv_continuum.studies.display import fit_html
+
+        return fit_html(self.report, self.case.named_units)
+
     def __repr__(self) -> str:
         lines, width = [self._heading()], max(map(len, self.parameters))
         for key, each in self.parameters.items():
