@@ -3,6 +3,7 @@
 import re
 import subprocess
 import tomllib
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from support import ENVIRONMENT, EXAMPLES, ROOT, python
 from stiv_continuum import Case
 from stiv_continuum.case import schema
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -37,6 +38,31 @@ def test_shell_snippets_in_one_folder():
     script = "\n".join(block for page in PAGES for block in blocks(page, "sh"))
     done = subprocess.run(["bash", "-ec", script], env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def is_shortened(quoted, printed):
+    """Whether a line has the words of another in order, and its numbers but for their rounding."""
+
+    def alike(word, other):
+        try:
+            last_place = 10.0 ** Decimal(word).as_tuple().exponent
+            return abs(float(word) - float(other)) <= (last_place if "." in word else 0)
+        except (InvalidOperation, ValueError):
+            return word == other
+
+    rest = iter(printed.split())
+    return all(any(alike(word, other) for other in rest) for word in quoted.split())
+
+
+@pytest.mark.slow
+def test_the_readme_quotes_what_its_commands_print():
+    jobs = list(zip(blocks(PAGES[0], "sh"), blocks(PAGES[0], "text"), strict=True))
+    assert len(jobs) == 3
+    for script, output in jobs:
+        command = ["bash", "-ec", script]
+        said = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True).stdout
+        for quoted in output.splitlines():
+            assert any(is_shortened(quoted, line) for line in said.splitlines()), (quoted, said)
 
 
 @pages_with("toml")
