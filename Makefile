@@ -4,7 +4,7 @@ READY := $(VENV)/installed
 # DOLFINX=conda or DOLFINX=wheel forces where DOLFINx comes from: see tools/install.sh.
 export DOLFINX PYTHON
 
-.PHONY: demo test test-slow test-lowest lint benchmark gallery environment
+.PHONY: demo test test-slow test-lowest lint docs benchmark gallery environment
 
 demo: environment
 	$(BIN)/mpirun -n 2 $(BIN)/stiv run demos/front.toml --out results/demo --overwrite
@@ -23,6 +23,12 @@ lint: environment
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every page is built afresh, as a notebook's output and the reference depend on the code.
+docs: environment
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/docs/doctrees docs build/docs/html
+	@echo "Open build/docs/html/index.html"
 
 benchmark: environment
 	$(BIN)/python -m benchmarks
