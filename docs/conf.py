@@ -14,7 +14,6 @@ author = "The stiv-continuum developers"
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
-    "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "tools.manual.command_line",
     "tools.manual.public_names",
@@ -40,9 +39,8 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 default_role = "code"
 autodoc_member_order = "groupwise"
 autodoc_preserve_defaults = True
-autoclass_content = "class"
 python_use_unqualified_type_names = True
-maximum_signature_line_length = 90
+maximum_signature_line_length = 110
 toc_object_entries_show_parents = "hide"
 add_module_names = False
 

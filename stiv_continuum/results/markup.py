@@ -57,8 +57,7 @@ def to_html(title: str, blocks: Iterable[Block]) -> str:
     """The title in bold, and the blocks under it."""
     body = "".join(map(_block, blocks))
     heading = f"<p><strong>{_text(title)}</strong></p>"
-    # A notebook would typeset whatever stands between two dollar signs, but for these classes.
-    classes = "stiv-summary tex2jax_ignore mathjax_ignore"
+    classes = "stiv-summary tex2jax_ignore mathjax_ignore"  # none of it is mathematics
     return f'<div class="{classes}" style="overflow-x:auto">{heading}{body}</div>'
 
 
@@ -89,5 +88,5 @@ def _row(tag: str, values: Iterable[Any]) -> str:
 
 
 def _text(text: str) -> str:
-    """JupyterLab ignores the classes above, but pairs no dollar signs across elements."""
+    """A dollar sign gets an element of its own, so that no two enclose a formula."""
     return escape(text).replace("$", "<span>$</span>")

@@ -15,6 +15,7 @@ from typing import Any, TypeAliasType
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.ext.napoleon.docstring import GoogleDocstring
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.typing import ExtensionMetadata
 
@@ -113,12 +114,15 @@ def _assigned(cls: type) -> Iterator[str]:
 
 
 def _prepare(app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    """The attributes have entries of their own, and a bar is a modulus and not markup."""
-    text = ATTRIBUTES.sub("", "\n".join(lines))
-    lines[:] = [*text.replace("|", r"\|").splitlines(), ""]
+    """Turn a docstring's sections into markup. Its attributes have entries of their own.
+
+    Napoleon is not told that it is a property's, as it would take all before a colon for a type.
+    """
+    text = ATTRIBUTES.sub("", "\n".join(lines)).replace("|", r"\|")  # a bar is a modulus
+    lines[:] = [*GoogleDocstring(text, what="function").lines(), ""]
 
 
 def setup(app: Sphinx) -> ExtensionMetadata:
     app.add_directive("public-names", PublicNames)
-    app.connect("autodoc-process-docstring", _prepare, priority=400)  # before Napoleon's
+    app.connect("autodoc-process-docstring", _prepare)
     return {"parallel_read_safe": True}
