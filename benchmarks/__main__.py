@@ -26,7 +26,9 @@ from benchmarks import (  # noqa: E402
     petsc,
     reading,
     slow_pulls,
+    smooth,
     survey,
+    waiting,
     wide_walls,
 )
 from benchmarks.harness import Finding, print_report  # noqa: E402
@@ -57,6 +59,10 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "adaptive-speed": long_chains.speed,
     "springs": long_chains.extrapolation,
     "coupled-printed": cahn_hilliard.against_others,
+    "smooth-front": smooth.warm_front,
+    "smooth-rejections": smooth.rejections,
+    "smooth-survey": smooth.survey,
+    "large-diagnostics": smooth.large_diagnostics,
     "coupled-steps": coupled.step_counts,
     "coupled-step": coupled.step_cost,
     "coupled-springs": coupled.many_springs,
@@ -75,6 +81,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "reading": reading.million_rows,
     "limit": others.limit,
     "start-up": others.start_up,
+    "waiting": waiting.around_the_solve,
+    "first-run": waiting.first_run,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

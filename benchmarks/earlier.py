@@ -13,6 +13,8 @@ from typing import Any
 from benchmarks.harness import Finding, aim
 
 COMMIT, ROOT = "9fe2dee", Path(__file__).parents[1]
+SECOND_ORDER = "ecec9cb"
+"""The last with steps of second order only, and with Numba's own way of compiling."""
 CASES = {
     "the demo": ("front", {}),
     "a warm chain": ("warm", {}),

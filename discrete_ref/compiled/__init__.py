@@ -56,6 +56,6 @@ def bind[T](function: Callable[..., T], *fixed: Any, then: tuple = ()) -> Callab
     A kernel is compiled now. Calls then skip Numba's search for a signature, which for tuples of
     arrays takes ten times longer than a small kernel.
     """
-    if hasattr(function, "compile"):
-        function = function.compile(tuple(numba.typeof(value) for value in (*fixed, *then)))
+    if isinstance(function, Kernel):
+        function = function.entrance.compile(tuple(map(numba.typeof, (*fixed, *then))))
     return partial(function, *fixed)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, update_wrapper
 from typing import Any
 
 import numba
@@ -54,23 +54,12 @@ class _Store(NullCache):
             self.entry(signature).save(dumps(compiled._reduce()))
 
 
-class Kernel(CPUDispatcher):
-    """Python calls this one. Other kernels see its `part`."""
+class _Entrance(CPUDispatcher):
+    """What Python calls."""
 
-    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
-        self._inline = inline
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, {}, dict(_OPTIONS), WholeCompiler)
         self._cache = _Store(function, self.targetctx.codegen())
-
-    @cached_property
-    def part(self) -> Any:
-        """The same function, without machine code of its own."""
-        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": self._inline}
-        return CPUDispatcher(self.py_func, {}, options, PartCompiler)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.part._numba_type_
 
     def compile(self, signature: Any) -> Any:
         if tuple(sigutils.normalize_signature(signature)[0]) in self.overloads:
@@ -80,3 +69,29 @@ class Kernel(CPUDispatcher):
             return super().compile(signature)
         with compiling(self.py_func.__module__), entry.claimed(), rarely_collected():
             return super().compile(signature)
+
+
+class Kernel:
+    """A function in two forms, each made when it is needed: most have only one kind of caller."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        self._function, self._inline = function, inline
+        update_wrapper(self, function)
+
+    @cached_property
+    def entrance(self) -> Any:
+        """For Python."""
+        return _Entrance(self._function)
+
+    @cached_property
+    def _part(self) -> Any:
+        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": self._inline}
+        return CPUDispatcher(self._function, {}, options, PartCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What another kernel finds under its name."""
+        return self._part._numba_type_
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.entrance(*arguments, **named)

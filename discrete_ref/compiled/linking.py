@@ -10,7 +10,7 @@ These classes build on Numba's private ones, so pyproject.toml bounds its versio
 
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite import binding, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -62,8 +62,17 @@ class _Whole(_Library):
         """Hide the parts, so that LLVM may drop the many arrays that each is passed in vain."""
         for function in self._final_module.functions:
             if not (function.is_declaration or function.name in self._exported):
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
+                function.linkage = binding.Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """Nothing links to it, so the cache needs only the names of its functions."""
+        names = ir.Module()
+        for name in self._exported:
+            stub = ir.Function(names, ir.FunctionType(ir.VoidType(), []), name)
+            ir.IRBuilder(stub.append_basic_block()).ret_void()
+        return binding.parse_assembly(str(names))
 
 
 class PartCompiler(Compiler):

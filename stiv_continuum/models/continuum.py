@@ -162,14 +162,14 @@ class Continuum(Model):
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
         from mpi4py import MPI
 
-        from stiv_continuum.fem.adaptive.cusps import with_blunt_cusps
-        from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
         from stiv_continuum.fem.simulation import ContinuumSimulation
         from stiv_continuum.fem.space import Ends, IntervalSpace
 
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
         adaptive = _is_coarse(problem) and case.mesh.adaptive and options.method == "tensor"
         if adaptive:
+            from stiv_continuum.fem.adaptive.cusps import with_blunt_cusps
+
             system = with_blunt_cusps(system, problem.springs, problem.cells, problem.notes)
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
         ends = Ends(0.0 if _is_smooth_field(problem) else spring, links, _is_coarse(problem))
@@ -190,6 +190,8 @@ class Continuum(Model):
                 )
             return PetscSimulation(system, end, space, noise_length, start, comm, options)
         if _is_coarse(problem):
+            from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
+
             return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
         return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
 
