@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from discrete_ref.arrays import Array
-from stiv_continuum.plots.style import Units, label, legend_below, panels, placard
+from stiv_continuum.plots.style import Units, legend_below, panels, placard, plain_label
 
 MOST_NAMED = 6
 
@@ -25,7 +25,7 @@ def each_front(table: Table) -> Iterator[tuple[dict[str, Array], dict[str, Any]]
 
 
 def _finish(axes: Any, table: Table, title: str, x: str, y: str, units: Units) -> None:
-    axes.set(title=title, xlabel=label(x, units), ylabel=label(y, units))
+    axes.set(title=title, xlabel=plain_label(x, units), ylabel=plain_label(y, units))
     if not table["time"].size:
         placard(axes, "no front")
     legend_below(axes)

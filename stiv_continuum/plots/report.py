@@ -19,6 +19,7 @@ from stiv_continuum.plots.fronts import (
     draw_velocities,
     each_front,
 )
+from stiv_continuum.plots.sheet import colour_bar, power_of_ten, sheet
 from stiv_continuum.plots.springs import (
     draw_force_curve,
     draw_potential,
@@ -26,7 +27,7 @@ from stiv_continuum.plots.springs import (
     draw_switching_forces,
     draw_with_band,
 )
-from stiv_continuum.plots.style import label, legend_below, panels, placard, result_label
+from stiv_continuum.plots.style import label, legend_below, placard, result_label
 from stiv_continuum.results.stored import StoredResult
 
 MOST_PIXELS, FEW_POINTS = 600, 5
@@ -54,21 +55,13 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
     if result.summary.get("remeshes"):
         parts.append(_mesh)
     columns = 3 if len(parts) == 9 else 4
-    rows = -(-len(parts) // columns)
-    with panels(path, rows, columns, size=(4.9, 4.7 if rows == 2 else 4.2)) as axes:
-        for draw, panel in zip(parts, axes, strict=False):
+    unfinished = "" if result.status == "completed" else f" ({result.status[:70]})"
+    heading = f"{describe_model(result)}: {headline}{unfinished}"
+    notes = "\n".join(textwrap.fill(note.labelled, 61 * columns) for note in result.advice)
+    with sheet(path, len(parts), columns, heading, notes) as axes:
+        for draw, panel in zip(parts, axes, strict=True):
             draw(panel, result)
-        for spare in axes[len(parts) :]:
-            spare.remove()
-        unfinished = "" if result.status == "completed" else f" ({result.status[:70]})"
-        figure = axes[0].figure
-        figure.suptitle(
-            f"{describe_model(result)}: {headline}{unfinished}", fontsize=16, parse_math=False
-        )
-        if result.advice:
-            notes = "\n".join(textwrap.fill(note.labelled, 61 * columns) for note in result.advice)
-            figure.supxlabel(notes, fontsize=10, color="0.3", x=0.01, ha="left", parse_math=False)
-    return figure
+    return axes[0].figure
 
 
 def _strain_profiles(axes: Any, result: StoredResult) -> None:
@@ -79,7 +72,7 @@ def _strain_profiles(axes: Any, result: StoredResult) -> None:
         axes.plot(
             result.points, result.fields["strain"][row], style, color=shades.to_rgba(time[row])
         )
-    axes.figure.colorbar(shades, ax=axes, label=result_label("time", result))
+    colour_bar(axes, shades, result_label("time", result))
     axes.set(
         title="Profiles along the chain",
         xlabel=result_label("x", result),
@@ -94,7 +87,7 @@ def _history(axes: Any, result: StoredResult, field: str, legend: str, **style: 
     time, edges = result["time"][rows], np.r_[0.0, np.cumsum(result.weights)]
     bands, values = np.r_[time[0], (time[:-1] + time[1:]) / 2, time[-1]], result.fields[field][rows]
     image = axes.pcolormesh(edges, bands, values, rasterized=True, **style)
-    axes.figure.colorbar(image, ax=axes, label=legend)
+    colour_bar(axes, image, legend)
     axes.set(xlabel=result_label("x", result), ylabel=result_label("time", result), xlim=(0, 1))
     return time, values
 
@@ -106,7 +99,7 @@ def _mesh(axes: Any, result: StoredResult) -> None:
 
 def _phase_map(axes: Any, result: StoredResult, fronts: Table) -> None:
     shades = {"cmap": "coolwarm", "vmin": 0, "vmax": 1}
-    time, fraction = _history(axes, result, "phase_fraction", r"phase fraction $\Phi$", **shades)
+    time, fraction = _history(axes, result, "phase_fraction", "phase fraction Φ", **shades)
     for rows, _ in each_front(fronts):
         axes.plot(rows["position"], rows["time"], "k")
     crosses = result.points.size > 1 and fraction.min() < 0.5 < fraction.max()
@@ -129,9 +122,9 @@ def _density(axes: Any, result: StoredResult) -> None:
     shades = {"norm": matplotlib.colors.LogNorm(floor), "cmap": "magma", "rasterized": True}
     edges = np.r_[z[0], (z[1:] + z[:-1]) / 2, z[-1]]
     image = axes.pcolormesh(x, edges, np.maximum(values, floor).T, **shades)
-    axes.figure.colorbar(image, ax=axes, label=r"$\rho(x, z)$")
+    colour_bar(axes, image, "ρ(x, z)")
     axes.set(
-        title=f"Density at $t$ = {times[index]:.4g}",
+        title=f"Density at t = {times[index]:.4g}",
         xlabel=result_label("x", result),
         ylabel=result_label("strain", result),
     )
@@ -150,8 +143,8 @@ def _covariance(axes: Any, result: StoredResult) -> None:
     shading = "gouraud" if x.size > 32 else "nearest"  # its triangles show on a coarse mesh
     image = axes.pcolormesh(x, x, values, cmap="magma", shading=shading, rasterized=True)
     axes.set(xlim=(0, 1), ylim=(0, 1))
-    axes.figure.colorbar(image, ax=axes, label=r"$\Sigma(x, y)$")
-    axes.set(title=f"Covariance at $t$ = {times[index]:.4g}", xlabel="$x$", ylabel="$y$")
+    colour_bar(axes, image, "Σ(x, y)")
+    axes.set(title=f"Covariance at t = {times[index]:.4g}", xlabel="x", ylabel="y")
 
 
 def _dissipation(axes: Any, result: StoredResult) -> None:
@@ -166,6 +159,7 @@ def _dissipation(axes: Any, result: StoredResult) -> None:
         average = np.diff(dissipated[marks]) / np.diff(time[marks])
         axes.stairs(average, time[marks], baseline=None, color="k", zorder=3, label="time average")
         axes.set(yscale="log", ylim=(1e-3 * np.median(total), 3 * total.max()))
+        axes.yaxis.set(major_formatter=power_of_ten, minor_locator=matplotlib.ticker.NullLocator())
     axes.set(
         title="Dissipation",
         xlabel=result_label("time", result),

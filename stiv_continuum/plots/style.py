@@ -16,6 +16,7 @@ from stiv_continuum.results.units import Units as Units
 from stiv_continuum.results.units import with_unit
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe–Ito
+LEGEND_LINE = 60  # characters that fit under a panel, if a handle counts as five
 STYLE: Any = {
     "font.size": 12,
     "axes.titlesize": 13,
@@ -36,12 +37,28 @@ LABELS = {
     "dissipation": r"dissipation $T\,dS_\mathrm{tot}/dt$",
 }
 
+PLAIN_LABELS = {
+    "time": "time t",
+    "extension": "extension λ",
+    "x": "position along the chain x",
+    "dissipation": "dissipation T dSₜₒₜ/dt",
+}
+"""The same without mathematics, which is slow to set."""
+
 
 def label(name: str, units: Units | None = None, symbol: bool = True) -> str:
     """The axis label of a column or field, with its unit if `units` names a case's."""
-    words = name.replace("_", " ")
+    return _label(LABELS if symbol else {}, name, units)
+
+
+def plain_label(name: str, units: Units | None = None) -> str:
+    """`label` without mathematics."""
+    return _label(PLAIN_LABELS, name, units)
+
+
+def _label(known: dict[str, str], name: str, units: Units | None) -> str:
     typed = {kind: literal(text) for kind, text in (units or {}).items()}
-    return with_unit(LABELS.get(name, words) if symbol else words, name, typed)
+    return with_unit(known.get(name, name.replace("_", " ")), name, typed)
 
 
 def literal(text: str) -> str:
@@ -79,15 +96,17 @@ def panels(
 
 
 def result_label(name: str, result: StoredResult) -> str:
-    """`label` in the result's units. Per spring, the strain is the spring's length."""
+    """`plain_label` in the result's units. Per spring, the strain is the spring's length."""
     if name == "strain" and result.summary["case"]["units"] == "spring":
         return literal(with_unit("spring length", name, result.unit_names))
-    return label(name, result.unit_names)
+    return plain_label(name, result.unit_names)
 
 
 def legend_below(axes: Any, columns: int = 4) -> None:
     """Under the panel, where it covers no curve."""
-    if axes.get_legend_handles_labels()[0]:
+    if names := axes.get_legend_handles_labels()[1]:
+        if sum(len(name) + 5 for name in names[:columns]) > LEGEND_LINE:
+            columns = min(columns, 2)
         spacing = {"columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5, "fontsize": 10}
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, **spacing)
 
