@@ -70,7 +70,8 @@ def _same_rows(
 
 def present_fronts(tracked: list[Front], log: WallLog) -> list[Front]:
     """Oldest first, with the positions and the velocities of the walls that are there."""
-    walls, wideness = np.sort(log.live, order="number"), log.shape.wideness
+    live, wideness = log.live, log.shape.wideness
+    walls = live[live["number"].argsort()]
     if wideness == 1 and not log.sampled:
         return [
             Front(w["position"], _integrated(tracked, w["position"]), w["velocity"]) for w in walls

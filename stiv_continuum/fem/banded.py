@@ -75,3 +75,14 @@ def solve(factor: Array, x: Array, taps: tuple) -> None:
                 value -= factor[i + k, k] * x[i + k]
         x[i] = value = value - carried
         carried = factor[i, 1] * value
+
+
+@kernel
+def trace_of_product(band: Array, rows: Array, first: int) -> float:
+    """The share in tr(AX) of these `rows` of X, from row `first` on. X need not be symmetric."""
+    width, total = band.shape[1] - 1, 0.0
+    for r in range(rows.shape[0]):
+        i = first + r
+        for j in range(max(i - width, 0), min(i + width + 1, rows.shape[1])):
+            total += entry(band, i, j - i) * rows[r, j]
+    return total

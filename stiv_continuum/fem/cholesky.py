@@ -47,6 +47,9 @@ class _Update(NamedTuple):
 def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
     """This rank's share, from its `rows` of X. All ranks must run it to its end."""
     comm, size = covariance.comm, covariance.size
+    if comm.size == 1 and size <= 2 * BLOCK:
+        yield _whole_panel(rows)
+        return
     firsts = range(0, size, BLOCK)
     # There and back, as the later blocks take more work.
     turns = [*range(comm.size), *reversed(range(comm.size))]
@@ -83,6 +86,21 @@ def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
     MPI.Request.Waitall(sending)
 
 
+def _whole_panel(matrix: Array) -> Panel:
+    """A small X costs less to factor than to deal out."""
+    root, inverse = _factor(matrix)
+    return Panel(0, np.ascontiguousarray(root), inverse.T)
+
+
+def _factor(square: Array) -> tuple[Array, Array]:
+    """L and L⁻¹, or NaN for both."""
+    root, failed = lapack.dpotrf(square, lower=True)
+    if failed:
+        root.fill(math.nan)
+        return root, root
+    return root, lapack.dtrtri(root, lower=True)[0]
+
+
 def _deal(covariance: Covariance, rows: Array, owner: dict[int, int]) -> dict[int, Array]:
     """This rank's blocks of columns of X, with zeros above their squares on the diagonal."""
     comm, size, owned = covariance.comm, covariance.size, covariance.owned
@@ -109,14 +127,13 @@ def _deal(covariance: Covariance, rows: Array, owner: dict[int, int]) -> dict[in
 def _finish(block: Array, first: int, noise: float) -> tuple[Panel, _Update]:
     """`noise` is the round-off in an entry of X."""
     end = first + block.shape[1]
-    root, failed = lapack.dpotrf(block[first:end], lower=True)
-    inverse = np.full_like(root, math.nan) if failed else lapack.dtrtri(root, lower=True)[0]
+    root, inverse = _factor(block[first:end])
     block[first:end] = inverse.T
     for rows in (block[:first], block[end:]):
         if rows.size:
             blas.dtrmm(1.0, inverse, rows.T, lower=True, overwrite_b=True)
-    panel = Panel(first, np.ascontiguousarray(inverse if failed else root), block)
-    if failed or len(block) - end < FEWEST_ROWS:
+    panel = Panel(first, np.ascontiguousarray(root), block)
+    if math.isnan(root[0, 0]) or len(block) - end < FEWEST_ROWS:
         return panel, _Update(end, block)
     basis = row_space(block[end:], noise * inverse.diagonal().max())
     return panel, _Update(end, block if basis is None else block @ basis)

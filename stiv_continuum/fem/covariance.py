@@ -33,6 +33,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from stiv_continuum.fem import banded
 from stiv_continuum.fem.space import IntervalSpace
 
 GROWTH_LIMIT = 1.5  # just under ∛4
@@ -113,12 +114,7 @@ class Covariance(ABC):
         if not self.space.coupling:
             return 0.0
         band, rows = self.space.operators.scaled_bond_band[1:-1], self.scaled_rows()
-        (first, stop), total = (self.owned.start, self.owned.stop), 0.0
-        for k in range(band.shape[1]):  # both triangles, whose round-off differs
-            below, above = rows.diagonal(first - k), rows.diagonal(first + k)
-            total += float(band[stop - below.size : stop, k] @ below)
-            if k:
-                total += float(band[first + k : first + k + above.size, k] @ above)
+        total = banded.trace_of_product(band, rows, self.owned.start)
         return float(self.comm.allreduce(total)) / 2
 
     def workspace(self, key: int | str, shape: tuple[int, int]) -> Array:

@@ -68,8 +68,8 @@ def shape_functions(degree: int, reference_points: Array, derivative: int = 0) -
     return table[:, np.argsort(element.points[:, 0])]
 
 
-@cache
 def _element(degree: int) -> Any:
+    """Not cached: Basix reports an element that is still alive at the exit as a leak."""
     return basix.create_element(
         basix.ElementFamily.P, basix.CellType.interval, degree, basix.LagrangeVariant.gll_warped
     )
@@ -213,6 +213,8 @@ class IntervalSpace:
 
     def bond_energy(self, strain: Array) -> float:
         """½γ∫(∂ε/∂x)²."""
+        if not self.coupling:
+            return 0.0
         return (
             float((self.operators.weights * (strain - strain[0])) @ self.bond_tension(strain)) / 2
         )
@@ -222,7 +224,7 @@ class IntervalSpace:
 
     def strain(self, mean: Array) -> Array:
         """Dμ at the points."""
-        return np.sum(self.operators.gradient * mean[self.point_nodes], axis=1)
+        return np.einsum("qa,qa->q", self.operators.gradient, mean.take(self.point_nodes))
 
     def cell_slopes(self, nodal: Array) -> Array:
         """The mean derivative in each cell."""
@@ -231,7 +233,7 @@ class IntervalSpace:
     def nodal_forces(self, stress: Array) -> Array:
         """DᵀW m at the nodes."""
         terms = self.operators.gradient * (self.operators.weights * stress)[:, None]
-        return np.bincount(self.point_nodes.flat, terms.flat)
+        return np.bincount(self.point_nodes.ravel(), terms.ravel())
 
     def scaled_hessian(self, stiffness: Array) -> Array:
         """M^(−½) DᵀW⟨u″⟩D M^(−½) and the coupling's share, on all nodes, as a band."""
