@@ -24,8 +24,9 @@ found = []
 for tables, repeats in json.loads(sys.argv[1]):
     results = [run(Case(**tables)) for _ in range(repeats)]
     result = min(results, key=lambda each: each.summary["solve_seconds"])
-    outputs = {name: values.tolist() for name, values in (result.timeseries | result.fields).items()}
-    found.append(outputs | {key: result.summary[key] for key in ("solve_seconds", "steps", "rejected_steps")})
+    outputs = {name: rows.tolist() for name, rows in (result.timeseries | result.fields).items()}
+    effort = {key: result.summary[key] for key in ("solve_seconds", "steps", "rejected_steps")}
+    found.append(outputs | effort)
 print(json.dumps(found))
 """
 

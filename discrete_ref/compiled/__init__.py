@@ -57,5 +57,5 @@ def bind[T](function: Callable[..., T], *fixed: Any, then: tuple = ()) -> Callab
     arrays takes ten times longer than a small kernel.
     """
     if isinstance(function, Kernel):
-        function = function.entrance.compile(tuple(map(numba.typeof, (*fixed, *then))))
+        function = function.for_arguments((*fixed, *then))
     return partial(function, *fixed)

@@ -6,6 +6,7 @@ from functools import cached_property, update_wrapper
 from typing import Any
 
 import numba
+from numba._dispatcher import compute_fingerprint
 from numba.core import sigutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -76,10 +77,11 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         self._function, self._inline = function, inline
+        self._by_fingerprint: dict[bytes, Callable[..., Any]] = {}
         update_wrapper(self, function)
 
     @cached_property
-    def entrance(self) -> Any:
+    def _entrance(self) -> Any:
         """For Python."""
         return _Entrance(self._function)
 
@@ -93,5 +95,12 @@ class Kernel:
         """What another kernel finds under its name."""
         return self._part._numba_type_
 
+    def for_arguments(self, arguments: tuple) -> Callable[..., Any]:
+        """The machine code for exactly their types, which does not check what it is given."""
+        key = compute_fingerprint(arguments)
+        if key not in self._by_fingerprint:
+            self._by_fingerprint[key] = self._entrance.compile(tuple(map(numba.typeof, arguments)))
+        return self._by_fingerprint[key]
+
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.entrance(*arguments, **named)
+        return self._entrance(*arguments, **named)

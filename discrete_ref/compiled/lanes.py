@@ -8,12 +8,14 @@ import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 import discrete_ref.compiled.plain_lanes as plain
+from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, instruction
 from discrete_ref.compiled.plain_lanes import BLOCK, LANES
 
@@ -28,6 +30,13 @@ class _LanesType(types.Type):
 _lanes = _LanesType("Lanes")
 _vector = ir.VectorType(ir.DoubleType(), LANES)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector))
+
+
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """Zeros whose rows start on cache lines, if `columns` is a multiple of BLOCK."""
+    values = np.zeros(rows * columns + BLOCK)
+    skip = -values.ctypes.data % (8 * BLOCK) // 8
+    return values[skip : skip + rows * columns].reshape(rows, columns)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list, count: int) -> Any:

@@ -1,6 +1,7 @@
 """Numbers with names, which Python and kernels can both change in place."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ class Record(np.void):
 
 def record_type(fields: Sequence[tuple[Any, ...]]) -> np.dtype:
     """For arrays whose elements have these fields as attributes, compiled or not."""
+    return _shared_type(tuple(fields))
+
+
+@cache
+def _shared_type(fields: tuple[tuple[Any, ...], ...]) -> np.dtype:
+    """Numba knows a record's type at once only if it has met that very object."""
     return np.dtype((Record, list(fields)))
 
 

@@ -141,7 +141,7 @@ class WallLog:
             return
         x = live["position"]
         nearest = np.searchsorted((x[1:] + x[:-1]) / 2, nodes)
-        weights = np.exp(-(((nodes - x[nearest]) / self.arrays.reach) ** 4))
+        weights = np.exp(-np.square(np.square((nodes - x[nearest]) / self.arrays.reach)))
         rates = np.bincount(nearest, weights * phase_losses, live.size)
         self._losses += [(time, *pair) for pair in zip(live["number"], rates, strict=True)]
 

@@ -1,4 +1,4 @@
-"""The finite-element solver for μ(x, t) and Σ(x, y, t). Importing it loads Basix and MPI."""
+"""The finite-element solver for μ(x, t) and Σ(x, y, t). Importing it loads Basix."""
 
 from stiv_continuum.fem.libraries import load_elements
 

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.chain.notes import coupled_stiffness_notes, ill_posed, negative_stiffness
@@ -134,8 +133,11 @@ class FieldSimulation(Simulation):
 
     def _sharing(self) -> Any:
         """The ranks that share Σ on the present mesh. A small one is not shared."""
-        shared = self.space.grid.points.size >= self.options.share_from
-        comm = self._comm if shared else MPI.COMM_SELF
+        comm = self._comm
+        if comm.size > 1 and self.space.grid.points.size < self.options.share_from:
+            from mpi4py.MPI import COMM_SELF
+
+            comm = COMM_SELF
         self._most_ranks = max(self._most_ranks, comm.size)
         return comm
 

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 from scipy.linalg import blas, lapack
 
 from discrete_ref.arrays import Array
@@ -56,7 +55,7 @@ def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
     owner = {first: turns[index % len(turns)] for index, first in enumerate(reversed(firsts))}
     blocks, arriving = _deal(covariance, rows, owner), np.empty(size * BLOCK)
     largest = max(comm.allgather(rows.diagonal(covariance.owned.start).max(initial=0.0)))
-    noise, status = ROUNDINGS * np.finfo(float).eps * largest, MPI.Status()
+    noise = ROUNDINGS * np.finfo(float).eps * largest
     sending: list[Any] = []
     finished: dict[int, tuple[Panel, _Update]] = {}
 
@@ -73,8 +72,7 @@ def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
         if first in finished:
             panel, update = finished.pop(first)
         else:
-            comm.Recv(arriving, owner[first], first // BLOCK, status)
-            values = arriving[: status.Get_count(MPI.DOUBLE)].reshape(size, -1)
+            values = _receive(comm, owner[first], first // BLOCK, arriving).reshape(size, -1)
             panel, update = None, _Update(following, values)
         if following in blocks:  # first, so that no rank has to wait for it
             _eliminate(blocks[following], following, update)
@@ -83,7 +81,21 @@ def own_panels(covariance: Covariance, rows: Array) -> Iterator[Panel]:
             _eliminate(block, later, update)
         if panel:
             yield panel
-    MPI.Request.Waitall(sending)
+    _wait_for(sending)
+
+
+def _receive(comm: Any, source: int, tag: int, room: Array) -> Array:
+    """As much of `room` as the message fills."""
+    from mpi4py import MPI
+
+    status = MPI.Status()
+    comm.Recv(room, source, tag, status)
+    return room[: status.Get_count(MPI.DOUBLE)]
+
+
+def _wait_for(requests: list[Any]) -> None:
+    for request in requests:
+        request.Wait()
 
 
 def _whole_panel(matrix: Array) -> Panel:
@@ -120,7 +132,7 @@ def _deal(covariance: Covariance, rows: Array, owner: dict[int, int]) -> dict[in
                 target[:] = part
             elif target.size:
                 requests.append(comm.Irecv(target, source, first // BLOCK))
-    MPI.Request.Waitall(requests)
+    _wait_for(requests)
     return dict(sorted(blocks.items()))
 
 

@@ -23,11 +23,11 @@ def _loading() -> Iterator[None]:
 
 
 def load_elements() -> None:
-    """Basix and MPI, which are all that `tensor` takes of FEniCSx."""
+    """Basix, which is all that `tensor` takes of FEniCSx."""
     with _loading():
         import basix  # noqa: F401
-        from mpi4py import MPI
-    if MPI.COMM_WORLD.size > 1:  # all ranks must start PETSc together, and later only some might
+    world = launchers.world()
+    if world and world.size > 1:  # all ranks must start PETSc together, and later only some might
         load_dolfinx()
 
 

@@ -63,10 +63,11 @@ class Stepper:
         self.control.set_order(ONE_STEP)
         self.drive: Callable[[float], Array] | None = None
         self._formula = loading.formula()
+        self._march: Callable[..., tuple[float, int, int]] | None = None
 
     def follow(self, loading: Loading) -> None:
         """Replace the loading."""
-        self.loading, self._formula = loading, loading.formula()
+        self.loading, self._formula, self._march = loading, loading.formula(), None
         self.pass_kink()
 
     def pass_kink(self) -> None:
@@ -77,7 +78,7 @@ class Stepper:
 
     def post(self, new: guard.Guard) -> None:
         """Replace the guard."""
-        self.guard = new
+        self.guard, self._march = new, None
         self.__dict__.pop("_kernels", None)  # they are bound to the old one
 
     def start(self, mean: Array, variance: Array, stress: Array, stiffness: Array) -> None:
@@ -138,19 +139,20 @@ class Stepper:
         if covariance.space.coupling:
             wall_arrays = walls.arrays if walls else NO_WALLS
         fronts = march.Records(tracker.tracks, tracker.log, tracker.dead_band, wall_arrays)
-        tracker.time, steps, verdict = march.march(
-            self._run,
-            covariance.square,
-            covariance.third,
+        changing = (
             covariance.old,
             covariance.new,
             fronts,
             formula,
             piece,
-            time,
-            stop,
+            float(time),
+            float(stop),
             count,
         )
+        if self._march is None:
+            fixed = self._run, covariance.square, covariance.third
+            self._march = bind(march.march, *fixed, then=changing)
+        tracker.time, steps, verdict = self._march(*changing)
         tracker.make_room()
         if walls:
             walls.make_room()

@@ -14,6 +14,8 @@ from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.meshes import is_uniform
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.schema import Solver
+from stiv_continuum.machine.alone import Alone
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
     Cost,
@@ -160,7 +162,6 @@ class Continuum(Model):
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
-        from mpi4py import MPI
 
         from stiv_continuum.fem.simulation import ContinuumSimulation
         from stiv_continuum.fem.space import Ends, IntervalSpace
@@ -178,7 +179,7 @@ class Continuum(Model):
         if options.variance_floor and case.units == "spring":
             floor = options.variance_floor * problem.springs**2
             options = options.model_copy(update={"variance_floor": floor})
-        comm, end = MPI.COMM_SELF if team.size == 1 else team.comm, case.time.end
+        comm, end = _communicator(team, options), case.time.end
         noise_length = _length(problem, case.bath.noise_length)
         if options.method == "petsc":
             from stiv_continuum.fem.petsc.simulation import PetscSimulation
@@ -247,6 +248,19 @@ def _snaps(system: "SpringChain") -> bool:
     wells = [potential for potential in system.types if potential.bistable]
     stresses = (balanced_stress(each, system.beta, np.linspace(*each.span)) for each in wells)
     return not system.coupling and any((np.diff(stress) < 0).any() for stress in stresses)
+
+
+def _communicator(team: Team, options: Solver) -> Any:
+    if team.size > 1:
+        return team.comm
+    if options.method == "tensor" and not options.petsc:
+        return Alone()
+    from stiv_continuum.fem.libraries import load_dolfinx
+
+    load_dolfinx()
+    from mpi4py import MPI
+
+    return MPI.COMM_SELF
 
 
 def _is_coarse(problem: Problem) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
-from discrete_ref.compiled.lanes import BLOCK, LANES
+from discrete_ref.compiled.lanes import BLOCK, LANES, aligned_zeros
 from stiv_continuum.fem.covariance import RowSource, SpringCovariance, StepStiffness
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
@@ -21,13 +21,6 @@ from stiv_continuum.fem.tensor.third_order import ThirdOrder
 
 def _whole_lanes(count: int) -> int:
     return -(-count // LANES) * LANES
-
-
-def _aligned(rows: int, columns: int) -> Array:
-    """Zeros whose rows start on cache lines."""
-    values = np.zeros(rows * columns + BLOCK)
-    skip = -values.ctypes.data % (8 * BLOCK) // 8
-    return values[skip : skip + rows * columns].reshape(rows, columns)
 
 
 class TensorCovariance(SpringCovariance):
@@ -46,14 +39,14 @@ class TensorCovariance(SpringCovariance):
         width, rows = 2 * len(space.operators.hessian_taps), len(self.owned)
         # The spare block keeps a column's entries off a single cache set.
         shape = _whole_lanes(rows) + 2 * width, _whole_lanes(self.size) + BLOCK
-        self.old, self.new = _aligned(*shape), _aligned(*shape)
+        self.old, self.new = aligned_zeros(*shape), aligned_zeros(*shape)
         slab = sweeps.Slab(
             self.owned.start,
             rows,
             self.size,
             response=np.zeros((rows + 2 * width, width)),
-            halo=_aligned(width, shape[1]),
-            tile=_aligned(shape[1], LANES),
+            halo=aligned_zeros(width, shape[1]),
+            tile=aligned_zeros(shape[1], LANES),
         )
         self.square = Square(
             matrices=StepMatrices.allocate(space.operators),

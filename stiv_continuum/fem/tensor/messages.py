@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from mpi4py import MPI
 from numba import types
 
 from discrete_ref.arrays import Array
@@ -45,6 +44,11 @@ class Wire(NamedTuple):
     @classmethod
     def of(cls, comm: Any) -> "Wire":
         """Valid until `comm` is freed."""
+        request, status = np.zeros(1, np.int64), np.zeros(STATUS_WORDS, np.int64)
+        if comm.size == 1:
+            return cls(1, 0, 0, 0, 0, 0, 0, 0, request, status)  # it sends nothing
+        from mpi4py import MPI
+
         library = ctypes.CDLL(MPI.__file__)
 
         def address(name: str) -> int:
@@ -59,8 +63,8 @@ class Wire(NamedTuple):
             recv=address("MPI_Recv"),
             wait=address("MPI_Wait"),
             allreduce=address("MPI_Allreduce"),
-            request=np.zeros(1, np.int64),
-            status=np.zeros(STATUS_WORDS, np.int64),
+            request=request,
+            status=status,
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.compiled.lanes import BLOCK, LANES, filled, load, store
+from discrete_ref.compiled.lanes import BLOCK, LANES, aligned_zeros, load, store
 from stiv_continuum.fem.banded import entry
 from stiv_continuum.fem.covariance import GROWTH_LIMIT, StepStiffness
 from stiv_continuum.fem.space import Operators
@@ -23,7 +23,7 @@ class ThirdOrder(NamedTuple):
     blend: Array
     """Scratch, at the points."""
     explicit: Array
-    """A − I"""
+    """A"""
     diagonals: Array
     """The same by diagonals, with a column for each of X."""
     change: Array
@@ -37,9 +37,9 @@ class ThirdOrder(NamedTuple):
         return cls(
             blend=np.zeros(operators.weights.size),
             explicit=np.zeros_like(m.final),
-            diagonals=np.zeros((len(m.taps) + 1, columns)),
+            diagonals=aligned_zeros(len(m.taps) + 1, columns),
             change=np.zeros_like(m.final),
-            row=np.zeros((1, columns + 2 * BLOCK)),
+            row=aligned_zeros(1, columns + 2 * BLOCK),
         )
 
 
@@ -61,6 +61,7 @@ def build_step(
     assemble(operators, start, -scale / 3, -scale / 3, t.explicit)
     half = len(operators.hessian_taps)
     for j in range(operators.mass.size - 2):
+        t.explicit[j + 2 * half, 0] += 1.0
         for a in range(-half, half + 1):
             t.diagonals[a + half, j] = entry(t.explicit, j + 2 * half, a)
     return True
@@ -111,15 +112,15 @@ def sweep_down(
     for r in range(width, width + slab.rows):
         i = slab.first + r
         for j in range(0, slab.size, LANES):
-            value = filled(0.0)
-            for a in range(-half, half + 1):
-                value = value + entry(t.explicit, i, a) * load(old, r + a, j)
-            store(t.row, 0, BLOCK + j, value + load(old, r, j))
+            value = t.explicit[i, 0] * load(old, r, j)
+            for a in range(1, half + 1):
+                value = value + t.explicit[i, a] * load(old, r - a, j)
+                value = value + t.explicit[i + a, a] * load(old, r + a, j)
+            store(t.row, 0, BLOCK + j, value)
         for j in range(0, slab.size, LANES):
-            value = filled(0.0)
-            for a in range(-half, half + 1):
-                value = value + load(t.diagonals, a + half, j) * load(t.row, 0, BLOCK + j + a)
-            value = value + load(t.row, 0, BLOCK + j)
+            value = load(t.diagonals, 0, j) * load(t.row, 0, BLOCK + j - half)
+            for a in range(1, width + 1):
+                value = value + load(t.diagonals, a, j) * load(t.row, 0, BLOCK + j - half + a)
             for k in range(1, width + 1):
                 value = value - m.factor[i, k] * load(new, r - k, j)
             store(new, r, j, value)
