@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 
 for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy loads, and for the child processes
     os.environ[f"{_library}_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is not parsed at each start
 
 from benchmarks import (  # noqa: E402
     baseline,

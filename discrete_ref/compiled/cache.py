@@ -30,13 +30,16 @@ _IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:.*\\\n)*.*)
 
 
 @cache
-def cache_root() -> Path:
-    """A writable folder for compiled code.
-
-    It is $STIV_CACHE_DIR, else the user's cache folder, else a private folder for temporary files.
-    """
+def chosen_root() -> Path:
+    """$STIV_CACHE_DIR, else the user's cache folder. It is read even if it cannot be written."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    chosen = Path(os.environ.get("STIV_CACHE_DIR") or home / "stiv-continuum")
+    return Path(os.environ.get("STIV_CACHE_DIR") or home / "stiv-continuum")
+
+
+@cache
+def cache_root() -> Path:
+    """A writable folder for compiled code: the chosen one, else a private, temporary one."""
+    chosen = chosen_root()
     with contextlib.suppress(OSError):
         chosen.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=chosen).close()
@@ -95,14 +98,17 @@ class Entry:
     """One signature of one kernel. A damaged file is a miss, and a failed save no error."""
 
     def __init__(self, stem: Path, key: Any) -> None:
+        """`stem` is relative to the cache."""
         name = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        self._path = stem.with_name(f"{stem.name}.{name}.nbc")
+        self._place = stem.with_name(f"{stem.name}.{name}.nbc")
+        self._path = cache_root() / self._place
 
     def _read(self) -> bytes | None:
-        with contextlib.suppress(OSError):
-            data = self._path.read_bytes()
-            if hashlib.sha256(data[32:]).digest() == data[:32]:
-                return data[32:]
+        for path in (self._path, chosen_root() / self._place):
+            with contextlib.suppress(OSError):
+                data = path.read_bytes()
+                if hashlib.sha256(data[32:]).digest() == data[:32]:
+                    return data[32:]
         return None
 
     def exists(self) -> bool:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,7 +14,7 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 
-from discrete_ref.compiled.cache import Entry, cache_root, fingerprint
+from discrete_ref.compiled.cache import Entry, fingerprint
 from discrete_ref.compiled.linking import PartCompiler, WholeCompiler
 from discrete_ref.garbage import rarely_collected
 from discrete_ref.waiting import compiling
@@ -41,7 +42,7 @@ class _Store(NullCache):
 
     def entry(self, signature: Any) -> Entry:
         module, name = self._function.__module__, self._function.__qualname__
-        folder = cache_root() / "kernels" / numba.__version__ / fingerprint(module)
+        folder = Path("kernels", numba.__version__, fingerprint(module))
         arguments = tuple(sigutils.normalize_signature(signature)[0])
         key = arguments, self._codegen.magic_tuple(), sys.implementation.cache_tag
         return Entry(folder / f"{module.rpartition('.')[2]}.{name}", key)

@@ -185,7 +185,9 @@ def fit(
         list[str] | None, typer.Option(metavar="KEY,KEY", help="Keys to fit for each file.")
     ] = None,
     robust: Annotated[bool, typer.Option("--robust", help="Give spikes no weight.")] = False,
-    bounds: Annotated[list[str] | None, typer.Option(metavar="KEY=LOW,HIGH")] = None,
+    bounds: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=LOW,HIGH", help="Limits of a key.")
+    ] = None,
     out: Out = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
@@ -215,7 +217,9 @@ def fit(
 
 @app.command()
 def compare(
-    paths: Annotated[list[Path], typer.Argument(metavar="DIR... DATA...")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="DIR... DATA...", help="Results, and measured curves.")
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The plot.")] = Path("comparison.png"),
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="data.KEY=VALUE", help="How to read DATA.")
@@ -238,7 +242,7 @@ def compare(
 
 @app.command()
 def plot(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     movie: Annotated[bool, typer.Option("--movie", help="Also make movie.gif.")] = False,
 ) -> None:
     """Draw the report of a result, finished or not."""
@@ -254,7 +258,7 @@ def plot(
 
 
 @app.command()
-def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
     """List the legs of every front in a result, and draw them."""
     if _speaks():
         from stiv_continuum.plots.fronts import draw_fronts
@@ -277,8 +281,26 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
         print(f"plot: {folder / 'fronts.png'}")
 
 
+@app.command("compile")
+def compile_ahead(
+    models: Annotated[str, typer.Option(metavar="NAME,NAME", help="By default, all.")] = "",
+    degrees: Annotated[str, typer.Option(metavar="1,2,3", help="Of the elements.")] = "",
+) -> None:
+    """Compile every model ahead of time, as for a cluster or a container."""
+    from discrete_ref import waiting
+    from discrete_ref.compiled.cache import chosen_root
+    from stiv_continuum.studies.rehearsal import rehearse
+
+    speaks = _speaks()
+    with waiting.shown_by(lambda _: None):
+        announce = _announce if speaks else lambda _: None
+        rehearse(options.keys_of([models]), options.values_of(degrees), announce)
+    if speaks:
+        print(f"cache: {chosen_root()}")
+
+
 @app.command()
-def example(name: Annotated[str | None, typer.Argument()] = None) -> None:
+def example(name: Annotated[str | None, typer.Argument(help="The case to print.")] = None) -> None:
     """List the packaged cases, or print one."""
     files = resources.files("stiv_continuum").joinpath("examples").iterdir()
     texts = {f.name.removesuffix(".toml"): f.read_text("utf-8") for f in files if ".toml" in f.name}

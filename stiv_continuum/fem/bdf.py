@@ -29,7 +29,7 @@ from stiv_continuum.stepping.scheme import INNER
 # These four turn estimates for one step into the errors of a run, in which a nucleation magnifies
 # what came before it. `python -m benchmarks smooth-survey` checks them on random pulls.
 MEAN_GROWTH, DEFECT_GROWTH = 3.0, 2.0
-SHORT_WAVES, LONG_WAVES = 0.06, 0.1
+SHORT_WAVES, LONG_WAVES = 0.08, 0.1
 VARIANCE_DEGREE = 3  # Σ's error changes with the step, and a higher degree would magnify that
 ONE_STEP_ERROR = 0.0404  # TR-BDF2's local error, over Δt³y‴
 ONE_STEP_COST = 1.3  # of a step with two stages, over one with a single stage

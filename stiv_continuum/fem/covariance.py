@@ -17,13 +17,17 @@ A smooth run takes a step of third order, with the same two solves. With K₀ at
 Δ = 4K − 6K̄ + 2K₀ for the change of K over it,
 
     A  = I − K₀/3        B = I + K̄ − K₀/3 + K²/6
-    Y  = B⁻¹ (AXA + c [4/3 + K/18 + Δ/9 + Δ(K/144 + Δ/384) − KΔ/48])
+    Y  = B⁻¹ (AXA + c [4/3 + K/18 + Δ/9 + Δ(θK/144 + 6σ²Δ) − σKΔ])        σ = (4 − θ)/144
     X⁺ = (Y + c [2/3 + K/6]) B⁻¹
 
 B⁻¹A is the L-stable Padé approximant of degrees 1 and 2. In all,
-X⁺ = B⁻¹(AXA + c [2 + 2K/3 + K²/18 + (K − Δ/8)²/6 + K³/36])B⁻¹, which is positive semidefinite while
-K > −2, and keeps an equilibrium for any Δt. The terms in Δ make short waves lag behind a moving
-equilibrium as they should. Without that, the error would fall no faster than Δt^1.75.
+X⁺ = B⁻¹(AXA + c [2 + 2K/3 + K²/18 + (K − 6σΔ)²/6 + K³/36])B⁻¹, which is positive semidefinite while
+K > −2, and keeps an equilibrium for any Δt. All this holds for any θ.
+
+With θ = 1, each stiff wave lags behind its moving equilibrium exactly as it should. But a pair of a
+stiff and a soft wave then lags too much, by the ratio of their rates, which would swamp the small
+dissipation of a slow pull. With θ = 0 neither lags. So θ is less at a wall, which couples
+such pairs, and falls to 0 as the step outlasts the wall's relaxation.
 """
 
 from abc import ABC, abstractmethod
@@ -49,6 +53,14 @@ class StepStiffness(NamedTuple):
     start: Array
     average: Array
     final: Array
+
+
+class Features(NamedTuple):
+    """What a step of third order is told of how ⟨u″⟩ changes along the chain."""
+
+    finest: float
+    """The shortest length, as a share of the chain."""
+    equal_springs: bool
 
 
 class Covariance(ABC):

@@ -50,7 +50,7 @@ class ContinuumSimulation(FieldSimulation):
         """Make the solvers for a mesh, with no state yet."""
         system, self.space = self.system, space
         self.material = Material.on(space, system, self._is_chain, self.tolerances)
-        self._smooth = self._smoothness.on(space)
+        self._features = self._smoothness.features_on(space)
         solve_mean, self.covariance = self._solvers(self._sharing(), self._noise)
         self.stepper = Stepper(
             self.material,
@@ -59,14 +59,14 @@ class ContinuumSimulation(FieldSimulation):
             self.covariance,
             self.control,
             self.totals,
-            self._smooth,
+            smooth=self._features is not None,
         )
 
     def _solvers(self, comm: Any, noise: float) -> tuple[MeanSolver, SpringCovariance]:
         space, drag = self.space, self.system.drag
         if self.options.method == "tensor":
             self._batch = max(1, min(2000, 50_000_000 * comm.size // space.grid.nodes.size**2))
-            return attempt_mean, TensorCovariance(space, comm, drag, noise, self._smooth)
+            return attempt_mean, TensorCovariance(space, comm, drag, noise, self._features)
         from stiv_continuum.fem.assembled.covariance import AssembledCovariance
         from stiv_continuum.fem.assembled.mean import AssembledMean
         from stiv_continuum.fem.weak.energy import EnergyForms
@@ -74,7 +74,7 @@ class ContinuumSimulation(FieldSimulation):
         self._batch, petsc = 2, self.options.petsc
         forms = EnergyForms(space, self.system, space.inner_masses(self._is_chain))
         solve_mean = AssembledMean(forms, self.tolerances.strain, petsc)
-        return solve_mean, AssembledCovariance(space, comm, drag, noise, petsc, self._smooth)
+        return solve_mean, AssembledCovariance(space, comm, drag, noise, petsc, self._features)
 
     def _begin(self, mean: Array, covariance: RowSource) -> None:
         self.covariance.load(covariance)

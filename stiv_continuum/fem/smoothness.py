@@ -1,10 +1,13 @@
 """Which runs are offered steps of a higher order. Where springs switch in bursts, none pays."""
 
+import math
+
 from discrete_ref.coupled.wall import finest_feature
 from discrete_ref.fronts.wall_log import SLIDING_CORE
 from discrete_ref.potentials.branches import stable_branches
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
+from stiv_continuum.fem.covariance import Features
 from stiv_continuum.fem.space import IntervalSpace
 
 TIGHT = 5e-5  # above this tolerance, a warm chain takes its few dozen steps at any order
@@ -14,17 +17,23 @@ class Smoothness:
     """Of one run, on any of its meshes. `system` is in continuum units."""
 
     def __init__(self, system: SpringChain, noise_length: float, options: Solver) -> None:
-        self._widest_gap = 0.0
+        self._wall, self._is_uniform = 0.0, len(system.types) == 1
         if options.fixed_step:
             return
         if system.coupling:
-            self._widest_gap = finest_feature(system, noise_length) / SLIDING_CORE
+            self._wall = finest_feature(system, noise_length)
         elif options.tolerance < TIGHT and _never_snaps(system, noise_length):
-            self._widest_gap = float("inf")
+            self._wall = math.inf
 
-    def on(self, space: IntervalSpace) -> bool:
-        """Whether a wall would slide over the finest part of this mesh, or there is no wall."""
-        return bool(space.widths.min() / space.degree <= self._widest_gap)
+    def features_on(self, space: IntervalSpace) -> Features | None:
+        """None if the run is not smooth on this mesh.
+
+        It is smooth if a wall would slide over the mesh's finest part, or if there is no wall.
+        """
+        gap = float(space.widths.min() / space.degree)
+        if self._wall < SLIDING_CORE * gap:
+            return None
+        return Features(float(self._wall) if self._is_uniform else gap, self._is_uniform)
 
 
 def _never_snaps(system: SpringChain, noise_length: float) -> bool:

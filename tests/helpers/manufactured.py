@@ -2,10 +2,11 @@
 
 import numpy as np
 import ufl
+from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.base import MPI, Start
+from stiv_continuum.fem.base import Start
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space import shape_functions
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
@@ -88,9 +89,9 @@ class ForcedCovariance(TensorCovariance):
 
     time = 0.0
 
-    def attempt(self, average, final, step):
+    def attempt(self, stiffness, step):
         self.add(step / 2)
-        assert super().attempt(average, final, step)
+        assert super().attempt(stiffness, step)
         super().accept()
         self.time += step
         self.add(step / 2)

@@ -8,10 +8,11 @@ S takes the noise's term away again, as that would leave Σ with a kink on its d
 import numpy as np
 import ufl
 from manufactured import level_mean
+from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.base import MPI, Start
+from stiv_continuum.fem.base import Start
 from stiv_continuum.fem.petsc.covariance import PetscCovariance
 from stiv_continuum.fem.petsc.simulation import PetscSimulation
 from stiv_continuum.fem.weak import bands

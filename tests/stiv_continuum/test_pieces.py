@@ -141,7 +141,7 @@ def test_compare_converts_units():
     found = compare([run(MOLECULE), run(MOLECULE.replace(slow))])
     assert all(found[0][name]["relative"] < 1e-3 for name in ("force", "work", "dissipation"))
     assert [note.code for note in found.notes] == [Code.UNITS_CONVERTED]
-    assert found.figure.axes[1].get_xlabel() == "time $t$ (s)"
+    assert found.figure.axes[1].get_xlabel() == "time t (s)"
 
 
 def test_kelvin_is_the_springs_temperature_in_continuum_units():

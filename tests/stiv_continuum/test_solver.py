@@ -95,7 +95,10 @@ def test_the_check_for_hopping_repeats_the_steered_pull():
         solver.advance(4000.0, control=-6.5)
     planned = run(case.replace({"loading": {"points": [[0, -6.5], [2000, 6.5], [4000, -6.5]]}}))
     assert planned.notes[0].code is Code.HOPPING_MATTERS
-    assert solver.result().notes[0].split()[:40] == planned.notes[0].split()[:40]
+    steered = solver.result()
+    assert steered.lost_work == pytest.approx(planned.lost_work, rel=2e-3)
+    hopping = [each.notes[0].partition("where a short run")[2] for each in (steered, planned)]
+    assert hopping[0].split()[:6] == hopping[1].split()[:6] != []
 
 
 def test_mistakes_are_refused_and_lose_nothing():

@@ -19,7 +19,7 @@ def test_axes_printed_values_and_the_summary_carry_units():
     assert "work: " in (said := stiv("run", *command_line("tweezers"), "--out=out", "--no-plot"))
     result = Result.load("out")
     assert " pN nm" in said and result.summary["units"]["dissipation"] == "pN nm/s"
-    assert {"force (pN)", "spring length (nm)", "energy (pN nm)", "time $t$ (s)"} <= axis_labels(
+    assert {"force (pN)", "spring length (nm)", "energy (pN nm)", "time t (s)"} <= axis_labels(
         result
     )
 

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from discrete_ref.arrays import Array
 from stiv_continuum.fem.assembled.forms import SquareForms
 from stiv_continuum.fem.assembled.links import SquareLinks
-from stiv_continuum.fem.covariance import RowSource, SpringCovariance, StepStiffness
+from stiv_continuum.fem.covariance import Features, RowSource, SpringCovariance, StepStiffness
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import third_order
 from stiv_continuum.fem.tensor.matrices import StepMatrices, build_step
@@ -49,7 +49,7 @@ class AssembledCovariance(SpringCovariance):
         drag: float,
         noise: float,
         options: Mapping[str, Any],
-        smooth: bool = False,
+        features: Features | None = None,
     ) -> None:
         super().__init__(space, comm, drag, noise)
         self.forms = forms = SquareForms(space, comm)
@@ -80,9 +80,9 @@ class AssembledCovariance(SpringCovariance):
             options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
         self._options = [Options(ksp, "covariance", defaults, options) for ksp in self._solvers]
         self._line = StepMatrices.allocate(space.operators)
-        self._third = (
-            ThirdOrder.allocate(space.operators, self._line, self.size) if smooth else None
-        )
+        self._third = None
+        if features:
+            self._third = ThirdOrder.allocate(space.operators, self._line, self.size, features)
 
         self._rows = PETSc.Vec().createMPI((len(self.owned) * self.size, None), comm=comm)
         dofs = self._state.owner_range[0] + np.flatnonzero(free), (i * self.size + j)[free]
@@ -175,10 +175,12 @@ class AssembledCovariance(SpringCovariance):
             )
             for axis in (0, 1)
         ]
-        root = pairs[0][1]
+        assert self._third
+        root, lag = pairs[0][1], float(self._third.lag[0])
+        cross = (4 - lag) / 144
         stiff, changed = ROOT_3 * (root @ source), change @ source
-        early = (4 / 3) * source + stiff / 18 + changed / 9 - (ROOT_3 / 48) * (root @ changed)
-        early += change @ (stiff / 144 + changed / 384)
+        early = (4 / 3) * source + stiff / 18 + changed / 9 - ROOT_3 * cross * (root @ changed)
+        early += change @ (lag / 144 * stiff + 6 * cross**2 * changed)
         return Prepared(pairs, first + early, (2 / 3) * source + stiff / 6)
 
     def _solve_squared(self, axis: int, z_average: Any, z: Any, right_side: Any) -> None:

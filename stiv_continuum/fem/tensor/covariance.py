@@ -9,7 +9,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
 from discrete_ref.compiled.lanes import BLOCK, LANES, aligned_zeros
-from stiv_continuum.fem.covariance import RowSource, SpringCovariance, StepStiffness
+from stiv_continuum.fem.covariance import Features, RowSource, SpringCovariance, StepStiffness
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor import sweeps
 from stiv_continuum.fem.tensor.halo import HaloScan
@@ -29,11 +29,16 @@ class TensorCovariance(SpringCovariance):
     A compiled loop swaps the two itself, and calls `accept` after an odd number of steps.
 
     Args:
-        smooth: whether to take steps of third order.
+        features: if given, the steps are of third order.
     """
 
     def __init__(
-        self, space: IntervalSpace, comm: Any, drag: float, noise: float, smooth: bool = False
+        self,
+        space: IntervalSpace,
+        comm: Any,
+        drag: float,
+        noise: float,
+        features: Features | None = None,
     ) -> None:
         super().__init__(space, comm, drag, noise)
         width, rows = 2 * len(space.operators.hessian_taps), len(self.owned)
@@ -61,8 +66,10 @@ class TensorCovariance(SpringCovariance):
             noise=float(noise),
         )
         self.third = None
-        if smooth:
-            self.third = ThirdOrder.allocate(space.operators, self.square.matrices, shape[1])
+        if features:
+            self.third = ThirdOrder.allocate(
+                space.operators, self.square.matrices, shape[1], features
+            )
         self._root_mass = np.sqrt(space.operators.mass[1:-1])
 
     @cached_property

@@ -9,12 +9,15 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.lanes import BLOCK, LANES, aligned_zeros, load, store
 from stiv_continuum.fem.banded import entry
-from stiv_continuum.fem.covariance import GROWTH_LIMIT, StepStiffness
+from stiv_continuum.fem.covariance import GROWTH_LIMIT, Features, StepStiffness
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.tensor.matrices import StepMatrices, assemble, factorise_step_matrix
 from stiv_continuum.fem.tensor.sweeps import Slab
 
 ROOT_3 = math.sqrt(3)
+HALF_LAG = 30.0  # relaxation times of the finest feature in a step, at which θ is halved
+WALL_LAG = 0.4  # the θ at which a wall's two errors in the phase dissipation cancel, in short steps
+LONGEST_FEATURE = 0.15  # of the chain: even without a wall, the pull bends the profile that much
 
 
 class ThirdOrder(NamedTuple):
@@ -30,9 +33,14 @@ class ThirdOrder(NamedTuple):
     """Δ"""
     row: Array
     """Scratch for one row of X, with BLOCK zeros before it."""
+    features: Features
+    lag: Array
+    """One number: the θ of the latest step."""
 
     @classmethod
-    def allocate(cls, operators: Operators, m: StepMatrices, columns: int) -> "ThirdOrder":
+    def allocate(
+        cls, operators: Operators, m: StepMatrices, columns: int, features: Features
+    ) -> "ThirdOrder":
         """For an X that is stored in so many `columns`."""
         return cls(
             blend=np.zeros(operators.weights.size),
@@ -40,7 +48,21 @@ class ThirdOrder(NamedTuple):
             diagonals=aligned_zeros(len(m.taps) + 1, columns),
             change=np.zeros_like(m.final),
             row=aligned_zeros(1, columns + 2 * BLOCK),
+            features=features,
+            lag=np.zeros(1),
         )
+
+
+@inlined
+def _lag(t: ThirdOrder, stiffness: Array, scale: float) -> float:
+    """θ. A wall is where ⟨u″⟩ is negative, and unequal springs count as one."""
+    stiffest, has_wall = 0.0, not t.features.equal_springs
+    for w in stiffness:
+        stiffest, has_wall = max(stiffest, abs(w)), has_wall or w < 0
+    share, length = 1.0, LONGEST_FEATURE
+    if has_wall:
+        share, length = WALL_LAG, min(t.features.finest, LONGEST_FEATURE)
+    return share / (1 + scale * stiffest * (2 / length) ** 2 / HALF_LAG)
 
 
 @kernel
@@ -57,6 +79,7 @@ def build_step(
         return False
     for q in range(final.size):
         t.blend[q] = 4 * (final[q] - average[q]) + 2 * (start[q] - average[q])
+    t.lag[0] = _lag(t, final[: operators.chain_points], scale)
     assemble(operators, t.blend, scale, 0.0, t.change)
     assemble(operators, start, -scale / 3, -scale / 3, t.explicit)
     half = len(operators.hessian_taps)
@@ -77,24 +100,27 @@ def late_source(noise: float) -> tuple[float, float]:
 def _add_early_source(
     operators: Operators, m: StepMatrices, t: ThirdOrder, node: int, noise: float, row: Array
 ) -> None:
-    """row += c(4/3 + K/18 + Δ/9 + Δ(K/144 + Δ/384) − KΔ/48)[node]."""
+    """row += c(4/3 + K/18 + Δ/9 + Δ(θK/144 + 6σ²Δ) − σKΔ)[node]."""
     degree, half, i = len(operators.taps), len(operators.hessian_taps), node + len(m.taps)
     row[node] += noise * (4 / 3)
+    cross = (4 - t.lag[0]) / 144
     for a in range(-half, half + 1):
         stiffness = noise * ROOT_3 * entry(m.final, i, a)
         if node + a >= 0:
             row[node + a] += stiffness * (1 / 18)
         for b in range(-degree, degree + 1):
             if node + a + b >= 0:
-                row[node + a + b] -= stiffness * (1 / 48) * entry(t.change, i + a, b)
+                row[node + a + b] -= stiffness * cross * entry(t.change, i + a, b)
     for a in range(-degree, degree + 1):
         change = noise * entry(t.change, i, a)
         if node + a >= 0:
             row[node + a] += change * (1 / 9)
         for b in range(-half, half + 1):
             if node + a + b >= 0:
-                right = entry(m.final, i + a, b) * (ROOT_3 / 144)
-                row[node + a + b] += change * (right + entry(t.change, i + a, b) * (1 / 384))
+                right = entry(m.final, i + a, b) * (ROOT_3 * t.lag[0] / 144)
+                row[node + a + b] += change * (
+                    right + entry(t.change, i + a, b) * (6 * cross * cross)
+                )
 
 
 @kernel

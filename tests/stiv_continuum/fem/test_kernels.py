@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from stiv_continuum.fem import banded, diagnostics
-from stiv_continuum.fem.base import MPI
+from stiv_continuum.fem.covariance import Features, StepStiffness
 from stiv_continuum.fem.diagnostics import diagnose
 from stiv_continuum.fem.space import IntervalSpace
 from stiv_continuum.fem.tensor.covariance import TensorCovariance
+from stiv_continuum.machine.alone import Alone
 
 pytestmark = pytest.mark.parametrize(
     ("cells", "degree"), [(2, 1), (17, 1), (41, 1), (9, 2), (2, 3), (12, 3), (150, 1)]
@@ -59,10 +60,10 @@ def test_the_band_solve(space, degree):
 def test_the_covariance_step(space, step):
     sigma, (average, final), masses = random_state(space)
     final[-1] = -1e-3
-    covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=0.7)
+    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=0.7)
     covariance.load(lambda rows: sigma[rows])
-    assert not covariance.attempt(average, -final, 1e3)
-    assert covariance.attempt(average, final, step)
+    assert not covariance.attempt(StepStiffness(average, average, -final), 1e3)
+    assert covariance.attempt(StepStiffness(average, average, final), step)
     covariance.accept()
 
     mean_k, k = (step / 2 * scaled_stiffness(space, w) for w in (average, final))
@@ -79,10 +80,29 @@ def test_the_covariance_step(space, step):
     )
 
 
+@pytest.mark.parametrize("step", [1e-5, 1e-2])
+def test_the_covariance_step_of_third_order(space, step):
+    sigma, (start, final), masses = random_state(space)
+    average = 0.3 * start + 0.7 * final
+    covariance = TensorCovariance(space, Alone(), 2.0, 0.7, Features(0.1, equal_springs=True))
+    covariance.load(lambda rows: sigma[rows])
+    assert not covariance.attempt(StepStiffness(start, average, -final), 1e3)
+    assert covariance.attempt(StepStiffness(start, average, final), step)
+    covariance.accept()
+
+    k0, mean_k, k = (step / 2 * scaled_stiffness(space, w) for w in (start, average, final))
+    one, cross = np.eye(len(k)), (4 - covariance.third.lag[0]) / 144
+    a, inverse = one - k0 / 3, np.linalg.inv(one + mean_k - k0 / 3 + k @ k / 6)
+    lagging = k - 6 * cross * (4 * k - 6 * mean_k + 2 * k0)
+    source = 2 * one + 2 * k / 3 + k @ k / 18 + lagging @ lagging / 6 + k @ k @ k / 36
+    expected = inverse @ (a @ (sigma * masses) @ a + 0.7 * step * source) @ inverse / masses
+    np.testing.assert_allclose(covariance.whole(), expected, atol=1e-8 * expected.max())
+
+
 @pytest.mark.parametrize("noise", [0.0, 0.7])
 def test_the_diagnostics(space, noise):
     sigma, (stiffness, _), masses = random_state(space)
-    covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=noise)
+    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=noise)
     covariance.load(lambda rows: sigma[rows])
     entropy, losses = diagnose(covariance, stiffness)
     found = entropy, losses.sum()
@@ -95,7 +115,7 @@ def test_the_diagnostics(space, noise):
 def test_the_filtered_diagnostics(space, noise, monkeypatch):
     monkeypatch.setattr(diagnostics, "MUCH_FASTER", 0.01)
     sigma, (stiffness, _), masses = random_state(space)
-    covariance = TensorCovariance(space, MPI.COMM_SELF, drag=2.0, noise=noise)
+    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=noise)
     twist = np.triu(sigma, 1) / 10
     covariance.load(lambda rows: (sigma + twist - twist.T)[rows])
     k = scaled_stiffness(space, stiffness / 2)

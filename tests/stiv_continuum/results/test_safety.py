@@ -290,7 +290,7 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
     shutil.copytree(cache_root(), "cache", ignore_dangling_symlinks=True)
     for marker in Path("cache/forms").glob("*.cached"):
         marker.unlink()  # as if the compiler had been killed
-    damaged = list(Path("cache/kernels").rglob("bookkeeping.average_stiffness*.nb?"))
+    damaged = list(Path("cache/kernels").rglob("acceptance.screen*.nb?"))
     for path in damaged:
         path.write_bytes(path.read_bytes()[:40])
     assert damaged
