@@ -139,16 +139,8 @@ class Stepper:
         if covariance.space.coupling:
             wall_arrays = walls.arrays if walls else NO_WALLS
         fronts = march.Records(tracker.tracks, tracker.log, tracker.dead_band, wall_arrays)
-        changing = (
-            covariance.old,
-            covariance.new,
-            fronts,
-            formula,
-            piece,
-            float(time),
-            float(stop),
-            count,
-        )
+        rows, span = (covariance.old, covariance.new), (float(time), float(stop))
+        changing = *rows, fronts, formula, piece, *span, count
         if self._march is None:
             fixed = self._run, covariance.square, covariance.third
             self._march = bind(march.march, *fixed, then=changing)

@@ -36,6 +36,7 @@ class Kind(NamedTuple):
 
 
 _COUPLED = (features.COUPLING,)
+_TERMS = {"terms.spring_energy": "0.1 * x * z**2", "time.end": 0.1}
 _OF_ANY_MODEL = (
     Kind("a plain chain", {}),
     Kind("a well with a cusp", {"potential": _CUSP}),
@@ -43,12 +44,14 @@ _OF_ANY_MODEL = (
     Kind("a trap", {"device": {"kind": "trap", "stiffness": 2.0, "drag": 0.1}}, (features.DEVICE,)),
     Kind("a set force", {"device.kind": "force", "loading.rate": 1.0}, (features.DEVICE,)),
     Kind("unequal springs", {"spring_types.B": _CUSP, "sequence": "AB"}, (features.TYPES,)),
-    Kind("terms", {"terms.spring_energy": "0.1 * x * z**2", "time.end": 0.1}, (features.TERMS,)),
+    Kind("terms", _TERMS, (features.TERMS,)),
+    Kind("terms and a coupling", _TERMS | {"coupling.stiffness": 0.05}, (features.TERMS,)),
 )
+_WARM = {"bath.beta": 1.0, "bath.noise_length": 0.1}
 _OF_EACH_DEGREE = (
-    Kind("a warm chain", {"bath.beta": 1.0}),
-    Kind("a warm chain at a tight tolerance", {"bath.beta": 1.0, "solver.tolerance": 1e-5}),
-    Kind("a narrow wall", {"coupling.stiffness": 1e-4, "time.end": 0.1}),
+    Kind("a warm chain", _WARM),
+    Kind("a warm chain at a tight tolerance", _WARM | {"solver.tolerance": 1e-5}),
+    Kind("a narrow wall", _WARM | {"coupling.stiffness": 1e-4, "time.end": 0.1}),
     Kind("a wide wall", {"coupling.stiffness": 0.05, "mesh.cells": 64, "springs": 1024}),
 )
 _OF_ELEMENTS = (
