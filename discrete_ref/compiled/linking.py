@@ -23,6 +23,8 @@ class _NoMachineCode:
 
 
 class _Library(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def _optimize_functions(self, module: Any) -> None:
         """Leave that to the passes over the whole."""
         module.data_layout = self._codegen._data_layout

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 
-class Record(np.void):
+class Record(np.void):  # type: ignore[misc]
     """Like NumPy's `record`, which takes ten times as long to find a field."""
 
     def __getattr__(self, name: str) -> Any:

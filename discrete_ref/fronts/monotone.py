@@ -31,4 +31,5 @@ def _slopes(gaps: Array, chords: Array) -> Array:
 def _end_slope(gaps: Array, chords: Array) -> float:
     """That of the parabola through the first three points, as far as the piece stays monotone."""
     slope = chords[0] + (chords[0] - chords[1]) * gaps[0] / (gaps[0] + gaps[1])
-    return float(np.clip(slope, *sorted((0.0, 3 * chords[0]))))
+    low, high = sorted((0.0, 3 * chords[0]))
+    return float(np.clip(slope, low, high))

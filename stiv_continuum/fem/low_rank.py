@@ -27,7 +27,7 @@ def row_space(matrix: Array, noise: float) -> Array | None:
     rows = len(matrix)
     sums = matrix.T @ _probes(1 << rows.bit_length())[:rows]
     packed, _, reflections, _, _ = lapack.dgeqp3(sums)
-    rank = np.count_nonzero(~(np.abs(packed.diagonal()) <= noise * math.sqrt(matrix.size)))
+    rank = PROBES - int(np.sum(np.abs(packed.diagonal()) <= noise * math.sqrt(matrix.size)))
     if rank > PROBES - SPARE_PROBES:
         return None
     rank = max(rank, 1)

@@ -48,7 +48,8 @@ def sheet(path: Path | None, count: int, columns: int, heading: str, notes: str)
     across, down = LEFT + WIDTH + RIGHT, ABOVE + HEIGHT + BELOW
     width, height = columns * across + RIGHT, HEADING + rows * down + foot
     with matplotlib.rc_context(STYLE | {"axes.formatter.use_mathtext": False, "axes.titley": 1.0}):
-        figure = Page(figsize=(width, height), layout="none")
+        figure = Page(figsize=(width, height))
+        figure.set_layout_engine("none")  # whatever the user's settings ask for
         figure.suptitle(heading, y=1 - 0.1 / height, fontsize=16, parse_math=False)
         if notes:
             look = {"fontsize": 10, "color": "0.3", "ha": "left", "parse_math": False}

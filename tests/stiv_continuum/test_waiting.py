@@ -33,7 +33,7 @@ print(Biquadratic(1, 1, 1, 1).force(3))
 
 
 def test_the_demo_loads_only_what_it_needs():
-    said = python("-c", LOADED, "run", *command_line("front", mesh__cells=12), "--no-plot")
+    said = python("-c", LOADED, "run", *command_line("front"), "--no-plot")
     loaded = said.partition("loaded:")[2].split()
     assert "front speed" in said and "numba" in loaded and "leak" not in said
     assert not set(NOT_NEEDED.split()) & set(loaded)

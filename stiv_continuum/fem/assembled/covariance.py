@@ -166,7 +166,8 @@ class AssembledCovariance(SpringCovariance):
         (start, average, final), first = stiffness, self._state
         for axis in (0, 1):
             first = first - (self._along(axis, self._average, start, scale / 3) @ first)
-        change = self._passing.enter_context(self._average[0].duplicate())
+        change = self._average[0].duplicate()
+        self._passing.callback(change.destroy)
         self._assemble(change, 0, scale * (4 * (final - average) + 2 * (start - average)))
         pairs = [
             (

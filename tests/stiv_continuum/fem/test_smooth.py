@@ -141,7 +141,7 @@ def test_few_steps_are_rejected(tolerance):
     "changes",
     [
         {"loading": {"points": [[0, -1], [0.73, 0.5], [1.4, -0.8], [2, -0.8]]}},
-        {"loading": {"kind": "sine", "start": -1.0, "amplitude": 1.2, "frequency": 3.0}},
+        {"loading": {"kind": "sine", "start": -1.0, "amplitude": 1.2, "period": 2.1}},
         {"device": {"kind": "trap", "stiffness": 3.0, "drag": 0.1}},
         {"device__kind": "force", "loading": {"start": 0.0, "rate": 0.5}, "initial": {"well": 1}},
     ],
