@@ -58,10 +58,19 @@ def _folder_of_this_process() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="stiv-cache-")
 
 
-def _source(module: str) -> Path | None:
+def _folder(module: str) -> Path:
     package, *parts = module.split(".")
-    path = Path(str(sys.modules[package].__file__)).parent.joinpath(*parts)
+    return Path(str(sys.modules[package].__file__)).parent.joinpath(*parts)
+
+
+def _source(module: str) -> Path | None:
+    path = _folder(module)
     return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
+
+
+@cache
+def _is_package(module: str) -> bool:
+    return _folder(module).is_dir()
 
 
 @cache
@@ -73,13 +82,14 @@ def _read(module: str) -> tuple[str, frozenset[str]]:
     text = path.read_text("utf-8")
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
     run = (part for part in _STATEMENT.split(text) if not part.startswith(_NOT_RUN_ON_LOADING))
+    own = "discrete_ref", module.partition(".")[0]
     for home, listed in _IMPORT.findall("".join(run)):
         members = re.findall(r"[\w.]+", listed)
         if home:
             home = resolve_name(home, package)
-            members = [home, *(f"{home}.{member}" for member in members)]
+            has_modules = home.partition(".")[0] in own and _is_package(home)
+            members = [home, *(f"{home}.{member}" for member in members if has_modules)]
         names.update(members)
-    own = "discrete_ref", module.partition(".")[0]
     return text, frozenset(name for name in names if name.partition(".")[0] in own)
 
 

@@ -1,12 +1,14 @@
 """Tables as text: to print, and as CSV."""
 
 import csv
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from stiv_continuum.machine.files import replacing
 
+GAP = "   "
 UNFOLDED = 1000  # characters: wider than any table
 
 
@@ -21,6 +23,23 @@ def format_table(
     header: Sequence[str], rows: Sequence[Sequence[Any]], width: int = UNFOLDED
 ) -> str:
     """With an empty line above and below. Cells are folded to fit the `width`."""
+    lines = [list(header), *([*map(cell, row)] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    whole = sum(widths) + len(GAP) * (len(widths) - 1)
+    if whole + 2 > width or not all(map(_is_narrow, "".join(map("".join, lines)))):
+        return _folded_table(header, rows, width)
+    head, *body = (f" {GAP.join(map(str.ljust, line, widths))}".rstrip() for line in lines)
+    return "\n".join(["", head, f" {'─' * whole}", *body, ""])
+
+
+def _is_narrow(letter: str) -> bool:
+    """Whether it takes exactly one column."""
+    is_wide = unicodedata.east_asian_width(letter) in "WF"
+    return letter.isprintable() and not (is_wide or unicodedata.combining(letter))
+
+
+def _folded_table(header: Sequence[str], rows: Sequence[Sequence[Any]], width: int) -> str:
+    """The same by Rich, which is too slow to import for every run's last lines."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

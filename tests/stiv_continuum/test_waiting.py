@@ -12,8 +12,9 @@ from discrete_ref import Biquadratic, waiting
 from discrete_ref.compiled import cache
 from discrete_ref.fronts.monotone import monotone_cubic
 from stiv_continuum import run
+from stiv_continuum.results import tables
 
-NOT_NEEDED = "dolfinx petsc4py mpi4py ufl matplotlib"
+NOT_NEEDED = "dolfinx petsc4py mpi4py ufl matplotlib rich"
 NOT_NEEDED += " scipy.interpolate scipy.optimize scipy.integrate scipy.ndimage scipy.special"
 LOADED = """
 import sys
@@ -112,3 +113,9 @@ def test_nothing_in_the_report_overlaps_or_leaves_the_page(name):
     for index, box in enumerate(boxes):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
         assert not any(box.padded(-4).overlaps(other.padded(-4)) for other in boxes[:index])
+
+
+@pytest.mark.parametrize("rows", [[], [[1, "μ ± 0.1", None]], [["", 2.5, "a longer cell"]] * 2])
+def test_a_table_that_fits_looks_like_one_that_is_folded(rows):
+    header = ["leg", "x", "time (µs)"]
+    assert tables.format_table(header, rows) == tables._folded_table(header, rows, tables.UNFOLDED)
