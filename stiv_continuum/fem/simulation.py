@@ -201,5 +201,3 @@ class ContinuumSimulation(FieldSimulation):
     def restore(self, state: State) -> None:
         super().restore(state)
         self.stepper.restore(state)
-        if np.isclose(self._kinks, self.time, rtol=1e-12, atol=0).any():
-            self.stepper.pass_kink()  # the run that was saved may not have known of it

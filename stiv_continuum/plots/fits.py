@@ -12,12 +12,15 @@ from stiv_continuum.plots.style import Units, label, legend_entry, panels
 MOST_DOTS = 5000
 HELD = 0.25  # of the rows: with more in one twentieth of the range, the length was held
 
+FEW_DOTS = 300  # so few do not hide each other, and faint ones would be lost beside a line
+
 
 def draw_dots(axes: Any, x: Any, y: Any, name: str = "", **style: Any) -> None:
     """Measured rows, thinned if there are very many."""
     rows = slice(None, None, len(x) // MOST_DOTS + 1)
     legend = legend_entry(name) if name else None
-    axes.plot(x[rows], y[rows], ".", ms=3.5, alpha=0.45, mew=0, label=legend, **style)
+    look = {"ms": 3.5, "alpha": 0.45} if len(x) > FEW_DOTS else {"ms": 7, "alpha": 0.7}
+    axes.plot(x[rows], y[rows], ".", mew=0, label=legend, **look | style)
 
 
 def draw_fit(curves: Sequence[Any], heading: str, units: Units, path: Path | None) -> Figure:

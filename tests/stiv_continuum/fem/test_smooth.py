@@ -162,14 +162,6 @@ def test_a_resumed_run_takes_the_same_steps():
     assert abs(resumed.summary["steps"] - whole.summary["steps"]) <= 3
 
 
-def test_a_run_that_is_resumed_at_a_new_kink_starts_anew():
-    case = example("coupled-front", **WIDE, loading={"points": [[0, -1], [2, 0.5]]})
-    run(case.replace({"time.end": 1.0, "time.outputs": 5}), "out", plot=False)
-    case = case.replace({"loading": {"points": [[0, -1], [1, -0.25], [2, -2]]}})
-    whole, resumed = run(case), run(case, "out", resume=True, plot=False)
-    assert_close(whole, resumed, 2e-4)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "ranks"), [("tensor", 2), ("tensor", 5), ("assembled", 1)])
 def test_other_ranks_and_methods_take_the_same_smooth_steps(method, ranks):
