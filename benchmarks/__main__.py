@@ -63,6 +63,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "smooth-front": smooth.warm_front,
     "smooth-rejections": smooth.rejections,
     "smooth-survey": smooth.survey,
+    "tolerance-bars": smooth.tolerance_bars,
     "large-diagnostics": smooth.large_diagnostics,
     "coupled-steps": coupled.step_counts,
     "coupled-step": coupled.step_cost,

@@ -8,10 +8,11 @@ import numpy as np
 from benchmarks.earlier import ROOT, SECOND_ORDER, answer, checked_out
 from benchmarks.harness import Finding, aim, example_path
 from benchmarks.smooth_cases import random_coupled_pull
-from stiv_continuum import Case
+from stiv_continuum import Case, converge, run
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.running.setup import set_up
+from stiv_continuum.studies.quantities import measure
 
 WARM_FRONT = {"springs": 128, "mesh.cells": 128, "bath.beta": 20, "check_hopping": False}
 COLUMNS = ("force", "work", "heat", "energy", "entropy", "free_energy", "dissipation")
@@ -37,9 +38,9 @@ def _tables(name: str, changes: dict[str, Any]) -> dict[str, Any]:
     return Case.load(example_path(name), changes).resolved()
 
 
-def _errors(run: Solved, reference: Solved, names: tuple[str, ...]) -> dict[str, float]:
+def _errors(solved: Solved, reference: Solved, names: tuple[str, ...]) -> dict[str, float]:
     """The largest at any output, over the range."""
-    pairs = {name: (np.array(run[name]), np.array(reference[name])) for name in names}
+    pairs = {name: (np.array(solved[name]), np.array(reference[name])) for name in names}
     return {
         name: float(np.nanmax(np.abs(own - true)) / (np.nanmax(true) - np.nanmin(true)))
         for name, (own, true) in pairs.items()
@@ -52,7 +53,7 @@ def _in_turns(tables: dict[str, Any], repeats: int) -> tuple[Solved, Solved]:
         sides = ROOT, earlier
         turns = [[answer(side, SOLVE, [[tables, repeats]])[0] for side in sides] for _ in range(3)]
     now, before = (
-        min(runs, key=lambda run: run["solve_seconds"]) for runs in zip(*turns, strict=True)
+        min(runs, key=lambda solved: solved["solve_seconds"]) for runs in zip(*turns, strict=True)
     )
     return now, before
 
@@ -67,7 +68,7 @@ def warm_front() -> Iterator[Finding]:
     fixed = _tables("coupled-front", WARM_FRONT | {"solver.fixed_step": 2e-5})
     (reference,), tolerance = answer(ROOT, SOLVE, [[fixed, 1]]), tables["solver"]["tolerance"]
     for names in (COLUMNS + FIELDS, ("phase_dissipation",)):
-        errors, old = (_errors(run, reference, names) for run in (now, before))
+        errors, old = (_errors(solved, reference, names) for solved in (now, before))
         worst = max(errors, key=errors.__getitem__)
         measured = f"{errors[worst]:.1e} in {worst}; up to {max(old.values()):.1e} before"
         yield aim(
@@ -80,7 +81,9 @@ def rejections() -> Iterator[Finding]:
     tolerances = np.geomspace(1e-3, 1e-9, 13).tolist()
     cases = [_tables("coupled-front", WARM_FRONT | {"solver.tolerance": t}) for t in tolerances]
     runs = answer(ROOT, SOLVE, [[tables, 1] for tables in cases])
-    most = max(run["rejected_steps"] / (run["rejected_steps"] + run["steps"]) for run in runs)
+    most = max(
+        solved["rejected_steps"] / (solved["rejected_steps"] + solved["steps"]) for solved in runs
+    )
     measured = f"{most:.1%} at most; {runs[-1]['steps']:,} steps at 1e-9"
     yield aim("its rejected steps, from 1e-3 to 1e-9", measured, "< 10%", most < 0.1)
 
@@ -103,7 +106,9 @@ def survey() -> Iterator[Finding]:
             tight = tables | {"solver": {"tolerance": 1e-6}}
             (now,) = answer(ROOT, SOLVE, [[tables, 3]])
             before, reference = answer(earlier, SOLVE, [[tables, 3], [tight, 1]])
-            own, old = (_errors(run, reference, ("force", "work", "heat")) for run in (now, before))
+            own, old = (
+                _errors(solved, reference, ("force", "work", "heat")) for solved in (now, before)
+            )
             ratios = [now[key] / before[key] for key in ("steps", "solve_seconds")]
             rows[_is_smooth(tables)].append([*ratios, max(own.values()) / max(old.values())])
     for smooth, found in rows.items():
@@ -115,6 +120,23 @@ def survey() -> Iterator[Finding]:
             for name, a, b in zip(names, typical, worst, strict=True)
         )
         yield aim(what, measured, "medians ≤ 1.05×", bool(typical.max() <= 1.05))
+
+
+def tolerance_bars() -> Iterator[Finding]:
+    """Those of `converge` over three tolerances, on smooth pulls, against a fourth of 1e-8."""
+    pulls = (random_coupled_pull(SURVEY_SEED + 1, index) for index in range(2 * SURVEY_CASES))
+    shares = []
+    for case in (Case(**tables) for tables in pulls if _is_smooth(tables)):
+        study = converge(case, tolerances=[1e-3, 1e-4, 1e-5])["quantities"]
+        truth = measure(run(case.replace({"solver.tolerance": 1e-8}))).values
+        shares += [
+            abs(found["extrapolated"] - truth[name]) / found["error"]
+            for name, found in study.items()
+            if found["error"] and name in truth
+        ]
+    covered = np.mean(np.array(shares) <= 1)
+    measured = f"{covered:.0%} of {len(shares)}; the worst error is {max(shares):.2g} bars"
+    yield Finding("bars over tolerances that cover the error", measured, "≥ 90%", covered >= 0.9)
 
 
 def _is_smooth(tables: dict[str, Any]) -> bool:

@@ -294,7 +294,7 @@ def compile_ahead(
     speaks = _speaks()
     with waiting.shown_by(lambda _: None):
         announce = _announce if speaks else lambda _: None
-        rehearse(options.keys_of([models]), options.values_of(degrees), announce)
+        rehearse([*map(str, options.values_of(models))], options.values_of(degrees), announce)
     if speaks:
         print(f"cache: {chosen_root()}")
 

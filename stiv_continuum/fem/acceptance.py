@@ -51,7 +51,7 @@ def _variance_error(run: Run, history: History | None, moments: Array, step: flo
     weight = bookkeeping.trace_weight(run.material, run.ledger, trace)
     if history is not None and schemes.is_multistep(history):
         own = bdf.covariance_error(run.operators, run.stages, history, weight)
-        defect *= bdf.DEFECT_GROWTH
+        defect *= bdf.defect_weight(run.material)
     else:
         own = weight * bookkeeping.trace_bend(run.ledger, trace, step)
     size = own**4 + defect**4

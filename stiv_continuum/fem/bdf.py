@@ -13,7 +13,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from stiv_continuum.fem import banded
 from stiv_continuum.fem.arrays import Stages
-from stiv_continuum.fem.history import ONE_STEP, History
+from stiv_continuum.fem.history import HIGHEST_DEGREE, ONE_STEP, History
 from stiv_continuum.fem.material import Material
 from stiv_continuum.fem.space import Operators
 from stiv_continuum.fem.stages import find_strains, strain_at
@@ -30,9 +30,23 @@ from stiv_continuum.stepping.scheme import INNER
 # what came before it. `python -m benchmarks smooth-survey` checks them on random pulls.
 MEAN_GROWTH, DEFECT_GROWTH = 3.0, 2.0
 SHORT_WAVES, LONG_WAVES = 0.08, 0.1
-VARIANCE_DEGREE = 3  # Σ's error changes with the step, and a higher degree would magnify that
+LOOSE_VARIANCE, LEAST_DEFECT_SHARE = 2e-3, 0.1  # see `defect_weight`
+MOST_SWINGS = 6  # one change of the step sets off four
+FAINTEST_SWING = 0.15  # of the tolerance
+LOWERED_STEPS = 100  # after which a higher degree is tried again
 ONE_STEP_ERROR = 0.0404  # TR-BDF2's local error, over Δt³y‴
 ONE_STEP_COST = 1.3  # of a step with two stages, over one with a single stage
+
+
+@inlined
+def defect_weight(material: Material) -> float:
+    """How much the gap between the extrapolated H and Σ's own counts.
+
+    It falls as Δt⁴, and Σ's own error as Δt². So at a tight tolerance the gap is only the jitter
+    of that error from step to step, and to heed it would make the steps jitter more.
+    """
+    share = math.sqrt(material.tolerances.variance / LOOSE_VARIANCE)
+    return DEFECT_GROWTH * min(max(share, LEAST_DEFECT_SHARE), 1.0)
 
 
 @kernel
@@ -42,7 +56,7 @@ def begin_stage(operators: Operators, material: Material, s: Stages, history: Hi
     guess, held = history.at_nodes, history.at_points
     weigh(past, 1, order + 1, 0.0)
     combine(past, history.mean, 1.0, guess)
-    weigh(past, 1, VARIANCE_DEGREE + 1, 0.0)
+    weigh(past, 1, int(history.plan.degree) + 1, 0.0)
     combine(past, history.moments, 1.0, held)
     combine(past, history.variance, 1.0, s.variance[2])
     combine(past, history.stiffness, 1.0, s.stiffness[2])
@@ -170,13 +184,41 @@ def best_order(
     if best == ONE_STEP:
         return ONE_STEP, math.inf
     bend = _moments_derivative(operators, s, history, 0.0, 2)
-    defect = DEFECT_GROWTH * _moments_derivative(operators, s, history, 0.0, VARIANCE_DEGREE + 1)
+    defect = defect_weight(material) * _moments_derivative(
+        operators, s, history, 0.0, int(history.plan.degree) + 1
+    )
     own = covariance_error(operators, s, history, 0.0)
-    reach = min(reach, _reach(defect, VARIANCE_DEGREE + 1.0), _reach(own, 2.5))
+    reach = min(reach, _reach(defect, history.plan.degree + 1), _reach(own, 2.5))
     one_step = _mean_reach(operators, material, history, ONE_STEP, ONE_STEP_ERROR)
     if min(one_step, _reach(bend, 2.0)) > ONE_STEP_COST * reach:
         return ONE_STEP, math.inf
     return best, reach
+
+
+@kernel
+def watch_swings(operators: Operators, material: Material, s: Stages, history: History) -> None:
+    """After a step, lower the degree of H's extrapolation if its error swings from step to step.
+
+    An error in H changes w, and so the next H. In a hot chain that feedback is strong, and a cubic
+    magnifies it 15 times. It would then grow at any length of the step.
+    """
+    plan, weight = history.plan, defect_weight(material)
+    overlap = size = size_before = 0.0
+    for q in range(operators.weights.size):
+        defect = weight * (s.variance[0, q] - s.variance[2, q]) * s.variance_weight[q]
+        overlap += operators.weights[q] * defect * history.defect[q]
+        size += operators.weights[q] * defect**2
+        size_before += operators.weights[q] * history.defect[q] ** 2
+        history.defect[q] = defect
+    if size > FAINTEST_SWING**2 and overlap < 0.5 * math.sqrt(size * size_before):
+        plan.swings += 1
+    else:
+        plan.swings = max(plan.swings - 1, 0)
+    plan.degree_age += 1
+    if plan.swings >= MOST_SWINGS:
+        plan.degree, plan.degree_age, plan.swings = max(plan.degree - 1, 1), 0, 0
+    elif plan.degree_age >= LOWERED_STEPS:
+        plan.degree, plan.degree_age = min(plan.degree + 1, HIGHEST_DEGREE), 0
 
 
 @kernel

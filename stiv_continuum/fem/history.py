@@ -10,6 +10,7 @@ from stiv_continuum.fem.space import Operators
 from stiv_continuum.stepping.multistep import POINTS, Past
 
 ONE_STEP = 2  # the order of TR-BDF2, which needs no history
+HIGHEST_DEGREE = 3  # Σ's error changes with the step, and a higher degree would magnify that
 SERIES = ("mean", "moments", "variance", "stiffness", "force")
 
 
@@ -21,7 +22,11 @@ class History(NamedTuple):
     """The `order` of the next step, the steps `since_choice` of it, and the `failures` in a row.
 
     `curvature` is the last known size of Newton's second correction over the first one's square.
+    H is extrapolated with a polynomial of some `degree`, which has stood for `degree_age` steps.
+    `swings` counts the steps in which the error of that was unlike the last, less the others.
     """
+    defect: Array
+    """That error, in the last step."""
     mean: Array
     moments: Array
     """H at each point, and then the trace of Σ."""
@@ -38,7 +43,16 @@ class History(NamedTuple):
         nodes, points = operators.mass.size, operators.weights.size
         return cls(
             past=Past.empty(),
-            plan=record(order=ONE_STEP, since_choice=0, failures=0, curvature=np.inf),
+            plan=record(
+                order=ONE_STEP,
+                since_choice=0,
+                failures=0,
+                curvature=np.inf,
+                degree=HIGHEST_DEGREE,
+                degree_age=0,
+                swings=0,
+            ),
+            defect=np.zeros(points),
             mean=np.zeros((POINTS, nodes)),
             moments=np.zeros((POINTS, points + 1)),
             variance=np.zeros((POINTS, points)),
@@ -58,6 +72,7 @@ class History(NamedTuple):
         if not rows.size:
             return {}
         state: State = {f"past_{name}": getattr(self, name)[rows] for name in SERIES}
+        state["past_defect"] = self.defect
         return state | {"past_gaps": self.past.gaps, "past_plan": np.array(self.plan.tolist())}
 
     def restore(self, state: State) -> None:
@@ -66,6 +81,7 @@ class History(NamedTuple):
         if "past_plan" not in state:
             return
         self.past.known.count, self.past.gaps[:] = len(state["past_mean"]), state["past_gaps"]
+        self.defect[:] = state["past_defect"]
         for name in SERIES:
             getattr(self, name)[self.past.rows[1 : self.past.known.count + 1]] = state[
                 f"past_{name}"

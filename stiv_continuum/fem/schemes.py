@@ -88,6 +88,7 @@ def after_acceptance(
         history.variance[row, q] = s.variance[0, q]
     if is_multistep(history):
         bdf.hand_over(operators, material, s, history, step)
+        bdf.watch_swings(operators, material, s, history)
     plan.failures, plan.since_choice = 0, plan.since_choice + 1
     if plan.since_choice >= STEPS_PER_CHOICE:
         order, reach = bdf.best_order(operators, material, s, history)

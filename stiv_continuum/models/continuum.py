@@ -130,7 +130,9 @@ class Continuum(Model):
         steps = forced_steps(problem, options.fixed_step or options.max_step)
         if not options.fixed_step:
             adapting = 500 + (STEPS_PER_SNAP * problem.springs if _snaps(system) else 0)
-            steps += adapting * (2e-4 / options.tolerance) ** (1 / 3)
+            is_smooth = system.coupling and options.method != "petsc"
+            order = 5 if is_smooth and case.bath.noise_length == 0 else 2
+            steps += adapting * (2e-4 / options.tolerance) ** (1 / (order + 1))
         if options.method == "assembled":
             step = 1e-2 + 1e-5 * nodes**2
         elif options.method == "petsc":

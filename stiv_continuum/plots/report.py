@@ -27,8 +27,9 @@ from stiv_continuum.plots.springs import (
     draw_switching_forces,
     draw_with_band,
 )
-from stiv_continuum.plots.style import label, legend_below, placard, result_label
+from stiv_continuum.plots.style import label, legend_below, literal, placard, result_label
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.units import after, with_unit
 
 MOST_PIXELS, FEW_POINTS = 600, 5
 
@@ -140,11 +141,16 @@ def _covariance(axes: Any, result: StoredResult) -> None:
         return
     index, stride = times.size // 2, -(-result.nodes.size // MOST_PIXELS)
     values, x = result.snapshot("covariance", index, stride), result.nodes[::stride]
+    when = f"{times[index]:.4g}{after('time', result.unit_names)}"
+    axes.set_title(literal(f"Covariance at t = {when}"))
+    if not values.any():
+        placard(axes, "Σ is zero")
+        return
     shading = "gouraud" if x.size > 32 else "nearest"  # its triangles show on a coarse mesh
     image = axes.pcolormesh(x, x, values, cmap="magma", shading=shading, rasterized=True)
     axes.set(xlim=(0, 1), ylim=(0, 1))
-    colour_bar(axes, image, "Σ(x, y)")
-    axes.set(title=f"Covariance at t = {times[index]:.4g}", xlabel="x", ylabel="y")
+    colour_bar(axes, image, literal(with_unit("Σ(x, y)", "covariance", result.unit_names)))
+    axes.set(xlabel="x", ylabel="y")
 
 
 def _dissipation(axes: Any, result: StoredResult) -> None:

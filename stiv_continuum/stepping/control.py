@@ -12,7 +12,7 @@ from discrete_ref.errors import RunError
 PROPOSAL, REJECTIONS, LAST_ERROR, LAST_STEP, RETRIED, LONGEST, ALLOWED, ORDER = range(8)
 ACCEPTED, REJECTED, TOO_LONG, COLLAPSED = range(4)
 SAFETY, MOST_GROWTH, MOST_SHRINKAGE = 0.85, 3.0, 0.2
-MULTISTEP_GROWTH = 1.6  # beyond second order, a formula is stable only if its steps change slowly
+MULTISTEP_GROWTH = 2.0  # beyond second order, a formula is stable only if its steps change slowly
 EVEN_STEPS = 8  # it is also most accurate then, so it shares out the last so many before a stop
 
 

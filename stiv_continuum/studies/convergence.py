@@ -124,7 +124,9 @@ def converge(
             notes += doubts[-1]
         else:
             runs, doubts = zip(*(judged(member, team) for member in members), strict=True)
-            report["quantities"] = analyse(np.array(series), runs, order)
+            report["quantities"] = analyse(
+                np.array(series), runs, order, highest=1, in_tolerance=True
+            )
             notes += doubts[-1]
         report |= stored_notes(notes)
         if case.unit_names:

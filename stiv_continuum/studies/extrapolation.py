@@ -19,6 +19,7 @@ NEXT_TERM = 0.1
 # Values that agree to this share need no trend. Shorter steps could give one in place of a time
 # error, so there they must agree more closely.
 STEADY, STEADY_IN_TIME = 1e-4, 1e-6
+SLOWEST_IN_TOLERANCE = 2 / 3  # the order of TR-BDF2's error in the tolerance of its steps
 ABOVE = 0.5  # by which an observed order may exceed the method's, from its next term
 
 
@@ -208,3 +209,15 @@ def extrapolate_known(
     error = max(SAFETY * max(shifts), rival) + unchecked * NEXT_TERM * reach
     error += fit.gain * (fit.residual + noise.value + jitter)
     return Extrapolation("asymptotic", order, fit.limit, error, fit.terms)
+
+
+def allow_for_uneven_steps(found: Extrapolation, tolerances: Array, values: Array) -> Extrapolation:
+    """Widen the error of a series of tolerances, which need not follow a power.
+
+    The solver changes its order as it goes, and the errors of its parts may cancel in one run and
+    not in the next. So each looser run's error counts, carried down at the slowest rate there is.
+    """
+    if found.error is None:
+        return found
+    carried = np.abs(values - values[-1]) * (tolerances[-1] / tolerances) ** SLOWEST_IN_TOLERANCE
+    return found._replace(error=max(found.error, SAFETY * float(carried.max())))

@@ -16,6 +16,7 @@ from stiv_continuum.studies.extrapolation import (
     NO_TIME_ERROR,
     Extrapolation,
     TimeError,
+    allow_for_uneven_steps,
     extrapolate_finest,
     extrapolate_known,
 )
@@ -110,8 +111,13 @@ def analyse(
     order: float | None,
     repeat: Repeat | None = None,
     highest: float = math.inf,
+    in_tolerance: bool = False,
 ) -> dict[str, Any]:
-    """The quantities of convergence.json. None of them converges faster than at order `highest`."""
+    """The quantities of convergence.json. None of them converges faster than at order `highest`.
+
+    Args:
+        in_tolerance: whether the `sizes` are tolerances.
+    """
     readers: dict[str, Callable[[Measured], float]] = {
         name: partial(_value, name) for name in runs[0].values
     }
@@ -130,6 +136,8 @@ def analyse(
             noise = TimeError(float(repeat.share * abs(shift)), float(repeat.share * abs(change)))
         series = _Series(sizes[used], values[used], [runs[index] for index in used], noise)
         limit = _limit(name, series, order, highest)
+        if in_tolerance:
+            limit = allow_for_uneven_steps(limit, series.sizes, series.values)
         quantities[name] = {
             "values": [None if np.isnan(value) else value for value in values.tolist()],
             **limit._asdict(),

@@ -15,7 +15,7 @@ from stiv_continuum.fem.tensor.matrices import StepMatrices, assemble, factorise
 from stiv_continuum.fem.tensor.sweeps import Slab
 
 ROOT_3 = math.sqrt(3)
-HALF_LAG = 30.0  # relaxation times of the finest feature in a step, at which θ is halved
+HALF_LAG = 40.0  # relaxation times of the finest feature in a step, at which θ is halved
 WALL_LAG = 0.4  # the θ at which a wall's two errors in the phase dissipation cancel, in short steps
 LONGEST_FEATURE = 0.15  # of the chain: even without a wall, the pull bends the profile that much
 
@@ -62,7 +62,7 @@ def _lag(t: ThirdOrder, stiffness: Array, scale: float) -> float:
     share, length = 1.0, LONGEST_FEATURE
     if has_wall:
         share, length = WALL_LAG, min(t.features.finest, LONGEST_FEATURE)
-    return share / (1 + scale * stiffest * (2 / length) ** 2 / HALF_LAG)
+    return share / (1 + (scale * stiffest * (2 / length) ** 2 / HALF_LAG) ** 2)
 
 
 @kernel

@@ -154,6 +154,21 @@ def test_a_smooth_run_agrees_with_the_chain(changes):
         assert gap(result[name], chain[name]) < 5e-6, name
 
 
+def test_outputs_that_are_closer_than_the_steps_take_one_each():
+    summary = run(example("coupled-front", **WIDE | {"time__outputs": 600})).summary
+    assert summary["steps"] < 660
+
+
+def test_a_hot_slow_wall_does_not_set_its_steps_swinging():
+    slow = {"loading__rate": 1.2e-3, "time__end": 2000.0, "time__outputs": 40}
+    hot = {"potential__coefficients": [0.3, 0.05, -0.8, 0.1, 0.4], "bath__beta": 10}
+    mesh = {"springs": 32, "mesh__cells": 32, "coupling__stiffness": 0.006}
+    summary = run(
+        example("coupled-front", **WIDE | slow | hot | mesh, solver__tolerance=1e-5)
+    ).summary
+    assert summary["rejected_steps"] < 0.1 * summary["steps"] < 200
+
+
 def test_a_resumed_run_takes_the_same_steps():
     case = example("coupled-front", **WIDE)
     run(case.replace({"time.end": 1.0, "time.outputs": 5}), "out", plot=False)

@@ -8,7 +8,11 @@ from support import command_line, example, report, stiv
 
 from stiv_continuum import InputError, converge, run
 from stiv_continuum.studies import meshes
-from stiv_continuum.studies.extrapolation import extrapolate, extrapolate_known
+from stiv_continuum.studies.extrapolation import (
+    allow_for_uneven_steps,
+    extrapolate,
+    extrapolate_known,
+)
 
 SIZES = 1 / np.array([8, 16, 32, 64, 128])
 
@@ -57,6 +61,13 @@ def test_a_series_of_tolerances():
     snapping = example("warm", mesh__cells=8, bath__beta=10)
     centre = converge(snapping, tolerances=[1e-4, 1e-5, 1e-6, 1e-7])["quantities"]["mean_at_centre"]
     assert 2 / 3 <= centre["order"] <= 1  # local errors of third and of second order set the steps
+
+
+def test_a_sudden_fall_of_the_error_does_not_shrink_the_bar_of_a_series_of_tolerances():
+    tolerances, errors = np.array([1e-3, 1e-4, 1e-5]), np.array([1.9e-5, -1.6e-7, -2e-7])
+    found = extrapolate(tolerances, 1 + errors)
+    assert found.error < 1e-9
+    assert allow_for_uneven_steps(found, tolerances, 1 + errors).error > 2e-7
 
 
 def test_a_time_error_above_the_mesh_error_is_shortened_or_not_extrapolated(monkeypatch):
