@@ -65,8 +65,9 @@ class _Whole(_Library):
         for function in self._final_module.functions:
             if not (function.is_declaration or function.name in self._exported):
                 function.linkage = binding.Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        manager = self._codegen._module_pass_manager()
+        passes, *builder = manager if isinstance(manager, tuple) else [manager]  # as in Numba 0.61
+        passes.run(self._final_module, *builder)
 
     def _get_module_for_linking(self) -> Any:
         """Nothing links to it, so the cache needs only the names of its functions."""
