@@ -11,6 +11,7 @@ from numba._dispatcher import compute_fingerprint
 from numba.core import sigutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 
@@ -69,7 +70,13 @@ class _Entrance(CPUDispatcher):
         entry = self._cache.entry(signature)
         if entry.exists():
             return super().compile(signature)
-        with compiling(self.py_func.__module__), entry.claimed(), rarely_collected():
+        # Under Numba's own lock, a wait for another process counts as compiling, not as solving.
+        with (
+            compiling(self.py_func.__module__),
+            global_compiler_lock,
+            entry.claimed(),
+            rarely_collected(),
+        ):
             return super().compile(signature)
 
 

@@ -26,8 +26,7 @@ def too_coarse(degree: int, widest: float) -> Note:
 
 def too_stiff(space: IntervalSpace, stiffness: float) -> list[Note]:
     """If the coupling's shortest waves are beyond double precision, at this `stiffness`."""
-    longest_wave = math.pi**2 * stiffness
-    if space.operators.scaled_bond_band[:, 0].max() <= MOST_STIFFNESS_RATIO * longest_wave:
+    if space.stiffness_ratio(stiffness) <= MOST_STIFFNESS_RATIO:
         return []
     return [
         doubt(

@@ -40,7 +40,7 @@ class ContinuumSimulation(FieldSimulation):
         options: Solver,
     ) -> None:
         super().__init__(system, end, space, noise_length, comm, options)
-        self._smoothness = Smoothness(system, noise_length, options)
+        self._smoothness = Smoothness(system, noise_length, options, self._scales.stiffness)
         self._mount(space)
         self._begin(start.mean, start.covariance)
         if options.method == "assembled" and options.petsc:

@@ -11,12 +11,16 @@ from stiv_continuum.fem.covariance import Features
 from stiv_continuum.fem.space import IntervalSpace
 
 TIGHT = 5e-5  # above this tolerance, a warm chain takes its few dozen steps at any order
+STIFFEST = 3e10  # `stiffness_ratio`. Beyond it, BDF would extrapolate the round-off of Σ
 
 
 class Smoothness:
-    """Of one run, on any of its meshes. `system` is in continuum units."""
+    """Of one run, on any of its meshes. `system` is in continuum units, with that typical `stiffness`."""
 
-    def __init__(self, system: SpringChain, noise_length: float, options: Solver) -> None:
+    def __init__(
+        self, system: SpringChain, noise_length: float, options: Solver, stiffness: float
+    ) -> None:
+        self._stiffness = stiffness
         self._wall, self._is_uniform = 0.0, len(system.types) == 1
         if options.fixed_step:
             return
@@ -31,7 +35,7 @@ class Smoothness:
         It is smooth if a wall would slide over the mesh's finest part, or if there is no wall.
         """
         gap = float(space.widths.min() / space.degree)
-        if self._wall < SLIDING_CORE * gap:
+        if self._wall < SLIDING_CORE * gap or space.stiffness_ratio(self._stiffness) > STIFFEST:
             return None
         return Features(float(self._wall) if self._is_uniform else gap, self._is_uniform)
 

@@ -219,6 +219,10 @@ class IntervalSpace:
             float((self.operators.weights * (strain - strain[0])) @ self.bond_tension(strain)) / 2
         )
 
+    def stiffness_ratio(self, stiffness: float) -> float:
+        """The coupling's hold on the shortest wave, over that of `stiffness` on the longest."""
+        return float(self.operators.scaled_bond_band[:, 0].max() / (np.pi**2 * stiffness))
+
     def _spread(self, reference_points: Array) -> Array:
         return (self.vertices[:-1, None] + np.outer(self.widths, reference_points)).ravel()
 
