@@ -11,11 +11,11 @@ from stiv_continuum.fem.covariance import Features
 from stiv_continuum.fem.space import IntervalSpace
 
 TIGHT = 5e-5  # above this tolerance, a warm chain takes its few dozen steps at any order
-STIFFEST = 3e10  # `stiffness_ratio`. Beyond it, BDF would extrapolate the round-off of Σ
+STIFFEST = 3e9  # `stiffness_ratio`. Beyond it, BDF would extrapolate the round-off of Σ
 
 
 class Smoothness:
-    """Of one run, on any of its meshes. `system` is in continuum units, with that typical `stiffness`."""
+    """Of one run, on any of its meshes. `system` is in continuum units, with that `stiffness`."""
 
     def __init__(
         self, system: SpringChain, noise_length: float, options: Solver, stiffness: float

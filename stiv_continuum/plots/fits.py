@@ -11,7 +11,6 @@ from stiv_continuum.plots.style import Units, label, legend_entry, panels
 
 MOST_DOTS = 5000
 HELD = 0.25  # of the rows: with more in one twentieth of the range, the length was held
-
 FEW_DOTS = 300  # so few do not hide each other, and faint ones would be lost beside a line
 
 

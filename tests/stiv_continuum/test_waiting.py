@@ -104,7 +104,7 @@ def test_the_monotone_cubic_is_scipys(count):
         )
 
 
-@pytest.mark.parametrize("name", ["front", "tweezers"])
+@pytest.mark.parametrize("name", ["front", pytest.param("tweezers", marks=pytest.mark.slow)])
 def test_nothing_in_the_report_overlaps_or_leaves_the_page(name):
     small = {"mesh__cells": 12} if name == "front" else {}
     figure = run(example(name, **small)).plot()

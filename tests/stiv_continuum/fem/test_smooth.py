@@ -137,6 +137,7 @@ def test_few_steps_are_rejected(tolerance):
     assert summary["rejected_steps"] < 0.1 * summary["steps"] < 0.5 / np.sqrt(tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
