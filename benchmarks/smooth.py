@@ -136,7 +136,9 @@ def tolerance_bars() -> Iterator[Finding]:
         ]
     covered = np.mean(np.array(shares) <= 1)
     measured = f"{covered:.0%} of {len(shares)}; the worst error is {max(shares):.2g} bars"
-    yield Finding("bars over tolerances that cover the error", measured, "≥ 90%", covered >= 0.9)
+    yield Finding(
+        "bars over tolerances that cover the error", measured, "≥ 90%", bool(covered >= 0.9)
+    )
 
 
 def _is_smooth(tables: dict[str, Any]) -> bool:
