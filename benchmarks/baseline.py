@@ -9,7 +9,8 @@ from scipy.integrate import DOP853
 from benchmarks.harness import Finding, aim, seconds, simulation, speed_error
 from discrete_ref import fit_front_speed
 from discrete_ref.arrays import Array
-from discrete_ref.chain.equations import chain_rates
+from discrete_ref.chain.kernels import Drive, Flow, chain_rates
+from discrete_ref.compiled import bind
 
 ACCURACY = 3e-4
 
@@ -17,13 +18,14 @@ ACCURACY = 3e-4
 def _bare_chain(cells: int, tolerance: float, reference: float) -> tuple[float, float]:
     """Seconds and speed error, with nothing in the loop but the solver and the crossing times."""
     chain = simulation("front", {"model": "chain", "mesh.cells": cells})
-    system, n, springs = chain.system, cells - 1, np.empty((6, cells))
-    constants = system.stack, chain.equations.bonds, 1 / system.drags, system.beta
+    system, n, flow = chain.system, cells - 1, Flow.allocate(chain.equations.chain)
+    later = Drive(0.0, 0.0, 0.0, 0.0), (chain.mean, chain.covariance), flow, chain.covariance
+    rates = bind(chain_rates, chain.equations.chain, then=later)
 
     def rate(time: float, y: Array) -> Array:
-        out = np.empty_like(y)
-        state, rates = (y[:n], y[n:].reshape(n, n)), (out[:n], out[n:].reshape(n, n))
-        chain_rates(*constants, system.loading(time), 0.0, *state, *rates, springs)
+        out, drive = np.empty_like(y), Drive(float(time), system.loading(time), 0.0, 0.0)
+        rates(drive, (y[:n], y[n:].reshape(n, n)), flow, out[n:].reshape(n, n))
+        out[:n] = flow.velocity[1:-1]
         return out
 
     scales, crossings = system.scales(9.5), np.full(cells, np.nan)
@@ -31,13 +33,13 @@ def _bare_chain(cells: int, tolerance: float, reference: float) -> tuple[float, 
     solver = DOP853(rate, 0.0, chain.vector[:-2], 9.5, rtol=tolerance, atol=tolerance * sizes)
 
     def solve() -> None:
-        cell, before = cells - 1, springs[0].copy()
+        cell, before = cells - 1, flow.value.copy()
         while solver.status == "running":
-            solver.step()  # its last evaluation leaves the new lengths in `springs`
-            while cell >= 0 and (length := springs[0, cell]) > 0:
+            solver.step()  # its last evaluation leaves the new lengths in `flow`
+            while cell >= 0 and (length := flow.value[cell]) > 0:
                 share = length / (length - before[cell])
                 crossings[cell], cell = solver.t - share * solver.step_size, cell - 1
-            before[:] = springs[0]
+            before[:] = flow.value
 
     with np.errstate(all="ignore"):
         elapsed = seconds(solve)

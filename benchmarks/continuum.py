@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Finding, aim, example_path, on_ranks, seconds, simulation, take_steps
 from stiv_continuum import Case, RunError, run
-from stiv_continuum.fem.covariance import StepStiffness
+from stiv_continuum.fem.lyapunov.scheme import StepStiffness
 
 ITERATIVE = {"ksp_rtol": 1e-10, "ksp_max_it": 200}
 PETSC_CHOICES: dict[str, dict[str, Any]] = {
@@ -26,7 +26,7 @@ def covariance_step() -> Iterator[Finding]:
     model.advance_to(0.5)
     stepper, source, target = model.stepper, np.ones((511, 511)), np.ones((511, 511))
     now = stepper.stages.stiffness[0]
-    arguments = StepStiffness(now, stepper.ledger.average_stiffness, now), model.control.proposal
+    arguments = StepStiffness(now, stepper.stages.average_stiffness, now), model.control.proposal
     pairs = [
         (
             seconds(lambda: model.covariance.attempt(*arguments), 50),

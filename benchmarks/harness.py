@@ -71,11 +71,6 @@ def seconds(task: Callable[[], Any], calls: int = 1) -> float:
 
 def take_steps(model: Any, count: int) -> float:
     """Take `count` accepted steps of a continuum simulation, and return the time of one."""
-    if model.options.method == "petsc":
-        first, start = model.steps, time.perf_counter()
-        while model.steps < first + count:
-            model.advance(1e9)
-        return (time.perf_counter() - start) / (model.steps - first)
 
     def steps() -> None:
         model.time = model.stepper.advance(model.time, 1e9, count, model.tracker, model.walls)[0]

@@ -45,7 +45,6 @@ class Code(StrEnum):
     HOPPING_UNJUDGED = auto()
     UNSEPARATED = auto()
     NOT_AT_REST = auto()
-    PHASES_OF_POTENTIAL = auto()
     NEGATIVE_STIFFNESS = auto()
     ILL_POSED = auto()
     FEW_SPRINGS = auto()
@@ -75,7 +74,6 @@ class Code(StrEnum):
     SECOND_LAW = auto()
     UNLIKE_RANKS = auto()
     NOT_FINITE = auto()
-    TERM_UNRESOLVED = auto()
     TERM_FINER_THAN_MESH = auto()
 
     # Fronts
@@ -112,6 +110,8 @@ class Code(StrEnum):
     COLD_PARENT = auto()
     OLD_EQUILIBRIUM = auto()
     OLD_FRONTS = auto()
+    PHASES_OF_POTENTIAL = auto()
+    TERM_UNRESOLVED = auto()
     UNKNOWN = auto()
 
 

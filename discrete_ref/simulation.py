@@ -11,7 +11,6 @@ from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
-from discrete_ref.potentials.base import Averages
 
 if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
     from discrete_ref.notes import Note
@@ -32,11 +31,12 @@ class Observation(NamedTuple):
         mean: Array,
         strain: Array,
         variance: Array,
-        averages: Averages,
+        phase_fraction: Array,
+        stress: Array,
     ) -> "Observation":
         """With the fields of a model whose strains are normally distributed."""
         fields = {"mean": mean, "strain": strain, "strain_variance": variance}
-        fields |= {"phase_fraction": averages.phase_fraction, "stress": averages.stress}
+        fields |= {"phase_fraction": phase_fraction, "stress": stress}
         return cls(scalars, fields)
 
     def cut(self, points: int) -> "Observation":
@@ -110,8 +110,8 @@ class Simulation(ABC):
     def state(self) -> State:
         """What `restore` needs. A subclass adds its own to this."""
         tracked = {f"tracker.{key}": value for key, value in self.tracker.state().items()}
-        if self.walls:
-            tracked |= {f"walls.{key}": value for key, value in self.walls.state().items()}
+        walls = self.walls.state() if self.walls else {"complete": False}
+        tracked |= {f"walls.{key}": value for key, value in walls.items()}
         least = self.min_strain_variance
         return {"time": self.time, "steps": self.steps, "min_strain_variance": least, **tracked}
 

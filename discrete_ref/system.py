@@ -11,15 +11,19 @@ import scipy
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
+from discrete_ref.energy.barriers import Barriers
+from discrete_ref.energy.energy import Energy
+from discrete_ref.energy.sites import Sites
+from discrete_ref.energy.sizes import EPOCHS, Range, Sizes, measure
 from discrete_ref.errors import InputError, require_positive
 from discrete_ref.isotension.springs import Isotension
-from discrete_ref.potentials.base import Averages, Potential
-from discrete_ref.potentials.stack import Stack, mixed_averages
+from discrete_ref.potentials.base import Potential
 from discrete_ref.pulling.device import Device
 from discrete_ref.pulling.loading import Loading, as_loading
-from discrete_ref.terms.sizes import Range, Sizes, measure
 from discrete_ref.terms.terms import NO_TERMS, Terms
 from discrete_ref.terms.timing import FEWEST_STEPS
+
+FIELD_SPRINGS = 1024  # at which the terms of a continuum are looked at, if it has no real springs
 
 
 class Scales(NamedTuple):
@@ -45,10 +49,10 @@ class SpringChain:
         coupling: κ of the energy ½κ(z − z′)² between neighbouring springs. For one spring that
             stands for a continuum, it is γ of ½γ∫(∂ε/∂x)².
         terms: a user's own physics.
+        real_springs: how many springs there really are, if one stands for all.
 
     Attributes:
-        types: the potentials of the springs. `potential` is the first.
-        laws: those, and then the device's links. The springs and links together are "elements".
+        energy: the potentials and the terms as one, which is all that a model asks.
     """
 
     def __init__(
@@ -63,22 +67,51 @@ class SpringChain:
         device: Device | None = None,
         coupling: float = 0.0,
         terms: Terms = NO_TERMS,
+        real_springs: int | None = None,
     ) -> None:
         require_positive(drag=drag, beta=beta)
         if not 0 <= coupling < math.inf:
             raise InputError(f"coupling is {coupling}: give zero, or a finite number above it")
         if springs < 1:
             raise InputError(f"springs is {springs}: N masses have N + 1 springs")
-        self.types = tuple(potential) if isinstance(potential, Sequence) else (potential,)
-        self.sequence = np.zeros(1, int) if sequence is None else np.asarray(sequence, int)
-        if set(np.unique(self.sequence)) != set(range(len(self.types))):
-            raise InputError(f"the sequence must use each of the {len(self.types)} types, from 0")
-        self.potential, self.loading = self.types[0], as_loading(loading)
+        types = tuple(potential) if isinstance(potential, Sequence) else (potential,)
+        sequence = np.zeros(1, int) if sequence is None else np.asarray(sequence, int)
+        if set(np.unique(sequence)) != set(range(len(types))):
+            raise InputError(f"the sequence must use each of the {len(types)} types, from 0")
+        self.loading, self.terms = as_loading(loading), terms
         self.springs, self.drag, self.beta = springs, float(drag), float(beta)
         self.device, self.coupling = device or Device(), float(coupling)
-        self.laws, self.terms = self.types + self.device.links, terms
+        self.energy = Energy(
+            types,
+            sequence,
+            terms,
+            links=self.device.links,
+            springs=springs,
+            real_springs=real_springs or (springs if springs > 1 else FIELD_SPRINGS),
+            thermal=1 / self.beta,
+        )
         self._isotension: dict[int, Isotension] = {}
         self._term_sizes: dict[tuple[float, ...], Sizes] = {}
+
+    @cached_property
+    def types(self) -> tuple[Potential, ...]:
+        """The whole potentials of the springs at time 0, with any term."""
+        return self.energy.phases().types
+
+    @property
+    def potential(self) -> Potential:
+        """The first of the `types`."""
+        return self.types[0]
+
+    @property
+    def sequence(self) -> np.ndarray:
+        """The index in `types` of equal parts of the chain."""
+        return self.energy.phases().sequence
+
+    @cached_property
+    def laws(self) -> tuple[Potential, ...]:
+        """The `types`, and then the device's links. Springs and links together are "elements"."""
+        return self.types + self.device.links
 
     @property
     def masses(self) -> int:
@@ -96,39 +129,70 @@ class SpringChain:
         return any(potential.bistable for potential in self.types)
 
     @property
+    def has_one_equilibrium(self) -> bool:
+        """Whether `frozen` has this chain's equilibrium, at all times."""
+        terms = self.terms
+        return not (terms.substrate or any(formula.changes for formula in terms.formulas))
+
+    @property
     def tip(self) -> int:
         """The node whose position is the extension: the end of the linker, or of the chain."""
         return self.springs + (self.device.linker is not None)
 
     def type_at(self, x: Array) -> np.ndarray:
         """The index in `types` at positions in (0, 1) along the chain."""
-        return self.sequence[(x * self.sequence.size).astype(int)]
+        return self.energy.phases().type_at(x)
 
     def kinds_at(self, x: Array) -> np.ndarray:
         """The index in `laws` at those positions, and then of each link."""
         return np.r_[self.type_at(x), np.arange(len(self.types), len(self.laws))]
 
     def barriers_at(self, x: Array) -> Array:
-        """The phase boundary at those positions."""
-        return np.array([potential.barrier for potential in self.types])[self.type_at(x)]
+        """The phase boundary at those positions, at time 0."""
+        return self.energy.phases().barriers_at(x)
+
+    def barriers(self, x: Array, end: float) -> Barriers:
+        """The same in the course of a run."""
+        return Barriers(self.energy, x, self.epochs(end))
+
+    def epochs(self, end: float) -> Array:
+        """Times from 0 to `end`, between which the terms change little and steadily."""
+        stops = self.term_sizes(end).stops if self.terms else np.empty(0)
+        return np.union1d(np.linspace(0, end, EPOCHS + 1), stops)
+
+    @cached_property
+    def centres(self) -> Array:
+        """The x of each spring."""
+        if self.springs % (entries := self.energy.written.sequence.size):
+            raise InputError(f"the sequence has {entries} entries: give one per spring")
+        return (np.arange(self.springs) + 0.5) / self.springs
 
     @cached_property
     def kinds(self) -> np.ndarray:
         """The index in `laws` of each element."""
-        if self.springs % self.sequence.size:
-            raise InputError(f"the sequence has {self.sequence.size} entries: give one per spring")
-        return self.kinds_at((np.arange(self.springs) + 0.5) / self.springs)
+        return self.kinds_at(self.centres)
 
-    @cached_property
-    def stack(self) -> Stack:
-        """The potential of each element."""
-        return Stack.of(self.laws, self.kinds)
+    def sites(self, end: float = 1.0) -> Sites:
+        """The energy of each element, and then of each inner mass if there is a substrate."""
+        masses = np.arange(1, self.springs if self.terms.substrate else 0) / self.springs
+        return self.energy.sites(self.centres, masses, end)
 
     @cached_property
     def drags(self) -> Array:
         """The drag of each free mass."""
         inner = self.drag * self.terms.drag_at(np.arange(1, self.springs) / self.springs)
         return np.r_[inner, self.device.link_drags(self.drag)]
+
+    @cached_property
+    def dashpots(self) -> Array:
+        """The friction beside each element. A device's links have none."""
+        return np.repeat([self.terms.friction, 0.0], [self.springs, len(self.device.links)])
+
+    @cached_property
+    def friction_band(self) -> Array:
+        """The friction matrix R of the free masses, as LAPACK's lower band."""
+        dashpots = self.dashpots
+        return np.array([self.drags + dashpots[:-1] + dashpots[1:], np.r_[-dashpots[1:-1], 0.0]])
 
     @cached_property
     def friction_root(self) -> Any:
@@ -152,10 +216,6 @@ class SpringChain:
         pairs, shape = np.ones(self.springs - 1), (self.springs - 1, self.masses + 1)
         gaps = scipy.sparse.diags_array([-pairs, pairs], offsets=[0, 1], shape=shape)
         return self.coupling * (gaps.T @ gaps).tocsr()
-
-    def averages(self, mean: Array, variance: Array) -> Averages:
-        """The Gaussian averages in each element."""
-        return mixed_averages(self.laws, self.kinds, mean, variance)
 
     def boundary(self, control: float) -> tuple[float, float]:
         """The position of the last node, and the tension that is added to the last element."""
@@ -183,34 +243,55 @@ class SpringChain:
 
     def divided(self, springs: int) -> "SpringChain":
         """The same material in `springs` springs: k·n, l/n, η/n, β·n, κ·n³ for n times as many."""
-        ratio = springs / self.springs
-        return SpringChain(
-            [potential.stretched(1 / ratio) for potential in self.types],
+        ratio, written = springs / self.springs, self.energy.written
+        chain = SpringChain(
+            [potential.stretched(1 / ratio) for potential in written.types],
             self.loading,
             springs=springs,
             drag=self.drag / ratio,
             beta=self.beta * ratio,
-            sequence=self.sequence,
+            sequence=written.sequence,
             device=self.device,
             coupling=self.coupling * ratio**3,
             terms=self.terms.divided(ratio),
+            real_springs=springs if springs > 1 else self.energy.real_springs,
         )
+        if ratio == 1:  # what has been found of the terms still holds
+            chain.energy, chain._term_sizes = self.energy, self._term_sizes
+        return chain
 
-    def without_terms(self) -> "SpringChain":
-        """At the temperature that they give at time 0."""
+    def frozen(self, time: float = 0.0) -> "SpringChain":
+        """A chain without terms, whose springs and temperature are those of that time.
+
+        It has the least drag that any mass has.
+        """
         if not self.terms:
             return self
-        warmth, device = float(self.terms.warmth(0.0)), self.device
+        warmth, device, phases = (
+            float(self.terms.warmth(time)),
+            self.device,
+            self.energy.phases(time),
+        )
         return SpringChain(
-            self.types,
+            phases.types,
             self.loading,
             springs=self.springs,
-            drag=self.drag,
+            drag=self.drag * (float(self.terms.drag_at(self.energy.places).min()) or 1.0),
             beta=self.beta / warmth,
-            sequence=self.sequence,
+            sequence=phases.sequence,
             device=replace(device, beta=device.beta and device.beta / warmth),
             coupling=self.coupling,
         )
+
+    def with_wells(self, end: float) -> "SpringChain":
+        """Itself, or if only a changing term gives it two phases, `frozen` when they are widest."""
+        if self.bistable or not self.energy.moves_phases:
+            return self
+
+        def width(time: float) -> float:
+            return max(each.width * each.bistable for each in self.energy.phases(time).types)
+
+        return self.frozen(max(np.linspace(0, end, EPOCHS + 1), key=width))
 
     def refuse_terms(self, user: str) -> None:
         """For a model that has no place for them."""
@@ -264,9 +345,8 @@ class SpringChain:
 
     def term_sizes_within(self, low: float, high: float, end: float) -> Sizes:
         """Over these strains."""
-        force = max(np.abs(each.force(np.linspace(low, high, 65))).max() for each in self.types)
-        thermal = self.terms.warmths(end)[1] / self.beta
-        return measure(self.terms, Range(low, high, force, thermal, self.springs, end))
+        thermal, free = self.terms.warmths(end)[1] / self.beta, self.device.holds_force
+        return measure(self.energy, Range(low, high, thermal, self.springs, free, end))
 
     def longest_step(self, end: float) -> float:
         """With the `stops`, short enough not to jump over a feature of the loading or the terms."""
@@ -301,6 +381,23 @@ class SpringChain:
         drag = self.springs * self.drag + sum(self.device.link_drags(self.drag))
         viscous = min(drag * scales.loading_rate, scales.stiffness * (high - low))
         return float(max(tension, spinodal) + viscous)
+
+    def relaxation_rates(self, end: float, scales: Scales) -> tuple[float, float]:
+        """Of the fastest mode and of a single mass, where the chain is at its stiffest."""
+        stiffness = self.stiffnesses(end, scales)
+        stiffness[: self.springs] += 4 * self.coupling  # as the shortest wave feels it
+        own = stiffness[:-1] + stiffness[1:]
+        if self.terms.substrate:
+            own[: self.springs - 1] += max(self.term_sizes(end).substrate.stiffest, 0.0)
+        friction, dashpots = self.friction_band
+        if self.terms.friction:
+            pair = (own, -stiffness[1:-1]), (friction, dashpots[:-1])
+            matrices = (np.diag(main) + np.diag(side, -1) for main, side in pair)
+            rates = scipy.linalg.eigvalsh(*matrices)
+            return float(rates.max()), float(rates.mean())
+        own, beside = own / friction, stiffness[1:-1] / np.sqrt(friction[:-1] * friction[1:])
+        fastest = scipy.linalg.eigvalsh_tridiagonal(own, beside, "i", (own.size - 1,) * 2)[0]
+        return float(fastest), float(own.max())
 
     def stiffnesses(self, end: float, scales: Scales) -> Array:
         """The largest u″ that each element is expected to meet."""

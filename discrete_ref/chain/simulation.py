@@ -8,10 +8,11 @@ import scipy.integrate
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
-from discrete_ref.chain.equations import GaussianChain, chain_rates
+from discrete_ref.chain.equations import GaussianChain
+from discrete_ref.chain.kernels import Drive, Flow, chain_rates
 from discrete_ref.chain.notes import coupled_stiffness_notes, negative_stiffness
 from discrete_ref.chain.rk4 import RK4
-from discrete_ref.chain.with_terms import ChainWithTerms, start_of
+from discrete_ref.compiled import bind
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
@@ -26,7 +27,7 @@ from discrete_ref.simulation import (
     next_stop,
     thermodynamics,
 )
-from discrete_ref.system import Scales, SpringChain
+from discrete_ref.system import SpringChain
 
 METHODS = ("DOP853", "RK45", "RK23", "Radau", "BDF", "LSODA", "RK4")
 
@@ -39,7 +40,7 @@ class ChainSimulation(Simulation):
         method: one of SciPy's adaptive methods, or "RK4" with a fixed `step`.
 
     Attributes:
-        equations: those of the chain without its terms.
+        equations: the functions of a state, at the present time.
     """
 
     integrates_fronts = True
@@ -58,31 +59,31 @@ class ChainSimulation(Simulation):
         require_positive(end=end, tolerance=tolerance)
         if method not in METHODS:
             raise InputError(f"method is {method!r}: choose one of {', '.join(METHODS)}")
-        self.system, self.equations = system, GaussianChain(system.without_terms())
-        self._with_terms = ChainWithTerms(system) if system.terms else None
+        self.system, self.equations = system, GaussianChain(system, end)
         self._method, self._tolerance, self._step = method, tolerance, step
         scales, n = system.scales(end), system.masses
-        fastest = self._fastest_relaxation(end, scales)
+        fastest = 0.5 / system.relaxation_rates(end, scales)[0]  # Σ relaxes twice as fast as μ
         if method == "RK4":
             _check_fixed_step(step, 2.78 * fastest)
-        self._longest_step, self._stiffness = system.longest_step(end), scales.stiffness
-        self._kinks = system.stops(end)
+        self._longest_step, self._kinks = system.longest_step(end), system.stops(end)
 
-        mean, covariance = start_of(system, end, mean, covariance, definite=True)
+        mean, covariance = self.equations.start(mean, covariance, definite=True)
         # The vector holds μ, Σ, work and heat.
         self.vector = np.r_[mean, covariance.ravel(), 0.0, 0.0]
         energy = scales.stiffness * scales.strain**2
         self._scale = np.r_[[scales.strain] * n, [scales.variance] * n**2, energy, energy]
-        self._springs = np.empty((6, n + 1))
+        self._flow = Flow.allocate(self.equations.chain)
+        later = Drive(0.0, 0.0, 0.0, 0.0), self._split(self.vector), self._flow, self.covariance
+        self._rates = bind(chain_rates, self.equations.chain, then=later)
         self._solver: Any = None
         self._stretch_start = 0.0
         self._first_step = min(end, fastest)
         self._first_negative, self._viscous_loss = math.nan, 0.0
         self.grid = Grid.uniform(system.springs)
-        self._barriers = system.barriers_at(self.grid.points)
+        self._barriers = system.barriers(self.grid.points, end)
         first, dead_band = self._levels(0.0, self.vector), 1e-9 * scales.strain
         self.tracker = FrontTracker(self.grid.points, first.level, first.rate, dead_band=dead_band)
-        self.walls = WallLog.of_chain(system, dead_band, sampled=False)
+        self.walls = WallLog.of_chain(system, end, dead_band, sampled=False)
         if self.walls:
             self.walls.update(0.0, first)
         self._second_law, self._least_rate = (
@@ -105,35 +106,15 @@ class ChainSimulation(Simulation):
         """Σ⁻¹."""
         return self.equations.precision(self.covariance)
 
-    def _fastest_relaxation(self, end: float, scales: Scales) -> float:
-        """The shortest time in which Σ relaxes, which is half that of μ."""
-        if self._with_terms:
-            return 0.5 / self._with_terms.relaxation_rates(end).max()
-        stiffness = self.system.stiffnesses(end, scales) + 4 * self.system.coupling
-        return float((self.system.drags / (4 * (stiffness[:-1] + stiffness[1:]))).min())
-
     def rate(self, time: float, vector: Array) -> Array:
         """The right-hand side for the packed vector."""
-        system, out = self.system, np.empty_like(vector)
-        if self._with_terms:
-            flow = self._with_terms.flow(time, self._speed(time), *self._split(vector))
-            self._springs[:4] = flow.springs
-            mean_rate, covariance_rate = self._split(out)
-            mean_rate[:], covariance_rate[:] = flow.velocity[:-1], flow.covariance_rate
-            out[-2:] = flow.power, flow.heat_rate
-            return out
-        out[-1] = chain_rates(
-            system.stack,
-            self.equations.bonds,
-            self.equations.mobility,
-            system.beta,
-            *system.boundary(system.loading(time)),
-            *self._split(np.ascontiguousarray(vector)),
-            *self._split(out),
-            self._springs,
-        )
-        speed = out[system.masses - 1] if system.device.holds_force else self._speed(time)
-        out[-2] = self._springs[2, -1] * speed
+        system, flow, n, out = self.system, self._flow, self.system.masses, np.empty(vector.size)
+        end, pull = system.boundary(system.loading(time))
+        drive = Drive(float(time), float(end), float(self._speed(time)), float(pull))
+        state = self._split(np.ascontiguousarray(vector, float))
+        power, out[-1] = self._rates(drive, state, flow, self._split(out)[1])
+        out[:n] = flow.velocity[1:-1]
+        out[-2] = power + flow.tension[n] * flow.velocity[-2 if system.device.holds_force else -1]
         return out
 
     def _speed(self, time: float) -> float:
@@ -141,8 +122,9 @@ class ChainSimulation(Simulation):
         return self.system.loading.velocity(max(time, self._stretch_start * (1 + 1e-12)))
 
     def _velocities(self, time: float, vector: Array) -> Array:
-        """Of the free masses and the last node. This fills in `_springs` too."""
-        return np.r_[self.rate(time, vector)[: self.system.masses], self._speed(time)]
+        """Of the free masses and the last node. This fills in `_flow` too."""
+        self.rate(time, vector)
+        return self._flow.velocity[1:].copy()
 
     def follow(self, loading: Loading, wider: bool) -> None:
         super().follow(loading, wider)
@@ -161,14 +143,14 @@ class ChainSimulation(Simulation):
                 raise RunError(
                     f"the chain's integrator failed at time {self.time:g} "
                     f"({message or 'the state overflowed'}): use a smaller step or tolerance"
+                    f"{self.system.terms.failure_hint}"
                 )
             self._track(solver)
             self.time, self.vector, self.steps = float(solver.t), solver.y, self.steps + 1
             if solver.status == "finished":
                 break
             self._first_step = solver.step_size
-        if self._with_terms:
-            self._with_terms.check(self.time, self.mean, self.covariance, self._stiffness)
+        self.equations.time = self.time
 
     def _start_solver(self, stop: float) -> Any:
         self._stretch_start = self.time
@@ -189,16 +171,15 @@ class ChainSimulation(Simulation):
     def _track(self, solver: Any) -> None:
         """Show the tracker a step, in finer pieces if a spring crosses within it."""
         velocity = self._velocities(solver.t, solver.y)
-        level, rate, stress = self._levels_at(velocity)
-        if not self._springs[1].min() > 0:
+        level, rate, stress = self._levels_at(solver.t, velocity)
+        variance, stiffness = self._flow.variance, self._flow.stiffness
+        if not variance.min() > 0:
             raise RunError(
                 f"a spring's variance became negative at time {solver.t:g}: the step is too long "
                 "for a crossing, so use a smaller step or tolerance"
             )
-        self.min_strain_variance = min(
-            self.min_strain_variance, self._springs[1, : level.size].min()
-        )
-        if math.isnan(self._first_negative) and self._springs[3].min() < 0:
+        self.min_strain_variance = min(self.min_strain_variance, variance[: level.size].min())
+        if math.isnan(self._first_negative) and stiffness[: velocity.size].min() < 0:
             self._first_negative = solver.t
         if self._method != "RK4" and (level * self.tracker.level < 0).any():
             between = solver.dense_output()
@@ -220,12 +201,12 @@ class ChainSimulation(Simulation):
         self._velocity = after
 
     def _levels(self, time: float, vector: Array) -> Levels:
-        return self._levels_at(self._velocities(time, vector))
+        return self._levels_at(time, self._velocities(time, vector))
 
-    def _levels_at(self, velocity: Array) -> Levels:
-        n = self.system.springs
-        level, stress = self._springs[0, :n] - self._barriers, self._springs[2, :n].copy()
-        return Levels(level, np.diff(velocity[:n], prepend=0.0), stress)
+    def _levels_at(self, time: float, velocity: Array) -> Levels:
+        n, (offset, rate) = self.system.springs, self._barriers.line_after(time)
+        level, stress = self._flow.value[:n] - (offset + rate * time), self._flow.tension[:n].copy()
+        return Levels(level, np.diff(velocity[:n], prepend=0.0) - rate, stress)
 
     def _split(self, vector: Array) -> tuple[Array, Array]:
         n = self.system.masses
@@ -233,38 +214,34 @@ class ChainSimulation(Simulation):
 
     def observe(self) -> Observation:
         system, control = self.system, self.system.loading(self.time)
-        if self._with_terms:
-            speed = system.loading.velocity(self.time)
-            now = self._with_terms.measure(self.time, speed, self.mean, self.covariance)
-        else:
-            now = self.equations.measure(self.mean, self.covariance, control)
-        mean, phase = np.r_[0.0, self.mean, control], now.phase_losses
-        if not self._second_law.passes(
-            self.time, lambda: self._imbalance(now.viscous + phase.sum())
-        ):
+        equations, state, n = self.equations, (self.mean, self.covariance, control), system.springs
+        viscous, phase = equations.dissipation_by_mass(*state)
+        if not self._second_law.passes(self.time, lambda: self._imbalance((viscous + phase).sum())):
             phase[:] = math.nan
+        flow = equations.flow(*state)[0]
         if self.walls:
-            inner = self.grid.nodes[1:-1]
-            self.walls.share_out(self.time, inner, (phase + now.dashpot_losses)[: inner.size])
+            losses = phase + equations.in_dashpots(flow.velocity[:, None])
+            self.walls.share_out(self.time, self.grid.nodes[1:-1], losses[: n - 1])
+        mean = np.r_[0.0, self.mean, control]
         scalars = thermodynamics(
             extension=mean[system.tip],
-            force=now.averages.stress[-1],
+            force=flow.tension[system.masses],
             work=self.vector[-2],
             heat=self.vector[-1],
-            energy=now.energy,
-            entropy=now.entropy,
-            viscous=now.viscous,
+            energy=equations.energy(*state),
+            entropy=equations.entropy(self.covariance),
+            viscous=float(viscous.sum()),
             phase=float(phase.sum()),
         )
         scalars["viscous_loss"] = self._viscous_loss
-        observation = Observation.gaussian(scalars, mean, now.strain, now.variance, now.averages)
-        return observation.cut(system.springs)
+        strain, variance = flow.value[:n], flow.variance[:n]
+        fraction = self._barriers.phase_fraction(strain, variance, self.time)
+        return Observation.gaussian(scalars, mean, strain, variance, fraction, flow.tension).cut(n)
 
     def _imbalance(self, dissipation: float) -> float:
         """Against the rates of the heat and the entropy that the integrator is given."""
         rates = self.rate(self.time, self.vector)
-        thermal = self.system.terms.warmth(self.time) / self.system.beta
-        entropy = thermal * np.vdot(self.precision, self._split(rates)[1]) / 2
+        entropy = self.equations.thermal * np.vdot(self.precision, self._split(rates)[1]) / 2
         return imbalance(dissipation, rates[-1], entropy, self._least_rate)
 
     def conditions(self) -> dict[str, float]:
@@ -275,8 +252,7 @@ class ChainSimulation(Simulation):
         return {"covariance": RowStream.of(np.pad(self.covariance, 1)[:nodes, :nodes])}
 
     def notes(self) -> list[Note]:
-        of_terms = self._with_terms.averager.notes() if self._with_terms else []
-        return self._negative_stiffness_notes() + self._second_law.notes() + of_terms
+        return self._negative_stiffness_notes() + self._second_law.notes()
 
     def _negative_stiffness_notes(self) -> list[Note]:
         if math.isnan(self._first_negative):
@@ -288,8 +264,6 @@ class ChainSimulation(Simulation):
     def state(self) -> State:
         own: State = {"vector": self.vector, "first_negative": self._first_negative}
         own |= {"first_step": self._first_step, "viscous_loss": self._viscous_loss}
-        if self._with_terms:
-            own["unresolved"] = self._with_terms.averager.error
         return super().state() | self._second_law.state() | own
 
     def restore(self, state: State) -> None:
@@ -297,9 +271,7 @@ class ChainSimulation(Simulation):
         self._second_law.restore(state)
         self.vector, self._first_negative = state["vector"], float(state["first_negative"])
         self._solver, self._first_step = None, float(state["first_step"])
-        self._viscous_loss = float(state.get("viscous_loss", math.nan))
-        if self._with_terms:
-            self._with_terms.averager.error = float(state["unresolved"])
+        self._viscous_loss, self.equations.time = float(state["viscous_loss"]), self.time
 
 
 def _check_fixed_step(step: float | None, limit: float) -> None:

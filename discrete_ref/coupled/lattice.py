@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.neighbours import neighbours_stiffness
 from discrete_ref.errors import InputError
-from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.potentials.averages import FORCE_JUMP
 from discrete_ref.system import SpringChain
 

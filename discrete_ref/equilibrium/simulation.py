@@ -112,16 +112,16 @@ class EquilibriumSimulation(Simulation):
     def state(self) -> State:
         own: State = {"extremes": self._extremes, "tension": self._now.tension}
         own["exact_after"] = self._exact_after
-        if self._set_length and (missed := self._set_length.missed):
-            own["missed"] = np.array([min(missed), max(missed)])
+        missed = self._set_length.missed if self._set_length else []
+        own["missed"] = np.array([min(missed), max(missed)] if missed else [])
         return super().state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self._extremes, self._exact_after = (
             state["extremes"],
-            float(state.get("exact_after", self.time)),
+            float(state["exact_after"]),
         )
         if self._set_length:
-            self._set_length.missed += list(state.get("missed", ()))
+            self._set_length.missed += list(state["missed"])
         self._now = self._rest(self.system.loading(self.time))

@@ -15,6 +15,7 @@ COLUMNS = ("time", "front", "position", "velocity", "stress", "driving_force")
 PASSAGE = 2  # switches on each side of an average
 LEAST_PASSAGE = 0.005  # of the chain, on each side: on a fine mesh, the time steps blur a few cells
 OVERDUE = 1.5  # waits. Until then, a front at the end of the run is still on its way
+PARTS = 16  # of a leg, in each of which a changing energy or temperature is taken as steady
 
 
 class Profiles(NamedTuple):
@@ -63,7 +64,7 @@ def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain 
         ]
         rows = _sample(trail, own, profiles)
         rows["front"] = np.full(rows["time"].size, float(number))
-        gain = _gibbs_gain(system, rows["stress"], rows["position"])
+        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows["time"])
         rows["driving_force"] = -trail.orientation * gain
         parts.append(rows)
     return Fronts.of(legs, parts)
@@ -96,11 +97,20 @@ def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, Any
     """Their means over time. The first switch waited for the front's birth, and does not count."""
     later, waits = leg.switches[1:], np.diff(leg.switches["time"])
     kinds = system.type_at(later["position"]) if system else np.zeros(later.size, int)
-    _, firsts, groups = np.unique(kinds, return_index=True, return_inverse=True)
+    if system and _phases_change(system):
+        kinds = kinds * PARTS + PARTS * np.arange(later.size) // later.size
+    groups = np.unique(kinds, return_inverse=True)[1]
     durations = np.bincount(groups, waits)
     met = durations > 0
-    stresses = np.bincount(groups, waits * later["stress"])[met] / durations[met]
-    gains = _gibbs_gain(system, stresses, later["position"][firsts[met]])
+    stresses, positions, times = (
+        np.bincount(groups, waits * later[name])[met] / durations[met]
+        for name in ("stress", "position", "time")
+    )
+    if system:  # the springs of one type need not be neighbours, so take a real one
+        gaps = np.abs(later["position"] - positions[:, None])
+        own = groups == np.flatnonzero(met)[:, None]
+        positions = later["position"][np.where(own, gaps, np.inf).argmin(axis=1)]
+    gains = _gibbs_gain(system, stresses, positions, times)
     return {
         "stress": float(np.average(stresses, weights=durations[met])),
         "driving_force": -trail.orientation * float(np.average(gains, weights=durations[met])),
@@ -144,13 +154,22 @@ def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
     return np.clip(monotone_cubic(t, x, times - beyond) + onward, 0, 1), velocity, stress
 
 
-def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array) -> Array:
+def _phases_change(system: SpringChain) -> bool:
+    temperature = system.terms.temperature
+    return system.energy.moves_phases or bool(temperature and temperature.changes)
+
+
+def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array, time: Array) -> Array:
     """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ."""
-    if system is None or system.terms.change_phases or not stress.size or np.isnan(stress).any():
-        return np.full(stress.size, np.nan)
-    place = np.arange(stress.size), system.type_at(np.minimum(position, 1 - 1e-12))
-    first, second = (
-        (state.energy - state.entropy)[place] - stress * state.strain[place]
-        for state in (system.isotension(well).at(stress) for well in (1, 2))
-    )
-    return system.springs * (first - second)
+    gain = np.full(stress.size, np.nan)
+    if system is None or np.isnan(stress).any():
+        return gain
+    time = time if _phases_change(system) else 0 * time
+    for now in np.unique(time).tolist():
+        rows, springs, phases = time == now, system.frozen(now), system.energy.phases(now)
+        first, second = (
+            state.energy - state.entropy - stress[rows, None] * state.strain
+            for state in (springs.isotension(well).at(stress[rows]) for well in (1, 2))
+        )
+        gain[rows] = phases.blend((first - second)[:, : len(phases.types)].T, position[rows])
+    return system.springs * gain

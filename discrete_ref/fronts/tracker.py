@@ -147,18 +147,16 @@ class FrontTracker:
     def state(self) -> State:
         """What `restore` needs."""
         state: State = {"time": self.time, **self.tracks._asdict()}
-        if self.complete:
-            state["switches"] = self.switches.view(float).reshape(-1, SWITCH.itemsize // 8)
-            state |= {name: getattr(self.log, name) for name in CARRIED_LOG}
-        return state
+        state["switches"] = self.switches.view(float).reshape(-1, SWITCH.itemsize // 8)
+        state |= {name: getattr(self.log, name) for name in CARRIED_LOG}
+        return state | {"complete": self.complete}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
         self.time = float(state["time"])
         for name, array in self.tracks._asdict().items():
             array[...] = state[name]
-        self.complete, self.log.used[0] = "switches" in state, 0
-        if self.complete:
-            self._earlier = [np.array(state["switches"]).view(SWITCH).ravel()]
-            for name in CARRIED_LOG:
-                getattr(self.log, name)[:] = state[name]
+        self.complete, self.log.used[0] = bool(state["complete"]), 0
+        self._earlier = [np.array(state["switches"]).ravel().view(SWITCH)]
+        for name in CARRIED_LOG:
+            getattr(self.log, name)[:] = state[name]

@@ -8,6 +8,7 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.compiled.records import record
 from discrete_ref.coupled.wall import Coexistence, finest_feature, smooth_wall
+from discrete_ref.energy.sizes import EPOCHS
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.wall_kernels import WALL, Walls, advance_walls
 from discrete_ref.fronts.wells import wells_along
@@ -89,6 +90,7 @@ class WallLog:
     def __init__(
         self,
         system: SpringChain,
+        end: float,
         shape: WallShape,
         points: Array,
         dead_band: float,
@@ -96,16 +98,32 @@ class WallLog:
     ) -> None:
         self.shape, self.complete, self.sampled = shape, True, sampled
         self._system, self._dead_band = system, dead_band
-        self._wells = wells_along(system, shape.width)
+        self._epochs = np.linspace(0, end, EPOCHS + 1 if system.energy.moves_phases else 0)[1:]
+        self._find_wells(0.0)
         self._earlier, self._losses = [np.empty(0, WALL)], list[tuple[float, float, float]]()
         self.arrays = NO_WALLS
         self.move_to(points)
 
     @classmethod
-    def of_chain(cls, system: SpringChain, dead_band: float, sampled: bool) -> "WallLog | None":
+    def of_chain(
+        cls, system: SpringChain, end: float, dead_band: float, sampled: bool
+    ) -> "WallLog | None":
         """For a model that has every spring. None if its fronts are those of the lattice."""
-        shape, points = WallShape.of(system, 1 / system.springs), np.arange(system.springs) + 0.5
-        return shape and cls(system, shape, points / system.springs, dead_band, sampled)
+        shape = WallShape.of(system.with_wells(end), 1 / system.springs)
+        return shape and cls(system, end, shape, system.centres, dead_band, sampled)
+
+    def _find_wells(self, time: float) -> None:
+        """Wells that a term moves are taken as they are in the middle of each epoch."""
+        self._epoch = int(np.searchsorted(self._epochs[:-1], time, "right"))
+        middle = self._epochs[self._epoch] - self._epochs[0] / 2 if len(self._epochs) else 0.0
+        self._phases = self._system.energy.phases(middle)
+        self._wells = wells_along(self._phases, self.shape.width)
+
+    def follow_wells(self, time: float) -> None:
+        """Before a step from this time."""
+        if len(self._epochs) and self._epoch != np.searchsorted(self._epochs[:-1], time, "right"):
+            self._find_wells(time)
+            self.move_to(self.arrays.points)
 
     def move_to(self, points: Array) -> None:
         """Carry on with another mesh."""
@@ -113,7 +131,7 @@ class WallLog:
         live, born = self.live[: points.size], self.arrays.counts.born
         first, barrier, second = self._wells[:, (points * self._wells.shape[1]).astype(int)]
         shift, wells = (
-            barrier - self._system.barriers_at(points),
+            barrier - self._phases.barriers_at(points),
             np.array([first, second]) - barrier,
         )
         self.arrays = _arrays(points, shift, wells, self.shape.width, self._dead_band)
@@ -127,6 +145,7 @@ class WallLog:
         """Take the chain at the end of a step."""
         advance_walls(self.arrays, now, time)
         self.make_room()
+        self.follow_wells(time)
 
     def make_room(self) -> None:
         """Empty the arrays' rows, which a compiled loop stops for when they are full."""
@@ -171,17 +190,15 @@ class WallLog:
 
     def state(self) -> State:
         """What `restore` needs."""
-        if not self.complete:
-            return {}
         tables = {"rows": self._logged(), "live": self.live, "losses": self.losses}
         state: State = {
             name: rows.view(float).reshape(-1, rows.itemsize // 8) for name, rows in tables.items()
         }
-        return state | {"born": self.arrays.counts.born}
+        return state | {"born": self.arrays.counts.born, "complete": self.complete}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
-        self.complete, self.arrays.counts.rows = "rows" in state, 0
+        self.complete, self.arrays.counts.rows = bool(state["complete"]), 0
         if not self.complete:
             self._set_live(self.live[:0], 0)
             return

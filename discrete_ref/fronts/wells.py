@@ -5,23 +5,28 @@ import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.energy.phases import Phases
 from discrete_ref.system import SpringChain
 
 SAMPLES = 4001
 
 
-def wells_along(system: SpringChain, width: float) -> Array:
+def wells_along(phases: Phases, width: float) -> Array:
     """The first well, the barrier and the second well, as rows, for each entry of the sequence.
 
     A wall of this `width` spans springs of several types, and feels their mean. Where few of them
     are bistable, all three are NaN.
     """
-    by_type = np.zeros((4, len(system.types)))
-    for kind, potential in enumerate(system.types):
+    by_type = np.zeros((4, len(phases.types)))
+    for kind, potential in enumerate(phases.types):
         if potential.bistable:
             first, second = Coexistence.of(potential).strain[[0, -1]]
             by_type[:, kind] = first, potential.barrier, second, 1.0
-    rows, span = by_type[:, system.sequence], round(width * system.sequence.size / 2) * 2 + 1
+    x = (np.arange(phases.sequence.size) + 0.5) / phases.sequence.size
+    rows, span = (
+        np.array([phases.blend(row, x) for row in by_type]),
+        round(width * x.size / 2) * 2 + 1,
+    )
     for _ in range(2):
         rows = scipy.ndimage.uniform_filter1d(rows, span, axis=1)
     return rows[:3] / np.where(rows[3] > 0.25, rows[3], np.nan)

@@ -10,7 +10,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
-from discrete_ref.physics.neighbours import neighbours_stiffness
+from discrete_ref.coupled.neighbours import neighbours_stiffness
 
 type Quadratic = tuple[float, float, float]
 

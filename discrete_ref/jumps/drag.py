@@ -149,13 +149,13 @@ class Drag:
         return totals | {"drag_scatter": self.scatter, "drag_offsets": self.offsets}
 
     def restore(self, state: State) -> None:
-        """In the state of an earlier release, the device has paid all of the loss."""
+        """Carry on from a saved `state`."""
         self.loss, self.rate = float(state["viscous_loss"]), float(state["viscous_rate"])
-        self.work = float(state.get("drag_work", self.loss))
-        self._squares = float(state.get("drag_squares", 0.0))
-        self._fastest = float(state.get("drag_fastest", 0.0))
-        self.scatter[:] = state.get("drag_scatter", 0.0)
-        self.offsets[:] = state.get("drag_offsets", 0.0)
+        self.work = float(state["drag_work"])
+        self._squares = float(state["drag_squares"])
+        self._fastest = float(state["drag_fastest"])
+        self.scatter[:] = state["drag_scatter"]
+        self.offsets[:] = state["drag_offsets"]
 
 
 def _product(first: Array, second: Array) -> Estimate:

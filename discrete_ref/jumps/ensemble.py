@@ -316,11 +316,13 @@ class JumpEnsemble(Simulation):
             array[...] = state[name]
         self._drag.restore(state)
         self._contrast = float(state["contrast"])
-        self._extremes = state.get("extremes", self._extremes)
-        self._curve_ends = state.get("curve_ends", self._curve_ends)
+        if not np.isnan(state["extremes"]).all():
+            self._extremes = state["extremes"]
+        if not np.isnan(state["curve_ends"]).all():
+            self._curve_ends = state["curve_ends"]
         self._shares[0][1].histogram[:] = state["histogram"]
         self._hops = [np.array(state["hops"]).view(hops.HOP).ravel()]
-        if (end := float(state.get("end", self._end))) != self._end:
+        if (end := float(state["end"])) != self._end:
             self._leave(Landscape.of(self.system, end, self.grid.nodes))
         self._now = measures.PathStates.of(self.system, self._land, self._paths)
 

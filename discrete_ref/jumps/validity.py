@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from discrete_ref.coupled.neighbours import neighbours_stiffness
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
-from discrete_ref.physics.neighbours import neighbours_stiffness
 from discrete_ref.system import SpringChain
 
 MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.45, 0.8

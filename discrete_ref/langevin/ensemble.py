@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -15,12 +14,12 @@ from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
 from discrete_ref.langevin import kernels, statistics
-from discrete_ref.langevin.forces import Forces
-from discrete_ref.langevin.normals import Words, seeded_streams
+from discrete_ref.langevin.forces import Forces, path_energy
+from discrete_ref.langevin.normals import seeded_streams
 from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
+from discrete_ref.langevin.steps import Batch, Physics, Scratch, advance_blocks, step_cost
 from discrete_ref.langevin.viscous import ViscousLoss
-from discrete_ref.langevin.with_terms import TermSteps
 from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop
@@ -78,7 +77,6 @@ class LangevinEnsemble(Simulation):
         self.system, self.paths, self._keep_paths = system, paths, keep_paths
         scales = system.scales(end)
         self._end, self._given_step, self._batches = end, step, batches
-        self._term_steps = TermSteps(system) if system.terms else None
         self._relaxation = (system.drag + system.terms.friction) / scales.stiffness
         self._stops = system.term_sizes(end).stops if system.terms else np.empty(0)
         self._choose_step(scales)
@@ -97,33 +95,32 @@ class LangevinEnsemble(Simulation):
             path_seed = stage_seed(seed, stage, carried=given)
             nodes[:, 1:-1] = given[np.arange(padded) % len(given)]
         nodes[:, -1] = system.boundary(system.loading(0.0))[0]
-        self._springs = kernels.Springs.of(system)
+        self._physics = Physics.of(system, end)
         self._nodes = _in_blocks(nodes, lanes)
         self._streams = _in_blocks(seeded_streams(path_seed, padded), lanes)
         self._work = np.zeros((padded // lanes, lanes))
-        self._first_energy = statistics.path_energy(system, self.positions.T, 0.0)
+        self._first_energy = path_energy(self._physics, self.positions.T, 0.0)
 
         workers = min(threads or cores(), len(self._nodes))
         edges = np.linspace(0, len(self._nodes), workers + 1).astype(int)
         self._shares = [slice(*edges[i : i + 2]) for i in range(workers)]
         self._pool = ThreadPoolExecutor(workers)
         self.grid = Grid.uniform(system.springs)
-        self._barriers = system.barriers_at(self.grid.points)
+        self._barriers = system.barriers(self.grid.points, end)
         self._viscous = ViscousLoss(self._nodes, paths, system.friction_root, self._relaxation)
         self._extremes = np.repeat([[np.inf], [-np.inf]], system.springs, axis=1)
         self._has_table = any(np.isfinite(p.valid_range).any() for p in system.types)
         self._widen_range()
-        self.tracker = FrontTracker(self.grid.points, self._count(slice(0, None)) / paths - 0.5)
-        self.walls = WallLog.of_chain(system, 0.0, sampled=True)
+        beyond = self._count(slice(0, None), self._barriers.at(0.0))
+        self.tracker = FrontTracker(self.grid.points, beyond / paths - 0.5)
+        self.walls = WallLog.of_chain(system, end, 0.0, sampled=True)
         self._log_walls(self._tensions())
 
     def _choose_step(self, scales: Scales) -> None:
         self.step = checked_step(self.system, scales, self._end, self.paths, self._given_step)
         # Long batches keep a block in the cache, but the front tracker sees only their ends.
         interval = max(self._end / self._batches, self._relaxation / 20)
-        most_steps = min(2e8 / (self.paths * self.system.springs), 10_000)
-        if self._term_steps:
-            most_steps = min(most_steps / self._term_steps.cost, self._term_steps.most_steps)
+        most_steps = min(2e8 / (self.paths * self.system.springs), 10_000) / step_cost(self.system)
         self._batch_time = self.step * max(1, int(min(interval / self.step, most_steps)))
 
     def follow(self, loading: Loading, wider: bool) -> None:
@@ -149,20 +146,20 @@ class LangevinEnsemble(Simulation):
         count = max(1, math.ceil((stop - self.time) / self.step - 1e-6))
         if stop in self._stops:
             count = max(count, STEPS_TO_A_STOP)
-        times = np.linspace(self.time, stop, count + 1)
-        if self._term_steps:
-            take_steps = self._term_steps.through(times, self._springs)
-        else:
-            take_steps = self._plain_steps(times)
+        batch = Batch.through(system, np.linspace(self.time, stop, count + 1))
+        lanes, barriers = self._work.shape[1], self._barriers.at(stop)
 
         def advance_share(share: slice) -> np.ndarray:
-            take_steps(self._nodes[share], self._streams[share], self._work[share])
-            return self._count(share)
+            paths = self._nodes[share], self._streams[share], self._work[share]
+            advance_blocks(
+                self._physics.for_lanes(lanes), batch, *paths, Scratch.allocate(system, lanes)
+            )
+            return self._count(share, barriers)
 
         beyond = np.sum(list(self._pool.map(advance_share, self._shares)), axis=0)
         if not np.isfinite(self._work).all():
-            other = ", and check that [terms] are finite wherever it can go" if system.terms else ""
-            raise RunError(f"a path blew up before time {stop:g}: lower langevin.step{other}")
+            hint = system.terms.failure_hint
+            raise RunError(f"a path blew up before time {stop:g}: lower langevin.step{hint}")
         self._viscous.update(self._nodes, stop - self.time)
         self._widen_range()
         self.time, self.steps = stop, self.steps + count
@@ -170,30 +167,16 @@ class LangevinEnsemble(Simulation):
         self.tracker.update(stop, beyond / self.paths - 0.5, stress=stress)
         self._log_walls(stress)
 
-    def _plain_steps(self, times: Array) -> Callable[[Array, Words, Array], None]:
-        system, controls = self.system, self.system.loading.sample(times)
-        drift = (times[-1] - times[0]) / (times.size - 1) / system.drags
-        motion = kernels.Motion(drift, np.sqrt(2 * drift / system.beta), system.device.holds_force)
-
-        def take_steps(nodes: Array, streams: Words, work: Array) -> None:
-            scratch = np.empty((kernels.SCRATCH_ROWS, work.shape[1]))
-            kernels.advance_blocks(self._springs, motion, controls, nodes, streams, work, scratch)
-
-        return take_steps
-
     def _tensions(self) -> Array:
-        if self._term_steps:
-            forces = Forces.on(self.system, self._springs, self._nodes[0], self.time)
-            return forces.tensions[: self.system.springs].mean(axis=1)
-        stress = np.empty(self.system.springs)
-        kernels.mean_tensions(self._springs, self._nodes[0], np.empty(self._work.shape[1]), stress)
-        return stress
+        """Over one block of paths. That is enough for a stress that is averaged over time too."""
+        forces = Forces.on(self.system, self._physics, self._nodes[0], self.time)
+        return forces.tensions[: self.system.springs].mean(axis=1)
 
     def _log_walls(self, stress: Array) -> None:
         """Those of the mean strain. Its rate is too noisy to use."""
         if self.walls:
             mean = self._nodes[:, : stress.size + 1].mean(axis=(0, 2))
-            level = np.diff(mean) - self._barriers
+            level = np.diff(mean) - self._barriers.at(self.time)
             self.walls.update(self.time, Levels(level, np.full(level.size, np.nan), stress))
 
     def _widen_range(self) -> None:
@@ -203,17 +186,18 @@ class LangevinEnsemble(Simulation):
     def strains_reached(self) -> Array:
         return self._extremes
 
-    def _count(self, share: slice) -> np.ndarray:
+    def _count(self, share: slice, barriers: Array) -> np.ndarray:
         counts = np.empty(self.system.springs, np.int64)
         left = self.paths - share.start * self._work.shape[1]
-        kernels.count_beyond(self._nodes[share], left, self._barriers, counts)
+        kernels.count_beyond(self._nodes[share], left, barriers, counts)
         return counts
 
     def observe(self) -> Observation:
         system, nodes = self.system, np.ascontiguousarray(self.positions.T)
-        forces = Forces.on(system, self._springs, nodes, self.time)
-        fields = statistics.element_fields(system, nodes, forces.tensions)
-        totals = self.path_work, self._first_energy, self._entropy_paths
+        forces = Forces.on(system, self._physics, nodes, self.time)
+        fields = statistics.element_fields(nodes, forces.tensions, self._barriers.at(self.time))
+        energies = self._first_energy, path_energy(self._physics, nodes, self.time)
+        totals = self.path_work, energies, self._entropy_paths
         scalars = statistics.summarise(system, self.time, nodes, fields, *totals)
         scalars |= self._viscous.scalars(forces.drifts)
         observation = Observation(scalars, fields).cut(system.springs)
@@ -223,7 +207,7 @@ class LangevinEnsemble(Simulation):
 
     def _extension_and_force(self) -> tuple[float, float]:
         nodes = np.ascontiguousarray(self.positions.T)
-        tensions = Forces.on(self.system, self._springs, nodes, self.time).tensions
+        tensions = Forces.on(self.system, self._physics, nodes, self.time).tensions
         return float(nodes[self.system.tip].mean()), float(tensions[-1].mean())
 
     complete = staticmethod(statistics.add_rates)
@@ -276,7 +260,7 @@ class LangevinEnsemble(Simulation):
         for name, array in self._carried().items():
             array[...] = state[name]
         self._viscous.restore(state, self._nodes)
-        self._extremes[:] = state.get("extremes", self._extremes)
+        self._extremes[:] = state["extremes"]
 
     def close(self) -> None:
         self._pool.shutdown()

@@ -1,4 +1,4 @@
-"""Euler–Maruyama steps for blocks of paths.
+"""The tensions, the energies and the statistics of blocks of paths.
 
 A block is an array with a row per node, both ends included, and a column (lane) per path. It stays
 in the processor's cache for a whole batch of steps.
@@ -10,12 +10,11 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
-from discrete_ref.langevin.normals import Words, fill_normals
 from discrete_ref.potentials.averages import COEFFICIENTS, ORIGIN, START, piece_at
 from discrete_ref.potentials.stack import Stack
 from discrete_ref.system import SpringChain
+from discrete_ref.terms.programs import ENERGY, FORCE, Program, add_values, set_time
 
-SCRATCH_ROWS = 6
 BINS = 8192
 FAR_APART = 10  # times the usual gap. A linker's outermost knots would take nearly all the bins
 
@@ -36,7 +35,7 @@ class Springs(NamedTuple):
     @classmethod
     def of(cls, system: SpringChain) -> "Springs":
         """For all the elements of `system`."""
-        potentials, kinds = system.laws, system.kinds
+        potentials, kinds = system.energy.potentials(system.centres)
         bins, scales = np.zeros((len(potentials), BINS), np.uint32), np.zeros((len(potentials), 2))
         for kind, potential in enumerate(potentials):
             if (knots := potential.pieces[1:, START]).size > 1:
@@ -49,7 +48,7 @@ class Springs(NamedTuple):
                 scales[kind] = first - width, 1 / width
                 bins[kind, 1:] = knots.searchsorted(first + width * (np.arange(1, BINS) - 1.001))
         pairs = system.springs - 1 if system.coupling else 0
-        return cls(system.stack, kinds, bins, scales, system.coupling, pairs)
+        return cls(Stack.of(potentials, kinds), kinds, bins, scales, system.coupling, pairs)
 
 
 @inlined
@@ -113,10 +112,14 @@ def _table_tension(
 
 
 @kernel
-def whole_tension(springs: Springs, spring: int, nodes: Array, out: Array) -> None:
-    """out = u′ and the pull of both neighbours, for `nodes` with a row per node."""
+def whole_tension(
+    springs: Springs, program: Program | None, spring: int, nodes: Array, out: Array
+) -> None:
+    """out = u′, its term's and the pull of both neighbours, for `nodes` with a row per node."""
     left, right = nodes[spring], nodes[spring + 1]
     spring_tension(springs, spring, left, right, out)
+    if program is not None:
+        add_values(program, FORCE, spring, (left, right), 1.0, out)
     if 0 < spring <= springs.pairs:
         behind = nodes[spring - 1]
         for lane in range(out.size):
@@ -128,86 +131,52 @@ def whole_tension(springs: Springs, spring: int, nodes: Array, out: Array) -> No
 
 
 @inlined
-def _add_bonds(springs: Springs, spring: int, nodes: Array, carried: Array, out: Array) -> None:
-    """Add the neighbours' pull. That of the one behind is `carried`: its node has moved since."""
-    if spring < springs.pairs:
-        left, right, ahead = nodes[spring], nodes[spring + 1], nodes[spring + 2]
-        for lane in range(out.size):
-            pull = springs.coupling * (ahead[lane] - 2 * right[lane] + left[lane])
-            out[lane] += (carried[lane] if spring else 0.0) - pull
-            carried[lane] = pull
-    elif 0 < spring == springs.pairs:
-        for lane in range(out.size):
-            out[lane] += carried[lane]
-
-
-class Motion(NamedTuple):
-    """One step of each free mass is drift · (net force) + kick · normal."""
-
-    drift: Array
-    kick: Array
-    held: bool
-    """Whether the loading is the last spring's tension, and not the last node's position."""
+def add_substrate(
+    program: Program | None, quantity: int, mass: int, nodes: Array, scale: float, out: Array
+) -> None:
+    """out += scale · its ENERGY, FORCE or RATE at the node `mass`, if that lies on one."""
+    site = nodes.shape[0] - 2 + mass
+    if program is not None and site < program.terms.size:
+        add_values(program, quantity, site, (nodes[0], nodes[mass]), scale, out)
 
 
 @inlined
-def _step_block(
-    springs: Springs,
-    motion: Motion,
-    before: float,
-    after: float,
-    nodes: Array,
-    streams: Words,
-    work: Array,
-    scratch: Array,
+def add_terms(
+    program: Program | None, quantity: int, nodes: Array, scale: float, out: Array
 ) -> None:
-    """Move the masses, then take the loading from `before` to `after`, with trapezoidal work."""
-    last, spare, carried = nodes.shape[0] - 1, scratch[4], scratch[5]
-    spring_tension(springs, 0, nodes[0], nodes[1], scratch[0])
-    _add_bonds(springs, 0, nodes, carried, scratch[0])
-    for i in range(1, last):
-        behind, ahead, x = scratch[(i - 1) & 1], scratch[i & 1], nodes[i]
-        if motion.held and i == last - 1:
-            for lane in range(x.size):
-                ahead[lane], spare[lane] = before, x[lane]
-        else:
-            spring_tension(springs, i, x, nodes[i + 1], ahead)
-            _add_bonds(springs, i, nodes, carried, ahead)
-        if i & 1:
-            fill_normals(streams, scratch[3], scratch[2])
-        normal, drift, kick = scratch[2 + (i & 1)], motion.drift[i - 1], motion.kick[i - 1]
-        for lane in range(x.size):
-            x[lane] += drift * (ahead[lane] - behind[lane]) + kick * normal[lane]
-    earlier, tip, end = scratch[(last - 1) & 1], nodes[last - 1], nodes[last]
-    if motion.held:
-        for lane in range(end.size):
-            work[lane] += 0.5 * (before + after) * (tip[lane] - spare[lane])
-        return
-    half_pull = 0.5 * (after - end[0])
-    for lane in range(end.size):
-        end[lane] = after
-    whole_tension(springs, last - 1, nodes, spare)
-    for lane in range(end.size):
-        work[lane] += half_pull * (earlier[lane] + spare[lane])
+    """out += scale · the ENERGY or the RATE of all terms on each path."""
+    if program is not None:
+        for i in range(1, nodes.shape[0]):
+            add_values(program, quantity, i - 1, (nodes[i - 1], nodes[i]), scale, out)
+            add_substrate(program, quantity, i, nodes, scale, out)
 
 
 @kernel
-def advance_blocks(
-    springs: Springs,
-    motion: Motion,
-    controls: Array,
-    nodes: Array,
-    streams: Words,
-    work: Array,
-    scratch: Array,
+def find_forces(
+    springs: Springs, program: Program | None, time: float, nodes: Array, out: tuple[Array, Array]
 ) -> None:
-    """Step every block from the first of the loading's values `controls` to each later one."""
-    for block in range(nodes.shape[0]):
-        for k in range(controls.size - 1):
-            before, after = controls[k], controls[k + 1]
-            _step_block(
-                springs, motion, before, after, nodes[block], streams[block], work[block], scratch
-            )
+    """Fill in the elastic tension of each element, and add the substrate's force on each mass."""
+    tensions, pulls = out
+    set_time(program, time)
+    for spring in range(tensions.shape[0]):
+        whole_tension(springs, program, spring, nodes, tensions[spring])
+        add_substrate(program, FORCE, spring + 1, nodes, -1.0, pulls[spring])
+
+
+@kernel
+def find_energies(
+    springs: Springs, program: Program | None, time: float, nodes: Array, out: Array
+) -> None:
+    """out += the energy of each path."""
+    pieces, rows = springs.stack
+    set_time(program, time)
+    add_terms(program, ENERGY, nodes, 1.0, out)
+    for spring in range(rows.shape[0]):
+        left, right = nodes[spring], nodes[spring + 1]
+        spring_energy(pieces[rows[spring, 0] : rows[spring, 1]], left, right, out)
+        for path in range(out.size if spring < springs.pairs else 0):
+            gap = nodes[spring + 2, path] - 2 * right[path] + left[path]
+            out[path] += 0.5 * springs.coupling * gap * gap
 
 
 @kernel
@@ -223,16 +192,6 @@ def count_beyond(nodes: Array, paths: int, barriers: Array, out: np.ndarray) -> 
             for lane in range(min(lanes, paths - block * lanes)):
                 count += right[lane] - left[lane] > barrier
             out[spring] += count
-
-
-@kernel
-def mean_tensions(springs: Springs, block: Array, scratch: Array, out: Array) -> None:
-    """Over one block of paths. That is enough for a stress that is averaged over time too."""
-    for spring in range(out.size):
-        whole_tension(springs, spring, block, scratch)
-        out[spring] = 0.0
-        for lane in range(scratch.size):
-            out[spring] += scratch[lane] / scratch.size
 
 
 @kernel
@@ -262,11 +221,12 @@ def sum_groups(nodes: Array, paths: int, out: Array) -> None:
 
 
 @kernel
-def spring_energy(pieces: Array, length: Array, out: Array) -> None:
-    """out += u(length)."""
+def spring_energy(pieces: Array, left: Array, right: Array, out: Array) -> None:
+    """out += u(right − left)."""
     for path in range(out.size):
-        row = piece_at(pieces, length[path])
-        offset, energy = length[path] - pieces[row, ORIGIN], 0.0
+        length = right[path] - left[path]
+        row = piece_at(pieces, length)
+        offset, energy = length - pieces[row, ORIGIN], 0.0
         for column in range(pieces.shape[1] - 1, COEFFICIENTS - 1, -1):
             energy = energy * offset + pieces[row, column]
         out[path] += energy

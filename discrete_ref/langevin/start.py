@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigvalsh_tridiagonal
 
 from discrete_ref.arrays import Array
-from discrete_ref.chain.with_terms import ChainWithTerms, start_of
+from discrete_ref.chain.equations import GaussianChain
 from discrete_ref.errors import InputError
 from discrete_ref.langevin.boltzmann import sample_boltzmann
 from discrete_ref.langevin.coupled_start import sample_coupled
@@ -50,18 +49,8 @@ def step_for_work(system: SpringChain, end: float) -> float:
 
 def _time_scales(system: SpringChain, scales: Scales, end: float) -> tuple[float, float]:
     """The time in which a spring relaxes, and the longest stable step."""
-    if system.terms:
-        rates = ChainWithTerms(system).relaxation_rates(end)
-        return 2 / float(rates.mean()), 2 / float(rates.max())
-    stiffness, drags = system.stiffnesses(end, scales), system.drags
-    stiffness[: system.springs] += 4 * system.coupling  # as the shortest wave feels it
-    if system.plain:
-        relaxation = system.drag / float(stiffness[0])
-        return relaxation, relaxation / (1 + math.cos(math.pi / system.springs))
-    own = (stiffness[:-1] + stiffness[1:]) / drags
-    coupling = stiffness[1:-1] / np.sqrt(drags[:-1] * drags[1:])
-    largest = eigvalsh_tridiagonal(own, coupling, "i", (own.size - 1, own.size - 1))[0]
-    return 2 / float(own.max()), 2 / float(largest)
+    fastest, of_a_mass = system.relaxation_rates(end, scales)
+    return 2 / of_a_mass, 2 / fastest
 
 
 def draw_start(
@@ -82,10 +71,10 @@ def draw_start(
                 "and hold the loading until the chain has settled"
             )
         sample = sample_coupled if system.coupling else sample_boltzmann
-        return sample(system.without_terms(), control, paths, generator)
+        return sample(system.frozen(), control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
-    centre, spread = start_of(system, end, mean, covariance, definite=False)
+    centre, spread = GaussianChain(system, end).start(mean, covariance, definite=False)
     values, vectors = np.linalg.eigh(spread)
     root = (vectors * np.sqrt(np.abs(values))) @ vectors.T  # unlike the vectors, this is unique
     return centre + generator.standard_normal((paths, system.masses)) @ root

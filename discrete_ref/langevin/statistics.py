@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.langevin.kernels import spring_energy
 from discrete_ref.physics.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
 from discrete_ref.physics.entropy import estimate_entropy
 from discrete_ref.simulation import thermodynamics
@@ -16,23 +15,6 @@ def _mean_and_error(samples: np.ndarray) -> tuple[float, float]:
     return float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(samples.size)
 
 
-def path_energy(system: SpringChain, nodes: Array, time: float) -> Array:
-    """The energy of each path."""
-    energy = np.zeros(nodes.shape[1])
-    for spring, kind in enumerate(system.kinds):
-        spring_energy(system.laws[kind].pieces, nodes[spring + 1] - nodes[spring], energy)
-    if system.coupling:
-        energy += system.coupling / 2 * np.sum(np.diff(nodes[: system.springs + 1], 2, 0) ** 2, 0)
-    terms, count = system.terms, system.springs
-    if terms.spring:
-        for spring in range(count):
-            energy += terms.spring(nodes[spring + 1] - nodes[spring], (spring + 0.5) / count, time)
-    if terms.substrate:
-        for mass in range(1, count):
-            energy += terms.substrate(nodes[mass], mass / count, time)
-    return energy
-
-
 def covariance(positions: Array) -> tuple[Array, Array]:
     """The covariance of the columns, and its standard error from the fourth moments."""
     paths, deviations = len(positions), positions - positions.mean(axis=0)
@@ -41,14 +23,14 @@ def covariance(positions: Array) -> tuple[Array, Array]:
     return second * paths / (paths - 1), np.sqrt(scatter / (paths - 1))
 
 
-def element_fields(system: SpringChain, nodes: Array, tensions: Array) -> dict[str, Array]:
-    """The fields of every element, whose `tensions` have a row each."""
+def element_fields(nodes: Array, tensions: Array, barriers: Array) -> dict[str, Array]:
+    """The fields of every element, whose `tensions` have a row each. Links have no `barriers`."""
     paths, rows = nodes.shape[1], []
-    for spring, kind in enumerate(system.kinds):
+    for spring, barrier in enumerate(np.pad(barriers, (0, len(tensions) - barriers.size))):
         left, right = nodes[spring : spring + 2]
         length = right - left
         squares = (length - length.mean()) ** 2 * (paths / (paths - 1))
-        samples = length, squares, length > system.laws[kind].barrier, tensions[spring], right
+        samples = length, squares, length > barrier, tensions[spring], right
         rows.append([_mean_and_error(sample) for sample in samples])
     fields = {}
     names = "strain", "strain_variance", "phase_fraction", "stress", "mean"
@@ -65,11 +47,14 @@ def summarise(
     nodes: Array,
     fields: dict[str, Array],
     work: Array,
-    first_energy: Array,
+    energies: tuple[Array, Array],
     entropy_paths: int,
 ) -> dict[str, float]:
-    """The scalars but the viscous ones. On a path, the heat is the work less the energy gained."""
-    energy, beta = path_energy(system, nodes, time), system.beta / system.terms.warmth(time)
+    """The scalars but the viscous ones, from each path's `energies` at the start and now.
+
+    On a path, the heat is the work less the energy gained.
+    """
+    (first_energy, energy), beta = energies, system.beta / system.terms.warmth(time)
     values, errors = {}, {"force_error": fields["stress_error"][-1]}
     for name, samples in {
         "work": work,

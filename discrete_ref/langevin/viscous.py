@@ -68,6 +68,6 @@ class ViscousLoss:
         return {"viscous_products": self._integral}
 
     def restore(self, state: State, nodes: Array) -> None:
-        """Carry on from a saved `state`, which in format 1 may lack the integral."""
-        self._integral[:] = state.get("viscous_products", math.nan)
+        """Carry on from a saved `state`."""
+        self._integral[:] = state["viscous_products"]
         self._sums = self._positions(nodes)

@@ -67,7 +67,6 @@ class SecondLawCheck:
         return {"second_law": np.array([self.error, self._failures, self._first_failure])}
 
     def restore(self, state: State) -> None:
-        """Carry on from a saved `state`, which may be from before there was a check."""
-        if "second_law" in state:
-            self.error, failures, self._first_failure = state["second_law"].tolist()
-            self._failures = int(failures)
+        """Carry on from a saved `state`."""
+        self.error, failures, self._first_failure = state["second_law"].tolist()
+        self._failures = int(failures)

@@ -57,6 +57,7 @@ class Polynomial(Potential):
         found, bistable = find_barrier(strain, u(strain), u.deriv()(strain))
         pieces = join_pieces([], [0.0], [c])
         super().__init__(pieces, found if barrier is None else barrier, bistable, span)
+        self.given_barrier = barrier
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "polynomial", **self._parameters}
@@ -107,6 +108,7 @@ class TwoState(Potential):
         ]
         pieces = join_pieces(knots, [first, first + rise, second], coefficients)
         super().__init__(pieces, first + rise, True, (first, second))
+        self.barrier_force = force
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "two-state", **self._parameters}

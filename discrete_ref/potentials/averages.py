@@ -89,22 +89,22 @@ def mean_derivatives(pieces: Array, mean: float, variance: float) -> Derivatives
 
 
 @kernel
-def tabulate_averages(
-    pieces: Array, barrier: float, mean: Array, variance: Array, out: Array
-) -> None:
-    """Fill five rows of `out` with `mean_derivatives` at each point.
-
-    A sixth, if there is one, gets the share of each distribution that lies past the `barrier`.
-    """
+def tabulate_averages(pieces: Array, mean: Array, variance: Array, out: Array) -> None:
+    """Fill the five rows of `out` with `mean_derivatives` at each point."""
     for i in range(mean.size):
         out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = mean_derivatives(
             pieces, mean[i], variance[i]
         )
-    for i in range(mean.size if out.shape[0] > 5 else 0):
+
+
+@kernel
+def shares_beyond(barriers: Array, mean: Array, variance: Array, out: Array) -> None:
+    """The share of each normal distribution that lies past its barrier."""
+    for i in range(out.size):
         if variance[i] > 0:
-            out[5, i] = 0.5 * math.erfc((barrier - mean[i]) / math.sqrt(2 * variance[i]))
+            out[i] = 0.5 * math.erfc((barriers[i] - mean[i]) / math.sqrt(2 * variance[i]))
         else:
-            out[5, i] = 1.0 if mean[i] > barrier else 0.0
+            out[i] = 1.0 if mean[i] > barriers[i] else 0.0
 
 
 @kernel

@@ -1,6 +1,5 @@
 """What every solver may ask of a spring potential."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +15,7 @@ from discrete_ref.potentials.averages import (
     START,
     STIFFNESS_JUMP,
     balanced_variances,
+    shares_beyond,
     tabulate_averages,
 )
 
@@ -51,6 +51,10 @@ class Potential:
 
     misfits: Array = np.empty((0, 3))
     """Where u misses the table that it was fitted to: rows of low strain, high, and the miss."""
+    given_barrier: float | None = None
+    """The phase boundary, if it was given and not found. A term then leaves it where it is."""
+    barrier_force = 0.0
+    """The tension under which the phase boundary is the top of the barrier."""
 
     def __init__(
         self,
@@ -74,22 +78,23 @@ class Potential:
 
     def derivatives(self, mean: ArrayLike, variance: ArrayLike = 0.0) -> Array:
         """⟨u⟩ and the averages of its first four derivatives, along the first axis."""
-        return self._tabulate(mean, variance, 5, math.nan)
-
-    def averages(self, mean: ArrayLike, variance: ArrayLike) -> Averages:
-        """The averages over Normal(mean, variance), elementwise."""
-        energy, stress, stiffness, _, _, fraction = self._tabulate(mean, variance, 6, self.barrier)
-        return Averages(energy, stress, stiffness, fraction)
-
-    def _tabulate(self, mean: ArrayLike, variance: ArrayLike, rows: int, barrier: float) -> Array:
         means, variances = np.asarray(mean, float), np.asarray(variance, float)
         if means.shape != variances.shape:
             means, variances = np.broadcast_arrays(means, variances)
         if (variances < 0).any():
             raise InputError(f"a variance is {variances.min():g}: it cannot be negative")
-        out = np.empty((rows, means.size))
-        tabulate_averages(self.pieces, float(barrier), means.flatten(), variances.flatten(), out)
-        return out.reshape(rows, *means.shape)
+        out = np.empty((5, means.size))
+        tabulate_averages(self.pieces, means.flatten(), variances.flatten(), out)
+        return out.reshape(5, *means.shape)
+
+    def averages(self, mean: ArrayLike, variance: ArrayLike) -> Averages:
+        """The averages over Normal(mean, variance), elementwise."""
+        energy, stress, stiffness = self.derivatives(mean, variance)[:3]
+        fraction = np.empty(energy.shape)
+        given = self.barrier, mean, variance
+        barriers, means, variances = (np.full(energy.shape, each, float).ravel() for each in given)
+        shares_beyond(barriers, means, variances, fraction.reshape(-1))
+        return Averages(energy, stress, stiffness, fraction[()])
 
     def energy(self, strain: ArrayLike) -> Array:
         """u(strain)."""
@@ -170,7 +175,7 @@ class Potential:
         pieces[:, [START, ORIGIN]] *= factor
         pieces[:, STIFFNESS_JUMP] /= factor
         pieces[:, COEFFICIENTS:] *= factor ** (1.0 - np.arange(pieces.shape[1] - COEFFICIENTS))
-        return Potential(
+        stretched = Potential(
             pieces,
             self.barrier * factor,
             self.bistable,
@@ -178,6 +183,9 @@ class Potential:
             (self.valid_range[0] * factor, self.valid_range[1] * factor),
             self.notes,
         )
+        stretched.given_barrier = self.given_barrier and self.given_barrier * factor
+        stretched.barrier_force = self.barrier_force
+        return stretched
 
 
 def join_pieces(knots: ArrayLike, origins: ArrayLike, coefficients: ArrayLike) -> Array:

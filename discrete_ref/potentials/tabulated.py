@@ -86,6 +86,7 @@ class Tabulated(Potential):
             (x[0], x[-1]),
             tuple(notes),
         )
+        self.given_barrier = barrier
 
     @classmethod
     def from_function(

@@ -1,48 +1,43 @@
-"""One term: a tree with the values of its parameters, and its averages over a Gaussian."""
+"""One term: a tree with the values of its parameters."""
 
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.terms.tree import Node, symbol
+from discrete_ref.terms.tree import Node, symbol, without_overflow
 
 OUTER, INNER = "_outer", "_inner"  # the symbols of a change of units. No parameter has such a name
-
-
-@cache
-def hermite(count: int) -> tuple[Array, Array]:
-    """Points ξ and weights whose sum is the average over Normal(0, 1)."""
-    from scipy.special import roots_hermitenorm
-
-    points, weights = roots_hermitenorm(count)
-    return points, weights / weights.sum()
+BISECTIONS = 52  # which take a root from the spacing of any grid to round-off
 
 
 @dataclass(frozen=True)
 class Formula:
-    """The term of the case's `key`. Its parameters stay symbols, so no value is compiled in.
+    """The term of the case's `key`.
 
     Attributes:
         variable: the first of the term's variables, which for an energy is the random one.
+        fingerprint: a name for it as it was written, which spaces and brackets do not change.
     """
 
     key: str
     variable: str
     tree: Node
     values: Mapping[str, float]
+    fingerprint: str
 
     @classmethod
     def of(cls, key: str, variable: str, tree: Node, parameters: Mapping[str, float]) -> Self:
         """Ready for a change of units."""
         tree = symbol(OUTER) * tree.substituted(variable, symbol(INNER) * symbol(variable))
         used = {name: parameters[name] for name in sorted(tree.symbols & parameters.keys())}
-        return cls(key, variable, tree, dict.fromkeys((OUTER, INNER), np.float64(1)) | used)
+        values = dict.fromkeys((OUTER, INNER), np.float64(1)) | used
+        return cls(key, variable, without_overflow(tree), values, tree.fold(_digest))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -76,32 +71,64 @@ class Formula:
         """Whether it depends on time."""
         return "t" in self.tree.symbols
 
+    @property
+    def varies(self) -> bool:
+        """Whether it depends on x."""
+        return "x" in self.tree.symbols
+
     @cached_property
-    def exact_points(self) -> int | None:
-        """How many points average it exactly, if it is a polynomial. Three give its spread too."""
-        coefficients = self.tree.coefficients(self.variable)
-        return None if coefficients is None else max((len(coefficients) + 1) // 2 + 1, 3)
+    def coefficients(self) -> list[Node] | None:
+        """If it is a polynomial in its variable: those, from the constant up."""
+        return self.tree.coefficients(self.variable)
 
-    def average(self, mean: Array, variance: Array, x: Array, t: float, points: int) -> Array:
-        """Over Normal(mean, variance)."""
-        if self.tree.value == 0:
-            return np.zeros(mean.size)
-        return self._at_points(mean, variance, x, t, points) @ hermite(points)[1]
+    def shapes_along(self, x: Array) -> Array:
+        """A column for each of its largest parts that depend on x alone, over that part's range."""
+        parts = [p for p in self.tree.parts_in(frozenset({"x", *self.values})) if "x" in p.symbols]
+        columns = np.reshape([p.evaluate({**self.values, "x": x}) for p in parts], (-1, x.size)).T
+        columns = np.nan_to_num(columns, posinf=0.0, neginf=0.0)
+        ranges = np.ptp(columns, axis=0)
+        uneven = ranges > 1e-9 * np.abs(columns).max(axis=0)
+        return columns[:, uneven] / ranges[uneven]
 
-    def stiffnesses(self, mean: Array, variance: Array, x: Array, t: float, points: int) -> Array:
-        """The averages of its second, third and fourth derivatives, as rows.
+    def mixes(self, first: str, second: str) -> bool:
+        """Whether these two variables meet within a function or a condition."""
+        calls = (n for n in self.tree.nodes if n.operation in ("sin", "cos"))
+        return any({first, second} <= n.symbols for n in (*self.tree.sharp_arguments, *calls))
 
-        The last two come from the first by Stein's identity, and are for a variance above zero.
+    def landmarks(self, name: str, grid: Array, **others: Any) -> Array:
+        """Values of the variable `name`, within a `grid`, at which it may have a narrow feature.
+
+        They are the zeros of the sums within its sharp arguments, as t₀ is in a pulse of t − t₀.
+        So no pulse, bump or kink is too narrow to be found. The `others` are broadcast together.
         """
-        (xi, weights), spread = hermite(points), np.sqrt(variance)
-        values = self.slope.slope._at_points(mean, variance, x, t, points)
-        second = values @ weights
-        with np.errstate(all="ignore"):
-            changes = (values - second[:, None]) * weights
-            return np.array([second, changes @ xi / spread, changes @ xi**2 / variance])
+        inner = {part: None for argument in self.tree.sharp_arguments for part in argument.nodes}
+        sums = [part for part in inner if part.operation in ("add", "symbol", "sin", "cos")]
+        return self.zeros(sums, name, grid, **others)
 
-    def _at_points(self, mean: Array, variance: Array, x: Array, t: float, points: int) -> Array:
-        return self(mean[:, None] + np.sqrt(variance)[:, None] * hermite(points)[0], x[:, None], t)
+    def kinks(self, name: str, grid: Array, **others: Any) -> Array:
+        """Those among the `landmarks` at which one of its conditions changes."""
+        tests = [node.operands[0] for node in self.tree.nodes if node.operation == "where"]
+        return self.zeros(
+            [t for t in tests if t.symbols <= {name, *others, *self.values}], name, grid, **others
+        )
+
+    def zeros(self, parts: list[Node], name: str, grid: Array, **others: Any) -> Array:
+        """Where any of these `parts` changes its sign, by bisection."""
+        found = [np.empty(0)]
+        for part in (each for each in parts if name in each.symbols):
+            own = [key for key in others if key in part.symbols]
+            columns = map(np.ravel, np.broadcast_arrays(*(others[key] for key in own)))
+            given: dict[str, Any] = dict(zip(own, columns, strict=True))
+            signs = part.evaluate({**self.values, **given, name: grid[:, None]}) > 0
+            rows, cases = np.nonzero(signs[1:] != signs[:-1])
+            given = {**self.values, **{key: column[cases] for key, column in given.items()}}
+            low, high, first = grid[rows], grid[rows + 1], signs[rows, cases]
+            for _ in range(BISECTIONS if rows.size else 0):
+                middle = (low + high) / 2
+                beyond = (part.evaluate(given | {name: middle}) > 0) != first
+                low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+            found.append(high)
+        return np.unique(np.concatenate(found))
 
     def checked(self, value: Any, x: Any = 0.0, t: Any = 0.0, what: str = "") -> Array:
         """Its values, or a refusal that says where one is not finite."""
@@ -121,12 +148,7 @@ class Formula:
         place = f" at {', '.join(at)}, which the run may reach" if names else ""
         raise InputError(f"{self.key} {fault}{place}: change the formula or its parameters")
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """A name for its tree, which spaces and brackets do not change."""
 
-        def rule(node: Node, operands: list[str]) -> str:
-            text = repr((node.operation, node.value, node.name, operands))
-            return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-        return self.tree.fold(rule)
+def _digest(node: Node, operands: list[str]) -> str:
+    text = repr((node.operation, node.value, node.name, operands))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

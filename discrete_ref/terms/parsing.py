@@ -7,16 +7,18 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NoReturn
 
 from discrete_ref.errors import InputError
-from discrete_ref.terms.tree import Node, call, number, symbol
+from discrete_ref.terms.tree import Node, absolute, call, greater, lesser, number, symbol
 
-# Within these, a formula's second derivative compiles in seconds.
+# Within these, a formula's second derivative has a few thousand operations at most.
 MOST_CHARACTERS, MOST_DEPTH = 1000, 50
-FUNCTIONS = ("sin", "cos", "exp", "log", "tanh", "sqrt")
-RESERVED = ("z", "r", "x", "t", "pi", *FUNCTIONS)
-
+RESERVED = ("z", "r", "x", "t", "pi", "sin", "cos", "exp", "log", "tanh", "sqrt")
+FUNCTIONS = (*RESERVED[5:], "atan", "erf", "abs", "min", "max")
+"""The later ones may name a parameter too, as a bracket tells a call from a value."""
+_OF_SEVERAL = {"min": lesser, "max": greater}
 _OPERATORS = {
     ast.Add: Node.__add__,
     ast.Sub: Node.__sub__,
@@ -71,7 +73,7 @@ class _Reader:
         self._refuse(column, "the formula is too deep", remedy)
 
     def syntax(self) -> ast.expr:
-        if stray := re.search(r"[^A-Za-z0-9_ .+\-*/()]", self._text):
+        if stray := re.search(r"[^A-Za-z0-9_ .,+\-*/()]", self._text):
             remedy = f"write {_INSTEAD[stray[0]]}" if stray[0] in _INSTEAD else _GRAMMAR
             self._refuse(stray.start(), f"{stray[0]!r} has no meaning", remedy)
         self._check_brackets()
@@ -125,6 +127,9 @@ class _Reader:
                 return _OPERATORS[type(operator)](left, right)
             case ast.Call(func=ast.Name(id=name)):
                 return self._called(name, part, depth)
+            case ast.Tuple():
+                remedy = "write a decimal with a point, as in 0.5"
+                self._refuse(part.elts[0].end_col_offset or 0, "a comma has no meaning", remedy)
         self._refuse(part.col_offset, "this is not arithmetic", _GRAMMAR)
 
     def _called(self, name: str, part: ast.Call, depth: int) -> Node:
@@ -132,9 +137,15 @@ class _Reader:
             is_value = name in self._variables or name.lower() in self._parameters
             remedy = f"write {name} * (…)" if is_value else f"use {', '.join(FUNCTIONS)}"
             self._refuse(part.col_offset, f"there is no function {name!r}", remedy)
-        if len(part.args) != 1 or part.keywords:
-            self._refuse(part.col_offset, f"{name} lacks its argument", f"write {name}(…)")
-        return call(name.lower(), self.node(part.args[0], depth))
+        name, count = name.lower(), len(part.args)
+        if part.keywords or (count < 2 if name in _OF_SEVERAL else count != 1):
+            wanted = "two arguments or more" if name in _OF_SEVERAL else "one argument"
+            fault = f"{name} takes {wanted}" if count else f"{name} lacks its argument"
+            self._refuse(part.col_offset, fault, f"write {name}(…{', …' * (name in _OF_SEVERAL)})")
+        arguments = [self.node(each, depth + count - 1) for each in part.args]
+        if name in _OF_SEVERAL:
+            return reduce(_OF_SEVERAL[name], arguments)
+        return absolute(*arguments) if name == "abs" else call(name, *arguments)
 
     def _named(self, name: str, column: int) -> Node:
         if name in self._variables or name.lower() in self._parameters:

@@ -18,8 +18,7 @@ VARIABLES = {
     "drag_factor": ("x",),
     "temperature_factor": ("t",),
 }
-POINTS = 16  # they average cos(kr) to 1e-4 of itself while k times the spread is under 3
-MOST_POINTS = 64  # the chain's check takes six times as many, whose last weights near underflow
+MOST_POINTS = 64  # of a Gauss–Hermite rule. Beyond that, panels that follow the formula cost less
 SAMPLES = 4097  # of x or t, at which a factor is checked
 
 type Given = str | float | Node | None
@@ -34,7 +33,8 @@ class Terms:
         drag_factor: in x. It multiplies the drag of the inner masses.
         temperature_factor: in t. It multiplies 1/β.
         internal_friction: of a dashpot beside each spring.
-        points: of the Gauss–Hermite rule for an energy that is no polynomial.
+        points: the fewest Gauss–Hermite points for an energy that is no polynomial. More are
+            taken wherever it needs them.
         parameters: the value of each other name in the formulas.
     """
 
@@ -46,19 +46,19 @@ class Terms:
         drag_factor: Given = None,
         temperature_factor: Given = None,
         internal_friction: float = 0.0,
-        points: int = POINTS,
+        points: int | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         values = {name.lower(): np.float64(value) for name, value in (parameters or {}).items()}
         check_parameters(values)
         require_finite(internal_friction=internal_friction, **values)
-        if internal_friction < 0 or points < 3:
+        if internal_friction < 0 or (points is not None and points < 3):
             raise InputError("terms need an internal_friction of 0 or more, and 3 points or more")
         self.spring = _formula("spring_energy", spring_energy, values)
         self.substrate = _formula("substrate_energy", substrate_energy, values)
         self.drag = _formula("drag_factor", drag_factor, values)
         self.temperature = _formula("temperature_factor", temperature_factor, values)
-        self.friction, self.points = float(internal_friction), points
+        self.friction, self.points = float(internal_friction), points or 0
         if self.drag:
             self.drag_at(np.linspace(0, 1, SAMPLES))
 
@@ -76,9 +76,13 @@ class Terms:
         return [formula for formula in (self.spring, self.substrate) if formula]
 
     @property
-    def change_phases(self) -> bool:
-        """Whether a spring's free energy is no longer that of its potential."""
-        return bool(self.spring or self.temperature)
+    def failure_hint(self) -> str:
+        """To end the message of a run that could not go on."""
+        keys = " and ".join(energy.key for energy in self.energies)
+        return keys and (
+            f". Check too that {keys} can be averaged wherever the chain goes: that it has a "
+            "value, no pole, and no kink but those of abs, min and max"
+        )
 
     def divided(self, ratio: float) -> Self:
         """For the same material in `ratio` times as many springs."""
@@ -87,10 +91,6 @@ class Terms:
         new.substrate = self.substrate and self.substrate.scaled(1 / ratio)
         new.friction = self.friction * ratio
         return new
-
-    def points_for(self, energy: Formula, refinement: int = 1) -> int:
-        """How many average it. Only a rule that is not exact is refined."""
-        return energy.exact_points or refinement * self.points
 
     def drag_at(self, x: Array) -> Array:
         """The drag's factor. It may vanish only where dashpots slow the masses instead."""
@@ -113,7 +113,10 @@ class Terms:
 
     def warmths(self, end: float) -> tuple[float, float]:
         """Its least and its greatest in a run."""
-        factors = self.warmth(np.linspace(0, end, SAMPLES if self.temperature else 1))
+        times = np.linspace(0, end, SAMPLES if self.temperature else 1)
+        if self.temperature:
+            times = np.r_[times, self.temperature.landmarks("t", times)]
+        factors = self.warmth(times)
         return float(factors.min()), float(factors.max())
 
 
@@ -122,6 +125,14 @@ def _formula(name: str, given: Given, parameters: Mapping[str, float]) -> Formul
         return None
     key, variables = f"terms.{name}", VARIABLES[name]
     tree = given if isinstance(given, Node) else parse(str(given), key, variables, parameters)
+    if name.endswith("energy") and variables[0] not in tree.symbols:
+        if tree.value == 0:
+            return None
+        meaning = "a spring's strain" if variables[0] == "z" else "a mass's position"
+        raise InputError(
+            f"{key} does not depend on {variables[0]}, {meaning}, so it exerts no force. x only "
+            f"labels the place along the chain: write the energy in {variables[0]}, or leave it out"
+        )
     return Formula.of(key, variables[0], tree, parameters)
 
 

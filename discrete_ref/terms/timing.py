@@ -23,6 +23,9 @@ def stops_for(formula: Formula, values: Array | None, x: Array, end: float) -> A
         return formula.checked(t if values is None else values, x, t).reshape(times.size, -1)
 
     times = np.linspace(0, end, SAMPLES)
+    kinks = formula.kinks("t", times, x=x)
+    others = {"x": x} if values is None else {"x": x, formula.variable: values}
+    times = _with_samples_at(formula.landmarks("t", times, **others), times)
     samples = sampled(times)
     while True:
         span = np.ptp(samples, axis=0).max()
@@ -45,7 +48,16 @@ def stops_for(formula: Formula, values: Array | None, x: Array, end: float) -> A
     edges = np.union1d(np.setxor1d(active, active + 1), regraded)
     stops = times[np.union1d(travel.searchsorted(np.arange(0, travel[-1], SWING)), edges)]
     close = np.diff(stops) < end / FEWEST_STEPS
-    return stops[np.r_[close, False] | np.r_[False, close]]
+    return np.union1d(stops[np.r_[close, False] | np.r_[False, close]], kinks)
+
+
+def _with_samples_at(landmarks: Array, times: Array) -> Array:
+    """A lone landmark takes the place of the nearest sample, so that the spacing stays even."""
+    nearest = np.rint(landmarks / times[1]).astype(int)
+    inner = (nearest > 0) & (nearest < times.size - 1)
+    merged = np.union1d(np.delete(times, nearest[inner]), landmarks)
+    distinct = np.diff(merged, append=np.inf) > 10 * SHORTEST * times[-1]
+    return np.r_[0.0, merged[distinct][1:]]
 
 
 def _require_smooth(formula: Formula, times: Array, coarse: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""Expressions as trees, which can be differentiated, and evaluated in any algebra."""
+"""Expressions as trees, which can be differentiated and evaluated."""
 
 import math
 import operator
@@ -18,13 +18,11 @@ def _erf(x: Any) -> Any:
     return erf(x)
 
 
-ARITHMETIC: dict[str, Callable[..., Any]] = {
+NUMPY: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "multiply": operator.mul,
     "divide": operator.truediv,
     "power": operator.pow,
-}
-NUMPY: dict[str, Callable[..., Any]] = ARITHMETIC | {
     "sin": np.sin,
     "cos": np.cos,
     "exp": np.exp,
@@ -34,8 +32,14 @@ NUMPY: dict[str, Callable[..., Any]] = ARITHMETIC | {
     "atan": np.arctan,
     "erf": _erf,
     "where": lambda test, positive, otherwise: np.where(test > 0, positive, otherwise),
+    "softplus": lambda a: np.logaddexp(0.0, a),
+    "absorb": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
 }
-"""Every operation, on arrays."""
+"""Every operation, on arrays. "absorb" is the chain rule's product, in which 0 · ∞ is 0: a
+function that has levelled off stays level, however far its argument overflows."""
+
+SHARP = frozenset(NUMPY) - {"add", "multiply", "absorb", "sin", "cos"}
+"""These can change abruptly where something within their argument passes through zero."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +95,9 @@ class Node:
     @cached_property
     def symbols(self) -> frozenset[str]:
         """The names that it depends on."""
-        return frozenset(node.name for node in self.nodes if node.operation == "symbol")
+        if self.name:
+            return frozenset([self.name])
+        return frozenset().union(*(each.symbols for each in self.operands))
 
     def fold[T](self, rule: Callable[["Node", list[T]], T]) -> T:
         """Apply `rule` to each node and to what it gave for that node's operands."""
@@ -100,21 +106,33 @@ class Node:
             found[node] = rule(node, [found[each] for each in node.operands])
         return found[self]
 
-    def evaluate(
-        self,
-        values: Mapping[str, Any],
-        operations: Mapping[str, Callable[..., Any]] = NUMPY,
-        as_number: Callable[["Node"], Any] = lambda node: np.float64(node.value),
-    ) -> Any:
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
         """With these `values` of its symbols."""
 
         def rule(node: Node, operands: list[Any]) -> Any:
             if operands:
-                return operations[node.operation](*operands)
-            return values[node.name] if node.name else as_number(node)
+                return NUMPY[node.operation](*operands)
+            return values[node.name] if node.name else np.float64(node.value)
 
         with np.errstate(all="ignore"):
             return self.fold(rule)
+
+    @cached_property
+    def sharp_arguments(self) -> list["Node"]:
+        """Those of its SHARP operations: a condition's test, a divisor, a function's argument."""
+        found: list[Node] = []
+        for node in self.nodes:
+            if node.operation == "where":
+                found.append(node.operands[0])
+            elif node.operation in SHARP:
+                found += node.operands[node.operation == "divide" :]
+        return found
+
+    def parts_in(self, names: frozenset[str]) -> list["Node"]:
+        """Its largest parts that depend on no symbol but these."""
+        mixed = [node for node in self.nodes if not node.symbols <= names]
+        parts = (each for node in mixed for each in node.operands if each.symbols <= names)
+        return list(dict.fromkeys(parts)) if mixed else [self]
 
     def substituted(self, name: str, new: "Node") -> "Node":
         """With `new` in the place of a symbol."""
@@ -135,7 +153,8 @@ class Node:
             if node.operation == "where":
                 return call("where", node.operands[0], *slopes[1:])
             pairs = zip(_partials(node), slopes, strict=True)
-            return sum((partial * slope for partial, slope in pairs), ZERO)
+            product = Node.__mul__ if node.operation in ("add", "multiply") else _absorbing
+            return sum((product(partial, slope) for partial, slope in pairs), ZERO)
 
         return self.fold(rule)
 
@@ -172,12 +191,61 @@ def call(operation: str, *operands: Node) -> Node:
 ZERO, ONE = number(0), number(1)
 
 
+def absolute(a: Node) -> Node:
+    """|a|."""
+    return call("where", a, a, -a)
+
+
+def greater(a: Node, b: Node) -> Node:
+    """max(a, b)."""
+    return call("where", a - b, a, b)
+
+
+def lesser(a: Node, b: Node) -> Node:
+    """min(a, b)."""
+    return call("where", a - b, b, a)
+
+
+def without_overflow(tree: Node) -> Node:
+    """With log(1 + eᵘ) and eᵛ/(1 + eᵘ) rewritten, so that they have a value at any u."""
+
+    def rule(node: Node, operands: list[Node]) -> Node:
+        if node.operation in ("log", "divide") and operands[-1].operation == "add":
+            one, power = sorted(operands[-1].operands, key=lambda each: each.value != 1)
+            if one.value == 1 and power.operation == "exp":
+                logarithm = call("softplus", power.operands[0])
+                if node.operation == "log":
+                    return logarithm
+                if merged := _times_exponential(operands[0], -logarithm):
+                    return merged
+        return call(node.operation, *operands) if operands else node
+
+    return tree.fold(rule)
+
+
+def _times_exponential(product: Node, exponent: Node) -> Node | None:
+    """product · exp(exponent), if one of its factors is an exponential that can take that in."""
+    if product.operation == "exp":
+        return call("exp", product.operands[0] + exponent)
+    if product.operation == "multiply":
+        for factor, other in (product.operands, product.operands[::-1]):
+            if merged := _times_exponential(factor, exponent):
+                return merged * other
+    return None
+
+
+def _absorbing(a: Node, b: Node) -> Node:
+    return a * b if "number" in (a.operation, b.operation) else call("absorb", a, b)
+
+
 def _partials(node: Node) -> tuple[Node, ...]:
     """With respect to each operand."""
     a, b = node.operands[0], node.operands[-1]
     rules: dict[str, Callable[[], tuple[Node, ...]]] = {
         "add": lambda: (ONE, ONE),
         "multiply": lambda: (b, a),
+        "absorb": lambda: (b, a),
+        "softplus": lambda: (call("exp", a - node),),
         "divide": lambda: (ONE / b, -node / b),
         "power": lambda: (b * a ** (b - ONE), node * call("log", a)),
         "sin": lambda: (call("cos", a),),
@@ -200,7 +268,8 @@ def _combined(node: Node, *parts: list[Node]) -> list[Node] | None:
     if node.operation == "add":
         shorter, longer = sorted(parts, key=len)
         return [a + b for a, b in zip(shorter, longer, strict=False)] + longer[len(shorter) :]
-    if node.operation == "multiply" and len(first) + len(second) - 2 <= HIGHEST_POWER:
+    is_product = node.operation in ("multiply", "absorb")
+    if is_product and len(first) + len(second) - 2 <= HIGHEST_POWER:
         product = [ZERO] * (len(first) + len(second) - 1)
         for i, a in enumerate(first):
             for j, b in enumerate(second):

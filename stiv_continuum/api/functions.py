@@ -16,6 +16,6 @@ def require_field(name: str, known: Sequence[str]) -> None:
 
 def as_function(name: str, values: Array, polynomials: Polynomials) -> Any:
     """The field with these stored `values`."""
-    from stiv_continuum.fem.weak import meshes
+    from stiv_continuum.fem.forms import meshes
 
     return meshes.as_function(name, values, polynomials.nodes, polynomials.degree)

@@ -64,8 +64,6 @@ class CaseTables(schema.Table):
 
     def __init__(self, **tables: Any) -> None:
         data = prepared(tables, Path.cwd())
-        if "terms" in data and isinstance(data.setdefault("solver", {}), dict):
-            data["solver"] = schema.SOLVER_FOR_TERMS | data["solver"]
         if (
             isinstance(mesh := data.get("mesh"), dict)
             and not mesh.keys() & schema.Mesh.alternatives
@@ -111,7 +109,7 @@ class CaseTables(schema.Table):
         """The case of one measured file: with the keys of its table in [curves]."""
         if not self.curves:
             return self
-        tables, changes = self._tables(), dict[str, Any]()
+        tables, changes = self.model_dump(exclude_none=True), dict[str, Any]()
         del tables["curves"]
         own = dict(self.curves.get(name.lower(), {}))
         unset = own.pop("unset", [])
@@ -164,16 +162,10 @@ class CaseTables(schema.Table):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `case.replace({"mesh.cells": 128})`."""
-        tables = self._tables()
+        tables = self.model_dump(exclude_none=True)
         if "kind" not in self.device.model_fields_set:  # so that a stiffness still implies a trap
             del tables["device"]["kind"]
         return type(self)(**changed(tables, changes, Path.cwd()))
-
-    def _tables(self) -> dict[str, Any]:
-        tables = self.model_dump(exclude_none=True)
-        for key in schema.SOLVER_FOR_TERMS.keys() - self.solver.model_fields_set:
-            del tables["solver"][key]  # so that terms still bring their own default
-        return tables
 
     def value(self, key: str) -> Any:
         """The value of a dotted key. A list's elements are numbered from 0."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from discrete_ref.terms.terms import MOST_POINTS, POINTS
+from discrete_ref.terms.terms import MOST_POINTS
 
 CELLS, MOST_CELLS = 64, 65_536
 MOST_SPRINGS = 10_000_000
@@ -151,7 +151,7 @@ class Terms(Table):
     drag_factor: Term = None
     temperature_factor: Term = None
     internal_friction: NonNegative = 0.0
-    points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(_whole)] = POINTS
+    points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(_whole)] | None = None
 
 
 class Bath(Table):
@@ -268,11 +268,6 @@ class Solver(Table):
             if viewer and value is not True:
                 raise ValueError(f"solver.petsc.{key} could write a file: set it to true")
         return self
-
-
-SOLVER_FOR_TERMS = {"method": "petsc", "tolerance": 1e-5}
-"""The defaults of a case with [terms]. A user checks those against `chain`, output by output, and
-this tolerance holds even one that falls within a spring's switch to about 1e-3."""
 
 
 class Chain(Table):

@@ -1,18 +1,27 @@
 """A term that is a Python function of UFL expressions, as the tree that every model takes."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from discrete_ref.errors import InputError
-from discrete_ref.terms.tree import ONE, ZERO, Node, call, number, symbol
+from discrete_ref.terms.tree import ONE, ZERO, Node, absolute, call, greater, lesser, number, symbol
 
 MOST_NODES = 2000  # several times what the longest formula in a case file has
-RANDOM = frozenset({"z", "r"})
+_MEANINGS = {"z": "z", "r": "r", "x": "x", "t": "t", "time": "t", "tau": "t"}
 
 
 def _where(test: Node, positive: Node, otherwise: Node) -> Node:
     return call("where", test, positive, otherwise)
+
+
+def _arcsine(a: Node) -> Node:
+    return call("atan", a / call("sqrt", ONE - a * a))
+
+
+def _differ(a: Node, b: Node) -> Node:
+    return absolute(a - b)
 
 
 def _of(name: str) -> Callable[[Node], Node]:
@@ -30,14 +39,18 @@ _RULES: dict[str, Callable[..., Node]] = {
     "Tan": lambda a: call("sin", a) / call("cos", a),
     "Sinh": lambda a: (call("exp", a) - call("exp", -a)) / number(2),
     "Cosh": lambda a: (call("exp", a) + call("exp", -a)) / number(2),
-    "Abs": lambda a: _where(a, a, -a),
-    "MaxValue": lambda a, b: _where(a - b, a, b),
-    "MinValue": lambda a, b: _where(a - b, b, a),
+    "Asin": _arcsine,
+    "Acos": lambda a: number(math.pi / 2) - _arcsine(a),
+    "Abs": absolute,
+    "MaxValue": greater,
+    "MinValue": lesser,
     "Conditional": _where,
     "GT": lambda a, b: a - b,
     "LT": lambda a, b: b - a,
     "GE": lambda a, b: _where(b - a, ZERO, ONE),
     "LE": lambda a, b: _where(a - b, ZERO, ONE),
+    "EQ": lambda a, b: _where(_differ(a, b), ZERO, ONE),
+    "NE": _differ,
     "AndCondition": lambda a, b: _where(a, b, ZERO),
     "OrCondition": lambda a, b: _where(a, ONE, b),
     "NotCondition": lambda a: _where(a, ZERO, ONE),
@@ -61,7 +74,12 @@ def traced(
 
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
     names = _arguments(function, key, variables, parameters)
-    symbols = [ufl.Constant(domain) for _ in names]
+    # UFL would take the derivative of a constant along the chain as zero, unseen.
+    fields = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", "interval", 3))
+    symbols = [
+        ufl.Coefficient(fields) if name in ("z", "r", "x") else ufl.Constant(domain)
+        for name in names
+    ]
     try:
         expression = expand_derivatives(ufl.as_ufl(function(*symbols)))
     except Exception as error:
@@ -75,13 +93,7 @@ def traced(
             raise InputError(f"{key} is too long: it may have {MOST_NODES:,} operations")
         if part not in found:
             found[part] = _translated(part, [found[each] for each in part.ufl_operands], key)
-    tree = found[expression]
-    if any(n.operation == "where" and n.operands[0].symbols & RANDOM for n in tree.nodes):
-        raise InputError(
-            f"{key} has a kink or a jump in {variables[0]}, which Gauss–Hermite points cannot "
-            "average: round it off, as with tanh, or put it into a table potential"
-        )
-    return tree
+    return found[expression]
 
 
 def _arguments(
@@ -90,15 +102,23 @@ def _arguments(
     variables: Sequence[str],
     parameters: Mapping[str, float],
 ) -> list[str]:
-    """What each argument stands for. One with another name is the variable in its place."""
-    names = []
-    for place, argument in enumerate(inspect.signature(function).parameters.values()):
+    """What each argument stands for.
+
+    One with another name is the variable in its place, unless its name means another, or it could
+    be either x or t.
+    """
+    names, arguments = [], inspect.signature(function).parameters.values()
+    unnamed = [each for each in arguments if each.name.lower() not in parameters]
+    lists_all = sum(each.default is each.empty for each in unnamed) == len(variables)
+    for place, argument in enumerate(arguments):
+        meant = variables[place] if place < len(variables) and (lists_all or not place) else None
+        said = _MEANINGS.get(argument.name.lower(), meant)
         if argument.name in variables or argument.name.lower() in parameters:
             names.append(argument.name.lower())
         elif argument.default is not argument.empty:
             break
-        elif place < len(variables) and variables[place] not in names:
-            names.append(variables[place])
+        elif meant and meant not in names and (said == meant or {said, meant} == {"z", "r"}):
+            names.append(meant)
         else:
             raise InputError(
                 f"{key} has the argument {argument.name!r}: it may take {', '.join(variables)}, "
@@ -117,6 +137,8 @@ def _translated(part: Any, operands: list[Node], key: str) -> Node:
         return ZERO
     if kind == "Variable":
         return operands[0]
+    if kind in ("Grad", "MultiIndex"):
+        raise InputError(f"{key} holds a derivative along the chain, or a vector: write it out")
     if kind not in _RULES:
         raise InputError(
             f"{key} holds UFL's {kind}: a term is one number, made of its own arguments by "

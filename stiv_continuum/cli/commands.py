@@ -289,12 +289,12 @@ def compile_ahead(
     """Compile every model ahead of time, as for a cluster or a container."""
     from discrete_ref import waiting
     from discrete_ref.compiled.cache import chosen_root
-    from stiv_continuum.studies.rehearsal import rehearse
+    from stiv_continuum.studies.precompiling import precompile
 
     speaks = _speaks()
     with waiting.shown_by(lambda _: None):
         announce = _announce if speaks else lambda _: None
-        rehearse([*map(str, options.values_of(models))], options.values_of(degrees), announce)
+        precompile([*map(str, options.values_of(models))], options.values_of(degrees), announce)
     if speaks:
         print(f"cache: {chosen_root()}")
 

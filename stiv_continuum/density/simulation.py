@@ -273,8 +273,8 @@ class DensitySimulation(Simulation):
         for name, value in zip(self._line.totals.dtype.names, state["totals"], strict=True):
             self._line.totals[name] = value
         self._take_over(state)
-        self.hops = float(state.get("hops", self.system.springs))  # an older state has no count
+        self.hops = float(state["hops"])
         self._control.restore(state["steps_control"])
         self._first_energy, self._extremes = float(state["first_energy"]), state["extremes"]
-        self._first_entropy = float(state.get("first_entropy", self._first_entropy))
+        self._first_entropy = float(state["first_entropy"])
         self._fresh, self._stored_points = bool(state["fresh"]), int(state["stored_points"])

@@ -1,4 +1,7 @@
-"""The finite-element solver for μ(x, t) and Σ(x, y, t). Importing it loads Basix."""
+"""The finite-element solver for μ(x, t) and Σ(x, y, t). Importing it loads Basix.
+
+docs/architecture.md has a map of its folders.
+"""
 
 from stiv_continuum.fem.libraries import load_elements
 

@@ -1,14 +1,14 @@
-"""The springs at each point of a mesh."""
+"""The energy at each site of a mesh, and the other constants of a run on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.potentials.stack import Stack
+from discrete_ref.energy.sites import Sites
 from discrete_ref.system import SpringChain
-from stiv_continuum.fem.hidden import HiddenWaves
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.subgrid import SubgridWaves
 
 SAFE_STRIDE = 0.1  # of the distance between the wells. A smooth wall takes points across steadily
 
@@ -17,58 +17,59 @@ class Tolerances(NamedTuple):
     """What a run neglects."""
 
     floor: float
-    """The least variance at which the potential is averaged."""
+    """The least variance at which a spring's energy is averaged."""
     strain: float
     variance: float
 
 
 class Material(NamedTuple):
-    """The constants of a run on one mesh."""
+    """Arrays have a value for each site, unless they say otherwise."""
 
-    stack: Stack
-    kinds: np.ndarray
-    """Each point's index in the system's `laws`."""
-    hidden: HiddenWaves
-    bond_support: Array
-    """The stiffness with which its neighbours' coupling holds each point."""
+    sites: Sites
+    subgrid: SubgridWaves
+    floors: Array
+    bond_stiffness: Array
+    """That with which its neighbours' coupling holds each."""
     stride: Array
-    """How far a point's strain may go across its barrier in one long step, beyond its spread."""
+    """How far a chain's point may go across its barrier in one long step, beyond its spread."""
     barriers: Array
-    """Of each cell."""
+    """Of the chain's points: the rows a and b of a + bt. A term that moves them has them reset."""
     drag: float
-    end_drag: float
-    """The drag on a prescribed end that counts towards the force."""
-    held: bool
-    """Whether the loading is the last point's tension, and not the last node's position."""
-    thermal_points: int
-    """The stress of later points, a trap's or a force's, does not depend on their variance."""
+    holds_force: bool
+    """Whether the loading is the last link's tension, and not the last node's position."""
+    thermal_elements: int
+    """The stress of later ones, a trap's or a force's, does not depend on their variance."""
     tolerances: Tolerances
 
     @classmethod
     def on(
-        cls,
-        space: IntervalSpace,
-        system: SpringChain,
-        is_chain: bool,
-        tolerances: Tolerances,
+        cls, space: IntervalSpace, system: SpringChain, end: float, tolerances: Tolerances
     ) -> "Material":
-        """`is_chain` says whether the mesh has the noise of a chain."""
-        kinds, chain = system.kinds_at(space.grid.points), space.grid.points.size
-        end_mass = space.inner_masses(is_chain)[-1]
-        support, stride = np.zeros((2, kinds.size))
+        """For a run up to `end`."""
+        operators, points = space.operators, space.grid.points
+        bond_stiffness, stride = np.zeros(operators.weights.size), np.zeros(points.size)
         if system.coupling:
-            support[:chain] = space.bonds.diagonal()[:chain] / space.grid.weights
-            stride = SAFE_STRIDE * np.array([law.width for law in system.laws])[kinds]
+            bond_stiffness[: points.size] = (
+                space.bonds.diagonal()[: points.size] / space.grid.weights
+            )
+            widths = np.array([each.width for each in system.types])
+            stride = SAFE_STRIDE * widths[system.type_at(points)]
         return cls(
-            stack=Stack.of(system.laws, kinds),
-            kinds=kinds,
-            hidden=HiddenWaves.on(space, system, space.ends.coarse),
-            bond_support=support,
+            sites=sites_on(space, system, end),
+            subgrid=SubgridWaves.on(space, system),
+            floors=np.where(
+                np.arange(bond_stiffness.size) < operators.elements, tolerances.floor, 0.0
+            ),
+            bond_stiffness=bond_stiffness,
             stride=stride,
-            barriers=system.barriers_at(space.centres),
+            barriers=np.zeros((2, points.size)),
             drag=system.drag,
-            end_drag=0.0 if space.ends.links else float(system.drag * end_mass),
-            held=system.device.holds_force,
-            thermal_points=kinds.size - (system.device.kind != "extension"),
+            holds_force=system.device.holds_force,
+            thermal_elements=operators.elements - (system.device.kind != "extension"),
             tolerances=tolerances,
         )
+
+
+def sites_on(space: IntervalSpace, system: SpringChain, end: float) -> Sites:
+    """The energy there, for a run up to `end`."""
+    return system.energy.sites(space.grid.points, space.grid.nodes[space.substrate_nodes], end)

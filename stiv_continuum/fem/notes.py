@@ -3,7 +3,8 @@
 import math
 
 from discrete_ref.notes import Code, Note, doubt, remark
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.resolution import ROUGH
+from stiv_continuum.fem.space.interval import IntervalSpace
 
 MOST_STIFFNESS_RATIO = 3e11  # of the shortest wave over the longest: 2,048 cells have up to 3e10
 
@@ -11,6 +12,12 @@ SINGULAR = remark(
     Code.SINGULAR_COVARIANCE,
     "The covariance was singular at some output times, so the entropy, free energy and dissipation "
     "have no value there.",
+)
+TERM_MISSED = doubt(
+    Code.TERM_FINER_THAN_MESH,
+    "A term changes along the chain faster than this fixed mesh follows: it is missed by over "
+    f"{ROUGH:.0%} of its range. Raise mesh.cells, or give mesh.nodes that are closer where it "
+    "changes. With springs and mesh.adaptive = true, the run places its own cells.",
 )
 
 
@@ -58,11 +65,12 @@ def on_floor(floor: float, first_time: float) -> Note:
     )
 
 
-def cannot_switch(time: float, place: float, remedy: str) -> str:
+def cannot_switch(time: float, place: float) -> str:
     """Why a run on a fixed mesh of coarse cells stops."""
     return (
         f"at time {time:.6g} the springs near x = {place:.4g} are about to switch phase, and a "
-        f"cell of several springs cannot. So {remedy}"
+        "cell of several springs cannot. So set mesh.adaptive = true, or make mesh.cells equal to "
+        "springs"
     )
 
 

@@ -1,5 +1,7 @@
 """The limit model in time: nonlinear diffusion when warm, a Stefan problem when cold."""
 
+import math
+
 import numpy as np
 
 from discrete_ref.arrays import Array, State
@@ -299,10 +301,10 @@ class LimitSimulation(Simulation):
         super().restore(state)
         for name in CARRIED:
             getattr(self, name)[...] = state[name.lstrip("_")]
-        # Format 1 may lack these, and then has no device.
-        plain = [[self.system.loading(self.time)] * 2 + [self._rates[0]] * 2 + [0.0]] * 2
-        self._end, self._before = (End(*row) for row in state.get("ends", plain))
-        self._viscous_loss = float(state.get("viscous_loss", np.nan))
+        self._end, self._before = (End(*row) for row in state["ends"])
+        self._viscous_loss = float(state["viscous_loss"])
         self._cells.strain[:] = self._strains[0]
         enthalpy.locate(self.law.table, self._relays, self._cells)
-        self._loop_heat = float(state.get("loop_heat", -self._field(LOOP_HEAT).mean()))
+        self._loop_heat = float(state["loop_heat"])
+        if math.isnan(self._loop_heat):
+            self._loop_heat = -self._field(LOOP_HEAT).mean()

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.case.case import CaseTables
@@ -126,10 +125,6 @@ class Model(ABC):
 
     def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:  # noqa: B027
         """Fit the `problem` to a run that an earlier release began, with this `physics`."""
-
-    def missing_state(self, result: StoredResult) -> State:
-        """What the checkpoint of an earlier release lacks, from the `result` that it belongs to."""
-        return {}
 
     def step_key(self, case: CaseTables) -> str | None:
         """The key that sets this case's time steps."""

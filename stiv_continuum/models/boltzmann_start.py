@@ -19,10 +19,10 @@ def mixed_share(problem: Problem, system: SpringChain) -> float | None:
 
     None if the case or the set length decides that, so that all models agree on it.
     """
-    is_at_rest = problem.case.initial.kind == "equilibrium" and not system.terms.energies
+    is_at_rest = problem.case.initial.kind == "equilibrium" and not system.terms.substrate
     if not (is_at_rest and system.bistable and system.device.links):
         return None
-    plain = system.without_terms()
+    plain = system.frozen()
     springs, bistable = plain.isotension(), [potential.bistable for potential in plain.types]
     tension = plain.equilibrium_tension(plain.loading(0.0), springs)
     shares = springs.at(tension).phase_fraction[: len(bistable)]

@@ -47,17 +47,11 @@ class Chain(Model):
 
     def effort(self, problem: Problem, system: "SpringChain") -> Effort:
         options, end, nodes = problem.case.chain, problem.case.time.end, problem.springs + 1
-        stiffness = system.scales(end).stiffness + 4 * system.coupling
         steps, step = forced_steps(problem), 3e-4 + 1e-7 * nodes**2
         if options.method in IMPLICIT:
             steps, step = steps + 100 * nodes, step + 1e-11 * nodes**6
-        elif system.terms:
-            from discrete_ref.chain.with_terms import ChainWithTerms
-
-            steps += end / (options.step or 4 / ChainWithTerms(system).relaxation_rates(end).max())
-            step *= 10
         else:  # stability bounds the step
-            steps += end / (options.step or system.drag / stiffness)
+            steps += end / (options.step or 4 / system.relaxation_rates(end, system.scales(end))[0])
         return Effort(steps, step, 'use fewer springs, or model = "continuum"', 3e-10 * nodes**3)
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":

@@ -14,7 +14,6 @@ from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.meshes import is_uniform
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.schema import Solver
 from stiv_continuum.machine.alone import Alone
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import (
@@ -47,8 +46,8 @@ if TYPE_CHECKING:
     from discrete_ref.coupled.wall import Wall
     from discrete_ref.simulation import Simulation
     from discrete_ref.system import SpringChain
-    from stiv_continuum.fem.base import Start
-    from stiv_continuum.fem.space import IntervalSpace
+    from stiv_continuum.fem.space.interval import IntervalSpace
+    from stiv_continuum.fem.start import Start
 
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
 STEPS_PER_SNAP = 130  # of the cold front, at the default tolerance
@@ -113,6 +112,8 @@ class Continuum(Model):
         arrays = {"tensor": 2, "petsc": 6, "assembled": 400 * case.mesh.degree**2}[
             case.solver.method
         ]
+        if problem.terms.friction:  # its Σ goes through PETSc
+            arrays = max(arrays, 6)
         if case.solver.diagnostics:
             arrays += 2
         whole = 0 if case.initial.kind in ("equilibrium", "well") else 5
@@ -130,12 +131,12 @@ class Continuum(Model):
         steps = forced_steps(problem, options.fixed_step or options.max_step)
         if not options.fixed_step:
             adapting = 500 + (STEPS_PER_SNAP * problem.springs if _snaps(system) else 0)
-            is_smooth = system.coupling and options.method != "petsc"
+            is_smooth = system.coupling and not system.terms.friction
             order = 5 if is_smooth and case.bath.noise_length == 0 else 2
             steps += adapting * (2e-4 / options.tolerance) ** (1 / (order + 1))
         if options.method == "assembled":
             step = 1e-2 + 1e-5 * nodes**2
-        elif options.method == "petsc":
+        elif options.method == "petsc" or system.terms.friction:
             step = 2e-3 + 3e-8 * case.mesh.degree * nodes**2
         else:
             step = 5e-6 + 4e-7 * nodes + 3e-9 * (case.mesh.degree * nodes) ** 2
@@ -148,50 +149,38 @@ class Continuum(Model):
         finer = simulation.tracker.centres.size / simulation.grid.points.size
         return simulation.steps * effort.step_seconds * max(finer, 1.0) ** 1.5
 
-    def physics(self, problem: Problem) -> dict[str, Any]:
-        """`tensor` and `assembled` take the same steps, so either can go on from the other."""
-        own = {"solver.method": "petsc"} if problem.case.solver.method == "petsc" else {}
-        return super().physics(problem) | own
-
     def step_key(self, case: CaseTables) -> str | None:
         return "solver.fixed_step" if case.solver.fixed_step else self.tolerance_key
 
     def load_libraries(self, case: CaseTables | None = None) -> None:
         with contextlib.suppress(InputError):  # each run will say what is missing
             importlib.import_module("stiv_continuum.fem")
-            if case and case.solver.method != "tensor":
-                importlib.import_module("stiv_continuum.fem.weak")
+            if case and _needs_petsc(case):
+                importlib.import_module("stiv_continuum.fem.forms")
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
         import stiv_continuum.fem  # noqa: F401, I001 (first, as it says what to install)
 
         from stiv_continuum.fem.simulation import ContinuumSimulation
-        from stiv_continuum.fem.space import Ends, IntervalSpace
+        from stiv_continuum.fem.space.interval import Ends, IntervalSpace, Medium
 
         case, options, spring = problem.case, problem.case.solver, 1 / problem.springs
-        adaptive = _is_coarse(problem) and case.mesh.adaptive and options.method == "tensor"
+        adaptive = _is_coarse(problem) and case.mesh.adaptive
         if adaptive:
             from stiv_continuum.fem.adaptive.cusps import with_blunt_cusps
 
             system = with_blunt_cusps(system, problem.springs, problem.cells, problem.notes)
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
         ends = Ends(0.0 if _is_smooth_field(problem) else spring, links, _is_coarse(problem))
-        base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling)
+        terms = system.terms
+        medium = Medium(terms.drag_at, terms.friction / system.drag, bool(terms.substrate))
+        base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling, medium)
         space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
             floor = options.variance_floor * problem.springs**2
             options = options.model_copy(update={"variance_floor": floor})
-        comm, end = _communicator(team, options), case.time.end
+        comm, end = _communicator(team, case), case.time.end
         noise_length = _length(problem, case.bath.noise_length)
-        if options.method == "petsc":
-            from stiv_continuum.fem.petsc.simulation import PetscSimulation
-
-            if space is not base:
-                raise InputError(
-                    'initial.folder: that run adapted its mesh, which solver.method = "petsc" '
-                    "cannot take over: run it with mesh.cells equal to springs"
-                )
-            return PetscSimulation(system, end, space, noise_length, start, comm, options)
         if _is_coarse(problem):
             from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
 
@@ -217,10 +206,10 @@ class Continuum(Model):
 
 def _check_method(problem: Problem) -> None:
     case = problem.case
-    if problem.terms and case.solver.method != "petsc":
+    if problem.terms.friction and case.solver.method == "assembled":
         raise InputError(
-            f'solver.method = "{case.solver.method}" takes no [terms]: leave the key out, or set '
-            'it to "petsc"'
+            'solver.method = "assembled" takes no terms.internal_friction, as it needs a lumped '
+            'friction on the square: leave the method out, or set it to "petsc"'
         )
     if problem.terms.friction and _is_coarse(problem) and not case.coupling.stiffness:
         raise InputError(
@@ -252,10 +241,15 @@ def _snaps(system: "SpringChain") -> bool:
     return not system.coupling and any((np.diff(stress) < 0).any() for stress in stresses)
 
 
-def _communicator(team: Team, options: Solver) -> Any:
+def _needs_petsc(case: CaseTables) -> bool:
+    has_dashpots = case.terms and case.terms.internal_friction
+    return bool(case.solver.method != "tensor" or case.solver.petsc or has_dashpots)
+
+
+def _communicator(team: Team, case: CaseTables) -> Any:
     if team.size > 1:
         return team.comm
-    if options.method == "tensor" and not options.petsc:
+    if not _needs_petsc(case):
         return Alone()
     from stiv_continuum.fem.libraries import load_dolfinx
 
@@ -283,7 +277,7 @@ def _length(problem: Problem, setting: float | str) -> float:
 
 def _edges_differ(problem: Problem, state: State) -> bool:
     base = np.rint(problem.vertices * problem.springs)
-    return "edges" in state and not np.array_equal(state["edges"], base)
+    return bool(state["edges"].size) and not np.array_equal(state["edges"], base)
 
 
 def _own_state(problem: Problem, space: "IntervalSpace") -> State | None:
@@ -315,7 +309,7 @@ def _start(
     problem: Problem, system: "SpringChain", space: "IntervalSpace"
 ) -> tuple["IntervalSpace", "Start"]:
     """The mesh to start on, and μ and Σ there."""
-    from stiv_continuum.fem.base import Start
+    from stiv_continuum.fem.start import Start
 
     initial = problem.case.initial
     if state := resumed_state(problem) or _own_state(problem, space):
@@ -336,26 +330,20 @@ def _start(
 
 def _start_on(problem: Problem, system: "SpringChain", space: "IntervalSpace") -> "Start":
     """What is not given is taken from the equilibrium."""
-    from stiv_continuum.fem.base import Start, has_chain_noise
-    from stiv_continuum.fem.equilibrium import equilibrium_with_terms, resting_covariance
+    from stiv_continuum.fem.start import AtRest, Start
 
     case, control = problem.case, system.loading(0.0)
     setting = getattr(case.initial, "noise_length", None)
     noise_length = _length(problem, case.bath.noise_length if setting is None else setting)
-    is_chain = has_chain_noise(space, _length(problem, case.bath.noise_length))
-    at_rest = partial(equilibrium_with_terms, space, system, noise_length, is_chain, case.time.end)
     free, covariance = given_state(problem, system, space.grid.nodes)
     if free is not None:
         mean = np.r_[0.0, free, system.boundary(control)[0]]
-    elif covariance is not None and system.plain and not system.terms.energies:
+    elif covariance is not None and system.plain and not system.terms.substrate:
         mean = control * space.grid.nodes
     else:
-        mean, rows = at_rest(getattr(case.initial, "well", 0))
+        mean, rows, *_ = AtRest(space, system, noise_length).start(getattr(case.initial, "well", 0))
     if covariance is not None:
         return Start(mean, lambda block: covariance[block.start : block.stop])
     if free is None:
         return Start(mean, rows)
-    if system.terms.energies and not system.coupling:
-        return Start(mean, at_rest()[1])
-    plain = system.without_terms()
-    return Start(mean, resting_covariance(space, plain, noise_length, _is_coarse(problem), mean))
+    return Start(mean, AtRest(space, system, noise_length).covariance_around(mean))

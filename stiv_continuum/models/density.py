@@ -77,9 +77,6 @@ class Density(Model):
             )
         )
 
-    def missing_state(self, result: StoredResult) -> State:
-        return {"first_entropy": result["entropy"][0]}
-
     def step_key(self, case: CaseTables) -> str | None:
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key
 

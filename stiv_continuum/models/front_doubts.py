@@ -41,42 +41,18 @@ def unsteady_notes(fronts: Fronts) -> list[Note]:
     ]
 
 
-def phase_notes(system: SpringChain, result: StoredResult) -> list[Note]:
-    """If a term has moved the barrier so far that the potential's no longer parts the phases."""
-    term, strain = system.terms.spring, result.fields["strain"]
-    if not (term and strain.size):
-        return []
-    x = result.points[:: max(1, result.points.size // 16)]
-    times = np.linspace(0, result["time"][-1], 9)[:, None, None]
-    for kind, potential in enumerate(system.types):
-        own = strain[:, system.type_at(result.points) == kind]
-        z = np.linspace(own.min(), own.max(), 401)[:, None]
-        stiffness = potential.derivatives(z)[2] + term.slope.slope(z, x, times)
-        unstable = np.broadcast_to(z, stiffness.shape)[stiffness < 0]
-        low, high = potential.span
-        if unstable.size and not (potential.bistable and low <= np.median(unstable) <= high):
-            text = (
-                "With terms.spring_energy the springs are unstable near a strain of "
-                f"{np.median(unstable):.3g}, but the phase fraction and the fronts go by the wells "
-                "and the barrier of [potential] alone. Put the two wells there."
-            )
-            return [doubt(Code.PHASES_OF_POTENTIAL, text)]
-    return []
-
-
 def lattice_force_notes(fronts: Fronts, system: SpringChain) -> list[Note]:
     """If the lattice's formula for the driving force fails in this well."""
     main = longest_leg(fronts.legs)
-    if main and system.terms.change_phases:
-        text = (
-            "The main leg has no driving force. On the lattice that is found from the free energy "
-            "of each phase, which is not known with terms.spring_energy or a changing temperature."
-        )
-        return [remark(Code.NO_DRIVING_FORCE, text)]
     if not (main and np.isfinite(main["driving_force"])):
         return []
     middle, force = (main["from"] + main["to"]) / 2, abs(main["driving_force"])
-    missed = overrun(system, middle, main["stress"], main["growing_phase"])
+    missed = overrun(
+        system.frozen((main["start"] + main["end"]) / 2),
+        middle,
+        main["stress"],
+        main["growing_phase"],
+    )
     if missed < OVERRUN * force:
         return []
     return [

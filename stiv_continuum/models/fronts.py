@@ -27,9 +27,12 @@ def fronts_of_run(
 ) -> tuple[Fronts, list[Note]]:
     """And what a reader should know of them. `system` is in the case's units."""
     tracker, walls = simulation.tracker, simulation.walls
-    if simulation.no_front_reason() or not (result["time"].size and system.bistable):
+    with_wells = system.with_wells(result.summary["case"]["time"]["end"])
+    if simulation.no_front_reason() or not (result["time"].size and with_wells.bistable):
         return Fronts.none(), []
-    switches, profiles = _records(result, system, tracker.switches if tracker.complete else None)
+    switches, profiles = _records(
+        result, with_wells, tracker.switches if tracker.complete else None
+    )
     lattice = follow_fronts(switches, profiles, system)
     if walls is None or (walls.sampled and not lattice.table["time"].size):
         return lattice, doubts.lattice_force_notes(lattice, system)
@@ -40,11 +43,6 @@ def fronts_of_run(
     paths = logged_paths(simulation)
     fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
     cause = "that is known only at outputs that have a dissipation, and the leg has none"
-    if system.terms.change_phases and walls.shape.wideness < 1:
-        cause = (
-            "this wall is so narrow that its bursts count too. Theirs is not known with "
-            "terms.spring_energy or a changing temperature"
-        )
     if walls.sampled:
         cause = "only a Gaussian model can tell that from the drag around it"
     notes = doubts.pinning_notes(paths, result) + doubts.missing_force_notes(fronts, cause)

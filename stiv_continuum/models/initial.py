@@ -75,10 +75,10 @@ def given_mean(problem: Problem, nodes: Array) -> Array | None:
 
 def free_masses(problem: Problem, system: "SpringChain") -> dict[str, Array | None]:
     """The given state as `discrete_ref` takes it."""
-    from discrete_ref.chain.with_terms import rest_of
+    from discrete_ref.chain.equations import GaussianChain
 
     if well := getattr(problem.case.initial, "well", 0):
-        state: Gaussian = rest_of(system, problem.case.time.end, well)
+        state: Gaussian = GaussianChain(system).equilibrium(system.loading(0.0), well)
     else:
         state = given_state(problem, system, np.linspace(0, 1, system.springs + 1))
     return dict(zip(("mean", "covariance"), state, strict=True))

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discrete_ref.arrays import State
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -87,7 +86,7 @@ class Jumps(Model):
             if not problem.resumed_from and continues_loading(
                 problem, earlier_result(problem, None)[0]
             ):
-                options["drag_offset"] = float(np.mean(state.get("drag_offsets", 0.0)))
+                options["drag_offset"] = float(np.mean(state["drag_offsets"]))
             note_repeated_paths(problem, len(state["phases"]), options["paths"])
         elif initial.kind == "result":
             result, row = earlier_result(problem, at_snapshot=None)
@@ -96,9 +95,6 @@ class Jumps(Model):
 
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         return _entropy_notes(system, result)
-
-    def missing_state(self, result: StoredResult) -> State:
-        return {"end": result.summary["case"]["time"]["end"]}
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["jumps"]["paths"]

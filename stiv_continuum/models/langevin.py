@@ -38,13 +38,11 @@ if TYPE_CHECKING:
 
 def mass_step_seconds(system: "SpringChain") -> float:
     """For one step of one mass on one path. A potential of many pieces must be searched."""
-    searched = float(np.array([len(law.pieces) > 3 for law in system.laws])[system.kinds].mean())
-    seconds = 3e-9 + 5e-9 * searched + 2e-9 / system.masses
-    if not system.terms:
-        return seconds
-    from discrete_ref.langevin.with_terms import TermSteps
+    from discrete_ref.langevin.steps import step_cost
 
-    return seconds * TermSteps(system).cost
+    laws, kinds = system.energy.potentials(system.centres)
+    searched = float(np.array([len(law.pieces) > 3 for law in laws])[kinds].mean())
+    return (3e-9 + 5e-9 * searched + 2e-9 / system.masses) * step_cost(system)
 
 
 class Langevin(Model):

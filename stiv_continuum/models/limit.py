@@ -90,11 +90,7 @@ class Limit(Model):
         lost = "Only the mean carries over: the phases follow from the strain."
 
         def fits(result: StoredResult, state: State) -> bool:
-            return (
-                result.nodes.size == nodes.size
-                and "ends" in state
-                and continues_loading(problem, result)
-            )
+            return result.nodes.size == nodes.size and continues_loading(problem, result)
 
         state = own_state(problem, lost, fits, counts_springs=case.units == "spring")
         if problem.resumed_from:  # the law is tabulated for the strains that the run began with
@@ -123,11 +119,19 @@ class Limit(Model):
 
 
 def _resting_length(problem: Problem, system: "SpringChain") -> float:
-    from discrete_ref.physics.stationary import require_well, uniform_stress
+    """Each element has the variance of a single spring, which a set length does not lower."""
+    from discrete_ref.physics.guesses import require_well
+    from discrete_ref.physics.rest import RestSearch
+    from discrete_ref.physics.spread import Elements
 
     control, well = system.loading(0.0), getattr(problem.case.initial, "well", 0)
     if system.plain:
         require_well(system, np.zeros(1, int), np.array([control]), well)
         return control
-    own = np.r_[1 / system.beta, [1 / (system.device.beta or system.beta)] * problem.links]
-    return uniform_stress(system, control, (system.kinds, np.ones(own.size), own), 0.0, well)[0][0]
+    heat = np.r_[1 / system.beta, [1 / (system.device.beta or system.beta)] * problem.links]
+
+    def variance(stiffness: np.ndarray) -> np.ndarray:
+        return np.divide(heat, stiffness, out=0 * heat, where=stiffness != 0)
+
+    elements = Elements(system.kinds, np.ones(heat.size))
+    return RestSearch(system, elements, system.sites(), control, 0.0, variance).find(well).strain[0]

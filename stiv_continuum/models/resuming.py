@@ -11,8 +11,8 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.units import ratios
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import read_summary
+from stiv_continuum.results.migrations import old_temperature
 from stiv_continuum.results.notes import read_notes
-from stiv_continuum.results.upgrade import old_temperature
 
 OF_THE_START = Code.START_REBUILT, Code.PATHS_REPEATED, Code.UNITS_ASSUMED, Code.COLD_PARENT
 

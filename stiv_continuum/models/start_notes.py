@@ -17,13 +17,13 @@ def start_notes(problem: Problem, system: SpringChain, result: StoredResult) -> 
         return []
     if not (result["time"].size and "covariance" in result.matrices):
         return []
-    if system.terms.energies:
+    if system.terms.substrate:  # which may hold a chain that would be unstable without it
         return []
     if case.coupling.stiffness:
         return _wall_notes(problem, result)
     if case.model == "langevin" or NOISE_LENGTH.is_asked(problem) or problem.springs < 3:
         return []
-    return _unstable_notes(system.without_terms(), result)
+    return _unstable_notes(system.frozen(), result)
 
 
 def _wall_notes(problem: Problem, result: StoredResult) -> list[Note]:

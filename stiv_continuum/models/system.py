@@ -22,6 +22,7 @@ def given_system(problem: Problem) -> SpringChain:
         device=_device(problem, problem.springs / springs) if problem.links else None,
         coupling=case.coupling.stiffness,
         terms=problem.terms,
+        real_springs=problem.springs if problem.counted or bath.noise_length == "mesh" else None,
     )
 
 

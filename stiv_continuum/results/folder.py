@@ -12,7 +12,7 @@ import numpy as np
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.locks import Busy, locked
-from stiv_continuum.results.upgrade import upgraded
+from stiv_continuum.results.migrations import upgraded
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
@@ -79,11 +79,11 @@ def write_json(path: Path, contents: dict[str, Any]) -> None:
         partial.write_text(text + "\n")
 
 
-def require_known_version(version: Any, name: object) -> None:
+def require_known_version(version: Any, name: object, newest: int = FORMAT_VERSION) -> None:
     """Refuse a file from a later release."""
-    if version != FORMAT_VERSION:
+    if version not in range(1, newest + 1):
         raise InputError(
-            f"{name} has format version {version}, and this release reads {FORMAT_VERSION}: "
+            f"{name} has format version {version}, and this release reads up to {newest}: "
             "upgrade stiv-continuum"
         )
 

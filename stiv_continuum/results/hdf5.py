@@ -48,12 +48,16 @@ class LaidOutFile:
     """A new file of datasets, given as name: (shape, dtype). They start as zeros."""
 
     def __init__(
-        self, path: Path, datasets: Mapping[str, tuple[Any, Any]], attributes: Mapping[str, Any]
+        self,
+        path: Path,
+        datasets: Mapping[str, tuple[Any, Any]],
+        attributes: Mapping[str, Any],
+        version: int = FORMAT_VERSION,
     ) -> None:
         h5py, image = load_h5py(), _Sparse()
         self._places: dict[str, tuple[int, np.dtype, int]] = {}
         with h5py.File(image, "w") as file:
-            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["format_version"] = version
             for key, value in attributes.items():
                 file.attrs[key] = np.array(value, h5py.string_dtype())
             early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -116,7 +120,9 @@ def write_rows_apart(path: Path, source: Path, names: Sequence[str], rows: int) 
 
 
 @contextlib.contextmanager
-def open_checked(source: Path | io.BytesIO, name: object) -> Iterator[Any]:
+def open_checked(
+    source: Path | io.BytesIO, name: object, newest: int = FORMAT_VERSION
+) -> Iterator[Any]:
     """Open one of these files for reading.
 
     Through a Python file, so that HDF5 takes no lock, and does not know if the user has it open.
@@ -127,5 +133,5 @@ def open_checked(source: Path | io.BytesIO, name: object) -> Iterator[Any]:
             file = stack.enter_context(load_h5py().File(data))
         except OSError as error:
             raise InputError(f"{name} is missing or damaged: {error.strerror or error}") from None
-        require_known_version(file.attrs.get("format_version"), name)
+        require_known_version(file.attrs.get("format_version"), name, newest)
         yield file

@@ -14,7 +14,6 @@ from stiv_continuum.models.boltzmann_start import metastable_notes
 from stiv_continuum.models.choice.advice import advice
 from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.choice.ranking import at_rest
-from stiv_continuum.models.front_doubts import phase_notes
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import Verdict, check_hopping
 from stiv_continuum.models.quench import quench_notes
@@ -42,7 +41,6 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     if (events := setup.simulation.events()) is not None:
         write_series(folder / SWITCHES, events)
     notes += of_fronts + range_notes(setup, result) + start_notes(problem, setup.system, result)
-    notes += phase_notes(setup.system, result)
     if summary["status"] == "completed":
         notes = _with_the_models_limits(problem, setup, result, summary, notes)
     summary |= stored_notes(notes)

@@ -15,9 +15,18 @@ MOST_EFFORT = 5e7  # per tension. A curve that is only a backdrop may take a few
 
 
 def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
-    """Rows of strain, energy and force for each type, its table's rows, and the equilibrium."""
+    """Rows of strain, energy and force for each type, its table's rows, and the equilibrium.
+
+    A type that a term grades is shown by its middle spring, at time 0.
+    """
     curves, end = {}, problem.case.time.end
-    for spring, potential in zip(problem.types, system.types, strict=True):
+    written = system.energy.written
+    for kind, spring in enumerate(problem.types):
+        own = np.flatnonzero(written.sequence == kind)
+        middle = (own[own.size // 2] + 0.5) / written.sequence.size
+        potential = system.types[system.type_at(np.array([middle]))[0]]
+        if spring.table is not None:  # which is drawn beside its rows
+            potential = written.types[kind]
         reach = 0.25 * potential.width or 3 * system.scales(end).strain
         low, high = np.clip(np.add(potential.span, [-reach, reach]), *potential.valid_range)
         strain = np.linspace(low, high, 401)
@@ -25,10 +34,10 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
         if spring.table is not None:
             rows, quantity = spring.table
             curves[f"{quantity}_table_{spring.letter}"] = rows[np.isfinite(rows).all(axis=1)]
-    if system.bistable and not (system.terms.energies or system.terms.temperature):
+    if system.bistable and system.has_one_equilibrium:
         control = problem.loading.survey(end)[1]
         with contextlib.suppress(InputError):
-            chain = system.divided(problem.springs) if system.coupling else system
+            chain = (system.divided(problem.springs) if system.coupling else system).frozen()
             if not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT:
                 curve = set_force_curve(chain, np.linspace(control.min(), control.max(), 301))
                 curves["equilibrium"] = np.transpose(curve)

@@ -121,11 +121,8 @@ class OutputLoop:
             self._lay_out(saved)
 
     def _restore(self, saved: checkpoint.Saved) -> None:
-        missing = self.team.on_root(
-            lambda: self._model.missing_state(StoredResult.load(self.folder))
-        )
         with checkpoint.open_state(self.folder) as state:
-            self.simulation.restore(missing | state)
+            self.simulation.restore(state)
         self._seconds = saved.seconds
 
     def _check_resumable(self, saved: checkpoint.Saved) -> None:

@@ -36,7 +36,7 @@ def observe(setup: Setup) -> Observation:
     """The row of the time series, and the fields. The front is the oldest, if there are several."""
     simulation = setup.simulation
     scalars, fields = simulation.observe()
-    fronts = simulation.tracker.fronts if setup.system.bistable else []
+    fronts = simulation.tracker.fronts if setup.with_wells.bistable else []
     if simulation.walls:
         fronts = present_fronts(fronts, simulation.walls)
     position, integrated, velocity = fronts[0] if fronts else [math.nan] * 3
@@ -66,7 +66,7 @@ def matrices(setup: Setup) -> dict[str, RowStream]:
 
 def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     """The figures of the run so far."""
-    simulation, system, factor = setup.simulation, setup.system, setup.strain_factor
+    simulation, system, factor = setup.simulation, setup.with_wells, setup.strain_factor
     positions, crossings = simulation.crossings()
     bistable = np.array([potential.bistable for potential in system.types])
     crossings = np.where(bistable[system.type_at(positions)], crossings, np.nan)
@@ -80,7 +80,7 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     if simulation.integrates_fronts and system.bistable:
         conditions["front_ode_largest_gap"] = simulation.tracker.largest_gap
         conditions["front_ode_restarts"] = simulation.tracker.restarts
-    if (wall := setup.wall) and not system.terms.spring:  # it is that of the potential alone
+    if wall := setup.wall:
         conditions |= {"wall_energy": wall.energy, "wall_width": wall.width}
     return {
         "time_reached": simulation.time,
@@ -102,7 +102,9 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
 
 def notes_so_far(problem: Problem, setup: Setup) -> list[Note]:
     """On the input, and of the simulation."""
-    of_tables = [note for potential in setup.system.types for note in potential.notes]
+    of_tables = [
+        note for potential in setup.system.energy.written.types for note in potential.notes
+    ]
     return [*problem.notes, *of_tables, *setup.simulation.notes()]
 
 

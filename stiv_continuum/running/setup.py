@@ -20,6 +20,8 @@ class Setup(NamedTuple):
     simulation: Simulation
     system: SpringChain
     """In the case's units."""
+    with_wells: SpringChain
+    """The same, unless only a changing term gives it two phases."""
     strain_factor: float
     """The case's strain over the simulation's. Nothing else depends on the units."""
     springs: int
@@ -46,11 +48,13 @@ def set_up(problem: Problem, team: Team, given: SpringChain | None = None) -> Se
             f"the run could not be set up ({error}). If some of the case's numbers are many orders "
             "of magnitude from the rest, check their units"
         ) from error
+    with_wells = given.with_wells(problem.case.time.end)
     return Setup(
         simulation,
         given,
+        with_wells,
         system.springs / given.springs,
         springs,
-        model.wall(problem, given.divided(springs)) if given.coupling else None,
+        model.wall(problem, with_wells.divided(springs)) if given.coupling else None,
         stage_number(problem) if STAGE in model.supports else 0,
     )

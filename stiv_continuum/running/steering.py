@@ -1,5 +1,7 @@
 """A control that a program sets as the run goes, in place of the case's loading."""
 
+import numpy as np
+
 from discrete_ref.arrays import State
 from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.steering import Steered
@@ -44,9 +46,9 @@ class Steering:
 
     def state(self) -> State:
         """What `restore` needs."""
-        return {"steering": self._loading.state()} if self._loading else {}
+        return {"steering": self._loading.state() if self._loading else np.empty((0, 3))}
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`, before the model is built."""
-        if "steering" in state:
+        if state["steering"].size:
             self._begin().restore(state["steering"], float(state["time"]))

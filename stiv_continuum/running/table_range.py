@@ -16,7 +16,7 @@ RUNAWAY = 3  # widths of the table
 
 def range_notes(setup: Setup, result: StoredResult) -> list[Note]:
     """Say so if the strains left a table, or went where its fit is poor."""
-    system, notes = setup.system, []
+    system, notes = setup.system.energy.written, []
     if all(potential.valid_range == (-math.inf, math.inf) for potential in system.types):
         return []
     reached, kinds = _reached(setup, result), system.type_at(result.points)
@@ -63,7 +63,7 @@ def _two_deviations(result: StoredResult) -> Array:
 def require_no_runaway(setup: Setup, observation: Observation) -> None:
     """Stop a chain that a prescribed force has pulled out of its table, with nothing to hold it."""
     system, force = setup.system, observation.scalars["force"]
-    if not system.device.holds_force:
+    if not system.device.holds_force or system.terms.spring:  # a term may hold it
         return
     kinds = system.type_at(setup.simulation.grid.points)
     for kind, potential in enumerate(system.types):

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind, kernel
+from discrete_ref.compiled.records import record
 from discrete_ref.errors import RunError
 
-PROPOSAL, REJECTIONS, LAST_ERROR, LAST_STEP, RETRIED, LONGEST, ALLOWED, ORDER = range(8)
+SAVED = ("proposal", "rejections", "last_error", "last_step")
 ACCEPTED, REJECTED, TOO_LONG, COLLAPSED = range(4)
 SAFETY, MOST_GROWTH, MOST_SHRINKAGE = 0.85, 3.0, 0.2
 MULTISTEP_GROWTH = 2.0  # beyond second order, a formula is stable only if its steps change slowly
@@ -17,45 +19,45 @@ EVEN_STEPS = 8  # it is also most accurate then, so it shares out the last so ma
 
 
 @kernel
-def step_end(control: Array, time: float, stop: float) -> float:
+def step_end(control: Any, time: float, stop: float) -> float:
     """Where the next step should end. No sliver is left before `stop`."""
-    left, proposal = stop - time, control[PROPOSAL]
-    if control[ORDER] > 2:
+    left, proposal = stop - time, control.proposal
+    if control.order > 2:
         pieces = max(1, math.ceil(left / proposal - 0.05)) if left < EVEN_STEPS * proposal else 0
-    elif control[ALLOWED] < math.inf:
+    elif control.allowed < math.inf:
         pieces = 1 if left < 1.05 * proposal else 2 if left < 2 * proposal else 0
     else:
-        pieces = max(1, math.ceil(left / control[LONGEST] - 1e-6))
+        pieces = max(1, math.ceil(left / control.longest - 1e-6))
     return stop if pieces == 1 else time + (left / pieces if pieces else proposal)
 
 
 @kernel
-def judge(control: Array, time: float, step: float, stop: float, error: float) -> int:
+def judge(control: Any, time: float, step: float, stop: float, error: float) -> int:
     """ACCEPTED … COLLAPSED, and the next proposal.
 
     Gustafsson's predictive control sees a burst coming instead of failing on it.
     """
-    power = control[ORDER] + 1
-    if not error < control[ALLOWED]:
-        control[REJECTIONS] += 1
-        control[RETRIED] = 1.0
+    power = control.order + 1
+    if not error < control.allowed:
+        control.rejections += 1
+        control.retried = 1.0
         shrinkage = SAFETY * error ** (-1 / (power - 0.5)) if error < math.inf else 0.0
-        control[PROPOSAL] = step * max(MOST_SHRINKAGE, shrinkage)
-        if control[ALLOWED] == math.inf:
+        control.proposal = step * max(MOST_SHRINKAGE, shrinkage)
+        if control.allowed == math.inf:
             return TOO_LONG
-        return COLLAPSED if control[PROPOSAL] <= max(3e-16 * time, 1e-24 * stop) else REJECTED
+        return COLLAPSED if control.proposal <= max(3e-16 * time, 1e-24 * stop) else REJECTED
     error = max(error, 1e-6)
     factor = (SAFETY**3 / error) ** (1 / power)
-    trend = step / control[LAST_STEP] * (control[LAST_ERROR] / error) ** (1 / power)
+    trend = step / control.last_step * (control.last_error / error) ** (1 / power)
     if trend < 1:
         factor *= max(trend, 0.5)
-    control[LAST_STEP], control[LAST_ERROR] = step, max(error, 1e-2)
-    growth = MULTISTEP_GROWTH if control[ORDER] > 2 else MOST_GROWTH
-    proposal = step * min(factor, 1.0 if control[RETRIED] else growth)
-    if step < control[PROPOSAL] * (1 - 1e-3) and factor > 1:  # cut short by a stop
-        proposal = max(proposal, min(control[PROPOSAL], step * factor))
-    control[PROPOSAL] = min(max(proposal, 3e-16 * (time + step)), control[LONGEST])
-    control[RETRIED] = 0.0
+    control.last_step, control.last_error = step, max(error, 1e-2)
+    growth = MULTISTEP_GROWTH if control.order > 2 else MOST_GROWTH
+    proposal = step * min(factor, 1.0 if control.retried else growth)
+    if step < control.proposal * (1 - 1e-3) and factor > 1:  # cut short by a stop
+        proposal = max(proposal, min(control.proposal, step * factor))
+    control.proposal = min(max(proposal, 3e-16 * (time + step)), control.longest)
+    control.retried = 0.0
     return ACCEPTED
 
 
@@ -67,33 +69,42 @@ class StepControl:
         table: the case's table whose keys an error message names.
 
     Attributes:
-        values: PROPOSAL … ORDER. A step is accepted if its error is below ALLOWED.
+        values: a record, which kernels share. A step is accepted if its error is below `allowed`.
     """
 
     def __init__(self, longest: float, adaptive: bool, table: str) -> None:
         self.allowed, self._table = 1.0 if adaptive else math.inf, table
-        self.values = np.array([longest, 0, 1, math.nan, 0, longest, self.allowed, 2])
+        self.values = record(
+            proposal=longest,
+            rejections=0,
+            last_error=1,
+            last_step=math.nan,
+            retried=0,
+            longest=longest,
+            allowed=self.allowed,
+            order=2,
+        )
         self.end_of_step = bind(step_end, self.values, then=(0.0, 0.0))
         self._judge = bind(judge, self.values, then=(0.0,) * 4)
 
     @property
     def proposal(self) -> float:
         """The length of the next step."""
-        return float(self.values[PROPOSAL])
+        return float(self.values.proposal)
 
     def propose(self, step: float) -> None:
         """Set the length of the next step, unless steps are fixed."""
         if self.allowed < math.inf:
-            self.values[PROPOSAL] = min(step, self.values[LONGEST])
+            self.values.proposal = min(step, self.values.longest)
 
     def set_order(self, order: int) -> None:
         """That of the scheme which takes the next step."""
-        self.values[ORDER] = order
+        self.values.order = order
 
     @property
     def rejections(self) -> int:
         """How many steps were tried in vain."""
-        return int(self.values[REJECTIONS])
+        return int(self.values.rejections)
 
     def step(self, time: float, stop: float, attempt: Callable[[float, float], float]) -> float:
         """Try steps from `time` until `attempt` returns an allowed error. Return the new time."""
@@ -119,9 +130,10 @@ class StepControl:
 
     def state(self) -> Array:
         """What `restore` needs."""
-        return self.values[:RETRIED].copy()
+        return np.array([self.values[name] for name in SAVED])
 
     def restore(self, state: Array) -> None:
         """Carry on from a saved `state`."""
-        self.values[:RETRIED] = state
-        self.values[PROPOSAL] = min(self.values[PROPOSAL], self.values[LONGEST])
+        for name, value in zip(SAVED, state, strict=True):
+            self.values[name] = value
+        self.values.proposal = min(self.values.proposal, self.values.longest)

@@ -12,6 +12,7 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import AUTO
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import SUMMARY, read_summary
+from stiv_continuum.results.migrations import without_former_defaults
 from stiv_continuum.running.start import run
 
 
@@ -23,8 +24,8 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
         summary = read_summary(folder)
         if case.model == AUTO and "auto" in summary:
             case = case.replace(Choice.of(summary).settings)
-        saved, now = flattened(summary["case"]), flattened(case.resolved())
-        changed = flattened(case.model_dump(exclude_defaults=True))
+        now, changed = flattened(case.resolved()), flattened(case.model_dump(exclude_defaults=True))
+        saved = without_former_defaults(flattened(summary["case"]), changed)
         for key in now | saved:
             # A key that an earlier release did not have is as good as its default.
             if saved.get(key) != now.get(key) and (key in saved or key in changed):

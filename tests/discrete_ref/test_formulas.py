@@ -5,7 +5,7 @@ import pytest
 
 from discrete_ref import InputError, Terms
 from discrete_ref.compiled import kernel
-from discrete_ref.langevin.programs import Compiler, add_values
+from discrete_ref.terms.programs import Compiler, add_values
 
 Z, X, T = np.linspace(0.2, 1.7, 8), 0.3, 0.7
 FORMULAS = {

@@ -6,13 +6,13 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.base import Start
+from stiv_continuum.fem.start import Start
 from stiv_continuum.fem.simulation import ContinuumSimulation
-from stiv_continuum.fem.space import shape_functions
-from stiv_continuum.fem.tensor.covariance import TensorCovariance
-from stiv_continuum.fem.tensor.mean import attempt_mean
-from stiv_continuum.fem.weak.compiling import compiling, nearest
-from stiv_continuum.fem.weak.meshes import fem, tensor_square
+from stiv_continuum.fem.space.interval import shape_functions
+from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
+from stiv_continuum.fem.mean.newton import attempt_mean
+from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.meshes import fem, tensor_square
 
 DRAG = 4.0
 
@@ -84,7 +84,7 @@ class Sources:
         return (time ** np.arange(3, -1, -1) @ self.coefficients).reshape(2, self.nodes.size, -1)
 
 
-class ForcedCovariance(TensorCovariance):
+class ForcedCovariance(AdiCovariance):
     """Adds half of a step's source before it and half after. No step may be rejected."""
 
     time = 0.0

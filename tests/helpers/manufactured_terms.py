@@ -12,13 +12,13 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.base import Start
-from stiv_continuum.fem.petsc.covariance import PetscCovariance
-from stiv_continuum.fem.petsc.simulation import PetscSimulation
-from stiv_continuum.fem.weak import bands
-from stiv_continuum.fem.weak.compiling import compiling, nearest
-from stiv_continuum.fem.weak.energy import EnergyForms, fem
-from stiv_continuum.fem.weak.meshes import interval
+from stiv_continuum.fem.start import Start
+from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
+from stiv_continuum.fem.lyapunov.lines.simulation import PetscSimulation
+from stiv_continuum.fem.forms import bands
+from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.energy import EnergyForms, fem
+from stiv_continuum.fem.forms.meshes import interval
 
 DRAG, FRICTION, GAMMA, NOISE = 2.0, 0.3, 0.01, 1e-3
 TERMS = Terms(
@@ -95,7 +95,7 @@ class ForcedForms(EnergyForms):
         return force - self.load, hessian
 
 
-class ForcedCovariance(PetscCovariance):
+class ForcedCovariance(LineCovariance):
     """Adds half of a step's source before it and half after."""
 
     def half_source(self, time):

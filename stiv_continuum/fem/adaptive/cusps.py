@@ -24,8 +24,9 @@ def with_blunt_cusps(
     system: SpringChain, springs: int, cells: int, notes: list[Note]
 ) -> SpringChain:
     """`system`, in continuum units, or its like. `notes` gains what that changes."""
-    types, shares = list(system.types), []
-    for kind, potential in enumerate(system.types):
+    written, shares = system.energy.written, []
+    types = list(written.types)
+    for kind, potential in enumerate(written.types):
         has_cusp = len(potential.pieces) == 2 and potential.pieces[1, FORCE_JUMP] < 0
         if not (system.coupling and has_cusp):
             continue
@@ -50,9 +51,11 @@ def with_blunt_cusps(
         springs=system.springs,
         drag=system.drag,
         beta=system.beta,
-        sequence=system.sequence,
+        sequence=written.sequence,
         device=system.device,
         coupling=system.coupling,
+        terms=system.terms,
+        real_springs=system.energy.real_springs,
     )
 
 

@@ -8,7 +8,6 @@ A wide wall needs no single springs. Its finest cells hold a "grain" of several,
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,10 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.coupled.wall import finest_feature, narrowest_wall
-from discrete_ref.potentials.branches import HIGH, LOW, stable_branches
 from discrete_ref.system import SpringChain
-from stiv_continuum.fem.guard import COARSE, OFF, SENTRY, Guard
 
 SPLIT, MERGE = 1.5, 2.0  # a cell needs this many widths of room to stay whole, and to be formed
 UNSTABLE = -1
-MOST_SAMPLES = 1 << 15  # of a user's function, which take a tenth of a second
 GRAINS_IN_A_WALL = 3  # to its finest feature, at least
 # A core that is a small part of its wall needs fewer, as a cell's pinning falls with that part.
 GRAINS_IN_A_CORE, MOST_GRAINS = 1.5, 48  # the second is to the whole width
@@ -56,45 +52,6 @@ class Fineness(NamedTuple):
         grain = math.floor(length * springs)
         # A wall's tails reach beyond its unstable core, and must stay on fine cells too.
         return cls(grain=max(grain, 1), buffer=20, sentries=10, grading=3.0, smooth=smooth)
-
-
-class Branches:
-    """The stable branches of m(ε) for every type of spring."""
-
-    def __init__(self, system: SpringChain, springs: int, fine: Fineness) -> None:
-        bonds, self._fine = system.coupling * springs**2, fine
-        self._tables = [
-            stable_branches(potential, system.beta, bonds) for potential in system.types
-        ]
-        self._margin = 1e-6 * max(potential.width for potential in system.types)
-        self.switch = any(len(table) > 1 for table in self._tables)
-
-    def guard(
-        self, kinds: np.ndarray, strain: Array, coarse: np.ndarray, adaptive: bool
-    ) -> tuple[Guard, np.ndarray]:
-        """What to watch at these points, and the branch of each, or UNSTABLE."""
-        branch, bounds = np.empty(kinds.size, int), np.empty((kinds.size, 4))
-        for kind, table in enumerate(self._tables):
-            own = kinds == kind
-            branch[own] = table[1:, LOW].searchsorted(strain[own])
-            bounds[own] = table[branch[own]]
-        branch[strain >= bounds[:, HIGH]] = UNSTABLE
-        reach = self._fine.sentries
-        near = np.convolve(coarse, np.ones(2 * reach + 1))[reach:-reach] > 0
-        duty = np.where(coarse, COARSE, np.where(near & adaptive, SENTRY, OFF))
-        return Guard(duty, bounds, self._margin, float(adaptive), self._fine.smooth), branch
-
-    def seeds_in(
-        self, profile: Callable[[float], float], system: SpringChain, springs: int
-    ) -> Array:
-        """Where a mean that is a function of x changes its branch, which a base cell could hide."""
-        count = min(springs // self._fine.grain, MOST_SAMPLES)
-        edges = np.rint(np.linspace(0, springs, count + 1))
-        x = edges / springs
-        strain = np.diff(np.vectorize(profile, otypes=[float])(x)) / np.diff(x)
-        kinds = system.type_at((x[1:] + x[:-1]) / 2)
-        branch = self.guard(kinds, strain, np.ones(count, bool), adaptive=True)[1]
-        return edges[1:-1][(np.diff(branch) != 0) & (np.diff(kinds) == 0)]
 
 
 def seeds_of(edges: Array, branch: np.ndarray, room: Array, grain: int) -> Array:

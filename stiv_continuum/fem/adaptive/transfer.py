@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.space.interval import IntervalSpace
 
 
 class Interpolation(NamedTuple):
@@ -52,8 +52,9 @@ def at_point_edges(space: IntervalSpace, nodal: Array) -> Array:
     """Values at the nodes, along the last axis, as the sums of W·ε up to each of `point_edges`."""
     if space.degree == 1:
         return nodal
-    operators = space.operators
-    rises = np.sum(nodal[..., space.point_nodes] * operators.gradient, axis=-1) * operators.weights
+    own, operators = slice(space.operators.elements), space.operators
+    strains = np.sum(nodal[..., space.site_nodes[own]] * operators.gradient[own], axis=-1)
+    rises = strains * operators.weights[own]
     return np.concatenate([nodal[..., :1], np.cumsum(rises, axis=-1)], axis=-1)
 
 
@@ -72,14 +73,18 @@ def smooth_sag(space: IntervalSpace, edges: Array, strain: Array) -> Array:
     return sag
 
 
-def bends(edges: Array, velocity: Array, steepest: Array, gain: Array) -> Array:
-    """∂ε/∂x in each point, per spring: `gain` times a mean of μ′ that makes no new extremum."""
-    left, right = velocity[:-1], velocity[1:]
+def bends(edges: Array, slopes: Array, steepest: Array, gain: Array, graded: Array) -> Array:
+    """∂ε/∂x in each point, per spring.
+
+    It is `gain` times a mean of the stress's `slopes` at the edges that makes no new extremum, less
+    the share of that which the `graded` energy gives by itself.
+    """
+    left, right = slopes[:-1], slopes[1:]
     mean = np.divide(
         2 * left * right, left + right, out=np.zeros(left.size), where=left * right > 0
     )
     most = steepest / np.diff(edges)
-    return np.clip(gain * mean, -most, most)
+    return np.clip(gain * (mean - graded), -most, most)
 
 
 def cell_averages(old: Array, new: Array, values: Array) -> Array:

@@ -30,7 +30,7 @@ def advice(
     doubted = {note.code for note in notes if note.doubts and note.code in OF_THE_MODEL}
     if not doubted:
         return []
-    outlook = Outlook.of(system.without_terms(), problem.case.time.end)
+    outlook = Outlook.of(system.frozen(), problem.case.time.end)
     if not (proven and ranking.accepts(proven, problem)):
         proven = _likelier(problem, system, outlook, doubted)
     if proven:

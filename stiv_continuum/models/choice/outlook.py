@@ -50,7 +50,7 @@ class Outlook(NamedTuple):
 
     @classmethod
     def of(cls, system: SpringChain, end: float) -> "Outlook":
-        """For `system` in per-spring units, without its terms."""
+        """For `system` in per-spring units, as it is at time 0."""
         reach, springs, types = system.loading.reach(end), system.isotension(), len(system.types)
         tensions = system.equilibrium_tension([reach.low, reach.high], springs)
         travel = float(np.ptp(springs.at(tensions).strain[:, :types] @ springs.counts[:types]))

@@ -12,7 +12,7 @@ import numpy as np
 
 from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
 from discrete_ref.notes import Code, Note
-from discrete_ref.physics.stationary import require_well
+from discrete_ref.physics.guesses import require_well
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.signals import Interrupted
@@ -26,7 +26,7 @@ from stiv_continuum.results.stored import StoredResult
 STEPPING = 0.75  # of the budget. The rest is for checks, files and the counts' own error
 SET_UP = 0.3  # seconds, for each trial
 # No other model would mend these, or the doubts that reading the case has raised.
-OF_THE_CASE = Code.TABLE_LEFT, Code.TABLE_MISSED, Code.COLD_PARENT, Code.PHASES_OF_POTENTIAL
+OF_THE_CASE = Code.TABLE_LEFT, Code.TABLE_MISSED, Code.COLD_PARENT
 
 type Attempt = Callable[[Choice], StoredResult]
 """Runs the case with a choice's settings, within its allowance."""
@@ -94,7 +94,7 @@ class Trials:
         self.problem, self._attempt, initial = problem, attempt, problem.case.initial
         self.system = given_system(problem).divided(problem.springs)
         _require_a_start(problem, self.system)
-        self.outlook = Outlook.of(self.system.without_terms(), problem.case.time.end)
+        self.outlook = Outlook.of(self.system.frozen(), problem.case.time.end)
         self.parent = read_summary(Path(initial.folder))["case"] if initial.kind == "result" else {}
         self.budget, self.done = STEPPING * problem.case.auto.seconds, list[Trial]()
 

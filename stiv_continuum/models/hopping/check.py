@@ -45,7 +45,12 @@ def check_hopping(system: SpringChain, result: StoredResult, seconds: float | No
         return Verdict(False)
     if not math.isclose(noise_length * system.springs, 1):
         return Verdict(None)  # this is not a chain's temperature, so nothing compares with it
-    if not system.terms and _is_too_cold(system, result):
+    # Kramers' bound needs a steady energy of the springs.
+    if (
+        system.has_one_equilibrium
+        and not system.terms.friction
+        and _is_too_cold(system.frozen(), result)
+    ):
         return Verdict(False)
     lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
     hopping = None if lacks_spread else second_opinion(system, result, seconds)
@@ -131,7 +136,8 @@ def _barriers_of_terms(system: SpringChain, result: StoredResult) -> tuple[bool,
         sizes = system.term_sizes_within(low, high, float(result["time"][-1]))
     except InputError:
         return True, True
-    softest = min(each.derivatives(np.linspace(low, high, 257))[2].min() for each in system.types)
+    strains, written = np.linspace(low, high, 257), system.energy.written.types
+    softest = min(each.derivatives(strains)[2].min() for each in written)
     return bool(softest + sizes.spring.softest < 0), bool(sizes.substrate.softest < 0)
 
 

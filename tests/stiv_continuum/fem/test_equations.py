@@ -9,8 +9,8 @@ from support import command_line, example, gap, python, report, stiv
 
 from stiv_continuum import Result, run
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.fem.equations import rates
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.space.equations import rates
+from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.models.system import given_system
 
 GRADED = {"nodes": [0, 0.3, 0.55, 0.8, 1]}
@@ -79,7 +79,7 @@ def test_every_model_runs_uncompiled(name):
 
 def test_a_debugger_stops_in_a_kernel():
     commands = [
-        "from stiv_continuum.fem.stages import linearise",
+        "from stiv_continuum.fem.mean.tr_bdf2 import linearise",
         "tbreak linearise",
         "continue",
         "p 'stopped in stage', stage, s.mean.shape",

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from stiv_continuum.fem import banded, diagnostics
-from stiv_continuum.fem.covariance import Features, StepStiffness
-from stiv_continuum.fem.diagnostics import diagnose
-from stiv_continuum.fem.space import IntervalSpace
-from stiv_continuum.fem.tensor.covariance import TensorCovariance
+from stiv_continuum.fem.lyapunov.covariance import Features, StepStiffness
+from stiv_continuum.fem.thermo.diagnostics import diagnose
+from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.machine.alone import Alone
 
 pytestmark = pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_the_band_solve(space, degree):
 def test_the_covariance_step(space, step):
     sigma, (average, final), masses = random_state(space)
     final[-1] = -1e-3
-    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=0.7)
+    covariance = AdiCovariance(space, Alone(), drag=2.0, noise=0.7)
     covariance.load(lambda rows: sigma[rows])
     assert not covariance.attempt(StepStiffness(average, average, -final), 1e3)
     assert covariance.attempt(StepStiffness(average, average, final), step)
@@ -84,7 +84,7 @@ def test_the_covariance_step(space, step):
 def test_the_covariance_step_of_third_order(space, step):
     sigma, (start, final), masses = random_state(space)
     average = 0.3 * start + 0.7 * final
-    covariance = TensorCovariance(space, Alone(), 2.0, 0.7, Features(0.1, equal_springs=True))
+    covariance = AdiCovariance(space, Alone(), 2.0, 0.7, Features(0.1, equal_springs=True))
     covariance.load(lambda rows: sigma[rows])
     assert not covariance.attempt(StepStiffness(start, average, -final), 1e3)
     assert covariance.attempt(StepStiffness(start, average, final), step)
@@ -102,7 +102,7 @@ def test_the_covariance_step_of_third_order(space, step):
 @pytest.mark.parametrize("noise", [0.0, 0.7])
 def test_the_diagnostics(space, noise):
     sigma, (stiffness, _), masses = random_state(space)
-    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=noise)
+    covariance = AdiCovariance(space, Alone(), drag=2.0, noise=noise)
     covariance.load(lambda rows: sigma[rows])
     entropy, losses = diagnose(covariance, stiffness)
     found = entropy, losses.sum()
@@ -115,7 +115,7 @@ def test_the_diagnostics(space, noise):
 def test_the_filtered_diagnostics(space, noise, monkeypatch):
     monkeypatch.setattr(diagnostics, "MUCH_FASTER", 0.01)
     sigma, (stiffness, _), masses = random_state(space)
-    covariance = TensorCovariance(space, Alone(), drag=2.0, noise=noise)
+    covariance = AdiCovariance(space, Alone(), drag=2.0, noise=noise)
     twist = np.triu(sigma, 1) / 10
     covariance.load(lambda rows: (sigma + twist - twist.T)[rows])
     k = scaled_stiffness(space, stiffness / 2)

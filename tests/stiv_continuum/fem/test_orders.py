@@ -8,7 +8,7 @@ from support import example, order, report
 
 from discrete_ref import Biquadratic, Ramp, Sine
 from stiv_continuum import run
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.space.interval import IntervalSpace
 
 
 def assert_orders(what, cells, errors, expected, largest):

@@ -19,8 +19,8 @@ from support import (
 )
 
 from stiv_continuum import Code, InputError, Result, RunError, run
-from stiv_continuum.fem.petsc.covariance import MPI, PetscCovariance
-from stiv_continuum.fem.space import IntervalSpace
+from stiv_continuum.fem.lyapunov.lines.covariance import MPI, LineCovariance
+from stiv_continuum.fem.space.interval import IntervalSpace
 
 PETSC = {"solver__method": "petsc", "check_hopping": False}
 LINKER = {"contour_length": 2.0, "persistence_length": 0.5, "stretch_modulus": 30.0}
@@ -89,7 +89,7 @@ def covariance_under(dashpots):
     space, ones = IntervalSpace(np.linspace(0, 1, 9), 1), np.ones(9)
     friction = np.array([np.linspace(1, 2, 9) + 2 * dashpots, -dashpots * ones])
     hessian = np.array([5 * ones, -np.linspace(1, 2, 9)])
-    return PetscCovariance(space, MPI.COMM_SELF, 1.0, 1.0, friction, {}), friction, hessian
+    return LineCovariance(space, MPI.COMM_SELF, 1.0, 1.0, friction, {}), friction, hessian
 
 
 @pytest.mark.parametrize("dashpots", [0.0, 0.7])
@@ -213,7 +213,7 @@ def test_no_kernel_of_the_other_methods_is_used():
 import sys
 from stiv_continuum import Case, run
 from stiv_continuum.fem import bookkeeping, stages
-from stiv_continuum.fem.tensor import march, square
+from stiv_continuum.fem.lyapunov.adi import march, square
 run(Case.load(sys.argv[1], {"solver.method": "petsc", "mesh.cells": 4, "check_hopping": False}))
 modules = bookkeeping, stages, march, square
 print(sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values()

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 from support import command_line, example, gap, report, stiv
 
 from stiv_continuum import Result, run
-from stiv_continuum.fem import diagnostics
+from stiv_continuum.fem.thermo import diagnostics
 
 STIFF = {"springs": 100_000, "coupling__stiffness": 0.01, "check_hopping": False}
 EQUAL = np.linspace(0, 1, 65).tolist()

@@ -8,11 +8,11 @@ from support import assert_close, assert_same, command_line, example, gap, order
 from benchmarks.harness import simulation
 from discrete_ref.notes import Code
 from stiv_continuum import Result, run
-from stiv_continuum.fem import cholesky
-from stiv_continuum.fem.covariance import Features, StepStiffness
-from stiv_continuum.fem.low_rank import row_space
-from stiv_continuum.fem.space import IntervalSpace
-from stiv_continuum.fem.tensor.covariance import TensorCovariance
+from stiv_continuum.fem.thermo import cholesky
+from stiv_continuum.fem.lyapunov.covariance import Features, StepStiffness
+from stiv_continuum.fem.thermo.low_rank import row_space
+from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.machine.alone import Alone
 from stiv_continuum.stepping import multistep
 
@@ -60,7 +60,7 @@ def hessian(space, stiffness):
 
 
 def third_order(space, sigma):
-    covariance = TensorCovariance(space, Alone(), 1.0, 0.3, Features(0.2, equal_springs=True))
+    covariance = AdiCovariance(space, Alone(), 1.0, 0.3, Features(0.2, equal_springs=True))
     covariance.load(lambda rows: sigma[rows])
     return covariance
 

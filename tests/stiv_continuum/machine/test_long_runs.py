@@ -102,9 +102,9 @@ def test_a_failed_message_stops_the_run():
     script = (
         "from mpi4py import MPI\n"
         "from stiv_continuum.cli import main\n"
-        "from stiv_continuum.fem.tensor.messages import Wire\n"
-        "made, null = Wire.of, MPI.OP_NULL.handle\n"
-        "Wire.of = lambda *given: made(*given)._replace(total=null)\n"
+        "from stiv_continuum.fem.lyapunov.adi.messages import MpiHandles\n"
+        "made, null = MpiHandles.of, MPI.OP_NULL.handle\n"
+        "MpiHandles.of = lambda *given: made(*given)._replace(total=null)\n"
         "main()"
     )
     case = command_line("front", mesh__cells=16, solver__share_from=8)

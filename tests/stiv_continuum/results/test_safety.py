@@ -25,7 +25,7 @@ from support import (
 
 from discrete_ref.compiled.cache import cache_root
 from stiv_continuum import InputError, Result, RunError, converge, run
-from stiv_continuum.fem.stepper import Stepper
+from stiv_continuum.fem.step.stepper import Stepper
 from stiv_continuum.machine.libraries import load_h5py
 from stiv_continuum.results import stored
 

@@ -1,0 +1,50 @@
+"""Where the search for a state of rest begins, and whether it has ended in the right well."""
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.coupled.wall import Coexistence, smooth_wall
+from discrete_ref.errors import InputError
+from discrete_ref.system import SpringChain
+
+
+def first_guess(system: SpringChain, control: float, well: int = 0) -> Array:
+    """A strain for each of `system.laws`: in `well`, or where the true equilibrium mostly is."""
+    if system.plain:
+        guess = np.array([control / system.springs])
+    else:
+        springs = system.isotension(well)
+        tension = system.equilibrium_tension(control, springs)
+        first, second = (system.isotension(side).at(tension).strain for side in (1, 2))
+        guess = np.where(springs.at(tension).phase_fraction > 0.5, second, first)
+    return np.r_[guess, [0.0] * system.device.holds_force]
+
+
+def wall_guess(system: SpringChain, control: float, kinds: np.ndarray, weights: Array) -> Array:
+    """Phase 2 at the pulled end, as a pull leaves it, over as much as gives the length."""
+    free = system.device.holds_force
+    kinds, weights = kinds[: kinds.size - free], weights[: kinds.size - free]
+    shares = np.bincount(kinds, weights, len(system.laws)) * [law.bistable for law in system.laws]
+    commonest = system.laws[shares.argmax()]
+    tension = Coexistence.of(commonest).tension
+    first, second = (system.isotension(well).at(tension).strain[kinds] for well in (1, 2))
+    x = np.cumsum(weights) - weights / 2
+    place = np.interp(
+        control - weights @ first, np.cumsum((weights * (second - first))[::-1]), x[::-1]
+    )
+    width = smooth_wall(commonest, system.coupling).width
+    return np.r_[
+        first + (second - first) * (1 + np.tanh(2 * (x - place) / width)) / 2, [0.0] * free
+    ]
+
+
+def require_well(system: SpringChain, kinds: np.ndarray, strain: Array, well: int) -> None:
+    """Refuse a start that was asked for in one well, and has come to rest in the other."""
+    for kind, potential in enumerate(system.types if well else ()):
+        beyond = strain[kinds == kind] > potential.barrier
+        if potential.bistable and (beyond != (well == 2)).any():
+            raise InputError(
+                f"initial.well is {well}, but {'not every' if system.terms.energies else 'no'} "
+                f"spring rests in that well at the loading's start, {system.loading(0.0):g}: start "
+                "the loading further inside it"
+            )

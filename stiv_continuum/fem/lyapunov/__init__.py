@@ -1,0 +1,1 @@
+"""The step of the Lyapunov equation for Σ, and its three back ends."""

@@ -1,0 +1,1 @@
+"""The back end of `tensor`: compiled alternating directions (ADI), on SIMD lanes."""

@@ -1,0 +1,1 @@
+"""The elements on the interval, their quadrature, and the algebra of their bands."""

@@ -1,0 +1,1 @@
+"""Work, heat, entropy and dissipation, and the check of the second law."""

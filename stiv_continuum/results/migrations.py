@@ -1,0 +1,148 @@
+"""All that brings the files of an earlier release to today's form, as they are read.
+
+Summaries, fields and tables are in format 1, to which releases have only added. Checkpoints are in
+format 2, in which every entry of a model's state is always there.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from discrete_ref.arrays import State
+from discrete_ref.notes import Code, Note, doubt
+from stiv_continuum.results.notes import stored_notes
+
+FORMER_DEFAULTS_WITH_TERMS = {
+    "solver.method": "petsc",
+    "solver.tolerance": 1e-5,
+    "terms.points": 16,
+}
+
+# The first releases stored only sentences. Their wording is frozen, and is read nowhere but here.
+_REMARKS = {
+    "rows were fitted by": Code.TABLE_FITTED,
+    "The table was trimmed": Code.TABLE_TRIMMED,
+    "The entropy was not estimated": Code.NO_ENTROPY,
+    "The covariance was singular": Code.SINGULAR_COVARIANCE,
+    "No state of one phase": Code.STARTS_WITH_WALL,
+}
+_DOUBTS = {
+    "see hopping_matters.": Code.NEGATIVE_STIFFNESS,
+    "The equations are ill-posed": Code.ILL_POSED,
+    "Thermal hopping": Code.HOPPING_MATTERS,
+    "The strain variance fell": Code.VARIANCE_FLOOR,
+    "the start was rebuilt": Code.START_REBUILT,
+    "so they were repeated": Code.PATHS_REPEATED,
+}
+_TOGETHER = ("all along the chain at once", "in equilibrium")
+
+
+def upgraded(summary: dict[str, Any]) -> dict[str, Any]:
+    """A summary with the entries that it lacks. A sentence that is not recognised is a doubt."""
+    if "case" in summary:
+        summary = {"model": summary["case"].get("model"), "model_reason": None} | summary
+    if "notes" in summary or "warnings" not in summary:
+        return summary
+    checked = summary.get("hopping_matters") is not None
+    notes = [_coded(text, checked) for text in summary["warnings"]]
+    case = summary["case"]
+    kelvin, springs = case["bath"].get("temperature"), summary.get("springs", 1)
+    if kelvin and case["units"] == "continuum" and springs > 1:
+        notes.append(old_temperature(kelvin, springs))
+    reason = summary.get("no_front_reason") or ""
+    together = any(words in reason for words in _TOGETHER)
+    stage = 1 if case["initial"]["kind"] == "result" else 0
+    return summary | stored_notes(notes) | {"switched_together": together, "stage": stage}
+
+
+def old_temperature(kelvin: float, springs: int) -> Note:
+    """In continuum units, earlier releases took 1/kT as the beta of the whole chain."""
+    return doubt(
+        Code.OLD_TEMPERATURE,
+        "This run began in an earlier release, which divided bath.temperature among the springs. "
+        f"They are at {kelvin / springs:.4g} K, and not at {kelvin:g} K. Use --overwrite to run "
+        "it anew at the right temperature.",
+    )
+
+
+def _coded(text: str, hopping_checked: bool) -> Note:
+    for words, code in (_REMARKS | _DOUBTS).items():
+        if words in text:
+            settled = code is Code.NEGATIVE_STIFFNESS and hopping_checked
+            return Note(code, text, doubts=words in _DOUBTS and not settled)
+    return doubt(Code.UNKNOWN, text)
+
+
+def without_former_defaults(saved: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored case's dotted keys, less those that only an earlier default gave their value."""
+    if "terms.points" not in saved:  # which those releases always stored
+        return saved
+    former = {k for k, value in FORMER_DEFAULTS_WITH_TERMS.items() if saved.get(k) == value}
+    return {key: value for key, value in saved.items() if key in given or key not in former}
+
+
+def physics_of_format_1(physics: dict[str, Any]) -> dict[str, Any]:
+    """`petsc` had a state of its own, so no other method could resume it."""
+    return {key: value for key, value in physics.items() if key != "solver.method"}
+
+
+def state_of_format_1(state: State, model: str, result: Callable[[], Any]) -> State:
+    """A checkpoint's. `result` gives the stored result that it belongs to.
+
+    What an early release did not keep, and its result does not tell, is NaN.
+    """
+    lacking: State = {
+        "steering": np.empty((0, 3)),
+        "walls.complete": "walls.rows" in state,
+        "tracker.complete": "tracker.switches" in state,
+        "tracker.switches": np.empty(0),
+        **{f"tracker.{name}": 0.0 for name in ("stress", "impulse", "waiting_since")},
+        "second_law": np.array([math.nan, 0.0, math.nan]),
+    }
+    return _OF_MODELS.get(model, lambda state, _: state)(lacking | state, result)
+
+
+def _continuum(state: State, result: Callable[[], Any]) -> State:
+    totals = np.r_[np.zeros(8), math.nan, 0.0, 0.0]  # the oldest stop before the viscous loss
+    totals[: state["totals"].size] = state["totals"]
+    lacking: State = {"past_mean": np.empty(0), "support": 0.0, "edges": np.empty(0, int)}
+    state = lacking | state
+    state |= {"totals": totals, "least_edges": np.empty(0, int), "has_stages": "supply" in state}
+    if state["has_stages"]:
+        state["source"], state["source_slope"] = state["supply"]
+        return state | {"effective_stiffness": state["support"], "term_missed": False}
+    # That of `petsc`, which kept its mesh.
+    own = {"remeshes": 0, "most_cells": state["tracker.centres"].size, "crossed": math.nan}
+    return state | own | {"term_missed": bool(state["mesh_miss"] > 0.1)}
+
+
+def _limit(state: State, result: Callable[[], Any]) -> State:
+    length, force = state["strains"][0].mean(), state["rates"][0]
+    without_device = np.array([[length, length, force, force, 0.0]] * 2)
+    return {"ends": without_device, "viscous_loss": math.nan, "loop_heat": math.nan} | state
+
+
+def _density(state: State, result: Callable[[], Any]) -> State:
+    return {"hops": result().springs, "first_entropy": result()["entropy"][0]} | state
+
+
+def _jumps(state: State, result: Callable[[], Any]) -> State:
+    """At first the device paid all of the viscous loss."""
+    drag = {f"drag_{name}": 0.0 for name in ("squares", "fastest", "scatter", "offsets")}
+    lacking = {"drag_work": state["viscous_loss"], "extremes": math.nan, "curve_ends": math.nan}
+    return drag | lacking | {"end": result().summary["case"]["time"]["end"]} | state
+
+
+_OF_MODELS: dict[str, Callable[[State, Callable[[], Any]], State]] = {
+    "continuum": _continuum,
+    "limit": _limit,
+    "density": _density,
+    "jumps": _jumps,
+    "chain": lambda state, _: {"viscous_loss": math.nan} | state,
+    "langevin": lambda state, _: (
+        {"viscous_products": math.nan, "extremes": np.array([[math.inf], [-math.inf]])} | state
+    ),
+    "equilibrium": lambda state, _: {"exact_after": state["time"], "missed": np.empty(0)} | state,
+}
