@@ -129,10 +129,15 @@ class SpringChain:
         return any(potential.bistable for potential in self.types)
 
     @property
-    def has_one_equilibrium(self) -> bool:
-        """Whether `frozen` has this chain's equilibrium, at all times."""
+    def is_steady(self) -> bool:
+        """Whether `frozen` has all of this chain's energy, and its temperature, at all times."""
         terms = self.terms
         return not (terms.substrate or any(formula.changes for formula in terms.formulas))
+
+    @property
+    def has_known_equilibrium(self) -> bool:
+        """Whether that of `frozen` is this chain's. The few types of a graded one are not enough."""
+        return self.is_steady and not (self.terms.spring and self.terms.spring.varies)
 
     @property
     def tip(self) -> int:

@@ -4,6 +4,7 @@ They are looked at on the real springs and masses, and at the times of their fas
 that has no value there, that jumps, or that leaves the chain without a lower bound is refused.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.energy.energy import Energy
 from discrete_ref.energy.phases import most_unlike
-from discrete_ref.energy.whole import ANY_SCALE
+from discrete_ref.energy.whole import ANY_SCALE, require_confined
 from discrete_ref.errors import InputError
 from discrete_ref.terms.formula import Formula
 from discrete_ref.terms.timing import stops_for
@@ -81,8 +82,7 @@ def measure(energy: Energy, reach: Range) -> Sizes:
         if index:
             _require_bounded(energy, term, reach, times)
         else:
-            for time in times:  # which refuses a spring that does not confine
-                energy.phases(time)
+            _require_springs_confined(energy, term, x, times)
     if terms.temperature and terms.temperature.changes:
         stops.append(stops_for(terms.temperature, None, np.zeros(1), reach.end))
     spring, substrate = strengths
@@ -132,6 +132,13 @@ def _require_no_jump(term: Formula, values: Array, places: Array, times: Array) 
         term.require(
             ~jumps, f"jumps in {term.variable}, where its force is infinite,", kinks, x, time
         )
+
+
+def _require_springs_confined(energy: Energy, term: Formula, x: Array, times: Array) -> None:
+    kinds = energy.written.type_at(x)
+    for kind, time in itertools.product(np.unique(kinds), times):
+        base, length = energy.written.types[kind], energy.lengths[kind]
+        require_confined(base, term, x[kinds == kind], time, length)
 
 
 def _require_bounded(energy: Energy, substrate: Formula, reach: Range, times: Array) -> None:

@@ -21,6 +21,7 @@ from discrete_ref.terms.formula import Formula
 ANY_SCALE = np.sinh(np.linspace(-20, 20, 4001))
 """Strains in units of a length: 1% of it apart near zero, and out to 10⁸ times it."""
 AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[1e-11, np.logspace(-6, -1, 21)]).ravel()
+FAR = 1e3  # such lengths. A formula that ends nearer than that is taken to have a wall there
 MOST_LANDMARKS = 16  # the nearest, of a formula that has them without end
 KINK = 1e-9  # of that length: a narrower piece stands for a jump of the force
 MISS = 3e-5  # of the force between the wells
@@ -44,16 +45,15 @@ def whole_potential(
     base: Potential, term: Formula, x: float, time: float, length: float
 ) -> Potential:
     """`length` is that of the base's features. An energy that does not confine is refused."""
-    centre = sum(base.span) / 2
-    strain = centre + length * ANY_SCALE
-    force = base.force(strain) + term.slope(strain, x, time)
-    _require_confined(term, force, x, time)
+    require_confined(base, term, np.array([x]), time, length)
     if len(base.pieces) == 1 and not base.pieces[0, ORIGIN] and term.coefficients:
         given = {**term.values, "x": x, "t": time}
         own = [each.evaluate(given) for each in term.coefficients]
         whole = np.polynomial.polynomial.polyadd(base.pieces[0, COEFFICIENTS:], own)
         return Polynomial(whole.tolist(), base.given_barrier)
 
+    centre = sum(base.span) / 2
+    strain = centre + length * ANY_SCALE
     marks = term.landmarks(term.variable, strain, x=x, t=time)
     marks = marks[np.argsort(np.abs(marks - centre))[:MOST_LANDMARKS]]
     knots = base.pieces[1:, START]
@@ -71,17 +71,17 @@ def whole_potential(
     return _tabulated(base, partial(term.slope.slope, x=x, t=time), length, *samples)
 
 
-def _require_confined(term: Formula, force: Array, x: float, time: float) -> None:
+def require_confined(base: Potential, term: Formula, x: Array, time: float, length: float) -> None:
     """Far out on each side, where the formula has a value there, the force must pull back."""
+    distances, places = ANY_SCALE[ANY_SCALE > 0][::-50][::-1], np.arange(x.size)
     for side, words in ((-1, "shrinks"), (1, "grows")):
-        outwards = side * force[::side]
-        known = np.flatnonzero(~np.isnan(outwards))
-        if not known.size:
-            continue
-        inner, outer = outwards[known[-50:][[0, -1]]]
-        is_far = ANY_SCALE[known[-1]] > 1e3 or math.isinf(outer)
-        if is_far and not (outer == math.inf or outer > max(inner, 0.0)):
-            where = [f"x = {x:.4g}"] * term.varies + [f"t = {time:.4g}"] * term.changes
+        strain = sum(base.span) / 2 + side * length * distances[:, None]
+        pull = side * (base.force(strain) + term.slope(strain, x, time))
+        last = distances.size - 1 - np.argmax(~np.isnan(pull[::-1]), axis=0)
+        inner, outer = pull[last - 1, places], pull[last, places]
+        is_far = ((distances[last] > FAR) & ~np.isnan(outer)) | np.isinf(outer)
+        if (loose := is_far & (outer < math.inf) & ~(outer > np.fmax(inner, 0))).any():
+            where = [f"x = {x[loose][0]:.4g}"] * term.varies + [f"t = {time:.4g}"] * term.changes
             raise InputError(
                 f"with {term.key}, a spring's energy has no lower bound as z {words}"
                 f"{' at ' * bool(where)}{', '.join(where)}, or none under a load. So the chain has "
@@ -157,8 +157,9 @@ def _pieces(strain: Array, energy: Array, force: Array, kink: float) -> Array:
     widths, middle = np.diff(strain), int(np.abs(force).argmin())
     parts = widths * (force[:-1] + force[1:]) / 2
     rises = np.r_[-np.cumsum(parts[:middle][::-1])[::-1], 0.0, np.cumsum(parts[middle:])]
-    rows = np.c_[energy[middle] + rises[:-1], force[:-1], np.diff(force) / widths / 2]
+    inner = np.arange(widths.size) + (np.arange(widths.size) < middle)  # each one's origin
+    rows = np.c_[energy[middle] + rises[inner], force[inner], np.diff(force) / widths / 2]
     wide = widths > kink
-    starts, rows = strain[:-1][wide], rows[wide]
+    rows = rows[wide]
     rows[[0, -1], 2] = np.abs(rows[[0, -1], 2])  # where a formula ends, a wall goes on
-    return join_pieces(starts[1:], starts, rows)
+    return join_pieces(strain[:-1][wide][1:], strain[inner][wide], rows)

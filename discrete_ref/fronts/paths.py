@@ -15,7 +15,7 @@ COLUMNS = ("time", "front", "position", "velocity", "stress", "driving_force")
 PASSAGE = 2  # switches on each side of an average
 LEAST_PASSAGE = 0.005  # of the chain, on each side: on a fine mesh, the time steps blur a few cells
 OVERDUE = 1.5  # waits. Until then, a front at the end of the run is still on its way
-PARTS = 16  # of a leg, in each of which a changing energy or temperature is taken as steady
+PARTS = 256  # of a leg, in each of which a changing energy or temperature is taken as steady
 
 
 class Profiles(NamedTuple):
@@ -52,7 +52,7 @@ class Fronts(NamedTuple):
 
 def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain | None) -> Fronts:
     """Without the `system`, there is no driving force."""
-    trails = link(switches, profiles.edges, profiles.first_phases)
+    trails, end = link(switches, profiles.edges, profiles.first_phases), float(profiles.times[-1])
     legs, parts = list[dict[str, Any]](), list[dict[str, Array]]()
     for trail in trails:
         own = legs_of(trail, switches) if trail.born == 0 or len(trail.moves) > 2 else []
@@ -60,11 +60,13 @@ def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain 
             continue
         number = len(parts) + 1
         legs += [
-            _describe(leg, number) | _forces(leg, trail, system) for leg in own if leg.measurable
+            _describe(leg, number) | _forces(leg, trail, system, end)
+            for leg in own
+            if leg.measurable
         ]
         rows = _sample(trail, own, profiles)
         rows["front"] = np.full(rows["time"].size, float(number))
-        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows["time"])
+        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows["time"], end)
         rows["driving_force"] = -trail.orientation * gain
         parts.append(rows)
     return Fronts.of(legs, parts)
@@ -93,7 +95,7 @@ def _describe(leg: Leg, number: int) -> dict[str, Any]:
     }
 
 
-def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, Any]:
+def _forces(leg: Leg, trail: Trail, system: SpringChain | None, end: float) -> dict[str, Any]:
     """Their means over time. The first switch waited for the front's birth, and does not count."""
     later, waits = leg.switches[1:], np.diff(leg.switches["time"])
     kinds = system.type_at(later["position"]) if system else np.zeros(later.size, int)
@@ -103,14 +105,14 @@ def _forces(leg: Leg, trail: Trail, system: SpringChain | None) -> dict[str, Any
     durations = np.bincount(groups, waits)
     met = durations > 0
     stresses, positions, times = (
-        np.bincount(groups, waits * later[name])[met] / durations[met]
-        for name in ("stress", "position", "time")
+        np.bincount(groups, waits * values)[met] / durations[met]
+        for values in (later["stress"], later["position"], later["time"] - waits / 2)
     )
-    if system:  # the springs of one type need not be neighbours, so take a real one
-        gaps = np.abs(later["position"] - positions[:, None])
-        own = groups == np.flatnonzero(met)[:, None]
-        positions = later["position"][np.where(own, gaps, np.inf).argmin(axis=1)]
-    gains = _gibbs_gain(system, stresses, positions, times)
+    members = np.flatnonzero(met[groups])  # the springs of one type need not be neighbours
+    own = np.cumsum(met)[groups[members]] - 1
+    nearest = np.lexsort((np.abs(later["position"][members] - positions[own]), own))
+    positions = later["position"][members[nearest[np.unique(own[nearest], return_index=True)[1]]]]
+    gains = _gibbs_gain(system, stresses, positions, times, end)
     return {
         "stress": float(np.average(stresses, weights=durations[met])),
         "driving_force": -trail.orientation * float(np.average(gains, weights=durations[met])),
@@ -159,17 +161,24 @@ def _phases_change(system: SpringChain) -> bool:
     return system.energy.moves_phases or bool(temperature and temperature.changes)
 
 
-def _gibbs_gain(system: SpringChain | None, stress: Array, position: Array, time: Array) -> Array:
-    """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ."""
-    gain = np.full(stress.size, np.nan)
-    if system is None or np.isnan(stress).any():
-        return gain
-    time = time if _phases_change(system) else 0 * time
-    for now in np.unique(time).tolist():
-        rows, springs, phases = time == now, system.frozen(now), system.energy.phases(now)
+def _gibbs_gain(
+    system: SpringChain | None, stress: Array, position: Array, time: Array, end: float
+) -> Array:
+    """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ.
+
+    Phases that change are taken at the run's epochs, and the gain is interpolated between them.
+    """
+    if system is None or not stress.size or np.isnan(stress).any():
+        return np.full(stress.size, np.nan)
+    epochs = system.epochs(end) if end and _phases_change(system) else np.zeros(1)
+    place, gain = np.interp(time, epochs, np.arange(epochs.size)), np.zeros(stress.size)
+    for index in np.union1d(np.floor(place), np.ceil(place)).astype(int):
+        springs, phases = system.frozen(epochs[index]), system.energy.phases(epochs[index])
+        rows = np.abs(place - index) < 1
         first, second = (
             state.energy - state.entropy - stress[rows, None] * state.strain
             for state in (springs.isotension(well).at(stress[rows]) for well in (1, 2))
         )
-        gain[rows] = phases.blend((first - second)[:, : len(phases.types)].T, position[rows])
+        own = phases.blend((first - second)[:, : len(phases.types)].T, position[rows])
+        gain[rows] += (1 - np.abs(place[rows] - index)) * own
     return system.springs * gain

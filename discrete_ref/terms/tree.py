@@ -273,6 +273,6 @@ def _combined(node: Node, *parts: list[Node]) -> list[Node] | None:
         product = [ZERO] * (len(first) + len(second) - 1)
         for i, a in enumerate(first):
             for j, b in enumerate(second):
-                product[i + j] += a * b
+                product[i + j] += _absorbing(a, b) if node.operation == "absorb" else a * b
         return product
     return None

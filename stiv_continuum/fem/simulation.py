@@ -34,6 +34,9 @@ from stiv_continuum.stepping.control import StepControl
 # The cold front of a plain chain gains little (6.4e-4 of the range against 7.0e-4, on 64 cells).
 # A trap gains twofold, and unequal springs need it to stay clear of 1e-3.
 PLAIN_SLACK, SLACK = 10.0, 3.0
+# Under a changing temperature it is E that drives the springs to switch, so its error is one in the
+# time of each burst. The dissipation on a burst's flank then needs this to be right to 2e-3.
+HEATED_SLACK = 0.04
 
 
 class ContinuumSimulation(Simulation):
@@ -61,14 +64,11 @@ class ContinuumSimulation(Simulation):
         if noise_length:
             floor = min(floor, 1e-6 * scales.variance * noise_length)
         least = resolution.least_tolerance(system, end, space, scales.strain)
-        tolerance, is_plain = (
-            max(options.tolerance, least),
-            system.plain and not system.terms.substrate,
-        )
+        tolerance = max(options.tolerance, least)
         self.tolerances = Tolerances(
             options.variance_floor or floor,
             tolerance * scales.strain,
-            tolerance * (PLAIN_SLACK if is_plain else SLACK),
+            tolerance * _slack(system),
         )
         longest = min(end, options.max_step or end, system.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
@@ -354,3 +354,11 @@ class ContinuumSimulation(Simulation):
     def close(self) -> None:
         self.stepper.close()
         self._log.show()
+
+
+def _slack(system: SpringChain) -> float:
+    """The tolerance of the variance, over that of the strain."""
+    terms = system.terms
+    if terms.temperature and terms.temperature.changes:
+        return HEATED_SLACK
+    return PLAIN_SLACK if system.plain and not terms.substrate else SLACK

@@ -34,7 +34,7 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
         if spring.table is not None:
             rows, quantity = spring.table
             curves[f"{quantity}_table_{spring.letter}"] = rows[np.isfinite(rows).all(axis=1)]
-    if system.bistable and system.has_one_equilibrium:
+    if system.bistable and system.has_known_equilibrium:
         control = problem.loading.survey(end)[1]
         with contextlib.suppress(InputError):
             chain = (system.divided(problem.springs) if system.coupling else system).frozen()

@@ -74,7 +74,7 @@ def beyond_equilibrium(system: SpringChain, result: StoredResult) -> float:
     """The work that a sampled run will have lost once it has settled. NaN if that is not known."""
     from discrete_ref.equilibrium.simulation import EquilibriumSimulation
 
-    if not system.has_one_equilibrium:
+    if not system.has_known_equilibrium:
         return math.nan
     try:
         rest = EquilibriumSimulation(system.frozen(), np.array([0.0, 1.0]))

@@ -46,11 +46,7 @@ def check_hopping(system: SpringChain, result: StoredResult, seconds: float | No
     if not math.isclose(noise_length * system.springs, 1):
         return Verdict(None)  # this is not a chain's temperature, so nothing compares with it
     # Kramers' bound needs a steady energy of the springs.
-    if (
-        system.has_one_equilibrium
-        and not system.terms.friction
-        and _is_too_cold(system.frozen(), result)
-    ):
+    if system.is_steady and not system.terms.friction and _is_too_cold(system.frozen(), result):
         return Verdict(False)
     lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
     hopping = None if lacks_spread else second_opinion(system, result, seconds)
