@@ -43,9 +43,14 @@ def _solver(pick: Choices, tables: Tables, well: Well) -> Tables:
         solver["variance_floor"] = 1e-9 / well.stiffness
     if pick.chance(0.1):
         solver["diagnostics"] = False
-    if "terms" in tables or pick.chance(0.15):
+    if pick.chance(0.15):
         solver["method"] = "petsc"
-    elif tables["springs"] <= 4 and "fixed_step" not in solver and pick.chance(0.15):
+    elif (
+        tables["springs"] <= 4
+        and "internal_friction" not in tables.get("terms", {})
+        and "fixed_step" not in solver
+        and pick.chance(0.15)
+    ):
         solver |= {"method": "assembled", "petsc": {"mean_snes_max_it": 40}}
     return solver
 

@@ -9,6 +9,7 @@ SPRING = (
     "a * x * (z - centre)**2",
     "a * (z - centre) * sin(3 * t / span)",
     "0.3 * a * (1 - x) * exp(-(z - centre)**2 / 2)",
+    "0.3 * a * abs(z - centre - 0.3 * x)",
 )
 SUBSTRATE = ("b * r * t / span", "b * (r - anchor * x)**2", "b * cos(r + 2 * x)")
 

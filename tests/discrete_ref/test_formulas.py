@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.special import erf
+from scipy.stats import norm
 
-from discrete_ref import InputError, Terms
+from discrete_ref import Biquadratic, InputError, Ramp, SpringChain, Terms
 from discrete_ref.compiled import kernel
-from discrete_ref.terms.programs import Compiler, add_values
+from discrete_ref.terms.programs import ENERGY, FORCE, RATE, add_values, set_time
 
 Z, X, T = np.linspace(0.2, 1.7, 8), 0.3, 0.7
 FORMULAS = {
@@ -19,6 +22,14 @@ FORMULAS = {
         np.log(1 + z) + np.tanh(z * t) * np.sqrt(z + x)
     ),
     "z**a + (1 + t)**z\n + z**-3": lambda z, x, t: z**1.5 + (1 + t) ** z + z**-3,
+    "atan(z * t) + log(1 + exp(z - t)) + x * exp(t * z) / (exp(z) + 1)": lambda z, x, t: (
+        np.arctan(z * t) + np.log(1 + np.exp(z - t)) + x * np.exp(t * z) / (np.exp(z) + 1)
+    ),
+    "erf(z * t) + abs(z - 1) + min(z, t, 2) * max(z**2, x)": lambda z, x, t: (
+        erf(z * t)
+        + np.where(z.real > 1, z - 1, 1 - z)
+        + np.where(z.real > t.real, t, z) * np.where(z.real**2 > x, z**2, x)
+    ),
 }
 
 
@@ -26,9 +37,19 @@ def spring(text):
     return Terms(spring_energy=text, parameters={"a": 1.5}).spring
 
 
+def sites_of(text):
+    """Of one spring at X, which is the harmonic z²/2 and that term."""
+    terms = Terms(spring_energy=text, parameters={"a": 1.5})
+    system = SpringChain(
+        Biquadratic.harmonic(1), Ramp(0, 0), springs=1, drag=1, beta=1, terms=terms
+    )
+    return system.energy.sites(np.array([X]), np.empty(0), 1.0)
+
+
 @kernel
-def run_program(program, registers, out):
-    add_values(program, 0, 0, 2.0, registers, out)
+def run_program(program, quantity, ends, out):
+    set_time(program, T)
+    add_values(program, quantity, 0, ends, 2.0, out)
 
 
 @pytest.mark.parametrize("text", FORMULAS)
@@ -37,19 +58,80 @@ def test_values_derivatives_and_programs(text):
     np.testing.assert_allclose(formula(Z, X, T), exact(Z, X, T), rtol=1e-13)
     np.testing.assert_allclose(formula.slope(Z, X, T), exact(Z + tiny, X, T).imag / 1e-30, 1e-12)
     np.testing.assert_allclose(formula.rate(Z, X, T), exact(Z, X, T + tiny).imag / 1e-30, 1e-12)
-    compiler, out = Compiler(formula, np.array([X])), np.ones(Z.size)
-    run_program(compiler.at(np.array([T])), np.tile(Z, (2 + len(compiler.code), 1)), out)
-    np.testing.assert_allclose(out, 1 + 2 * exact(Z, X, T), rtol=1e-12)
+    for quantity, each in ((ENERGY, formula), (FORCE, formula.slope), (RATE, formula.rate)):
+        out = np.ones(Z.size)
+        run_program(sites_of(text).program, quantity, (0 * Z, Z), out)
+        np.testing.assert_allclose(out, 1 + 2 * each(Z, X, T), rtol=1e-12)
 
 
-def test_gaussian_averages():
-    mean, variance, x = np.array([0.3]), np.array([0.2]), np.zeros(1)
-    wave, power = spring("cos(3 * z)"), spring("z**6")
-    fading = np.exp(-4.5 * 0.2) * np.array([-9 * np.cos(0.9), 27 * np.sin(0.9), 81 * np.cos(0.9)])
-    np.testing.assert_allclose(wave.stiffnesses(mean, variance, x, 0, 16)[:, 0], fading, rtol=1e-9)
+def averages(text, mean, variance):
+    found = sites_of(text).derivatives(np.array([mean]), np.array([variance]), T)[:, 0]
+    return found - Biquadratic.harmonic(1).derivatives(mean, variance)
+
+
+@pytest.mark.parametrize("variance", [0.01, 0.2, 3.0, 300.0])
+def test_a_wave_is_averaged_at_any_variance(variance):
+    exact = np.exp(-4.5 * variance) * 3.0 ** np.arange(5) * np.cos(0.9 + np.arange(5) * np.pi / 2)
+    found = averages("cos(3 * z)", 0.3, variance)
+    np.testing.assert_allclose(found[:3], exact[:3], atol=1e-9)
+    np.testing.assert_allclose(found[3:], exact[3:], rtol=1e-7, atol=1e-8)
+
+
+def test_a_polynomial_is_averaged_exactly():
     exact = 0.3**6 + 15 * 0.3**4 * 0.2 + 45 * 0.3**2 * 0.2**2 + 15 * 0.2**3
-    assert power.average(mean, variance, x, 0, power.exact_points) == pytest.approx(exact)
-    assert wave.exact_points is None
+    assert averages("z**6", 0.3, 0.2)[0] == pytest.approx(exact, rel=1e-14)
+
+
+@pytest.mark.parametrize("text", ["abs(z)", "sqrt(z**2)", "max(z, -z)", "(z * z)**0.5"])
+@pytest.mark.parametrize(
+    ("mean", "variance"), [(0.3, 0.5), (0.0, 1e-8), (-0.02, 1e-4), (5.0, 1e-4)]
+)
+def test_a_kink_has_its_delta_of_stiffness(text, mean, variance):
+    cusp = Biquadratic(1, -1, 1, -1)  # z²/2 + |z| + ½
+    exact = cusp.derivatives(mean, variance) - Biquadratic.harmonic(1).derivatives(mean, variance)
+    np.testing.assert_allclose(
+        averages(text, mean, variance)[:3], exact[:3] - [0.5, 0, 0], 1e-8, 1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "places"),
+    [
+        ("exp(-((z - 0.4) / 0.001)**2)", [0.39, 0.4, 0.41]),
+        ("tanh(z / 0.01)", [-0.1, 0, 0.1]),
+        ("min((z - 1)**2, 2 * (z + 1)**2)", [8**0.5 - 3, -(8**0.5) - 3]),
+        ("max(0, abs(z) - 1)", [-1, 1]),
+        ("abs(sin(3 * z))", np.arange(-7, 8) * np.pi / 3),
+        ("log(1 + exp(2000 * z)) / 2000", [-0.01, 0, 0.01]),
+        ("exp(-z / 0.3)", [0]),
+    ],
+)
+def test_narrow_features_and_kinks_anywhere_are_averaged(text, places):
+    formula, mean, spread = spring(text), 0.2, 0.8
+
+    def average(function):
+        return quad(
+            lambda z: function(z) * norm.pdf(z, mean, spread), -9, 9, points=places, limit=400
+        )[0]
+
+    stein = average(lambda z: formula.slope(z) * (z - mean) / spread**2)
+    exact = average(formula), average(formula.slope), stein
+    np.testing.assert_allclose(averages(text, mean, spread**2)[:3], exact, rtol=1e-6, atol=1e-7)
+
+
+def test_a_pole_within_reach_has_no_average():
+    assert np.isnan(averages("1 / z**2", 1.0, 0.1)).all()
+    assert averages("1 / z**2", 1.0, 1e-4)[0] == pytest.approx(1 + 3e-4, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["z / (1 + exp(-2000 * (t - 1)))", "z * exp(2000 * (t - 1)) / (1 + exp(2000 * (t - 1)))"],
+)
+def test_a_logistic_switch_does_not_overflow(text):
+    formula, times = spring(text), np.array([0.0, 1.0, 2.0])
+    np.testing.assert_allclose(formula(2.0, 0, times), [0, 1, 2], atol=1e-12)
+    np.testing.assert_allclose(formula.rate(2.0, 0, times), [0, 1000, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +145,11 @@ def test_gaussian_averages():
         ("z *", "cannot be read"),
         ("sin(z", "never closed at character 4"),
         ("z)", "never opened"),
-        ("abs(z)", "no function 'abs'"),
+        ("floor(z)", "no function 'floor'"),
+        ("max(z)", "two arguments or more"),
+        ("sin(z, x)", "one argument"),
+        ("0,5 * z", "a decimal with a point"),
+        ("2 * x", "does not depend on z"),
         ("a(z)", r"write a \* "),
         ("sin()", "lacks its argument"),
         ("sin", r"write sin\(…\)"),
@@ -95,7 +181,7 @@ def test_a_bad_formula_is_refused_at_its_place(text, words):
 
 def test_the_deepest_formula_has_a_small_second_derivative():
     formula = spring("(" * 24 + "z" + "*z+t)**32" * 16 + ")" * 8)
-    assert len(formula.slope.slope.tree.nodes) < 3000 and formula.exact_points is None
+    assert len(formula.slope.slope.tree.nodes) < 3000 and formula.coefficients is None
 
 
 @pytest.mark.parametrize(
@@ -112,3 +198,8 @@ def test_the_deepest_formula_has_a_small_second_derivative():
 def test_other_bad_terms(given, words):
     with pytest.raises(InputError, match=words):
         Terms(**given)
+
+
+def test_a_parameter_may_be_named_as_one_of_the_newer_functions():
+    formula = Terms(spring_energy="max * max(z, 0)", parameters={"max": 3.0}).spring
+    assert formula(2.0) == 6

@@ -63,7 +63,7 @@ def test_the_spring_kernels_match_the_potential(potential):
         right,
         tension,
     )
-    kernels.spring_energy(potential.pieces, right - left, energy)
+    kernels.spring_energy(potential.pieces, left, right, energy)
     np.testing.assert_allclose(
         [energy, tension], potential.derivatives(right - left)[:2], atol=1e-12
     )

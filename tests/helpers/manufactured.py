@@ -6,13 +6,13 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.start import Start
-from stiv_continuum.fem.simulation import ContinuumSimulation
-from stiv_continuum.fem.space.interval import shape_functions
-from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
-from stiv_continuum.fem.mean.newton import attempt_mean
 from stiv_continuum.fem.forms.compiling import compiling, nearest
 from stiv_continuum.fem.forms.meshes import fem, tensor_square
+from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
+from stiv_continuum.fem.simulation import ContinuumSimulation
+from stiv_continuum.fem.space.interval import shape_functions
+from stiv_continuum.fem.start import Start
+from stiv_continuum.fem.step.back_ends import BackEnds
 
 DRAG = 4.0
 
@@ -84,8 +84,11 @@ class Sources:
         return (time ** np.arange(3, -1, -1) @ self.coefficients).reshape(2, self.nodes.size, -1)
 
 
-class ForcedCovariance(AdiCovariance):
-    """Adds half of a step's source before it and half after. No step may be rejected."""
+class Forced:
+    """A covariance that adds half of a step's source before it and half after.
+
+    No step may be rejected.
+    """
 
     time = 0.0
 
@@ -98,14 +101,25 @@ class ForcedCovariance(AdiCovariance):
         return True
 
     def add(self, duration):
-        source, rows = self.sources(self.time)[1, 1:-1, 1:-1], self.own_rows()
-        self.load(lambda block: rows(block) + duration * source[block])
+        forced = self.whole() + duration * self.source(self.time)
+        self.load(lambda block: forced[block])
 
     def accept(self):
         pass
 
 
+class ForcedAdi(Forced, AdiCovariance):
+    pass
+
+
+class ForcedBackEnds(BackEnds):
+    def covariance(self):
+        return ForcedAdi(self.space, self.comm, self.drag, self.noise)
+
+
 class Manufactured(ContinuumSimulation):
+    _back_ends = ForcedBackEnds
+
     def __init__(self, space, end, step):
         potential, x = Polynomial([0, 0, 0.5, 0, 0.25]), space.grid.nodes
         bath, (mean, covariance) = {"drag": DRAG, "beta": 1}, solution(space)
@@ -114,14 +128,10 @@ class Manufactured(ContinuumSimulation):
         self.sources = Sources(space)
         super().__init__(system, end, space, 0.0, start, MPI.COMM_SELF, Solver(fixed_step=step))
 
-    def _solvers(self, comm, noise):
-        forced, self._batch = ForcedCovariance(self.space, comm, DRAG, noise), 1000
-        forced.sources = self.sources
-        return attempt_mean, forced
-
-    def _begin(self, mean, covariance):
+    def _begin(self, start):
         self.stepper.drive = lambda time: self.sources(time)[0, :, 0]
-        super()._begin(mean, covariance)
+        self.covariance.source = lambda time: self.sources(time)[1, 1:-1, 1:-1]
+        super()._begin(start)
 
 
 def vertices(cells, graded):

@@ -5,20 +5,22 @@
 S takes the noise's term away again, as that would leave Σ with a kink on its diagonal.
 """
 
+import functools
+
 import numpy as np
 import ufl
-from manufactured import level_mean
+from manufactured import Forced, level_mean
 from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.start import Start
-from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
-from stiv_continuum.fem.lyapunov.lines.simulation import PetscSimulation
-from stiv_continuum.fem.forms import bands
 from stiv_continuum.fem.forms.compiling import compiling, nearest
-from stiv_continuum.fem.forms.energy import EnergyForms, fem
-from stiv_continuum.fem.forms.meshes import interval
+from stiv_continuum.fem.forms.meshes import fem, interval
+from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
+from stiv_continuum.fem.simulation import ContinuumSimulation
+from stiv_continuum.fem.space.interval import Medium
+from stiv_continuum.fem.start import Start
+from stiv_continuum.fem.step.back_ends import BackEnds
 
 DRAG, FRICTION, GAMMA, NOISE = 2.0, 0.3, 0.01, 1e-3
 TERMS = Terms(
@@ -28,6 +30,7 @@ TERMS = Terms(
     temperature_factor="1 + 2 * t",
     internal_friction=FRICTION,
 )
+MEDIUM = Medium(TERMS.drag_at, FRICTION / DRAG, has_substrate=True)
 
 
 def amplitudes(t):
@@ -85,46 +88,35 @@ class Sources:
         return rows[0] * np.pad(np.ones(rows.shape[1] - 2), 1), total[1:-1, 1:-1]
 
 
-class ForcedForms(EnergyForms):
-    def set_fluctuations(self, time, *variances):
-        super().set_fluctuations(time, *variances)
-        self.time, self.load = time, self.sources(time)[0]
-
-    def derivatives(self, *state):
-        force, hessian = super().derivatives(*state)
-        return force - self.load, hessian
+class ForcedLines(Forced, LineCovariance):
+    pass
 
 
-class ForcedCovariance(LineCovariance):
-    """Adds half of a step's source before it and half after."""
-
-    def half_source(self, time):
-        mobility = bands.factored(self._friction)(np.eye(self.size))
-        noise = 2 * NOISE * (1 + 2 * time) * mobility
-        return self.step / 2 * (mobility @ self.forms.sources(time)[1] @ mobility - noise)
-
-    def attempt(self, *step):
-        before = self._state.lines.copy()
-        self._state.lines += self.half_source(self.forms.time - self.step)
-        assert super().attempt(*step)
-        self._state.lines[:] = before
-        self._tried.lines += self.half_source(self.forms.time)
-        self._measure(self._tried)
-        return True
+class ForcedBackEnds(BackEnds):
+    def covariance(self):
+        return ForcedLines(self.space, self.comm, self.drag, self.noise, {})
 
 
-class Manufactured(PetscSimulation):
-    def __init__(self, space, end, step):
+class Manufactured(ContinuumSimulation):
+    _back_ends = ForcedBackEnds
+
+    def __init__(self, space, end, step, method):
         potential, x = Polynomial([0, 0, 0.5, 0, 0.25]), space.grid.nodes
         physics = {"drag": DRAG, "beta": 1, "coupling": GAMMA, "terms": TERMS}
         system = SpringChain(potential, Ramp(0.2, 1), springs=1, **physics)
         inner = exact_covariance(x[1:-1, None], x[1:-1], 0)
-        start, options = Start(level_mean(x, 0), lambda rows: inner[rows]), Solver(fixed_step=step)
+        start, options = (
+            Start(level_mean(x, 0), lambda rows: inner[rows]),
+            Solver(fixed_step=step, method=method),
+        )
         super().__init__(system, end, space, NOISE, start, MPI.COMM_SELF, options)
 
-    def _operators(self, comm):
-        forms = ForcedForms(self.space, self.system, self.space.inner_masses(is_chain=False))
-        forms.sources = Sources(self.space)
-        covariance = ForcedCovariance(self.space, comm, DRAG, self._noise, forms.friction, {})
-        covariance.forms, covariance.step = forms, self.options.fixed_step
-        return forms, covariance
+    def _begin(self, start):
+        space, sources = self.space, functools.lru_cache(4)(Sources(self.space))
+        units = np.eye(space.grid.nodes.size)[1:-1]
+        mobility = np.array([space.velocity(unit / DRAG, 0.0)[1:-1] for unit in units])
+        self.stepper.drive = lambda time: space.velocity(sources(time)[0] / DRAG, 0.0)
+        self.covariance.source = lambda time: (
+            mobility @ sources(time)[1] @ mobility - 2 * NOISE * (1 + 2 * time) * mobility
+        )
+        super()._begin(start)

@@ -26,7 +26,9 @@ class Affine(Simulation):
         work = energy - potential.energy(self.strain(0)).sum()
         totals = {"work": work, "heat": 0, "energy": energy, "entropy": 0, "viscous": 0, "phase": 0}
         scalars = thermodynamics(extension=mean[-1], force=averages.stress[-1], **totals)
-        return Observation.gaussian(scalars, mean, strain, 0 * strain, averages)
+        return Observation.gaussian(
+            scalars, mean, strain, 0 * strain, averages.phase_fraction, averages.stress
+        )
 
     def state(self):
         return super().state()

@@ -5,8 +5,8 @@ import pytest
 from support import example, gap, report
 
 from discrete_ref import Biquadratic, Ramp, SpringChain
-from discrete_ref.physics.spread import Elements, StrainSpread
 from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.physics.spread import Elements, StrainSpread
 from stiv_continuum import Case, InputError, run
 from stiv_continuum.fem.adaptive.cusps import with_blunt_cusps
 

@@ -31,22 +31,48 @@ def codes(result):
     return {note.code for note in result.notes}
 
 
+METHODS = [
+    (name, method)
+    for method in ("tensor", "petsc", "assembled")
+    for name in REFERENCE
+    if (name, method) != ("friction", "assembled")
+]
+
+
 @pytest.mark.parametrize("name", REFERENCE)
-@pytest.mark.parametrize(("model", "allowed"), [("continuum", 2e-3), ("chain", 1e-5)])
-def test_the_reference(name, model, allowed):
-    result = run(reference_case(name, model=model))
-    report(f"{name}, {model}", worst_gap(result, name))
-    assert worst_gap(result, name) < allowed
+def test_the_chain_meets_the_reference(name):
+    result = run(reference_case(name, model="chain"))
+    report(f"{name}, chain", worst_gap(result, name))
+    assert worst_gap(result, name) < 1e-5
+    assert max(result.summary[f"{law}_error"] for law in ("energy_balance", "second_law")) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [pytest.param(*each, marks=[pytest.mark.slow] * (each[1] == "assembled")) for each in METHODS],
+)
+def test_the_reference(name, method):
+    result = run(reference_case(name, solver__method=method))
+    report(f"{name}, {method}", worst_gap(result, name))
+    assert worst_gap(result, name) < 2e-3
     assert result.summary["energy_balance_error"] < 1e-4
-    assert result.summary["second_law_error"] < 1e-3
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_the_reference_cases_obey_the_second_law(name):
+    assert run(reference_case(name, solver__tolerance=1e-5)).summary["second_law_error"] < 1e-3
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", REFERENCE)
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_the_reference_on_several_ranks(name, ranks):
-    tables = REFERENCE[name]["case"] | {"solver": {"share_from": 1}, "check_hopping": False}
-    Path("case.toml").write_text(tomli_w.dumps(tables))
+@pytest.mark.parametrize(
+    ("name", "method", "ranks"),
+    [*((*each, 2) for each in METHODS), *((name, "tensor", 3) for name in REFERENCE)],
+)
+def test_the_reference_on_several_ranks(name, method, ranks):
+    solver = {"method": method, "share_from": 1}
+    Path("case.toml").write_text(
+        tomli_w.dumps(REFERENCE[name]["case"] | {"solver": solver, "check_hopping": False})
+    )
     stiv("run", "case.toml", "--out=out", "--no-plot", ranks=ranks)
     result = Result.load("out")
     assert result.summary["sharing_ranks"] == ranks and worst_gap(result, name) < 2e-3
@@ -174,19 +200,6 @@ def test_internal_friction_gives_the_exact_front():
     assert leg["stress"] == pytest.approx(0.1, rel=1e-4)
 
 
-def test_a_lattice_front_has_no_driving_force_with_a_term_in_its_springs():
-    changes = {"mesh__cells": 8, "solver__tolerance": 1e-3, "check_hopping": False}
-    result = run(example("front", terms={"spring_energy": "0.01 * x * z**2"}, **changes))
-    assert result.front_legs[0]["driving_force"] is None and Code.NO_DRIVING_FORCE in codes(result)
-    assert "equilibrium" not in result.curves
-
-
-def test_wells_that_only_a_term_has_are_not_taken_for_one_phase():
-    case = reference_case("friction", model="chain", potential={"coefficients": [0, 0, 0.5]})
-    result = run(case.replace({"terms.spring_energy": "z**4 / 4 - z**2"}))
-    assert Code.PHASES_OF_POTENTIAL in codes(result)
-
-
 @pytest.mark.slow
 def test_the_check_for_hopping_does_not_clear_what_it_cannot_judge():
     """Harmonic springs, whose masses hop over a washboard in a flow."""
@@ -197,25 +210,20 @@ def test_the_check_for_hopping_does_not_clear_what_it_cannot_judge():
     case = case.replace({"terms": {"substrate_energy": "-2 * cos(2 * r) - tanh(t) * r"}})
     short = run(case.replace({"time.end": 300.0}))
     assert short.summary["hopping_matters"] is True and Code.HOPPING_MATTERS in codes(short)
-    long = run(case.replace({"time.end": 1e7, "terms.points": 64}))
+    long = run(case.replace({"time.end": 1e7}))
     assert long.summary["hopping_matters"] is None and Code.HOPPING_UNJUDGED in codes(long)
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain"])
-def test_a_formula_that_the_points_miss_gets_a_doubt(model):
-    case = HARMONIC.replace({"model": model, "time.end": 0.1, "check_hopping": False})
-    case = case.replace({"terms": {"spring_energy": "0.002 * cos(12 * z)", "points": 4}})
-    assert Code.TERM_UNRESOLVED in codes(run(case))
-    assert Code.TERM_UNRESOLVED not in codes(run(case.replace({"terms.points": 48})))
-
-
-@pytest.mark.slow
-def test_too_few_points_are_reported_while_they_make_a_run_crawl(caplog):
-    changes = {"springs": 3, "device.kind": "force", "coupling.stiffness": 0, "time.end": 300.0}
-    changes |= {"potential.coefficients": [0, 0, 0.02], "loading": {"start": 0, "rate": 0}}
-    changes |= {"terms": {"substrate_energy": "-2 * cos(2 * r) - tanh(t) * r"}}
-    run(HARMONIC.replace(changes | {"check_hopping": False}))
-    assert caplog.text.count("why the run is slow") == 1
+@pytest.mark.parametrize("points", [None, 4, 64])
+def test_a_ripple_far_finer_than_the_spread_changes_nothing(model, points):
+    """Its average is exp(−30) of its size."""
+    changes = {"model": model, "springs": 4, "coupling.stiffness": 0, "bath.beta": 0.5}
+    plain = HARMONIC.replace(changes | {"terms": None, "check_hopping": False})
+    rippled = plain.replace({"terms": {"spring_energy": "0.01 * cos(9 * z)", "points": points}})
+    result = run(rippled)
+    np.testing.assert_allclose(result.fields["strain_variance"], 0.75, rtol=1e-8)
+    assert gap(result["force"], run(plain)["force"]) < 2e-4 and not result.notes
 
 
 def test_a_start_is_not_led_astray_by_too_few_points():
@@ -224,17 +232,31 @@ def test_a_start_is_not_led_astray_by_too_few_points():
     changes |= {"bath.beta": 60.0, "loading": {"start": 0, "rate": 0}, "time.end": 1e-3}
     changes |= {"terms": {"substrate_energy": "-0.05 * cos(6 * r)"}, "check_hopping": False}
     result = run(HARMONIC.replace(changes))
-    assert abs(result.fields["mean"][0]).max() < 1e-9 and Code.TERM_UNRESOLVED in codes(result)
+    assert abs(result.fields["mean"][0]).max() < 1e-9
     np.testing.assert_allclose(result.covariance(0)[2, 2] ** 0.5, 0.912588, rtol=1e-5)
 
 
-@pytest.mark.parametrize("key", ["spring_energy", "substrate_energy", "drag_factor"])
-def test_a_term_that_is_finer_than_the_mesh_gets_a_doubt(key):
-    factor = {"spring_energy": "0.4 * z**2", "substrate_energy": "5 * r", "drag_factor": "9"}[key]
-    case = HARMONIC.replace({"springs": 200, "time.end": 0.01, "check_hopping": False})
-    case = case.replace({"terms": {key: f"1 + {factor} * exp(-((x - 0.53) / 0.03)**2)"}})
-    assert Code.TERM_FINER_THAN_MESH in codes(run(case.replace({"mesh.cells": 8})))
-    assert not codes(run(case.replace({"mesh.cells": 100})))
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"spring_energy": "4 * z**2 * exp(-((x - 0.53) / 0.01)**2)"},
+        {"spring_energy": "2 * z**2 * exp(-((x - 0.3 - t / 5) / 0.02)**2)"},
+        {"substrate_energy": "30 * r * exp(-((x - 0.53) / 0.01)**2)"},
+        {"substrate_energy": "0.05 * cos(60 * r)"},
+        {"drag_factor": "1 + 200 * exp(-((x - 0.508) / 0.003)**2)"},
+    ],
+    ids=lambda terms: next(iter(terms.values())),
+)
+def test_the_run_places_its_cells_by_the_terms(terms, degree):
+    harmonic = {"potential": {"coefficients": [0, 0, 0.5]}, "loading": {"start": 1.0, "rate": 0.5}}
+    changes = {"springs": 256, "bath__beta": 20.0, "time__outputs": 3, "check_hopping": False}
+    case = example("warm", terms=terms, mesh__degree=degree, mesh__cells=8, **harmonic, **changes)
+    every, coarse = run(case.replace({"mesh": {"cells": 256, "degree": 1}})), run(case)
+    assert 8 < coarse.summary["most_cells"] <= 256 and not codes(coarse)
+    for name in ("force", "work", "viscous_dissipation"):
+        assert abs(coarse[name] - every[name])[1:].max() < 0.01 * abs(every[name]).max(), name
+    assert Code.TERM_FINER_THAN_MESH in codes(run(case.replace({"mesh.adaptive": False})))
 
 
 @pytest.mark.parametrize("degree", [2, 3])
@@ -279,17 +301,73 @@ def test_hops_that_only_spread_the_masses_matter():
     assert result.summary["hopping_matters"] is True and "spread" in result.notes[0]
 
 
-def test_the_defaults_follow_the_terms():
-    plain = example("warm").replace({"mesh.cells": 4})
-    added = plain.replace({"terms.internal_friction": 0.1})
-    assert (plain.solver.method, plain.solver.tolerance) == ("tensor", 2e-4)
-    assert (added.solver.method, added.solver.tolerance) == ("petsc", 1e-5)
+def test_terms_leave_the_defaults_alone_and_a_neutral_one_the_result():
+    plain = example("front", springs=64, mesh__cells=8, time__end=2.0)
+    neutral = plain.replace({"terms.drag_factor": "1"})
+    assert neutral.solver == plain.solver
+    assert_same(run(plain), run(neutral), 1e-12)
+
+
+@pytest.mark.parametrize("model", ["continuum", "chain", "langevin"])
+@pytest.mark.parametrize("width", [0.05, 1e-6])
+def test_a_short_kick_to_one_mass_is_found(model, width):
+    """The mass is pushed for much less than its time to relax, so the work is nearly J²/(η√(2π)w)."""
+    kick = f"-{width**-0.5} * r * exp(-((t - 53.37) / {width})**2) * exp(-((x - 0.625) / 0.005)**2)"
+    changes = {"model": model, "springs": 8, "coupling.stiffness": 0, "bath.beta": 1e4}
+    changes |= {"potential.coefficients": [0, 0, 0.005], "loading": {"start": 0, "rate": 0}}
+    changes |= {"terms": {"substrate_energy": kick}, "time.end": 100.0, "langevin.paths": 64}
+    assert run(HARMONIC.replace(changes))["work"][-1] == pytest.approx((np.pi / 2) ** 0.5, rel=0.02)
+
+
+def test_langevin_takes_its_step_from_a_short_stiff_pulse():
+    changes = {"springs": 4, "coupling.stiffness": 0, "loading": {"start": 0, "rate": 0}}
+    changes |= {"terms": {"spring_energy": "750 * z**2 * exp(-((t - 1.31) / 0.02)**2)"}}
+    case = HARMONIC.replace(changes | {"langevin.paths": 512})
+    chain, langevin = (run(case.replace({"model": model})) for model in ("chain", "langevin"))
+    assert langevin["work"][-1] == pytest.approx(
+        chain["work"][-1], abs=4 * langevin["work_error"][-1]
+    )
+    assert langevin["work_error"][-1] < 0.1 * chain["work"][-1]
+
+
+@pytest.mark.parametrize("model", ["continuum", "chain"])
+def test_a_kink_is_the_same_in_a_term_and_in_the_potential(model):
+    case = HARMONIC.replace({"model": model, "terms": None, "solver.tolerance": 1e-6})
+    cusp = case.replace({"potential": {"k1": 2.0, "l1": -0.5, "k2": 2.0, "l2": -0.5}})
+    term = case.replace({"terms.spring_energy": "abs(z) + 0.25"})
+    first, second = run(cusp), run(term)
+    for name in ("force", "work", "heat", "energy", "dissipation"):
+        assert gap(second[name], first[name]) < 1e-5, name
+
+
+def test_terms_have_a_value_at_the_first_node_of_cubic_elements():
+    changes = {"mesh__cells": 4, "mesh__degree": 3, "bath__noise_length": 0.1, "time__outputs": 2}
+    terms = {"drag_factor": "1 + sqrt(x)", "substrate_energy": "sqrt(x) * r"}
+    result = run(example("warm", terms=terms, **changes))
+    assert result.nodes[0] == 0 and result.summary["energy_balance_error"] < 1e-4
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"solver.method": "tensor"}, r'"tensor" takes no \[terms\]'),
+        ({"solver.method": "assembled"}, r'"assembled" takes no terms\.internal_friction'),
+        ({"terms.substrate_energy": "2 * x"}, r"substrate_energy does not depend on r"),
+        ({"terms.spring_energy": "-z**6"}, r"spring_energy, a spring's energy has no lower bound"),
+        (
+            {"terms.spring_energy": "1e-3 * t * x * z**3"},
+            r"no lower bound as z shrinks at x = .*t =",
+        ),
+        ({"terms.spring_energy": "-exp(z)"}, r"no lower bound as z grows"),
+        (
+            {"terms.substrate_energy": "-1e-3 * r**4"},
+            r"substrate_energy, the chain's energy has no",
+        ),
+        ({"terms.spring_energy": "1 / z**2"}, r"spring_energy"),
+        ({"terms.spring_energy": lambda z, time: time * z**2}, "the argument 'time'"),
+        ({"terms.spring_energy": lambda z, depht: depht * z**2}, "the argument 'depht'"),
+        ({"terms.drag_factor": lambda t: 1 + t}, "the argument 't'"),
+        ({"terms.spring_energy": lambda z, x: (x**2).dx(0) * z}, "a derivative along the chain"),
+        ({"terms.spring_energy": lambda z: ufl.grad(z)[0] ** 2}, "a derivative along the chain"),
         ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample an energy"),
         ({"terms.temperature_factor": "1 - t"}, "not above zero at t = 1"),
         ({"terms.spring_energy": "sqrt(z)"}, "not finite at z = -"),
@@ -302,7 +380,7 @@ def test_the_defaults_follow_the_terms():
         ({"terms.drag_factor": [1]}, r"terms\.drag_factor is \[1\]: give text in quotes"),
         ({"parameters.a": "big"}, r"parameters\.a is 'big': give a number"),
         ({"terms.spring_energy": lambda z: np.sin(z)}, "use ufl.sin"),
-        ({"terms.spring_energy": lambda z: abs(z)}, "kink or a jump in z"),
+        ({"terms.spring_energy": lambda z: ufl.sign(z - 0.3)}, "jumps in z.* z = 0.3"),
         ({"terms.drag_factor": lambda x, q: x}, "the argument 'q'"),
     ],
 )
@@ -311,12 +389,44 @@ def test_refusals(changes, words):
         run(HARMONIC.replace(changes))
 
 
-def test_the_other_classes_of_discrete_ref_refuse_terms():
+def test_the_jump_model_refuses_terms():
     physics = {"springs": 4, "drag": 1, "beta": 1, "terms": Terms(internal_friction=1)}
-    system = SpringChain(Polynomial(**QUARTIC), Ramp(-4, 1), **physics)
-    for build in (GaussianChain, lambda system: JumpEnsemble(system, 1.0)):
-        with pytest.raises(InputError, match="takes no terms"):
-            build(system)
+    with pytest.raises(InputError, match="takes no terms"):
+        JumpEnsemble(SpringChain(Polynomial(**QUARTIC), Ramp(-4, 1), **physics), 1.0)
+
+
+def test_the_gradient_flow_holds_with_every_term():
+    terms = Terms(**{key: value for key, value in HARMONIC.terms if value})
+    system = SpringChain(Polynomial(**QUARTIC), Ramp(-4, 0), springs=4, drag=1, beta=3, terms=terms)
+    chain = GaussianChain(system)
+    chain.time, state = 0.4, (np.array([-0.8, -2.1, -2.7]), 0.1 * np.eye(3) + 0.03, -4.0)
+    (velocity, rate), affinities = chain.rates(*state), chain.affinities(*state)
+    moved = [
+        chain.free_energy(state[0] + h * velocity, state[1] + h * rate, -4.0) for h in (1e-6, -1e-6)
+    ]
+    assert (moved[1] - moved[0]) / 2e-6 == pytest.approx(sum(chain.dissipation(*state)), rel=1e-7)
+    precision = chain.precision(state[1])
+    np.testing.assert_allclose(
+        chain.apply_mobility(precision, affinities.precision), -precision @ rate @ precision
+    )
+
+
+@pytest.mark.parametrize(
+    ("function", "text"),
+    [
+        (lambda z, x: ufl.sign(x - 0.2) * z, "abs(x - 0.2) / (x - 0.2) * z"),
+        (lambda z, x: ufl.sin(ufl.asin(x / 2)) * z, "x / 2 * z"),
+        (lambda z, x: ufl.cos(ufl.acos(x / 2)) * z, "x / 2 * z"),
+        (lambda z, x: ufl.conditional(ufl.eq(x, 0.25), 0, x * z), "x * z"),
+        (lambda z, x: ufl.conditional(ufl.ne(x, 0.25), x * z, 0), "x * z"),
+        (lambda z: ufl.max_value(z, 0.2) + abs(z), "max(z, 0.2) + abs(z)"),
+    ],
+)
+def test_ufl_has_its_elementary_functions_and_conditions(function, text):
+    case = HARMONIC.replace({"model": "chain", "check_hopping": False, "time.end": 0.3})
+    assert_same(
+        *(run(case.replace({"terms.spring_energy": each})) for each in (text, function)), 1e-7
+    )
 
 
 def test_a_parameter_that_no_term_uses_gets_a_doubt():
@@ -363,13 +473,13 @@ def test_a_parameter_is_set_swept_and_fitted():
     assert Case.load("fit/fitted.toml").terms.spring_energy == "taper * x * z**2"
 
 
-def test_a_new_value_compiles_no_form(monkeypatch):
+def test_a_new_formula_compiles_no_form(monkeypatch):
     import ffcx.codegeneration.jit
 
     case = HARMONIC.replace({"terms.spring_energy": "a * cos(2 * z)", "parameters.a": 0.1})
-    case = case.replace({"time.end": 0.05, "check_hopping": False})
+    case = case.replace({"solver.method": "petsc", "time.end": 0.05, "check_hopping": False})
     first = run(case)
     monkeypatch.setattr(ffcx.codegeneration.jit, "_compile_objects", None)
-    changes = {"parameters.a": 0.0, "terms.spring_energy": "a * cos(3 * z)", "springs": 7}
+    changes = {"terms.spring_energy": "a * tanh(3 * z)", "springs": 7}
     changes |= {"terms.internal_friction": 0.0, "coupling.stiffness": 0.1, "device.kind": "force"}
     assert run(case.replace(changes))["work"][-1] != first["work"][-1]

@@ -79,7 +79,7 @@ def test_every_model_runs_uncompiled(name):
 
 def test_a_debugger_stops_in_a_kernel():
     commands = [
-        "from stiv_continuum.fem.mean.tr_bdf2 import linearise",
+        "from stiv_continuum.fem.mean.local_variance import linearise",
         "tbreak linearise",
         "continue",
         "p 'stopped in stage', stage, s.mean.shape",

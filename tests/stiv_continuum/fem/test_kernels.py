@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from stiv_continuum.fem import banded, diagnostics
-from stiv_continuum.fem.lyapunov.covariance import Features, StepStiffness
-from stiv_continuum.fem.thermo.diagnostics import diagnose
-from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
+from stiv_continuum.fem.lyapunov.scheme import Features, StepStiffness
+from stiv_continuum.fem.space import banded
+from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.thermo import diagnostics
+from stiv_continuum.fem.thermo.diagnostics import diagnose
 from stiv_continuum.machine.alone import Alone
 
 pytestmark = pytest.mark.parametrize(
@@ -21,7 +22,9 @@ def space(cells, degree):
 
 
 def gradient(space):
-    return np.array([space.strain(column) for column in np.eye(space.grid.nodes.size)]).T[:, 1:-1]
+    return np.array([space.site_values(column) for column in np.eye(space.grid.nodes.size)]).T[
+        :, 1:-1
+    ]
 
 
 def scaled_stiffness(space, coefficient):
@@ -39,15 +42,16 @@ def random_state(space):
 
 def test_the_space_differentiates_and_integrates_polynomials(space, degree):
     x, q = space.grid.nodes, space.grid.points
-    np.testing.assert_allclose(space.strain(x**degree), degree * q ** (degree - 1), atol=1e-10)
-    assert space.operators.mass @ x ** (2 * degree - 1) == pytest.approx(1 / (2 * degree))
+    np.testing.assert_allclose(space.site_values(x**degree), degree * q ** (degree - 1), atol=1e-10)
+    assert space.chain_mass @ x ** (2 * degree - 1) == pytest.approx(1 / (2 * degree))
     assert space.grid.weights @ q ** (2 * degree - 1) == pytest.approx(1 / (2 * degree))
 
 
 def test_the_band_solve(space, degree):
     operators, (_, (w, _), _) = space.operators, random_state(space)
     band = np.zeros((operators.mass.size, degree + 1))
-    banded.add_stiffness(operators.scaled_gradient, operators.weights, w, 1.0, band, operators.taps)
+    sites = operators.first, operators.scaled_gradient, operators.weights
+    banded.add_stiffness(sites, w, 1.0, band, operators.taps)
     assert not banded.factorise(-band[1:-1], operators.taps)
     assert banded.factorise(band[1:-1], operators.taps)
     x = np.cos(np.arange(operators.mass.size - 2))

@@ -13,14 +13,15 @@ from support import (
     example,
     gap,
     order,
-    python,
     report,
     stiv,
 )
 
-from stiv_continuum import Code, InputError, Result, RunError, run
+from stiv_continuum import Code, InputError, Result, RunError, Solver, run
 from stiv_continuum.fem.lyapunov.lines.covariance import MPI, LineCovariance
-from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.lyapunov.scheme import StepStiffness
+from stiv_continuum.fem.space.interval import IntervalSpace, Medium
+from stiv_continuum.stepping.scheme import INNER
 
 PETSC = {"solver__method": "petsc", "check_hopping": False}
 LINKER = {"contour_length": 2.0, "persistence_length": 0.5, "stretch_modulus": 30.0}
@@ -48,7 +49,7 @@ def test_without_terms_it_agrees_with_tensor(feature):
     case = example(name, **changes, solver__tolerance=2e-6, time__outputs=6, check_hopping=False)
     tensor, petsc = run(case), run(case.replace({"solver.method": "petsc"}))
     report(f"petsc against tensor, {feature}", gap(petsc["force"], tensor["force"]))
-    assert_close(tensor, petsc, 1e-3)
+    assert_close(tensor, petsc, 1e-4)
     assert {note.code for note in petsc.notes} == {note.code for note in tensor.notes}
     assert petsc.summary["energy_balance_error"] < 1e-4
 
@@ -74,66 +75,79 @@ def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period):
     assert misses[1] < 2e-3
 
 
-def test_a_cell_of_several_springs_does_not_switch():
-    with pytest.raises(RunError, match=r"about to switch.*mesh\.cells = 64"):
-        run(example("front", springs=64, mesh__cells=8, **PETSC))
+@pytest.mark.parametrize("method", ["petsc", pytest.param("assembled", marks=pytest.mark.slow)])
+def test_every_method_adapts_its_mesh(method):
+    case = example("front", springs=48, mesh__cells=4, time__end=0.9, time__outputs=3)
+    tensor, other = (run(case.replace({"solver.method": each})) for each in ("tensor", method))
+    assert other.summary["remeshes"] == tensor.summary["remeshes"] > 1
+    assert_close(tensor, other, 1e-3)
 
 
-def dense(band):
-    upper = sum(np.diag(band[k, 1 : -1 - k], k) for k in range(1, len(band)))
-    return np.diag(band[0, 1:-1]) + upper + upper.T
+@pytest.mark.parametrize("method", ["petsc", "assembled"])
+def test_every_method_takes_the_few_steps_of_bdf(method):
+    terms = {"spring_energy": "0.05 * x * z**2", "temperature_factor": "1 + t / 4"}
+    changes = {"mesh__cells": 16, "time__outputs": 2, "time__end": 0.5, "terms": terms}
+    case = example("coupled-front", springs=16, coupling__stiffness=0.05, **changes)
+    with Solver(case.replace({"solver.method": method})) as solver:
+        solver.advance(0.4)
+        assert solver._loop.simulation.stepper.history.plan.order > 2
+    tensor, other = (run(case.replace({"solver.method": each})) for each in ("tensor", method))
+    assert other.summary["steps"] == pytest.approx(tensor.summary["steps"], rel=0.05)
+    assert_close(tensor, other, 1e-4)
 
 
 def covariance_under(dashpots):
-    """With the bands of R and H."""
-    space, ones = IntervalSpace(np.linspace(0, 1, 9), 1), np.ones(9)
-    friction = np.array([np.linspace(1, 2, 9) + 2 * dashpots, -dashpots * ones])
-    hessian = np.array([5 * ones, -np.linspace(1, 2, 9)])
-    return LineCovariance(space, MPI.COMM_SELF, 1.0, 1.0, friction, {}), friction, hessian
+    """With the stiffness at its points, and the dense R and H."""
+    space = IntervalSpace(np.linspace(0, 1, 9), 1, medium=Medium(lambda x: 8 + 8 * x, dashpots / 8))
+    stiffness, lengths = np.linspace(0.1, 0.3, 8), np.diff(np.eye(9)[:, 1:-1], axis=0)
+    friction = np.diag(np.linspace(1, 2, 9)[1:-1]) + dashpots * lengths.T @ lengths
+    hessian = 8 * lengths.T @ (stiffness[:, None] * lengths)
+    return LineCovariance(space, MPI.COMM_SELF, 1.0, 0.3, {}), stiffness, friction, hessian
 
 
 @pytest.mark.parametrize("dashpots", [0.0, 0.7])
 def test_the_step_of_the_covariance_is_of_second_order_and_keeps_an_equilibrium(dashpots):
-    covariance, friction, hessian = covariance_under(dashpots)
-    resting, start, errors = 0.3 * np.linalg.inv(dense(hessian)), np.eye(7) + 0.2, []
-    decay = expm(-np.linalg.solve(dense(friction), dense(hessian)))
+    covariance, w, friction, hessian = covariance_under(dashpots)
+    resting, start, errors = 0.3 * np.linalg.inv(hessian), np.eye(7) + 0.2, []
+    decay = expm(-np.linalg.solve(friction, hessian))
     for count in (64, 128, 256):
         covariance.load(lambda rows: start[rows])
         for _ in range(count):
-            assert covariance.attempt(hessian / count, hessian / count, 0.3 / count, 0.3 / count)
+            assert covariance.attempt(StepStiffness(w, w, w), 1 / count)
             covariance.accept()
         errors.append(abs(covariance.whole() - resting - decay @ (start - resting) @ decay.T).max())
     assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.1) and errors[-1] < 2e-6
     covariance.load(lambda rows: resting[rows])
-    assert covariance.attempt(1e4 * hessian, 1e4 * hessian, 3e3, 3e3)
+    assert covariance.attempt(StepStiffness(w, w, w), 1e4)
     covariance.accept()
     np.testing.assert_allclose(covariance.whole(), resting, atol=1e-13)
 
 
 @pytest.mark.parametrize("step", [0.1, 10.0, 1e3])
 def test_stiff_waves_lag_behind_a_rising_temperature_by_the_exact_amount(step):
-    covariance, friction, hessian = covariance_under(0.0)
-    compliance, rate = (
-        np.linalg.inv(dense(hessian)),
-        np.linalg.solve(dense(friction), dense(hessian)),
-    )
-    lag = solve_continuous_lyapunov(rate, compliance)  # for θ = 1 + t
-    covariance.load(lambda rows: (compliance - lag)[rows])
-    assert covariance.attempt(
-        step * hessian, step * hessian, step * (1 + step / 2), step * (1 + step)
-    )
+    covariance, w, friction, hessian = covariance_under(0.0)
+    mobility, rate = np.linalg.inv(friction), 0.5 / step  # for θ = 0.3 exp(rate · t)
+    lagging = solve_continuous_lyapunov(mobility @ hessian + rate / 2 * np.eye(7), 0.6 * mobility)
+    covariance.load(lambda rows: lagging[rows])
+    warmth = np.exp(rate * step * np.array([0, INNER, 1]))
+    assert covariance.attempt(StepStiffness(w, w, w, warmth), step)
     covariance.accept()
-    np.testing.assert_allclose((1 + step) * compliance - covariance.whole(), lag, atol=1e-10)
+    np.testing.assert_allclose(covariance.whole(), warmth[-1] * lagging, atol=1e-10)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("graded", [False, True])
+@pytest.mark.parametrize(("graded", "method"), [(False, "tensor"), (True, "petsc")])
 @pytest.mark.parametrize(("degree", "largest"), [(1, 5e-4), (2, 1e-5), (3, 1e-7)])
-def test_every_term_together_converges_at_degree_plus_one(degree, largest, graded):
+def test_every_term_together_converges_at_degree_plus_one(degree, largest, graded, method):
     cells, errors, end = [12, 17, 24], [], 0.05 / degree**2
     for count in cells:
-        space = IntervalSpace(vertices(count, graded), degree, coupling=manufactured_terms.GAMMA)
-        found = manufactured_terms.Manufactured(space, end, step=1e-3 / degree**4).solve([end])
+        space = IntervalSpace(
+            vertices(count, graded),
+            degree,
+            coupling=manufactured_terms.GAMMA,
+            medium=manufactured_terms.MEDIUM,
+        )
+        found = manufactured_terms.Manufactured(space, end, 1e-3 / degree**4, method).solve([end])
         exact = (
             lambda x: level_mean(x, end),
             lambda x, y: manufactured_terms.exact_covariance(x, y, end),
@@ -171,18 +185,17 @@ def test_the_rank_count_changes_nothing(ranks, changes):
 
 
 @pytest.mark.slow
-def test_a_run_resumes_on_another_rank_count_but_not_by_another_method():
+def test_a_run_resumes_on_another_rank_count_and_by_another_method():
     changes = PETSC | EVERY_TERM | {"mesh__cells": 9, "solver__share_from": 1}
     changes |= {"time__outputs": [0.2, 0.4], "time__end": 0.4, "solver__max_step": 0.002}
     first = command_line("warm", **changes | {"time__outputs": [0.2], "time__end": 0.2})
     stiv("run", *first, "--out=out", "--no-plot", ranks=2)
     with pytest.raises(InputError, match=r"terms\.drag_factor is 1\+x"):
         run(example("warm", **changes | {"terms__drag_factor": "1 + x"}), "out", resume=True)
-    resumed = run(example("warm", **changes), "out", resume=True, plot=False)
+    resumed = run(
+        example("warm", **changes | {"solver__method": "tensor"}), "out", resume=True, plot=False
+    )
     assert_same(run(example("warm", **changes)), resumed, 1e-5)
-    run(example("warm", mesh__cells=4, time__end=0.1), "tensor", plot=False)
-    with pytest.raises(InputError, match=r"solver\.method is petsc"):
-        run(example("warm", mesh__cells=4, **PETSC), "tensor", resume=True)
 
 
 def test_options_reach_both_solvers_and_none_goes_unchecked():
@@ -206,20 +219,6 @@ def test_the_log_shows_where_the_time_goes():
     said = stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot", ranks=2)
     for event in ("SNESSolve", "KSPMatSolve", "StivAssembly", "StivTranspose", "StivDiagnostics"):
         assert said.count(f"\n{event} ") == 1, event
-
-
-def test_no_kernel_of_the_other_methods_is_used():
-    script = """
-import sys
-from stiv_continuum import Case, run
-from stiv_continuum.fem import bookkeeping, stages
-from stiv_continuum.fem.lyapunov.adi import march, square
-run(Case.load(sys.argv[1], {"solver.method": "petsc", "mesh.cells": 4, "check_hopping": False}))
-modules = bookkeeping, stages, march, square
-print(sum(len(getattr(f, "signatures", ())) for m in modules for f in vars(m).values()
-    if getattr(f, "__module__", "") == m.__name__))
-"""
-    assert python("-c", script, command_line("warm")[0]).split()[0] == "0"
 
 
 def test_a_variance_at_the_floor_is_reported():

@@ -8,11 +8,11 @@ from support import assert_close, assert_same, command_line, example, gap, order
 from benchmarks.harness import simulation
 from discrete_ref.notes import Code
 from stiv_continuum import Result, run
-from stiv_continuum.fem.thermo import cholesky
-from stiv_continuum.fem.lyapunov.covariance import Features, StepStiffness
-from stiv_continuum.fem.thermo.low_rank import row_space
-from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
+from stiv_continuum.fem.lyapunov.scheme import Features, StepStiffness
+from stiv_continuum.fem.space.interval import IntervalSpace
+from stiv_continuum.fem.thermo import cholesky
+from stiv_continuum.fem.thermo.low_rank import row_space
 from stiv_continuum.machine.alone import Alone
 from stiv_continuum.stepping import multistep
 

@@ -5,9 +5,10 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
-from support import ROOT, stiv
+from support import ROOT, gap, stiv
 
 from stiv_continuum import Case, InputError, Result, converge, run, sweep
 
@@ -57,6 +58,10 @@ def test_a_later_or_damaged_format_is_refused():
     summary.write_text(summary.read_text().replace('"format_version": 1', '"format_version": 2', 1))
     with pytest.raises(InputError, match="format version 2"):
         Result.load("chain")
+    with h5py.File("continuum/checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format version 3, and this release reads up to 2"):
+        run(Case.load("case.toml"), "continuum", resume=True)
     Path("continuum/checkpoint.h5").write_bytes(b"rubbish")
     with pytest.raises(InputError, match=r"checkpoint\.h5 is missing or damaged"):
         run(Case.load("case.toml"), "continuum", resume=True)
@@ -123,3 +128,59 @@ def test_stored_coupled_studies_are_picked_up(coupling_samples):
         (row,) = csv.DictReader(file)
     (kept,) = sweep(case, "old/sweep", {"loading.rate": [1.0]}, plot=False)
     assert float(row["work"]) == kept["work"]
+
+
+@pytest.fixture
+def terms_samples():
+    shutil.copytree(ROOT / "tests" / "samples" / "format-1-terms", "old")
+
+
+@pytest.mark.parametrize(
+    "name", ["terms", "terms-chain", "terms-coarse", "petsc", "petsc-coupled", "smooth", "adapted"]
+)
+def test_a_checkpoint_of_format_1_resumes_twice_and_starts_a_stage(terms_samples, name):
+    stored, folder = Result.load(f"old/{name}"), f"old/{name}"
+    case = Case(**stored.summary["case"]).replace({"solver.method": "tensor"})
+    end, rate = case.time.end, case.loading.rate
+    stage = {"initial": {"folder": folder}, "loading.start": case.loading.start + rate * end}
+    staged = run(case.replace(stage))
+    np.testing.assert_allclose(staged.fields["mean"][0], stored.fields["mean"][-1], atol=1e-12)
+
+    for outputs in (3, 4):
+        longer = case.replace({"time.end": end * outputs / 2, "time.outputs": outputs})
+        resumed = run(longer, folder, resume=True, plot=False)
+    with h5py.File(f"{folder}/checkpoint.h5") as file:
+        assert file.attrs["format_version"] == 2
+    whole = run(longer)
+    np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
+    for column in ("force", "work", "heat", "energy", "viscous_loss"):
+        assert gap(resumed[column], whole[column]) < 2e-3, column
+    np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, rtol=2e-3)
+
+
+def test_a_case_file_with_terms_resumes_under_the_defaults_of_today(terms_samples):
+    for model, folder in (("continuum", "old/terms"), ("langevin", "old/terms-langevin")):
+        case = Case.load("old/case.toml", {"model": model, "time.end": 1.5, "time.outputs": 3})
+        stored, resumed = Result.load(folder), run(case, folder, resume=True, plot=False)
+        np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
+        allowed = 4 * resumed["work_error"][-1] if model == "langevin" else 1e-4
+        exact = run(case.replace({"model": "chain"}))["work"][-1]
+        assert resumed["work"][-1] == pytest.approx(exact, abs=allowed)
+
+
+def test_a_stored_run_of_auto_resumes(terms_samples):
+    stored = Result.load("old/auto")
+    case = Case(**stored.summary["case"]).replace({"model": "auto"})
+    resumed = run(case, "old/auto", resume=True, plot=False)
+    np.testing.assert_array_equal(resumed["work"], stored["work"])
+
+
+def test_stored_studies_with_terms_are_picked_up(terms_samples):
+    case, stored = Case.load("old/case.toml"), Result.load("old/sweep/run-1")
+    (kept,) = sweep(case, "old/sweep", {"parameters.taper": [0.1]}, plot=False)
+    assert kept["work"] == stored["work"][-1]
+    stored = json.loads(Path("old/study/convergence.json").read_text())
+    terms = {"spring_energy": "taper * x * z**2"}
+    coarse = case.replace({"springs": 96, "bath.beta": 1.0, "terms": terms})
+    again = converge(coarse, "old/study", cells=stored["cells"], plot=False)
+    assert again["quantities"]["work"]["values"] == stored["quantities"]["work"]["values"]

@@ -186,7 +186,7 @@ def test_a_collapsed_step_says_so_and_resumes(monkeypatch):
 
     def unsolvable_later(stepper, time, stop):
         if time >= 0.75:
-            stepper._kernels.solve_mean = lambda *_: np.inf
+            stepper.mean.attempt = lambda _: np.inf
         return step(stepper, time, min(stop, 0.75) if time < 0.75 else stop)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match=r"collapsed .* time 0\.75"):
