@@ -136,7 +136,7 @@ class SpringChain:
 
     @property
     def has_known_equilibrium(self) -> bool:
-        """Whether that of `frozen` is this chain's. The few types of a graded one are not enough."""
+        """Whether that of `frozen` is this chain's. A graded one's few types are not enough."""
         return self.is_steady and not (self.terms.spring and self.terms.spring.varies)
 
     @property
@@ -328,6 +328,7 @@ class SpringChain:
             stretch = terms.tension / (stiffness + added)
             low, high = reached.min() - stretch, reached.max() + stretch
             stiffness = max(stiffness, *(p.stiffest(low, high) for p in self.types)) + added
+            stretch = terms.tension / (stiffness + terms.holding)
             strain = max(strain, min(stretch, width) if self.bistable else stretch)
             variance = coldest * min(variance, 1 / (self.beta * stiffness))
         rate = self.loading.reach(end).speed

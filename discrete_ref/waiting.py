@@ -17,6 +17,9 @@ _PARTS = {
     "isotension": "the equilibrium averages",
     "equilibrium": "the sums at a set length",
     "potentials": "the potential's averages",
+    "energy": "the energy's averages",
+    "terms": "the averages of terms",
+    "physics": "the search for rest",
     "fronts": "the front tracker",
 }
 """What the kernels of each subpackage are."""

@@ -55,6 +55,8 @@ class Sizes(NamedTuple):
     substrate: Strength
     tension: float
     """The greatest that they add to a spring's, with the substrate's pull on all masses."""
+    holding: float
+    """The substrate's stiffness against a stretch of all springs, as that of one."""
     stops: Array
     """Times to step to, wherever they change fast."""
 
@@ -87,7 +89,8 @@ def measure(energy: Energy, reach: Range) -> Sizes:
         stops.append(stops_for(terms.temperature, None, np.zeros(1), reach.end))
     spring, substrate = strengths
     tension = spring.force + reach.springs * substrate.force
-    return Sizes(spring, substrate, tension, np.unique(np.concatenate(stops)))
+    holding = reach.springs**2 * max(substrate.stiffest, 0.0) / 3
+    return Sizes(spring, substrate, tension, holding, np.unique(np.concatenate(stops)))
 
 
 def _telling_places(term: Formula, places: Array) -> Array:

@@ -20,6 +20,7 @@ from discrete_ref.terms.formula import Formula
 
 ANY_SCALE = np.sinh(np.linspace(-20, 20, 4001))
 """Strains in units of a length: 1% of it apart near zero, and out to 10⁸ times it."""
+NEAR_THE_WELLS = np.linspace(-1.5, 1.5, 700)
 AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[1e-11, np.logspace(-6, -1, 21)]).ravel()
 FAR = 1e3  # such lengths. A formula that ends nearer than that is taken to have a wall there
 MOST_LANDMARKS = 16  # the nearest, of a formula that has them without end
@@ -58,6 +59,7 @@ def whole_potential(
     marks = marks[np.argsort(np.abs(marks - centre))[:MOST_LANDMARKS]]
     knots = base.pieces[1:, START]
     extra = [
+        centre + length * NEAR_THE_WELLS,
         (marks[:, None] + length * AROUND_A_LANDMARK).ravel(),
         knots,
         knots + KINK * length / 9,

@@ -66,7 +66,7 @@ def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain 
         ]
         rows = _sample(trail, own, profiles)
         rows["front"] = np.full(rows["time"].size, float(number))
-        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows["time"], end)
+        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows.pop("of_time"), end)
         rows["driving_force"] = -trail.orientation * gain
         parts.append(rows)
     return Fronts.of(legs, parts)
@@ -125,7 +125,7 @@ def _sample(trail: Trail, legs: list[Leg], profiles: Profiles) -> dict[str, Arra
     rows = np.flatnonzero((profiles.times >= trail.born) & (profiles.times <= trail.ended))
     times = profiles.times[rows]
     position, velocity = np.full(times.size, trail.origin), np.zeros(times.size)
-    stress = np.full(times.size, np.nan)
+    stress, of_time = np.full(times.size, np.nan), times.copy()
     for leg in legs:
         last = leg.switches[-1]
         position[times >= leg.start] = last["position"] + leg.heading * last["width"] / 2
@@ -134,14 +134,16 @@ def _sample(trail: Trail, legs: list[Leg], profiles: Profiles) -> dict[str, Arra
             continue
         due = leg.end + OVERDUE * (leg.end - distinct["time"][-2])
         moving = (times >= leg.start) & (times <= (due if due > profiles.times[-1] else leg.end))
-        position[moving], velocity[moving], stress[moving] = _along(distinct, times[moving])
+        found = _along(distinct, times[moving])
+        position[moving], velocity[moving], stress[moving], of_time[moving] = found
     for index in np.flatnonzero(np.isnan(stress)):
         stress[index] = np.interp(position[index], profiles.points, profiles.stress[rows[index]])
-    return {"time": times, "position": position, "velocity": velocity, "stress": stress}
+    columns = {"time": times, "position": position, "velocity": velocity, "stress": stress}
+    return columns | {"of_time": of_time}
 
 
-def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
-    """The position, and the velocity and stress averaged over the passage of a few cells."""
+def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array, Array]:
+    """The position, and the velocity, stress and time averaged over the passage of a few cells."""
     t, x, index = switches["time"], switches["position"], np.arange(switches.size)
     half = max(PASSAGE, round(LEAST_PASSAGE / np.median(switches["width"])))
     first, last = np.maximum(index - half, 0), np.minimum(index + half, index[-1])
@@ -153,7 +155,8 @@ def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array]:
     )
     width, beyond = switches["width"][-1], np.maximum(times - t[-1], 0)
     onward = np.clip(beyond * velocity, -width, width)  # it has not reached the next centre
-    return np.clip(monotone_cubic(t, x, times - beyond) + onward, 0, 1), velocity, stress
+    position = np.clip(monotone_cubic(t, x, times - beyond) + onward, 0, 1)
+    return position, velocity, stress, np.clip(times, middle[0], middle[-1])
 
 
 def _phases_change(system: SpringChain) -> bool:

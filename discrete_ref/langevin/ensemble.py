@@ -120,6 +120,8 @@ class LangevinEnsemble(Simulation):
         self.step = checked_step(self.system, scales, self._end, self.paths, self._given_step)
         # Long batches keep a block in the cache, but the front tracker sees only their ends.
         interval = max(self._end / self._batches, self._relaxation / 20)
+        if self.system.energy.moves_phases:  # a barrier may then cross springs that stand still
+            interval = min(interval, self.system.longest_step(self._end))
         most_steps = min(2e8 / (self.paths * self.system.springs), 10_000) / step_cost(self.system)
         self._batch_time = self.step * max(1, int(min(interval / self.step, most_steps)))
 

@@ -64,8 +64,9 @@ def _require_smooth(formula: Formula, times: Array, coarse: np.ndarray) -> None:
     lengths = np.diff(times)[coarse]
     if lengths.min() < SHORTEST * times[-1]:
         raise InputError(
-            f"{formula.key} jumps at t = {times[coarse[lengths.argmin()]]:.6g}: give the change a "
-            "duration, as with tanh((t - start) / duration), or run a stage on each side of it"
+            f"{formula.key} jumps at t = {times[coarse[lengths.argmin()]]:.6g}, or has a pole "
+            "there: give the change a duration, as with tanh((t - start) / duration), or run a "
+            "stage on each side of it"
         )
     if times.size > MOST_SAMPLES:
         raise InputError(

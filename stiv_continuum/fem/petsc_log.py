@@ -1,5 +1,6 @@
 """PETSc's own log, for `solver.petsc.log_view`."""
 
+import contextlib
 from typing import Any
 
 from stiv_continuum.fem.libraries import load_dolfinx
@@ -14,6 +15,10 @@ class PetscLog:
             self._petsc = load_dolfinx()
             if not self._petsc.Log.isActive():
                 self._petsc.Log.begin()
+
+    def event(self, name: str) -> contextlib.AbstractContextManager[Any]:
+        """Its time gets a line of the log."""
+        return self._petsc.Log.Event(name) if self._wanted else contextlib.nullcontext()
 
     def show(self) -> None:
         """Print it. Collective."""

@@ -34,6 +34,7 @@ from stiv_continuum.stepping.control import StepControl
 # The cold front of a plain chain gains little (6.4e-4 of the range against 7.0e-4, on 64 cells).
 # A trap gains twofold, and unequal springs need it to stay clear of 1e-3.
 PLAIN_SLACK, SLACK = 10.0, 3.0
+GRADED_SLACK = 2.0  # with which a graded spring's variance is right to 2e-3 as it switches
 # Under a changing temperature it is E that drives the springs to switch, so its error is one in the
 # time of each burst. The dissipation on a burst's flank then needs this to be right to 2e-3.
 HEATED_SLACK = 0.04
@@ -220,7 +221,9 @@ class ContinuumSimulation(Simulation):
         heat = totals.heat - (bonds - totals.first_bond_energy)
         entropy, phase_losses = unknown(self.stepper)
         if self.options.diagnostics:
-            entropy, phase_losses = self._diagnostician.read(self.stepper, self.time, heat, viscous)
+            with self._log.event("StivDiagnostics"):
+                found = self._diagnostician.read(self.stepper, self.time, heat, viscous)
+            entropy, phase_losses = found
         stress, own_losses = now.tension[:chain], phase_losses
         if system.terms.friction:
             stress = stress + system.terms.friction * space.site_values(velocity)[:chain]
@@ -361,4 +364,6 @@ def _slack(system: SpringChain) -> float:
     terms = system.terms
     if terms.temperature and terms.temperature.changes:
         return HEATED_SLACK
+    if terms.spring and terms.spring.varies:
+        return GRADED_SLACK
     return PLAIN_SLACK if system.plain and not terms.substrate else SLACK

@@ -40,6 +40,8 @@ def set_up(problem: Problem, team: Team, given: SpringChain | None = None) -> Se
     system = given.divided(model.divide(problem))
     springs = model.springs(problem)
     try:
+        if system.terms:
+            system.term_sizes(problem.case.time.end)  # which names a bad term before a start fails
         simulation = model.build(problem, system, team)
     except InputError:
         raise

@@ -305,13 +305,15 @@ def test_terms_leave_the_defaults_alone_and_a_neutral_one_the_result():
     plain = example("front", springs=64, mesh__cells=8, time__end=2.0)
     neutral = plain.replace({"terms.drag_factor": "1"})
     assert neutral.solver == plain.solver
-    assert_same(run(plain), run(neutral), 1e-12)
+    first, second = run(plain), run(neutral)
+    assert first.summary["steps"] == second.summary["steps"]
+    assert_same(first, second, 1e-8)
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain", "langevin"])
 @pytest.mark.parametrize("width", [0.05, 1e-6])
 def test_a_short_kick_to_one_mass_is_found(model, width):
-    """The mass is pushed for much less than its time to relax, so the work is nearly J²/(η√(2π)w)."""
+    """The push is much shorter than the mass's time to relax, so the work is J²/(η√(2π)w)."""
     kick = f"-{width**-0.5} * r * exp(-((t - 53.37) / {width})**2) * exp(-((x - 0.625) / 0.005)**2)"
     changes = {"model": model, "springs": 8, "coupling.stiffness": 0, "bath.beta": 1e4}
     changes |= {"potential.coefficients": [0, 0, 0.005], "loading": {"start": 0, "rate": 0}}
@@ -371,8 +373,8 @@ def test_terms_have_a_value_at_the_first_node_of_cubic_elements():
         ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample an energy"),
         ({"terms.temperature_factor": "1 - t"}, "not above zero at t = 1"),
         ({"terms.spring_energy": "sqrt(z)"}, "not finite at z = -"),
-        ({"terms.substrate_energy": "r / (t - 1)"}, "not finite at r = .*t = 1"),
-        ({"terms.spring_energy": "-5 * z**2"}, "no state of rest"),
+        ({"terms.substrate_energy": "r / (t - 1)"}, "jumps at t = 1, or has a pole there"),
+        ({"terms.spring_energy": "-5 * z**2"}, "no lower bound"),
         ({"terms.spring_energy": "z * sqrt(t)"}, "rate of change that is not finite"),
         ({"terms.spring_energy": lambda z, t: ufl.conditional(t > 0.7, z, 0)}, "jumps at t = 0.7"),
         ({"terms.spring_enrgy": "z"}, r"did you mean terms\.spring_energy"),

@@ -22,7 +22,7 @@ class Smoothness:
     ) -> None:
         self._stiffness = stiffness
         self._wall, self._is_uniform = 0.0, len(system.types) == 1
-        if options.fixed_step or system.terms.friction:  # Σ has no third order with dashpots
+        if options.fixed_step:
             return
         if system.coupling:
             self._wall = finest_feature(system, noise_length)
@@ -34,6 +34,8 @@ class Smoothness:
 
         It is smooth if a wall would slide over the mesh's finest part, or if there is no wall.
         """
+        if space.medium.dashpot:  # with which Σ has no third order
+            return None
         gap = float(space.widths.min() / space.degree)
         if self._wall < SLIDING_CORE * gap or space.stiffness_ratio(self._stiffness) > STIFFEST:
             return None

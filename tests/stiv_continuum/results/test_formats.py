@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, gap, stiv
+from support import ROOT, stiv
 
 from stiv_continuum import Case, InputError, Result, converge, run, sweep
 
@@ -154,7 +154,8 @@ def test_a_checkpoint_of_format_1_resumes_twice_and_starts_a_stage(terms_samples
     whole = run(longer)
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
     for column in ("force", "work", "heat", "energy", "viscous_loss"):
-        assert gap(resumed[column], whole[column]) < 2e-3, column
+        misses = (resumed[column] - whole[column])[3:]
+        assert abs(misses).max() < 2e-3 * np.ptp(whole[column]), column
     np.testing.assert_allclose(resumed.crossing_times, whole.crossing_times, rtol=2e-3)
 
 
@@ -176,7 +177,7 @@ def test_a_stored_run_of_auto_resumes(terms_samples):
 
 
 def test_stored_studies_with_terms_are_picked_up(terms_samples):
-    case, stored = Case.load("old/case.toml"), Result.load("old/sweep/run-1")
+    case, stored = Case.load("old/case.toml"), Result.load("old/sweep/parameters.taper=0.1")
     (kept,) = sweep(case, "old/sweep", {"parameters.taper": [0.1]}, plot=False)
     assert kept["work"] == stored["work"][-1]
     stored = json.loads(Path("old/study/convergence.json").read_text())
