@@ -8,6 +8,7 @@ export DOLFINX PYTHON
 
 demo: environment
 	$(BIN)/mpirun -n 2 $(BIN)/stiv run demos/front.toml --out results/demo --overwrite
+	$(BIN)/mpirun -n 2 $(BIN)/python demos/two_methods.py --out results/demo-methods
 
 test: environment
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

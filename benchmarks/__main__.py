@@ -29,6 +29,7 @@ from benchmarks import (  # noqa: E402
     slow_pulls,
     smooth,
     survey,
+    terms,
     waiting,
     wide_walls,
 )
@@ -48,6 +49,8 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "petsc-assembled": petsc.against_assembled,
     "petsc-ranks": petsc.two_ranks,
     "petsc-memory": petsc.memory,
+    "terms-front": terms.cold_front,
+    "terms-graded": terms.graded_chain,
     "langevin-terms": others.langevin_terms,
     "langevin": others.langevin,
     "langevin-table": others.langevin_table,

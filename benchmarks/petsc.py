@@ -27,7 +27,7 @@ EVERY_TERM = {
 
 
 def step_cost() -> Iterator[Finding]:
-    """The time per accepted step, with all its passes and the steps that were rejected."""
+    """The time per accepted step, with the steps that were rejected."""
     cold = [
         simulation("front", {"mesh.cells": 512, "solver.method": method})
         for method in ("petsc", "tensor")

@@ -46,6 +46,7 @@ _OF_ANY_MODEL = (
     Kind("unequal springs", {"spring_types.B": _CUSP, "sequence": "AB"}, (features.TYPES,)),
     Kind("terms", _TERMS, (features.TERMS,)),
     Kind("terms and a coupling", _TERMS | {"coupling.stiffness": 0.05}, (features.TERMS,)),
+    Kind("internal friction", _TERMS | {"terms.internal_friction": 0.1}, (features.TERMS,)),
 )
 _WARM = {"bath.beta": 1.0, "bath.noise_length": 0.1}
 _OF_EACH_DEGREE = (
@@ -56,6 +57,7 @@ _OF_EACH_DEGREE = (
 )
 _OF_ELEMENTS = (
     Kind("an adaptive mesh", {"springs": 64}),
+    Kind("an adaptive mesh with terms", _TERMS | {"springs": 64, "time.end": 2.0}),
     Kind("an adaptive mesh with a coupling", {"springs": 64, "coupling.stiffness": 1e-4}),
 )
 

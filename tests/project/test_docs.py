@@ -79,11 +79,16 @@ def test_make_demo():
         cwd=ROOT,
         capture_output=True,
         text=True,
-    ).stdout.splitlines()[-1]
-    command = recipe.replace(".venv/bin/", "").replace("demos/", f"{ROOT}/demos/")
-    done = subprocess.run(command.split(), env=ENVIRONMENT, capture_output=True, text=True)
-    assert "front speed: 0.1269" in done.stdout and "-0.1269" in done.stdout
+    ).stdout
+    commands = recipe.replace(".venv/bin/", "").replace("demos/", f"{ROOT}/demos/").splitlines()
+    front, methods = (
+        subprocess.run(each.split(), env=ENVIRONMENT, capture_output=True, text=True).stdout
+        for each in commands[-2:]
+    )
+    assert "front speed: 0.1269" in front and "-0.1269" in front
     assert Path("results/demo/report.png").exists()
+    gaps = [float(gap) for gap in re.findall(r"petsc − tensor is (\S+)", methods)]
+    assert "shared Σ under petsc: 2" in methods and len(gaps) == 4 and max(gaps) < 1e-3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
