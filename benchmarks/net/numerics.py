@@ -44,14 +44,14 @@ def _solver(pick: Choices, tables: Tables, well: Well) -> Tables:
     if pick.chance(0.1):
         solver["diagnostics"] = False
     if pick.chance(0.15):
-        solver["method"] = "petsc"
+        solver |= {"method": "petsc", "petsc": {"mean_snes_max_it": 40}}
     elif (
         tables["springs"] <= 4
         and "internal_friction" not in tables.get("terms", {})
         and "fixed_step" not in solver
         and pick.chance(0.15)
     ):
-        solver |= {"method": "assembled", "petsc": {"mean_snes_max_it": 40}}
+        solver["method"] = "assembled"
     return solver
 
 

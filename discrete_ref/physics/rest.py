@@ -192,7 +192,8 @@ class RestSearch:
             loads[:count] += self._elements.bonds @ (strain - strain[0])
         tension = self._control if elastic < count else loads[count - 1] / self._weights[count - 1]
         loads[:elastic] -= tension * self._weights[:elastic]
-        move, stiffening = np.zeros(values.size), averages[2] - trial.stiffness
+        move = np.zeros(values.size)
+        stiffening = (averages[2] - trial.stiffness) / (1 + self._feedback(trial, averages))
         known = trial.spread.sites
         move[:known] = -trial.spread.times(loads[:known, None])[:, 0]
         if self._groups is not None:
@@ -209,6 +210,13 @@ class RestSearch:
         )
         spreading = give * stiffening if self._own_heat.any() else []
         return move, stiffening, np.r_[stretch, spreading], STRIDE / np.abs(stretch).max()
+
+    def _feedback(self, trial: _Trial, averages: Array) -> Array:
+        """How far a site's average falls as its own stiffness rises. On a barrier that is far."""
+        subgrid = trial.variance - self._thermal * trial.compliance
+        narrowing = self._thermal * self._weights * trial.compliance**2
+        narrowing += np.divide(subgrid, trial.stiffness, out=0 * subgrid, where=trial.stiffness > 0)
+        return np.maximum(averages[4] / 2, 0) * narrowing
 
     def _settled(self, values: Array, trial: _Trial, averages: Array) -> Rest | None:
         """Without noise, the trial stiffness may have stopped short of an unstable one."""

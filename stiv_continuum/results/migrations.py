@@ -75,12 +75,13 @@ def _coded(text: str, hopping_checked: bool) -> Note:
     return doubt(Code.UNKNOWN, text)
 
 
-def without_former_defaults(saved: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored case's dotted keys, less those that only an earlier default gave their value."""
-    if "terms.points" not in saved:  # which those releases always stored
-        return saved
-    former = {k for k, value in FORMER_DEFAULTS_WITH_TERMS.items() if saved.get(k) == value}
-    return {key: value for key, value in saved.items() if key in given or key not in former}
+def former_defaults(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a stored case's dotted keys that have the default of an earlier release."""
+    if saved.get("terms.points") is None:  # which those releases always stored
+        return {}
+    return {
+        key: value for key, value in FORMER_DEFAULTS_WITH_TERMS.items() if saved.get(key) == value
+    }
 
 
 def physics_of_format_1(physics: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from stiv_continuum.running.auto import search
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.solver import run_trial
 from stiv_continuum.studies import refinement
-from stiv_continuum.studies.members import doubts_of, require_same_cases, run_member
+from stiv_continuum.studies.members import as_begun, doubts_of, require_same_cases, run_member
 from stiv_continuum.studies.meshes import finest_of, study_meshes
 from stiv_continuum.studies.quantities import Measured, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
@@ -68,7 +68,7 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
-    case, chosen = _with_one_model(case, team)
+    case, chosen = _with_one_model(as_begun(case, None if overwrite else folder, team), team)
     case, notes = refinement.with_beta_held(case, kind)
     notes += chosen
     if kind == "cells":

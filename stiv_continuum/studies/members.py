@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
@@ -12,8 +13,23 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import AUTO
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import SUMMARY, read_summary
-from stiv_continuum.results.migrations import without_former_defaults
+from stiv_continuum.results.migrations import former_defaults
 from stiv_continuum.running.start import run
+
+
+def as_begun(case: Case, study: Path | None, team: Team) -> Case:
+    """With the defaults that the runs in `study` had, so that new ones match them. Collective."""
+
+    if not (study and case.model_dump(exclude_defaults=True).get("terms")):
+        return case
+
+    def stored() -> dict[str, Any]:
+        folders = [path.parent for path in study.glob(f"*/{SUMMARY}")]
+        cases = [flattened(read_summary(folder)["case"]) for folder in folders]
+        return {key: value for each in cases for key, value in former_defaults(each).items()}
+
+    given = flattened(case.model_dump(exclude_defaults=True))
+    return case.replace({k: value for k, value in team.on_root(stored).items() if k not in given})
 
 
 def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
@@ -25,7 +41,7 @@ def require_same_cases(cases: Mapping[str, Case], study: Path) -> None:
         if case.model == AUTO and "auto" in summary:
             case = case.replace(Choice.of(summary).settings)
         now, changed = flattened(case.resolved()), flattened(case.model_dump(exclude_defaults=True))
-        saved = without_former_defaults(flattened(summary["case"]), changed)
+        saved = flattened(summary["case"])
         for key in now | saved:
             # A key that an earlier release did not have is as good as its default.
             if saved.get(key) != now.get(key) and (key in saved or key in changed):

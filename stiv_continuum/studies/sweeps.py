@@ -19,7 +19,7 @@ from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.results.fronts import longest_leg, main_legs
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.results.units import Units
-from stiv_continuum.studies.members import require_same_cases, run_member
+from stiv_continuum.studies.members import as_begun, require_same_cases, run_member
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
@@ -63,6 +63,7 @@ def sweep(
         raise InputError("--vary needs values, and the same number of them for every key")
     settings = [dict(zip(vary, values, strict=True)) for values in zip(*vary.values(), strict=True)]
     names = _folder_names(settings)
+    case = as_begun(case, None if overwrite else folder, team)
     cases = [case.replace(setting) for setting in settings]
 
     with team.guard(), signals.deferred(), contextlib.ExitStack() as stack:

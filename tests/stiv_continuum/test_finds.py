@@ -27,12 +27,14 @@ def test_jumps_say_why_they_have_no_entropy():
     assert np.isnan(result["entropy"]).all() and Code.NO_ENTROPY in {n.code for n in result.notes}
 
 
-def test_a_start_with_a_spring_on_its_barrier_is_refused_plainly():
+def test_a_start_with_a_spring_on_its_barrier_is_at_rest():
     harmonic = {"k1": 8.7, "l1": -0.5, "k2": 8.7, "l2": 0.5}
     types = {"sequence": "AB", "spring_types": {"b": {"coefficients": 0.54 * QUARTIC}}}
-    case = small(model="chain", potential=harmonic, loading={"start": 0.4, "rate": 1.0}, **types)
-    with pytest.raises(InputError, match="no single-phase equilibrium"):
-        run(case)
+    case = small(model="chain", potential=harmonic, loading={"start": 0.4, "rate": 0.0}, **types)
+    result = run(case)
+    assert abs(result.fields["strain"][0, -1]) < 3**-0.5
+    for name in ("strain", "strain_variance"):
+        assert np.ptp(result.fields[name], axis=0).max() < 1e-7
 
 
 def test_a_stiffness_implies_a_trap_by_every_route():

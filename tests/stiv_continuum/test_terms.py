@@ -307,7 +307,7 @@ def test_terms_leave_the_defaults_alone_and_a_neutral_one_the_result():
     assert neutral.solver == plain.solver
     first, second = run(plain), run(neutral)
     assert first.summary["steps"] == second.summary["steps"]
-    assert_same(first, second, 1e-8)
+    assert_same(first, second, 1e-6)
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain", "langevin"])

@@ -305,9 +305,11 @@ class CoarseSimulation(ContinuumSimulation):
         self.most_cells, self.remeshes = int(state["most_cells"]), int(state["remeshes"])
         if state["least_edges"].size > self._base_edges.size:
             self._least_edges = state["least_edges"]
-        if self.remeshes or self.space is not self.base:
+        # A stage may have begun on an adapted mesh, and a run of an earlier release on the base.
+        is_adapted = self.remeshes or state["mean"].shape[1] != self.base.operators.mass.size
+        if is_adapted or self.space is not self.base:
             edges = state["edges"] / self.springs
-            self._move_to(self.base.with_vertices(edges) if self.remeshes else self.base)
+            self._move_to(self.base.with_vertices(edges) if is_adapted else self.base)
             centres = self.space.centres
             self.tracker = FrontTracker(centres, 0 * centres, dead_band=self._dead_band)
         super().restore(state)

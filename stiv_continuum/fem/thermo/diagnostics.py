@@ -181,14 +181,18 @@ def _filter(
 def _athermal(
     space: IntervalSpace, band: Array, columns: Iterator[Array], filter_root: Array | None
 ) -> Array:
-    """The squares of KL, by row."""
+    """The squares of KL, by row.
+
+    The last columns of L are round-off, of all wavelengths alike. So they are filtered twice.
+    """
     root = np.array([*columns]).reshape(-1, len(band))
     product = root * band[:, 0]
     for k in range(1, band.shape[1]):
         product[:, k:] += root[:, :-k] * band[k:, k]
         product[:, :-k] += root[:, k:] * band[k:, k]
     if filter_root is not None and product.size:
-        product = cho_solve_banded((filter_root, True), product.T).T
+        for _ in range(1 if space.medium.dashpot else 2):  # dashpots slow the short waves already
+            product = cho_solve_banded((filter_root, True), product.T).T
     return _losses(space, product.T) if space.medium.dashpot else np.sum(product**2, axis=0)
 
 

@@ -100,16 +100,9 @@ def test_it_starts_from_an_adapted_result():
     assert first["work"][-1] + second["work"][-1] == pytest.approx(whole["work"][-1], rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [
-        ({"mesh__adaptive": False}, "mesh.adaptive = true"),
-        ({"solver__method": "assembled"}, "tensor"),
-    ],
-)
-def test_a_coarse_cell_never_switches(changes, words):
-    with pytest.raises(RunError, match=words):
-        run(example("front", **SHORT, **changes))
+def test_a_coarse_cell_never_switches():
+    with pytest.raises(RunError, match=r"mesh\.adaptive = true"):
+        run(example("front", **SHORT, mesh__adaptive=False))
 
 
 def test_too_many_unstable_springs_stop_with_the_estimate(monkeypatch):

@@ -12,6 +12,7 @@ from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.fem.lyapunov.scheme import Features, StepStiffness
 from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.thermo import cholesky
+from stiv_continuum.fem.thermo.diagnostics import diagnose
 from stiv_continuum.fem.thermo.low_rank import row_space
 from stiv_continuum.machine.alone import Alone
 from stiv_continuum.stepping import multistep
@@ -54,7 +55,7 @@ def test_a_point_that_crowds_the_present_one_is_dropped():
 
 
 def hessian(space, stiffness):
-    band = space.scaled_hessian(stiffness)[1:-1]
+    band = space.scaled_hessian(stiffness)
     lower = sum(np.diag(band[k:, k], -k) for k in range(band.shape[1]))
     return lower + np.tril(lower, -1).T
 
@@ -215,8 +216,9 @@ def test_the_diagnostics_of_a_large_mesh_lose_nothing_by_their_low_rank(monkeypa
         return basis
 
     monkeypatch.setattr(cholesky, "row_space", spy)
-    quick = model._diagnose_now()
+    state = model.covariance, model.stepper.stages.stiffness[0], 1.0, 1.0
+    quick = diagnose(*state)
     monkeypatch.setattr(cholesky, "FEWEST_ROWS", 400)
-    whole = model._diagnose_now()
+    whole = diagnose(*state)
     assert len(ranks) == 3 and quick.entropy == pytest.approx(whole.entropy, rel=1e-13)
     np.testing.assert_allclose(quick.phase_losses, whole.phase_losses, rtol=1e-6)

@@ -1,1 +1,0 @@
-"""Paths that released demos import. New code uses `stiv_continuum.plots`."""
