@@ -41,7 +41,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Finding]]] = {
     "covariance": continuum.covariance_step,
     "assembled": continuum.against_assembled,
     "ranks": continuum.two_ranks,
-    "tensor-earlier": earlier.tensor,
+    "earlier": earlier.whole_runs,
     "steps": continuum.step_counts,
     "memory": continuum.memory,
     "diagnostics": continuum.diagnostics,

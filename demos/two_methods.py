@@ -34,4 +34,4 @@ if is_first_rank():
                 axes.plot(petsc.points, petsc.fields[name][output], lw=3, alpha=0.6, label=time)
                 axes.plot(tensor.points, tensor.fields[name][output], "k--", lw=1.2)
                 axes.set(xlabel="x", ylabel=label(name))
-        left.legend(title="petsc; tensor is dashed")
+        right.legend(title="tensor is dashed", loc="upper left")
