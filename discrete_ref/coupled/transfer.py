@@ -212,13 +212,13 @@ class CoupledChain:
 
     def tabulated(self, control: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The tension at many values of the loading, and the springs' `length` around those."""
-        held = self.system.device.holds_force
+        holds_force = self.system.device.holds_force
         ends = float(control.min()), float(control.max())
         if ends[0] == ends[1]:
             exact = np.vectorize(functools.cache(self.length), otypes=[float])
             return np.full(control.size, self.tension(ends[0])), exact
-        length = self._table(*(ends if held else self._bracket(*ends)))
-        return control if held else self._invert(length, control), length
+        length = self._table(*(ends if holds_force else self._bracket(*ends)))
+        return control if holds_force else self._invert(length, control), length
 
     def curve(self, control: Array) -> tuple[Array, Array]:
         """The extension and the force at many values of the loading, from a table."""

@@ -75,8 +75,11 @@ def measure(energy: Energy, reach: Range) -> Sizes:
         times = np.zeros(1)
         if term.changes:
             some = values[:: VALUES // 4]
-            stops += [stops_for(each, some, x, reach.end) for each in (term, term.slope)]
-            times = _telling_times(term, some, x, np.union1d(*stops[-2:]), reach.end)
+            # Where a kink passes, the force at one place jumps, but its average does not.
+            kink_moves = any({term.variable, "t"} <= each.symbols for each in term.conditions)
+            watched = [term] if kink_moves else [term, term.slope]
+            stops += [np.concatenate([stops_for(each, some, x, reach.end) for each in watched])]
+            times = _telling_times(term, some, x, np.unique(stops[-1]), reach.end)
         _require_no_jump(term, values, x[[0, x.size // 2, -1]], times[[0, -1]])
         every = max(1, x.size // PLACES)
         where = values[:, ::every], x[::every], times[:, None, None]

@@ -24,8 +24,8 @@ def sample_boltzmann(
     system: SpringChain, control: float, paths: int, generator: np.random.Generator
 ) -> Array:
     """Positions of the free masses, a row per path, at this value of the loading."""
-    held = system.device.holds_force
-    kinds, n = system.kinds[: system.masses + 1 - held], system.masses
+    holds_force = system.device.holds_force
+    kinds, n = system.kinds[: system.masses + 1 - holds_force], system.masses
     tension, strains = None, np.array([control / system.springs])
     if not system.plain:
         springs = system.isotension()
@@ -37,12 +37,12 @@ def sample_boltzmann(
     lengths, weights, centres = zip(*(lattices[kind] for kind in kinds), strict=True)
 
     sums = [np.ones(1)]
-    for later in () if held else weights[:0:-1]:
+    for later in () if holds_force else weights[:0:-1]:
         convolved = np.convolve(sums[-1], later)
         sums.append(convolved / convolved.max())
     remaining, nodes = np.full(paths, sum(centres)), np.zeros((n + 2, paths))
     for spring in range(n):
-        if held:
+        if holds_force:
             picks = generator.choice(weights[spring].size, paths, p=weights[spring])
         else:
             picks = _draw(weights[spring], sums[n - spring], remaining, generator.random(paths))

@@ -24,21 +24,21 @@ def sample_coupled(
     system: SpringChain, control: float, paths: int, generator: np.random.Generator
 ) -> Array:
     """Positions of the free masses, a row per path, at this value of the loading."""
-    held, tension = system.device.holds_force, CoupledChain(system).tension(control)
+    holds_force, tension = system.device.holds_force, CoupledChain(system).tension(control)
     lattice, elements = Lattice.at(system, tension), system.masses + 1
     wells = [system.isotension(well).at(tension).variance for well in (1, 2)]
-    variances = np.minimum(*wells)[system.kinds[: elements - held]]
-    kept, drawn = [np.empty((elements - held, 0))], 0
+    variances = np.minimum(*wells)[system.kinds[: elements - holds_force]]
+    kept, drawn = [np.empty((elements - holds_force, 0))], 0
     while (count := sum(part.shape[1] for part in kept)) < paths:
         if drawn > MOST_DRAWS:
             raise InputError(
                 "this coupled chain is seldom at the loading's first length, so it has no "
                 'Boltzmann start: use "gaussian", or start inside one well'
             )
-        size = paths - count if held else max(min(40 * paths, BATCH // elements), 1)
+        size = paths - count if holds_force else max(min(40 * paths, BATCH // elements), 1)
         springs = _draw_springs(system, lattice, size, generator)
         lengths = np.vstack([springs, *_draw_links(system, tension, size, generator)])
-        if not held:
+        if not holds_force:
             # The lattice would let whole counts of steps through, so the window is blurred.
             gap, window = control - lengths.sum(axis=0), CLOSE * variances.sum() ** 0.5
             close = np.abs(gap + lattice.spacing * generator.uniform(-0.5, 0.5, size)) < window
@@ -46,7 +46,7 @@ def sample_coupled(
         kept.append(lengths)
         drawn += size * elements
     nodes = np.zeros((elements + 1, paths))
-    nodes[1 : elements + 1 - held] = np.cumsum(np.hstack(kept)[:, :paths], axis=0)
+    nodes[1 : elements + 1 - holds_force] = np.cumsum(np.hstack(kept)[:, :paths], axis=0)
     return metropolis(system, control, nodes, lattice.spacing, generator)
 
 

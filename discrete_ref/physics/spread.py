@@ -82,7 +82,7 @@ def _softest_places(softness: Array) -> np.ndarray:
 
 
 class StrainSpread:
-    """H⁻¹ for the elastic `elements`, at a fixed total length unless the force is `held`.
+    """H⁻¹ for the elastic `elements`, at a fixed total length unless the device `holds_force`.
 
     Raises:
         LinAlgError: the chain is not stable with this `stiffness`.
@@ -90,12 +90,12 @@ class StrainSpread:
 
     log_root = 0.0  # only a substrate leaves a choice between states, by their entropies
 
-    def __init__(self, elements: Elements, stiffness: Array, held: bool) -> None:
-        self.size = self.sites = count = elements.kinds.size - held
-        self._weights, self._held = elements.weights[:count], held
+    def __init__(self, elements: Elements, stiffness: Array, holds_force: bool) -> None:
+        self.size = self.sites = count = elements.kinds.size - holds_force
+        self._weights, self._holds_force = elements.weights[:count], holds_force
         band = elements.band[:, :count].copy()
         springs = self._weights * stiffness[:count]
-        pins = np.zeros(0, int) if held else _softest_places(-springs)
+        pins = np.zeros(0, int) if holds_force else _softest_places(-springs)
         strengths = band[0, pins] + 2 * np.abs(springs[pins])
         band[0] += springs
         band[0, pins] += strengths
@@ -114,14 +114,14 @@ class StrainSpread:
     def variances(self) -> Array:
         """The diagonal."""
         inverse = inverse_band(self._root)
-        if not self._held:
+        if not self._holds_force:
             inverse[0] -= self._stretch**2 / (self._weights @ self._stretch)
         return inverse[0] + np.sum(self._release**2, axis=1)
 
     def times(self, loads: Array) -> Array:
         """The product with columns of `loads`."""
         free, stretch = self._solve(loads), self._stretch
-        if not self._held:
+        if not self._holds_force:
             free -= np.outer(stretch, self._weights @ free) / (self._weights @ stretch)
         return free + self._release @ (self._release.T @ loads)
 
@@ -129,9 +129,9 @@ class StrainSpread:
 class PositionSpread:
     """The same on a substrate, for all its `sites`. The first `size` are the elastic elements."""
 
-    def __init__(self, elements: Elements, stiffness: Array, held: bool) -> None:
+    def __init__(self, elements: Elements, stiffness: Array, holds_force: bool) -> None:
         count, self._values = elements.kinds.size, elements.values[:, 1:-1].tocsr()
-        self.size, self.sites = count - held, stiffness.size
+        self.size, self.sites = count - holds_force, stiffness.size
         weights = np.r_[elements.weights, elements.masses] * stiffness
         hessian = self._values.T @ (self._values * weights[:, None])
         if elements.bonds is not None:
@@ -156,6 +156,8 @@ class PositionSpread:
 type Spread = StrainSpread | PositionSpread
 
 
-def spread_of(elements: Elements, stiffness: Array, held: bool) -> Spread:
+def spread_of(elements: Elements, stiffness: Array, holds_force: bool) -> Spread:
     """With this `stiffness` at each site."""
-    return (PositionSpread if elements.masses.size else StrainSpread)(elements, stiffness, held)
+    return (PositionSpread if elements.masses.size else StrainSpread)(
+        elements, stiffness, holds_force
+    )

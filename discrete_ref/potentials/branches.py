@@ -9,6 +9,8 @@ from discrete_ref.arrays import Array
 from discrete_ref.potentials.base import Potential
 
 LOW, HIGH, BOTTOM, TOP = range(4)
+FEWEST_STRAINS, MOST_STRAINS = 251, 2001  # between these, two to a thermal spread, which blurs m
+FLAT = 1e-9  # of a stress: a top that is known so well needs no closer look
 
 
 def balanced_stress(
@@ -21,13 +23,12 @@ def balanced_stress(
 
 def stable_branches(potential: Potential, beta: float, coupling: float = 0.0) -> Array:
     """A row for each stretch on which m(ε) rises: its LOW and HIGH strain, and the stress there."""
-    ends, stress = (
-        [(-np.inf, -np.inf)],
-        partial(balanced_stress, potential, beta, coupling=coupling),
-    )
+    ends = [(-np.inf, -np.inf)]
+    stress = partial(balanced_stress, potential, beta, coupling=coupling)
     if potential.bistable:
         reach = np.add(potential.span, [-potential.width / 2, potential.width / 2])
-        strain = np.linspace(reach[0], reach[1], 2001)
+        spreads = np.ptp(reach) * np.sqrt(beta * (potential.stiffest(*reach) + 2 * coupling))
+        strain = np.linspace(*reach, int(np.clip(2 * spreads, FEWEST_STRAINS, MOST_STRAINS)))
         falls = np.diff(stress(strain)) < 0
         for turn in np.flatnonzero(np.diff(np.r_[False, falls, False])).tolist():
             around = strain[max(turn - 1, 0)], strain[min(turn + 1, strain.size - 1)]
@@ -43,5 +44,7 @@ def _extremum(
         strain = np.linspace(low, high, 33)
         stress = law(strain)
         best = int(np.argmax(sign * stress))
+        if np.ptp(stress) < FLAT * abs(stress[best]):
+            break
         low, high = strain[max(best - 1, 0)], strain[min(best + 1, 32)]
     return strain[best], stress[best]

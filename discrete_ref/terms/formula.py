@@ -105,12 +105,17 @@ class Formula:
         sums = [part for part in inner if part.operation in ("add", "symbol", "sin", "cos")]
         return self.zeros(sums, name, grid, **others)
 
+    @property
+    def conditions(self) -> list[Node]:
+        """The parts whose sign chooses between two pieces, or whose zero may make an atan jump."""
+        tests = [node.operands[0] for node in self.tree.nodes if node.operation == "where"]
+        angles = [n for each in self.tree.nodes if each.operation == "atan" for n in each.nodes]
+        return tests + [node.operands[1] for node in angles if node.operation == "divide"]
+
     def kinks(self, name: str, grid: Array, **others: Any) -> Array:
         """Those among the `landmarks` at which one of its conditions changes."""
-        tests = [node.operands[0] for node in self.tree.nodes if node.operation == "where"]
-        return self.zeros(
-            [t for t in tests if t.symbols <= {name, *others, *self.values}], name, grid, **others
-        )
+        known = {name, *others, *self.values}
+        return self.zeros([c for c in self.conditions if c.symbols <= known], name, grid, **others)
 
     def zeros(self, parts: list[Node], name: str, grid: Array, **others: Any) -> Array:
         """Where any of these `parts` changes its sign, by bisection."""

@@ -81,7 +81,7 @@ class DensitySimulation(Simulation):
         self._load(z, probability, 0 * probability)
         links = self._springs.at(tension).strain[len(system.types) :]
         strain = np.r_[self._now[0] @ z, links]
-        line.strain[0] = np.r_[strain, [-(line.counts[: strain.size] @ strain)] * line.held]
+        line.strain[0] = np.r_[strain, [-(line.counts[: strain.size] @ strain)] * line.holds_force]
         line.drive[0], line.tension[0], line.control[0] = tension, tension, system.loading(0.0)
 
     def _take_over(self, state: State) -> None:
@@ -104,7 +104,7 @@ class DensitySimulation(Simulation):
             elements,
             drags,
             self._springs.laws,
-            held=system.device.holds_force,
+            holds_force=system.device.holds_force,
             width=width,
             tolerance=options.tolerance,
         )
@@ -173,7 +173,7 @@ class DensitySimulation(Simulation):
 
     def _links(self, quantity: str) -> float:
         line, first = self._line, len(self.system.types)
-        tensions = line.tension[0, line.cells : line.counts.size - line.held]
+        tensions = line.tension[0, line.cells : line.counts.size - line.holds_force]
         return (
             np.trace(getattr(self._springs.at(tensions), quantity), first) if tensions.size else 0
         )

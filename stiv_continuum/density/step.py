@@ -47,7 +47,7 @@ class Line(NamedTuple):
     drags: Array
     """Of each node. The last is the share of the last cell's masses that moves with a held end."""
     links: isotension.Laws
-    held: bool
+    holds_force: bool
     """Whether the last element's tension is prescribed, and not the last node's position."""
     width: float
     """The distance between the phases."""
@@ -76,7 +76,7 @@ class Line(NamedTuple):
         drags: Array,
         links: isotension.Laws,
         *,
-        held: bool,
+        holds_force: bool,
         width: float,
         tolerance: float,
     ) -> "Line":
@@ -87,7 +87,7 @@ class Line(NamedTuple):
             counts=counts,
             drags=drags,
             links=links,
-            held=held,
+            holds_force=holds_force,
             width=width,
             tolerance=tolerance,
             strain=np.zeros((3, elements)),
@@ -128,11 +128,11 @@ def _linearise(line: Line, c: Cells, stage: int, duration: float) -> None:
             s.give[e] = _number(c.numbers.compliance, e)
             tension[e] = drive[e] - friction * s.growth[e]
             s.stiffness[e] = 1 / s.give[e] - friction
-        elif line.held and e == line.counts.size - 1:
+        elif line.holds_force and e == line.counts.size - 1:
             tension[e], s.give[e] = line.control[stage], math.inf
             s.stiffness[e] = s.growth[e] = 0.0
         else:
-            law = line.links.counts.size - (line.counts.size - line.held - e)
+            law = line.links.counts.size - (line.counts.size - line.holds_force - e)
             isotension.moments(line.links, law, drive[e], line.moments)
             s.growth[e] = line.moments[isotension.STRAIN] - s.known[e]
             s.give[e] = c.beta * line.moments[isotension.VARIANCE]
@@ -143,8 +143,8 @@ def _linearise(line: Line, c: Cells, stage: int, duration: float) -> None:
 def _move_nodes(line: Line, stage: int, duration: float) -> None:
     """Solve γ·move/τ = the net force, with the linearised elements."""
     s, tension, n = line.newton, line.tension[stage], line.counts.size
-    s.move[0], s.carry[0], s.move[n] = 0.0, 0.0, 0.0 if line.held else line.control[stage]
-    for e in range(0 if line.held else n):
+    s.move[0], s.carry[0], s.move[n] = 0.0, 0.0, 0.0 if line.holds_force else line.control[stage]
+    for e in range(0 if line.holds_force else n):
         s.move[n] -= line.counts[e] * s.known[e]
     for i in range(1, n):
         behind, ahead = s.stiffness[i - 1] / line.counts[i - 1], s.stiffness[i] / line.counts[i]
@@ -199,7 +199,7 @@ def _force(line: Line, stage: int) -> float:
 @inlined
 def _tip(line: Line, stage: int) -> float:
     """The position that the device's force works on."""
-    return -line.strain[stage, -1] if line.held else line.control[stage]
+    return -line.strain[stage, -1] if line.holds_force else line.control[stage]
 
 
 @kernel
@@ -232,7 +232,7 @@ def accept(line: Line, c: Cells, step: float) -> None:
     """Add the step to the totals, and make its end the state."""
     totals, forces = line.totals, (_force(line, 0), _force(line, 1), _force(line, 2))
     totals.work += integral(forces, (_tip(line, 0), _tip(line, 1), _tip(line, 2)))
-    for e in range(line.counts.size - line.held):
+    for e in range(line.counts.size - line.holds_force):
         totals.taken_up += line.counts[e] * integral(
             column(line.tension, e), column(line.strain, e)
         )

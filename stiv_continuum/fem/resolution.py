@@ -8,6 +8,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import WIDEST_CELL, finest_feature
 from discrete_ref.system import Scales, SpringChain
+from stiv_continuum.fem.mean.stages import Stages
 from stiv_continuum.fem.space.interval import IntervalSpace
 
 ROUNDINGS = 30  # in an error estimate. With 1, the steps collapse, and with 10 they gain nothing
@@ -16,6 +17,7 @@ STEEP = 30  # times that miss: the most that a term may change across one cell
 SAMPLES = 2048  # along the chain, of a force that depends on the state
 NEGLIGIBLE = 1e-3  # of the springs' own force
 TIMES = 9  # in an epoch
+MOST_SHIFTS = 65  # of the masses over a substrate, along the way that they may go in an epoch
 
 
 def has_chain_noise(space: IntervalSpace, noise_length: float) -> bool:
@@ -75,10 +77,11 @@ class TermProfiles:
             yield np.pad(np.log(factor + (factor.mean() / 10 or 1.0)), 1, "edge")[:, None]
 
     def changing(
-        self, space: IntervalSpace, values: Array, variance: Array, span: tuple[float, float]
+        self, space: IntervalSpace, s: Stages, span: tuple[float, float]
     ) -> Iterator[Array]:
-        """The forces that the sites' present state would meet in that span of time."""
-        energy, chain, first = self._system.energy, space.grid.points.size, space.operators.elements
+        """The forces that the sites may meet in that span of time, from the state of stage 0."""
+        values, system = space.site_values(s.mean[0]), self._system
+        energy, chain, first = system.energy, space.grid.points.size, space.operators.elements
         count, times = min(energy.real_springs, SAMPLES), np.linspace(*span, TIMES)
         x = np.clip(np.arange(count + 1), 1, max(count - 1, 1)) / count
         if self._of_springs and (spring := energy.terms.spring):
@@ -89,16 +92,23 @@ class TermProfiles:
             yield self._sized(forces.reshape(x.size, -1))
         if self._of_masses and (substrate := energy.terms.substrate):
             nodes, links = space.grid.nodes[space.substrate_nodes], first - chain
-            mean, spread = (
-                np.pad(np.interp(x, nodes, row[first:]), (links, 0)) for row in (values, variance)
+            mean, spread, speed = (
+                np.interp(x, nodes, row[first:])
+                for row in (values, s.variance[0], space.site_values(s.velocity[0]))
             )
-            sites, own = (
-                energy.sites(np.empty(0), x, 1.0),
-                times if substrate.changes else times[:1],
-            )
-            yield self._sized(
-                np.transpose([sites.derivatives(mean, spread, t)[1, links:] for t in own])
-            )
+            travel = np.abs(speed) * np.ptp(span)
+            if not system.device.holds_force:
+                travel = np.maximum(travel, x * np.ptp([*map(system.loading, times)]))
+            stride = np.abs(np.diff(mean)).mean() + np.sqrt(np.abs(spread).min())
+            shifts = min(travel.max() / stride if stride else 0, MOST_SHIFTS // 2)
+            ways = np.arange(-np.ceil(shifts), np.ceil(shifts) + 1) / max(np.ceil(shifts), 1)
+            sites, spread = energy.sites(np.empty(0), x, 1.0), np.pad(spread, (links, 0))
+            forces = [
+                sites.derivatives(np.pad(mean + way * travel, (links, 0)), spread, t)[1, links:]
+                for way in ([0.0] if substrate.coefficients else ways)
+                for t in times[:: 1 if substrate.changes else TIMES]
+            ]
+            yield self._sized(np.transpose(forces))
 
     def _sized(self, forces: Array) -> Array:
         forces = np.nan_to_num(forces, posinf=0.0, neginf=0.0)
@@ -115,3 +125,17 @@ def missed_cells(vertices: Array, profiles: Array, allowed: float) -> np.ndarray
         missed |= np.maximum.reduceat(miss, edges[:-1]) > allowed
         missed |= np.abs(np.diff(column[edges])) > STEEP * allowed
     return missed & (np.diff(edges) > 1)
+
+
+def halved_for(edges: np.ndarray, profiles: list[Array]) -> np.ndarray:
+    """Edges, in springs, whose cells follow the `profiles`, and widen gently away from them."""
+    given = edges
+    while True:
+        widths, new = np.diff(edges), ~np.isin(edges, given)
+        halves = np.pad(np.where(new[1:] | new[:-1], widths, np.inf), 1, constant_values=np.inf)
+        split = widths > 2 * np.minimum(halves[:-2], halves[2:]) + 1
+        for each in profiles:
+            split |= missed_cells(edges / edges[-1], each, FINE) & (widths > 1)
+        if not split.any():
+            return edges
+        edges = np.union1d(edges, (edges[1:] + edges[:-1])[split] // 2)

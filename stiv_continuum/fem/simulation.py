@@ -188,9 +188,8 @@ class ContinuumSimulation(Simulation):
             self._follow_terms()
 
     def _term_profiles(self) -> list[Array]:
-        s, span = self.stepper.stages, (self.time, self._next_epoch)
-        state = self.space.site_values(s.mean[0]), s.variance[0]
-        return [*self._profiles.steady, *self._profiles.changing(self.space, *state, span)]
+        state = self.space, self.stepper.stages, (self.time, self._next_epoch)
+        return [*self._profiles.steady, *self._profiles.changing(*state)]
 
     def _follow_terms(self) -> None:
         """A fixed mesh can only say that it misses them. One of single springs never does."""

@@ -107,9 +107,9 @@ class SubgridWaves(NamedTuple):
 def _bubble(space: IntervalSpace) -> float:
     """The mean variance that a cell of unit width lacks of a Brownian bridge at its inner nodes."""
     slopes = shape_functions(space.degree, space.gauss.points, derivative=1)[:, 1:-1]
-    held = np.linalg.inv(slopes.T @ (space.gauss.weights[:, None] * slopes)).diagonal()
+    resolved = np.linalg.inv(slopes.T @ (space.gauss.weights[:, None] * slopes)).diagonal()
     x = space.lobatto.points[1:-1]
-    return float(space.lobatto.weights[1:-1] @ (x * (1 - x) - held))
+    return float(space.lobatto.weights[1:-1] @ (x * (1 - x) - resolved))
 
 
 @inlined

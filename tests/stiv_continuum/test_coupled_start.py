@@ -93,11 +93,11 @@ def test_the_spread_of_an_indefinite_hessian_is_that_at_a_set_length():
     assert np.linalg.eigvalsh(hessian)[0] < 0
     expected = steps @ np.linalg.solve(steps.T @ hessian @ steps, steps.T)
     elements = Elements(system.kinds, np.ones(30), system.bonds)
-    spread = StrainSpread(elements, stiffness, held=False)
+    spread = StrainSpread(elements, stiffness, holds_force=False)
     np.testing.assert_allclose(spread.times(np.eye(30)), expected, atol=1e-10)
     np.testing.assert_allclose(spread.variances(), np.diag(expected), rtol=1e-10)
     with pytest.raises(np.linalg.LinAlgError):
-        StrainSpread(elements, stiffness - 1, held=False)
+        StrainSpread(elements, stiffness - 1, holds_force=False)
 
 
 @pytest.mark.parametrize("covariance", [None, lambda x, y: (min(x, y) - x * y) / 4e6])

@@ -149,3 +149,33 @@ def test_terms_keep_the_adaptive_mesh(terms, springs):
     misses = coarse["work"][-1] / every["work"][-1] - 1, coarse.front_speed / every.front_speed - 1
     report(f"{terms}: work and speed", *misses)
     assert coarse.summary["most_cells"] < 0.8 * springs and np.abs(misses).max() < 2e-3
+
+
+FREE_END = {"device": {"kind": "force"}, "loading": {"start": 0.0, "rate": 0.0}}
+LOCAL = {
+    "a flow that starts a front at the wall": (
+        FREE_END | {"terms.substrate_energy": "-1.5 * t * r", "time.end": 3.0}
+    ),
+    "a narrow pin": {"terms.substrate_energy": "-0.4 * exp(-((r - 0.9) / 0.01)**2)"},
+    "a short local pulse": {
+        "terms.spring_energy": "-0.5 * z * exp(-((x - 0.3) / 0.02)**2 - ((t - 2) / 0.02)**2)"
+    },
+}
+
+
+@pytest.mark.parametrize("changes", LOCAL.values(), ids=LOCAL)
+def test_few_cells_follow_a_term_that_acts_in_one_place(changes):
+    case = example("front", springs=96, time__end=4.0, time__outputs=100, check_hopping=False)
+    coarse, every = (run(case.replace(changes | {"mesh.cells": cells})) for cells in (8, 96))
+    misses = [gap(coarse[name], every[name]) for name in ("work", "heat", "extension")]
+    misses.append(np.nanmin(coarse.crossing_times) / np.nanmin(every.crossing_times) - 1)
+    report("work, heat, extension and the first switch", *misses)
+    assert np.abs(misses).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "terms", [{"spring_energy": "0.1 * abs(z - t)"}, {"substrate_energy": "0.1 * max(r - t, 0)"}]
+)
+def test_a_kink_may_move(terms):
+    case = example("warm", terms=terms, mesh__cells=6, time__outputs=10, check_hopping=False)
+    assert gap(run(case)["work"], run(case.replace({"model": "chain"}))["work"]) < 1e-3

@@ -382,6 +382,7 @@ def test_terms_have_a_value_at_the_first_node_of_cubic_elements():
         ({"terms.drag_factor": [1]}, r"terms\.drag_factor is \[1\]: give text in quotes"),
         ({"parameters.a": "big"}, r"parameters\.a is 'big': give a number"),
         ({"terms.spring_energy": lambda z: np.sin(z)}, "use ufl.sin"),
+        ({"terms.spring_energy": "atan(1 / (z - 0.3))"}, "jumps in z.* z = 0.3"),
         ({"terms.spring_energy": lambda z: ufl.sign(z - 0.3)}, "jumps in z.* z = 0.3"),
         ({"terms.drag_factor": lambda x, q: x}, "the argument 'q'"),
     ],

@@ -120,19 +120,11 @@ class CoarseSimulation(ContinuumSimulation):
         """Halve the base cells until they follow the terms. Return whether any was halved."""
         edges, profiles = self._least_edges, self._term_profiles() if self.system.terms else []
         if edges is self._base_edges:  # a point of a higher degree will become a cell
-            edges = np.unique(np.rint(point_edges(self.base)[: self.grid.points.size + 1])).astype(
-                int
-            )
-        count = edges.size
-        for each in profiles:
-            while (
-                missed := resolution.missed_cells(edges / self.springs, each, resolution.FINE)
-                & (np.diff(edges) > 1)
-            ).any():
-                edges = np.union1d(edges, (edges[1:] + edges[:-1])[missed] // 2)
-        if edges.size > count:
-            self._least_edges = edges
-        return edges.size > count
+            edges = np.unique(np.rint(point_edges(self.base)[: self.grid.points.size + 1]))
+        finer = resolution.halved_for(edges.astype(int), profiles)
+        if finer.size > edges.size:
+            self._least_edges = finer
+        return finer.size > edges.size
 
     def _switching_width(self) -> float:
         return 0.0 if self._branches.switch and self._adaptive else super()._switching_width()

@@ -133,8 +133,8 @@ def stiffen_masses(
         moved = site_value(operators, give, q)
         if moved > 0:
             rate = operators.relaxation[q] / material.drag
-            held = max(1 / moved - s.local.tangent[q] - 2 / (rate * span), 0.0)
-            _set_effective_stiffness(s, q, held, rate, moments[q])
+            effective = max(1 / moved - s.local.tangent[q] - 2 / (rate * span), 0.0)
+            _set_effective_stiffness(s, q, effective, rate, moments[q])
 
 
 @inlined

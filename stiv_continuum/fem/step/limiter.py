@@ -53,6 +53,9 @@ def _slopes(
         left = 2 * (stress[q] - stress[before]) / (weights[q] + weights[before])
         if after > q:  # the pulled end has no neighbour, and its speed is that of the loading
             right = 2 * (stress[after] - stress[q]) / (weights[q] + weights[after])
+        if operators.weights.size > operators.elements:  # a substrate pulls up to both ends
+            left = right if before == q else left
+            right = left if after == q and abs(left) > abs(right) else right
     tilt = limiter.tilt[q]
     return max(right, -left, 1e-300) + tilt, max(-right, left, 1e-300) + tilt
 
