@@ -272,11 +272,9 @@ class SpringChain:
         """
         if not self.terms:
             return self
-        warmth, device, phases = (
-            float(self.terms.warmth(time)),
-            self.device,
-            self.energy.phases(time),
-        )
+        warmth = float(self.terms.warmth(time))
+        device = self.device
+        phases = self.energy.phases(time)
         return SpringChain(
             phases.types,
             self.loading,

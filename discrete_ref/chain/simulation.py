@@ -86,10 +86,8 @@ class ChainSimulation(Simulation):
         self.walls = WallLog.of_chain(system, end, dead_band, sampled=False)
         if self.walls:
             self.walls.update(0.0, first)
-        self._second_law, self._least_rate = (
-            SecondLawCheck("chain"),
-            least_rate(system, scales, end),
-        )
+        self._second_law = SecondLawCheck("chain")
+        self._least_rate = least_rate(system, scales, end)
 
     @property
     def mean(self) -> Array:

@@ -154,10 +154,8 @@ class CoupledChain:
             np.maximum(product / scale, LEAST_WEIGHT, out=products[word])
             sums[word] = (sums[first] @ products[second] + products[first] @ sums[second]) / scale
             logs[word] = logs[first] + logs[second] + math.log(scale)
-        out, scratch = (
-            np.empty((self._text.size, quantities)),
-            np.empty((self._text.size + 2, z.size)),
-        )
+        out = np.empty((self._text.size, quantities))
+        scratch = np.empty((self._text.size + 2, z.size))
         return out, _sweep(products, sums, self._text, scratch, out) + logs[self._text].sum()
 
     def effort(self, control: float) -> float:

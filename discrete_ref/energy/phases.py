@@ -21,10 +21,8 @@ def most_unlike(rows: Array, most: int, cover: float = 0.0) -> tuple[list[int], 
 
     That ends when none is farther from its nearest than `cover` times the widest gap.
     """
-    chosen, nearest = (
-        [int(np.linalg.norm(rows - rows[0], axis=1).argmax())],
-        np.zeros(len(rows), int),
-    )
+    chosen = [int(np.linalg.norm(rows - rows[0], axis=1).argmax())]
+    nearest = np.zeros(len(rows), int)
     gaps = np.linalg.norm(rows - rows[chosen[0]], axis=1)
     enough = cover * gaps.max()
     while len(chosen) < most and gaps.max() > enough:

@@ -118,10 +118,8 @@ class EquilibriumSimulation(Simulation):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._extremes, self._exact_after = (
-            state["extremes"],
-            float(state["exact_after"]),
-        )
+        self._extremes = state["extremes"]
+        self._exact_after = float(state["exact_after"])
         if self._set_length:
             self._set_length.missed += list(state["missed"])
         self._now = self._rest(self.system.loading(self.time))

@@ -174,10 +174,8 @@ def advance_walls(walls: Walls, now: Levels, time: float) -> None:
     """Take the chain at the end of a step. Walls that are each other's nearest are the same."""
     for q in range(walls.level.size):
         walls.level[q] = now.level[q] - walls.shift[q]
-    counts, count = (
-        walls.counts,
-        _find_walls(walls, Levels(walls.level, now.rate, now.stress), time),
-    )
+    counts = walls.counts
+    count = _find_walls(walls, Levels(walls.level, now.rate, now.stress), time)
     for index in range(int(counts.live)):
         old = walls.live[index]
         match = _nearest(old, walls.found, count)

@@ -130,10 +130,8 @@ class WallLog:
         self.make_room()
         live, born = self.live[: points.size], self.arrays.counts.born
         first, barrier, second = self._wells[:, (points * self._wells.shape[1]).astype(int)]
-        shift, wells = (
-            barrier - self._phases.barriers_at(points),
-            np.array([first, second]) - barrier,
-        )
+        shift = barrier - self._phases.barriers_at(points)
+        wells = np.array([first, second]) - barrier
         self.arrays = _arrays(points, shift, wells, self.shape.width, self._dead_band)
         self._set_live(live, born)
 

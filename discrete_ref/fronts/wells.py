@@ -23,10 +23,8 @@ def wells_along(phases: Phases, width: float) -> Array:
             first, second = Coexistence.of(potential).strain[[0, -1]]
             by_type[:, kind] = first, potential.barrier, second, 1.0
     x = (np.arange(phases.sequence.size) + 0.5) / phases.sequence.size
-    rows, span = (
-        np.array([phases.blend(row, x) for row in by_type]),
-        round(width * x.size / 2) * 2 + 1,
-    )
+    rows = np.array([phases.blend(row, x) for row in by_type])
+    span = round(width * x.size / 2) * 2 + 1
     for _ in range(2):
         rows = scipy.ndimage.uniform_filter1d(rows, span, axis=1)
     return rows[:3] / np.where(rows[3] > 0.25, rows[3], np.nan)

@@ -144,10 +144,8 @@ def moments(laws: Laws, law: int, tension: float, out: Array) -> None:
     centre, lowest = 0.0, math.inf
     for segment in range(first, last):
         if well == 0 or well == laws.segments[segment, SIDE]:
-            row, inner = (
-                int(laws.segments[segment, ROW]),
-                _turning_point(laws, segment, tension, width),
-            )
+            row = int(laws.segments[segment, ROW])
+            inner = _turning_point(laws, segment, tension, width)
             for z in (laws.segments[segment, LOW], inner, laws.segments[segment, HIGH]):
                 value = _tilted(laws, row, tension, z)[0] if abs(z) < math.inf else math.inf
                 if value < lowest:
@@ -158,10 +156,8 @@ def moments(laws: Laws, law: int, tension: float, out: Array) -> None:
     left, origin = 0.0, (centre, lowest, laws.betas[law])
     for segment in range(first, last):
         if well == 0 or well == laws.segments[segment, SIDE]:
-            row, inner = (
-                int(laws.segments[segment, ROW]),
-                _turning_point(laws, segment, tension, width),
-            )
+            row = int(laws.segments[segment, ROW])
+            inner = _turning_point(laws, segment, tension, width)
             for end in (laws.segments[segment, LOW], laws.segments[segment, HIGH]):
                 _add_stretch(laws, row, tension, (inner, end), origin, width, out)
             if laws.segments[segment, SIDE] == 1:

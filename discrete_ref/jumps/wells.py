@@ -110,10 +110,8 @@ def _never_stalling(knots: Array, length: Array, anchor: int, least: Array) -> A
 def _integrated(knots: Array, length: Array, anchor: int, value: Array) -> Array:
     """The coefficients of g = −∫length dp, which has this `value` at the knot `anchor`."""
     integral = scipy.interpolate.PchipInterpolator(knots, -length).antiderivative()
-    shift, slopes = (
-        value - integral(knots[anchor]),
-        np.diff(length, axis=0) / np.diff(knots)[:, None],
-    )
+    shift = value - integral(knots[anchor])
+    slopes = np.diff(length, axis=0) / np.diff(knots)[:, None]
     coefficients = np.zeros((knots.size + 1, length.shape[1], TERMS))
     coefficients[1:-1] = integral.c[::-1].transpose(1, 2, 0)
     for end in (0, -1):

@@ -41,10 +41,8 @@ class Springs(NamedTuple):
             if (knots := potential.pieces[1:, START]).size > 1:
                 gaps = np.diff(knots)
                 close = np.flatnonzero(gaps <= FAR_APART * np.median(gaps))
-                first, width = (
-                    knots[close[0]],
-                    (knots[close[-1] + 1] - knots[close[0]]) / (BINS - 2),
-                )
+                first = knots[close[0]]
+                width = (knots[close[-1] + 1] - knots[close[0]]) / (BINS - 2)
                 scales[kind] = first - width, 1 / width
                 bins[kind, 1:] = knots.searchsorted(first + width * (np.arange(1, BINS) - 1.001))
         pairs = system.springs - 1 if system.coupling else 0

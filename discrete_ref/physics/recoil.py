@@ -28,10 +28,8 @@ def hop_mobility(
     """
     place, curvature, stiffness = np.broadcast_arrays(place, curvature, stiffness)
     links = 1 / (system.beta * system.isotension().at(tension).variance[len(system.types) :])
-    links, drags = (
-        np.r_[links, [0.0] * system.device.holds_force],
-        system.drags[system.springs - 1 :],
-    )
+    links = np.r_[links, [0.0] * system.device.holds_force]
+    drags = system.drags[system.springs - 1 :]
 
     def across(rate: Array) -> Array:
         end = RIGID * stiffness

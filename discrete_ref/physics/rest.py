@@ -134,10 +134,8 @@ class RestSearch:
     def _from(self, strain: Array, stay_uniform: bool) -> Rest | None:
         """None if it does not settle, or if it should stay uniform and splits into phases."""
         strain = self._with_set_length(strain)
-        values, trial = (
-            self._elements.site_values(strain),
-            self._tried(self._first_stiffness(strain)),
-        )
+        values = self._elements.site_values(strain)
+        trial = self._tried(self._first_stiffness(strain))
         length, least, waited, before = 0.5, math.inf, 0, None
         for _ in range(MOST_ITERATIONS if trial else 0):
             assert trial

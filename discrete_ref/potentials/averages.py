@@ -36,11 +36,9 @@ def piece_at(pieces: Array, strain: float) -> int:
 def _polynomial_averages(pieces: Array, row: int, mean: float, variance: float) -> Derivatives:
     """Averages of one piece, from the moments Mₙ = x Mₙ₋₁ + (n − 1) E Mₙ₋₂."""
     x = mean - pieces[row, ORIGIN]
-    c0, c1, c2 = (
-        pieces[row, COEFFICIENTS],
-        pieces[row, COEFFICIENTS + 1],
-        pieces[row, COEFFICIENTS + 2],
-    )
+    c0 = pieces[row, COEFFICIENTS]
+    c1 = pieces[row, COEFFICIENTS + 1]
+    c2 = pieces[row, COEFFICIENTS + 2]
     m0, m1, m2, m3, m4 = x * x + variance, x, 1.0, 0.0, 0.0
     u0, u1, u2, u3, u4 = c0 + c1 * x + c2 * m0, c1 + 2 * c2 * x, 2 * c2, 0.0, 0.0
     for n in range(3, pieces.shape[1] - COEFFICIENTS):

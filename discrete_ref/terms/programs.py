@@ -140,13 +140,11 @@ def _fill(row: Array, value: float) -> None:
 
 @kernel
 def _apply(step: Any, rows: Array, lanes: int) -> None:
-    operation, a, b, c, out = (
-        step.operation,
-        rows[step.a],
-        rows[step.b],
-        rows[step.c],
-        rows[step.out],
-    )
+    operation = step.operation
+    a = rows[step.a]
+    b = rows[step.b]
+    c = rows[step.c]
+    out = rows[step.out]
     if operation == ADD:
         for lane in range(lanes):
             out[lane] = a[lane] + b[lane]

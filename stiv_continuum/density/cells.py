@@ -220,11 +220,9 @@ def respond(c: Cells, stage: int, duration: float) -> None:
 def finish_stage(c: Cells, stage: int, duration: float) -> None:
     """Apply the last change of g, and read the rates off the stage equation."""
     for block in range(c.rise.shape[0]):
-        p, rate, change = (
-            c.probability[stage, block],
-            c.rate[stage, block],
-            load(c.numbers.change, block, 0),
-        )
+        p = c.probability[stage, block]
+        rate = c.rate[stage, block]
+        change = load(c.numbers.change, block, 0)
         response, known = c.work.response[block], c.work.known[block]
         for j in range(c.z.size):
             value = load(p, j, 0) + change * load(response, j, 0)

@@ -254,10 +254,8 @@ def adopt_rates(line: Line, stage: int) -> None:
     """Start the next step with the rates and the tensions of `stage`."""
     for e in range(line.counts.size):
         line.rate[0, e], line.drive[0, e] = line.rate[stage, e], line.drive[stage, e]
-        line.tension[0, e], line.velocity[0, e + 1] = (
-            line.tension[stage, e],
-            line.velocity[stage, e + 1],
-        )
+        line.tension[0, e] = line.tension[stage, e]
+        line.velocity[0, e + 1] = line.velocity[stage, e + 1]
 
 
 @kernel
@@ -266,10 +264,8 @@ def survey(line: Line, c: Cells, stage: int) -> None:
     fokker_planck.adopt(c, stage)
     low, high = math.inf, -math.inf
     for e in range(line.cells):
-        line.level[0, e], line.level[1, e] = (
-            _number(c.numbers.fraction, e) - 0.5,
-            _number(c.numbers.switching, e),
-        )
+        line.level[0, e] = _number(c.numbers.fraction, e) - 0.5
+        line.level[1, e] = _number(c.numbers.switching, e)
         low, high = min(low, line.level[0, e]), max(high, line.level[0, e])
     line.totals.contrast = max(line.totals.contrast, high - low)
 

@@ -105,10 +105,8 @@ class ContinuumSimulation(Simulation):
 
             comm = COMM_SELF
         self._most_ranks = max(self._most_ranks, comm.size)
-        noise, features = (
-            self._noise_length / (system.beta * system.drag),
-            self._smoothness.features_on(space),
-        )
+        noise = self._noise_length / (system.beta * system.drag)
+        features = self._smoothness.features_on(space)
         back_ends = self._back_ends(space, self.options, comm, system.drag, noise, features)
         material = Material.on(space, system, self._end, self.tolerances)
         self._barriers, self._batch = system.barriers(space.grid.points, self._end), back_ends.batch
@@ -208,12 +206,10 @@ class ContinuumSimulation(Simulation):
         self.stepper.follow(loading)
 
     def observe(self) -> Observation:
-        system, space, totals, chain = (
-            self.system,
-            self.space,
-            self.totals,
-            self.space.grid.points.size,
-        )
+        system = self.system
+        space = self.space
+        totals = self.totals
+        chain = self.space.grid.points.size
         now, velocity = self._mechanics(), self._velocity()
         viscous = system.drag * float(velocity @ space.resistance(velocity))
         bonds = self._thermal_bond_energy()
@@ -241,11 +237,9 @@ class ContinuumSimulation(Simulation):
             phase=float(phase_losses.sum()),
             viscous_loss=totals.viscous_loss,
         )
-        mean, strain, variance = (
-            self.stepper.stages.mean[0].copy(),
-            now.values[:chain],
-            now.variance[:chain],
-        )
+        mean = self.stepper.stages.mean[0].copy()
+        strain = now.values[:chain]
+        variance = now.variance[:chain]
         fraction = self._barriers.phase_fraction(strain, variance, self.time)
         return Observation.gaussian(scalars, mean, strain, variance, fraction, stress).cut(chain)
 

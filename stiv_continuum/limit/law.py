@@ -112,10 +112,8 @@ class MaterialLaw:
             energy = (np.ptp(core) + np.abs(exact)) * (width + np.abs(middle - strain[0]))
             again |= length * rise > ACCURACY * energy  # the energy is curved where m is straight
             again &= length > 1e-10 * width
-            strain, stress = (
-                np.insert(strain, rough + 1, middle),
-                np.insert(stress, rough + 1, exact),
-            )
+            strain = np.insert(strain, rough + 1, middle)
+            stress = np.insert(stress, rough + 1, exact)
             left = (rough + np.arange(rough.size))[again]
             rough = np.sort(np.r_[left, left + 1])
         distinct = np.r_[True, np.diff(strain) > 1e-12 * width]

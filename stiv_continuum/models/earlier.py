@@ -121,10 +121,8 @@ def own_state(
 
 def continues_loading(problem: Problem, result: StoredResult) -> bool:
     """Whether the case's device is set as the earlier run left it."""
-    earlier, device = (
-        result.summary["case"].get("device", {}),
-        problem.case.device.model_dump(exclude_none=True),
-    )
+    earlier = result.summary["case"].get("device", {})
+    device = problem.case.device.model_dump(exclude_none=True)
     gap = abs(result.control[-1] - problem.loading(0.0))
     same = (earlier or {"kind": "extension"}) == device
     return same and bool(gap <= 1e-6 * np.abs(np.r_[result.control, result["extension"]]).max())

@@ -160,15 +160,11 @@ def _in_the_same_units(items: list[Any], notes: list[Note]) -> list[Any]:
 def _misses(result: Result, curve: Curve) -> dict[str, Any]:
     """Where the result has the same extension, pulled or released as the measured row was."""
     if curve.time is not None and np.isnan(curve.extension).all():
-        force, shared = (
-            np.interp(curve.time, result["time"], result["force"]),
-            curve.time <= result["time"][-1],
-        )
+        force = np.interp(curve.time, result["time"], result["force"])
+        shared = curve.time <= result["time"][-1]
     else:
-        model, modelled = (
-            (result["extension"], result["force"]),
-            legs(result.control, reversal=1e-3),
-        )
+        model = (result["extension"], result["force"])
+        modelled = legs(result.control, reversal=1e-3)
         force, _, beyond = matched(curve.extension, legs(curve.control), model, modelled)
         shared = beyond == 0
     if not (shared := curve.chosen & shared).any():

@@ -16,13 +16,11 @@ from stiv_continuum.case.readers.text import as_text, read_bytes
 from stiv_continuum.case.readers.text_table import read_table
 from stiv_continuum.case.readers.workbook import read_workbook
 
-NUMPY, ZIP, HDF5, TDMS, OLD_EXCEL = (
-    b"\x93NUMPY",
-    b"PK\3\4",
-    b"\x89HDF",
-    b"TDSm",
-    b"\xd0\xcf\x11\xe0",
-)
+NUMPY = b"\x93NUMPY"
+ZIP = b"PK\3\4"
+HDF5 = b"\x89HDF"
+TDMS = b"TDSm"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 IGOR_VERSIONS = (b"\5\0", b"\0\5")
 
 

@@ -44,10 +44,8 @@ class Branches:
     def _at(self, x: Array, strain: Array, time: float) -> tuple[np.ndarray, Array]:
         """The branch of each point or UNSTABLE, and LOW … TOP of that or of the one below."""
         time = time if self.change else 0.0
-        tables, (nearest, other, share) = (
-            self._tables(time),
-            self._system.energy.phases(time).between(x),
-        )
+        tables = self._tables(time)
+        nearest, other, share = self._system.energy.phases(time).between(x)
         counts = np.array([len(table) for table in tables])
         padded = np.full((len(tables), counts.max(), 4), np.inf)
         for rows, table in zip(padded, tables, strict=True):
@@ -102,8 +100,6 @@ class Branches:
         x = edges / self._springs
         strain = np.diff(np.vectorize(profile, otypes=[float])(x)) / np.diff(x)
         middles = (x[1:] + x[:-1]) / 2
-        kinds, branch = (
-            self._system.energy.written.type_at(middles),
-            self._at(middles, strain, 0.0)[0],
-        )
+        kinds = self._system.energy.written.type_at(middles)
+        branch = self._at(middles, strain, 0.0)[0]
         return edges[1:-1][(np.diff(branch) != 0) & (np.diff(kinds) == 0)]

@@ -50,11 +50,9 @@ class Carrier(NamedTuple):
         """−W²ε′/2 at each element, with the ε′ that gives the stress its slope ημ′."""
         space, terms, limiter = self.stepper.space, self.system.terms, self.stepper.run.limiter
         count, spring = space.grid.points.size, space.ends.spring
-        edges, strain, variance = (
-            point_edges(space)[: count + 1],
-            now.values[:count],
-            now.variance[:count],
-        )
+        edges = point_edges(space)[: count + 1]
+        strain = now.values[:count]
+        variance = now.variance[:count]
         _, stress, stiffness, third, fourth = now.derivatives[:, :count]
         with np.errstate(all="ignore"):
             tangent = stiffness - variance * third**2 / (2 * stiffness + variance * fourth)
@@ -81,10 +79,8 @@ class Carrier(NamedTuple):
     def covariance_at(self, move: Interpolation, stiffness: Array) -> Array:
         """Σ at the new positions, from the sites' `stiffness`."""
         space, material, count = self.stepper.space, self.stepper.material, self.coarse.size
-        sigma, stiffness = (
-            transfer.moved(space, move, self.stepper.covariance.whole()),
-            stiffness[:count],
-        )
+        sigma = transfer.moved(space, move, self.stepper.covariance.whole())
+        stiffness = stiffness[:count]
         if self.system.coupling:  # the waves within a cell are soft only where it is wide
             stiffness = (
                 np.maximum(stiffness, material.subgrid.softest[:count])

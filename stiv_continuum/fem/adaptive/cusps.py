@@ -75,10 +75,8 @@ def _blunted(potential: Potential, spread: float) -> Potential:
     coefficients = [left[COEFFICIENTS:]]
     for length, stiffness in zip(np.diff(knots), (2 * k1, -jump / spread, 2 * k2), strict=True):
         coefficients.append([energy, force, stiffness / 2])
-        energy, force = (
-            energy + length * (force + stiffness * length / 2),
-            force + stiffness * length,
-        )
+        energy = energy + length * (force + stiffness * length / 2)
+        force = force + stiffness * length
     origins = [left[ORIGIN], *knots[:-1], right[ORIGIN]]
     pieces = join_pieces(knots, origins, [*coefficients, right[COEFFICIENTS:]])
     return Potential(pieces, potential.barrier, True, potential.span)

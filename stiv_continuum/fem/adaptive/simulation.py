@@ -143,10 +143,8 @@ class CoarseSimulation(ContinuumSimulation):
         )
         if self._branches.switch:
             self.stepper.post(limiter)
-        room, state = (
-            np.empty(count),
-            (now.values, now.derivatives[1], self.stepper.stages.velocity[0]),
-        )
+        room = np.empty(count)
+        state = (now.values, now.derivatives[1], self.stepper.stages.velocity[0])
         find_room(self.space.operators, limiter, self.system.drag, state, room)
         return room * self.springs, branch
 
@@ -234,10 +232,8 @@ class CoarseSimulation(ContinuumSimulation):
         self.totals.remesh_heat -= gained + self._thermal_bond_energy() - bonds
         self.stepper.carry_on(self.time, after.tension)
         self.tracker = tracker.on_cells(self.space.centres, levels.level, levels.rate)
-        self.most_cells, self.remeshes = (
-            max(self.most_cells, self.space.widths.size),
-            self.remeshes + 1,
-        )
+        self.most_cells = max(self.most_cells, self.space.widths.size)
+        self.remeshes = self.remeshes + 1
 
     def _move_to(self, space: IntervalSpace) -> None:
         self.stepper.close()

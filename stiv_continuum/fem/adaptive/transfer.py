@@ -32,10 +32,8 @@ class Interpolation(NamedTuple):
 
     def bridge(self, heights: Array) -> Array:
         """The covariance of Brownian bridges over the old cells, height·s(1 − t) for s ≤ t."""
-        low, high = (
-            np.minimum.outer(self.share, self.share),
-            np.maximum.outer(self.share, self.share),
-        )
+        low = np.minimum.outer(self.share, self.share)
+        high = np.maximum.outer(self.share, self.share)
         return (self.cell[:, None] == self.cell) * heights[self.cell] * low * (1 - high)
 
 

@@ -239,10 +239,8 @@ class IntervalSpace:
                 bond_band[k:, k] = hessian.diagonal(k)
             scaled_bond_band = _scaled(bond_band, inverse_scale)
 
-        mobility, entrained = (
-            np.sum(scaled**2, axis=1),
-            1.0 * (np.arange(mass.size) == mass.size - 1),
-        )
+        mobility = np.sum(scaled**2, axis=1)
+        entrained = 1.0 * (np.arange(mass.size) == mass.size - 1)
         if self.medium.dashpot:
             mobility = self._through_dashpots(friction, gradient, entrained)
         return Operators(

@@ -111,13 +111,11 @@ def _leaps(run: Run, span: Span) -> bool:
 
 @kernel
 def _keep(run: Run, moments: Array, span: Span) -> None:
-    operators, material, s, totals, step = (
-        run.operators,
-        run.material,
-        run.stages,
-        run.totals,
-        span.step,
-    )
+    operators = run.operators
+    material = run.material
+    s = run.stages
+    totals = run.totals
+    step = span.step
     add_work_and_heat(operators, material, s, totals, moments, step)
     local_variance.recalibrate(operators, material, s, moments, step)
     local_variance.stiffen_elements(operators, material, s, moments, step)

@@ -105,10 +105,8 @@ def raises_alarm(
         if limiter.duty[q] != OFF and _near_end(limiter, s.strain[2, q], q):
             return True
         if limiter.duty[q] == COARSE:
-            (up, down), stress = (
-                _slopes(operators, limiter, s.local.stress, velocity, drag, q),
-                s.local.stress[q],
-            )
+            up, down = _slopes(operators, limiter, s.local.stress, velocity, drag, q)
+            stress = s.local.stress[q]
             reach = limiter.caution * operators.weights[q]
             above, below = limiter.bounds[q, TOP] - stress, stress - limiter.bounds[q, BOTTOM]
             if reach and (above < reach * up or below < reach * down):

@@ -50,10 +50,8 @@ class Stepper:
         self.run = Run(
             operators, material, s, self.history, Limiter.off(), control.values, totals, *levels
         )
-        self.mean, self.covariance = (
-            back_ends.mean(material, s, self.history),
-            back_ends.covariance(),
-        )
+        self.mean = back_ends.mean(material, s, self.history)
+        self.covariance = back_ends.covariance()
         self.stiffness = StepStiffness(
             s.stiffness[0], s.average_stiffness, s.stiffness[2], s.warmth
         )

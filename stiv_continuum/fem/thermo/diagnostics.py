@@ -120,12 +120,10 @@ def diagnose(
         fastest_change: the greatest rate at which a strain changes, over the range of strain.
         warmth: the temperature's factor.
     """
-    space, drag, noise, comm = (
-        covariance.space,
-        covariance.drag,
-        warmth * covariance.noise,
-        covariance.comm,
-    )
+    space = covariance.space
+    drag = covariance.drag
+    noise = warmth * covariance.noise
+    comm = covariance.comm
     band = space.scaled_hessian(stiffness) / drag
     root = _filter(covariance, stiffness, band, fastest_change)
     rows = covariance.scaled_rows() if root is None else covariance.symmetric_rows()

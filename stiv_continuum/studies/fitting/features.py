@@ -65,9 +65,7 @@ def rupture(force: Array, falls: np.ndarray) -> int | None:
     """The last of the `falls`, if no force is left after it."""
     if not falls.size:
         return None
-    before, after = (
-        np.median(force[max(falls[-1] - WINDOW, 0) : falls[-1] + 1]),
-        force[falls[-1] + 1 :],
-    )
+    before = np.median(force[max(falls[-1] - WINDOW, 0) : falls[-1] + 1])
+    after = force[falls[-1] + 1 :]
     gone = np.quantile(np.abs(after), 0.8) < max(SLACK * before, 2 * scatter(force))
     return int(falls[-1]) if gone else None

@@ -120,11 +120,9 @@ def _with_first_guess(case: Case, key: str, experiments: dict[str, Experiment]) 
             raise InputError(
                 f'{key} names none of the files: write curves."NAME".KEY, or use --each'
             )
-        file, prefix, own = (
-            experiments[parts[1]].file,
-            curve_key(parts[1], ""),
-            case.for_curve(parts[1]),
-        )
+        file = experiments[parts[1]].file
+        prefix = curve_key(parts[1], "")
+        own = case.for_curve(parts[1])
         parts = parts[2:]
     name = ".".join(part for part in parts if not part.isdigit())  # a list is written out whole
     implied = {"data.scale": file.scale, "data.offset": [0.0] * len(file.roles)}

@@ -52,10 +52,8 @@ def _shape(curve: Prediction, residuals: Array) -> Array:
         return np.sqrt(variance)
     # Differences between neighbours hold the noise, and not the model's smooth misfit.
     rows = np.arange(0, residuals.size - 1, residuals.size // MOST_SAMPLES + 1)
-    squares, steep = (
-        (residuals[rows + 1] - residuals[rows]) ** 2,
-        curve.slopes**2 / np.mean(curve.slopes**2),
-    )
+    squares = (residuals[rows + 1] - residuals[rows]) ** 2
+    steep = curve.slopes**2 / np.mean(curve.slopes**2)
 
     def log_likelihood(ratio: float) -> float:
         pairs = variance[rows] + variance[rows + 1] + ratio * (steep[rows] + steep[rows + 1])

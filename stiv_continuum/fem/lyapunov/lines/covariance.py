@@ -64,10 +64,8 @@ class LineCovariance(Covariance):
         self._friction = (
             Band.symmetric(space.scaled_friction) if space.medium.dashpot else self._identity
         )
-        width, mixed = (
-            len(space.operators.hessian_taps),
-            bool(space.coupling or space.medium.dashpot),
-        )
+        width = len(space.operators.hessian_taps)
+        mixed = bool(space.coupling or space.medium.dashpot)
         self._solver = LineSolver(self._friction, width, mixed, self._chunk, options)
         self._may_fail = any(key.startswith("covariance_") for key in options)
         self._plan_measuring()
@@ -139,10 +137,8 @@ class LineCovariance(Covariance):
         solver.prepare(average + start * (-1 / 3), root)
         # From the stiffnesses, as the coupling's constant share would swamp Δ in round-off.
         w_start, w_average, w_final, warmth = stiffness
-        blend, (first, _, last) = (
-            4 * (w_final - w_average) + 2 * (w_start - w_average),
-            warming(warmth),
-        )
+        blend = 4 * (w_final - w_average) + 2 * (w_start - w_average)
+        first, _, last = warming(warmth)
         change = Band.symmetric(scale * self.space.scaled_hessian(blend, with_bonds=False))
         early, late = third_order_sources(
             root, change + self._identity * (last - first), theta, source

@@ -238,10 +238,8 @@ class SquareCovariance(Covariance):
     def _measure(self) -> None:
         forms, (cells, interval_cells) = self.forms, self.forms.diagonal_cells
         forms.covariance.x.scatter_forward()
-        per_cell, points = (
-            np.zeros((forms.padded.widths.size, self.space.degree)),
-            self.space.grid.points.size,
-        )
+        per_cell = np.zeros((forms.padded.widths.size, self.space.degree))
+        points = self.space.grid.points.size
         if cells.size:
             per_cell[interval_cells] = forms.variance.eval(forms.square, cells).reshape(
                 cells.size, -1
