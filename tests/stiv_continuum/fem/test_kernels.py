@@ -124,6 +124,7 @@ def test_the_filtered_diagnostics(space, noise, monkeypatch):
     covariance.load(lambda rows: (sigma + twist - twist.T)[rows])
     k = scaled_stiffness(space, stiffness / 2)
     cutoff = 0.01 * stiffness.max() * 4 * stiffness.size**2 / 2
-    g = np.linalg.solve(np.eye(len(k)) + k / cutoff, k - noise * np.linalg.inv(sigma * masses))
+    smoothing = np.linalg.matrix_power(np.eye(len(k)) + k / cutoff, -1 if noise else -2)
+    g = smoothing @ (k - noise * np.linalg.inv(sigma * masses))
     expected = 2 * np.diag(g @ (sigma * masses) @ g.T)
     np.testing.assert_allclose(diagnose(covariance, stiffness).phase_losses, expected, rtol=1e-8)
