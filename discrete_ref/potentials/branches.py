@@ -26,9 +26,9 @@ def stable_branches(potential: Potential, beta: float, coupling: float = 0.0) ->
     ends = [(-np.inf, -np.inf)]
     stress = partial(balanced_stress, potential, beta, coupling=coupling)
     if potential.bistable:
-        reach = np.add(potential.span, [-potential.width / 2, potential.width / 2])
-        spreads = np.ptp(reach) * np.sqrt(beta * (potential.stiffest(*reach) + 2 * coupling))
-        strain = np.linspace(*reach, int(np.clip(2 * spreads, FEWEST_STRAINS, MOST_STRAINS)))
+        low, high = np.add(potential.span, [-potential.width / 2, potential.width / 2])
+        spreads = (high - low) * np.sqrt(beta * (potential.stiffest(low, high) + 2 * coupling))
+        strain = np.linspace(low, high, int(np.clip(2 * spreads, FEWEST_STRAINS, MOST_STRAINS)))
         falls = np.diff(stress(strain)) < 0
         for turn in np.flatnonzero(np.diff(np.r_[False, falls, False])).tolist():
             around = strain[max(turn - 1, 0)], strain[min(turn + 1, strain.size - 1)]

@@ -103,12 +103,12 @@ class TermProfiles:
             shifts = min(travel.max() / stride if stride else 0, MOST_SHIFTS // 2)
             ways = np.arange(-np.ceil(shifts), np.ceil(shifts) + 1) / max(np.ceil(shifts), 1)
             sites, spread = energy.sites(np.empty(0), x, 1.0), np.pad(spread, (links, 0))
-            forces = [
+            pulls = [
                 sites.derivatives(np.pad(mean + way * travel, (links, 0)), spread, t)[1, links:]
                 for way in ([0.0] if substrate.coefficients else ways)
                 for t in times[:: 1 if substrate.changes else TIMES]
             ]
-            yield self._sized(np.transpose(forces))
+            yield self._sized(np.transpose(pulls))
 
     def _sized(self, forces: Array) -> Array:
         forces = np.nan_to_num(forces, posinf=0.0, neginf=0.0)
