@@ -6,11 +6,12 @@ from sphinx.application import Sphinx
 from sphinx.util.typing import ExtensionMetadata
 
 
-def _find_licence(app: Sphinx, path: Path, page: str, content: list[str]) -> None:
-    """The README links to it from the folder above the pages."""
+def _redirect_links(app: Sphinx, path: Path, page: str, content: list[str]) -> None:
+    """The README links to the licence and the changelog from the folder above the pages."""
     content[0] = content[0].replace("](LICENSE)", "](../LICENSE)")
+    content[0] = content[0].replace("](CHANGELOG.md)", "](changelog.md)")
 
 
 def setup(app: Sphinx) -> ExtensionMetadata:
-    app.connect("include-read", _find_licence)
+    app.connect("include-read", _redirect_links)
     return {"parallel_read_safe": True}
