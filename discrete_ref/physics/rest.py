@@ -185,15 +185,25 @@ class RestSearch:
     ) -> tuple[Array, Array, Array, float]:
         """The steps of the values and the stiffnesses, both as shares, and their longest length."""
         count, elastic, strain = self._count, self._elastic, values[: self._count]
-        loads = self._weights * averages[1]
+        narrowing = self._narrowing(trial)
+        # An average falls as its own stiffness rises. On a barrier it falls far.
+        damping = 1 + np.maximum(averages[4] / 2, 0) * narrowing
+        stiffening = (averages[2] - trial.stiffness) / damping
+        # Against a steep rise, as in a taut linker, the mean and the variance must move together.
+        hardened = np.flatnonzero(
+            (averages[2, :count] > self._stiffest) & (averages[4, :count] > 0)
+        )
+        steepness = np.zeros(values.size)
+        steepness[hardened] = averages[3, hardened]
+        loads = self._weights * (averages[1] - steepness / 2 * narrowing * stiffening)
         if self._system.coupling:
             loads[:count] += self._elements.bonds @ (strain - strain[0])
         tension = self._control if elastic < count else loads[count - 1] / self._weights[count - 1]
         loads[:elastic] -= tension * self._weights[:elastic]
         move = np.zeros(values.size)
-        stiffening = (averages[2] - trial.stiffness) / (1 + self._feedback(trial, averages))
         known = trial.spread.sites
         move[:known] = -trial.spread.times(loads[:known, None])[:, 0]
+        stiffening += steepness * move / damping
         if self._groups is not None:
             sizes = np.bincount(self._groups)
             move, stiffening = (
@@ -209,12 +219,12 @@ class RestSearch:
         spreading = give * stiffening if self._own_heat.any() else []
         return move, stiffening, np.r_[stretch, spreading], STRIDE / np.abs(stretch).max()
 
-    def _feedback(self, trial: _Trial, averages: Array) -> Array:
-        """How far a site's average falls as its own stiffness rises. On a barrier that is far."""
+    def _narrowing(self, trial: _Trial) -> Array:
+        """How fast each site's variance falls as its own stiffness rises."""
         subgrid = trial.variance - self._thermal * trial.compliance
         narrowing = self._thermal * self._weights * trial.compliance**2
         narrowing += np.divide(subgrid, trial.stiffness, out=0 * subgrid, where=trial.stiffness > 0)
-        return np.maximum(averages[4] / 2, 0) * narrowing
+        return narrowing
 
     def _settled(self, values: Array, trial: _Trial, averages: Array) -> Rest | None:
         """Without noise, the trial stiffness may have stopped short of an unstable one."""

@@ -153,6 +153,21 @@ def test_a_linker_follows_the_worm_like_law():
         assert length == pytest.approx(16500 * (y + force / 1500), rel=2e-3)
 
 
+@pytest.mark.parametrize("model", ["continuum", "chain"])
+@pytest.mark.parametrize("persistence", [10.0, 50.0])
+@pytest.mark.parametrize(
+    ("device", "start"), [({}, 18.0), ({"stiffness": 2.0}, 20.5), (FORCE, 7.0)]
+)
+def test_a_chain_behind_a_taut_linker_starts_at_rest(model, persistence, device, start):
+    linker = {"contour_length": 10.0, "persistence_length": persistence}
+    changes = {"model": model, "springs": 8, "device": device | {"linker": linker}}
+    changes |= {"potential__barrier_height": 25.0, "potential__transition_force": 20.0}
+    changes |= {"loading": {"start": start, "rate": 0.0}, "time": {"end": 0.01, "outputs": 2}}
+    result = run(example("two-state", check_hopping=False, **changes))
+    for name in ("force", "extension", "free_energy"):
+        assert result[name] == pytest.approx(result[name][0], rel=1e-6)
+
+
 @pytest.mark.parametrize("model", ["continuum", "chain", "langevin", "density", "equilibrium"])
 def test_a_sequence_of_one_letter_is_the_uniform_chain(model):
     case = chain(-10.0, 2.0, 6.0, model=model, langevin={"paths": 64})

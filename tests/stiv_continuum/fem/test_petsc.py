@@ -71,8 +71,8 @@ def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period):
     tensor, petsc, finer = (run(case.replace(more)) for more in (fine, by_petsc, fine | by_petsc))
     misses = [gap(result["work"], tensor["work"]) for result in (petsc, finer)]
     report("slow pull by petsc: steps, work, and work at 1e-5", petsc.summary["steps"], *misses)
-    assert gap(petsc["force"], tensor["force"]) < 2e-4 and petsc.summary["steps"] < 4000
-    assert misses[1] < 2e-3
+    assert gap(petsc["force"], tensor["force"]) < 2e-4
+    assert petsc.summary["steps"] < 1.1 * run(case).summary["steps"] and max(misses) < 2e-3
 
 
 @pytest.mark.parametrize("method", ["petsc", pytest.param("assembled", marks=pytest.mark.slow)])
