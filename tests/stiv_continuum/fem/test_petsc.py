@@ -63,15 +63,15 @@ def test_a_cold_front_has_the_legs_of_tensor():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("period", [1e6, 1e8])
-def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period):
+@pytest.mark.parametrize(("period", "most_steps"), [(1e6, 4000), (1e8, 6500)])
+def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period, most_steps):
     """Equal springs turn unstable here while their stiffness is still positive."""
     case = cycle(6, period, 8, model="continuum", time__outputs=20, check_hopping=False)
     fine, by_petsc = {"solver.tolerance": 1e-5}, {"solver.method": "petsc"}
     tensor, petsc, finer = (run(case.replace(more)) for more in (fine, by_petsc, fine | by_petsc))
     misses = [gap(result["work"], tensor["work"]) for result in (petsc, finer)]
     report("slow pull by petsc: steps, work, and work at 1e-5", petsc.summary["steps"], *misses)
-    assert gap(petsc["force"], tensor["force"]) < 2e-4
+    assert gap(petsc["force"], tensor["force"]) < 2e-4 and petsc.summary["steps"] < most_steps
     assert petsc.summary["steps"] < 1.1 * run(case).summary["steps"] and max(misses) < 2e-3
 
 
