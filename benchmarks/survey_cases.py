@@ -63,23 +63,59 @@ def random_cycle(seed: int, index: int) -> Case:
     springs = max(round(_log_uniform(random, 0.8, 64)), 2 if kind == "extension" else 1)
     potential = _potential(random, well, barrier)
     wall = _log_uniform(random, 0.1, 4) * barrier if random.random() < 0.4 and springs > 1 else 0.0
-    case = Case(
+    case = _chain(potential, springs, _device(random, kind, springs), wall / 2)
+    haste = _log_uniform(random, 1, 300 if cold else 30)
+    return _cycled(case, cold or wall > barrier, haste)
+
+
+def slow_force_cycle(seed: int, index: int) -> Case:
+    """Uncoupled springs at a set force, as slowly as Langevin allows. Hops lose most of the work."""
+    random, well = np.random.default_rng([seed, index, 2]), WELLS[index % len(WELLS)]
+    potential = _potential(random, well, random.uniform(5, 9))
+    case = _chain(potential, round(_log_uniform(random, 2, 24)), {"kind": "force"})
+    return _cycled(case, past_the_spinodal=False, haste=_log_uniform(random, 1, 2))
+
+
+def three_well_cycle(seed: int, index: int) -> Case:
+    """Wells at about 0, 2 and 4, of unequal depths, with barriers of 3 to 9 kT."""
+    random, kind = np.random.default_rng([seed, index, 3]), DEVICES[index % len(DEVICES)]
+    z = np.polynomial.Polynomial([0, 0.5])
+    shape = (z * (z - random.uniform(0.9, 1.1)) * (z - 2)) ** 2 * 27 / 4
+    energy = random.uniform(3, 7) * shape + random.uniform(-0.5, 1.5) * z**2
+    springs = round(_log_uniform(random, 2, 32))
+    case = _chain(Polynomial(energy.coef.tolist()), springs, _device(random, kind, springs))
+    return _cycled(case, past_the_spinodal=False, haste=_log_uniform(random, 1, 30))
+
+
+def _chain(potential: Potential, springs: int, device: dict[str, Any], bonds: float = 0.0) -> Case:
+    return Case(
         units="spring",
         springs=springs,
         potential=potential,
-        coupling={"stiffness": wall / 2},
-        device=_device(random, kind, springs),
+        coupling={"stiffness": bonds},
+        device=device,
         bath={"drag": 1.0, "beta": 1.0},
         loading={"start": 0.0, "rate": 0.0},
         time={"end": 1.0, "outputs": 100, "snapshots": 0},
     )
-    low, high = _ends(given_system(Problem(case)), cold or wall > barrier)
-    paths = max(64, 64 * (16 // springs))
-    stiffest = potential.stiffest(*potential.span) + 2 * wall
-    step = (CUSP_STEP if well == "cusp" else STEP) / stiffest
-    end = MASS_STEPS * step / (paths * springs) / _log_uniform(random, 1, 300 if cold else 30)
+
+
+def _cycled(case: Case, past_the_spinodal: bool, haste: float) -> Case:
+    """With a cycle that is `haste` times as short as the longest that Langevin can afford."""
+    system = given_system(Problem(case))
+    (low, high), potential = _ends(system, past_the_spinodal), system.potential
+    paths = max(64, 64 * (16 // system.springs))
+    stiffest = potential.stiffest(*potential.span) + 4 * system.coupling
+    step = (CUSP_STEP if case.potential.kind == "biquadratic" else STEP) / stiffest
+    end = MASS_STEPS * step / (paths * system.springs) / haste
     points = [[0.0, low], [0.45 * end, high], [0.9 * end, low], [end, low]]
-    sampling = {"paths": paths, "step": step, "entropy_paths": 0, "threads": 1}
+    sampling = {
+        "paths": paths,
+        "step": step,
+        "start": "boltzmann",
+        "entropy_paths": 0,
+        "threads": 1,
+    }
     return case.replace({"loading": {"points": points}, "time.end": end, "langevin": sampling})
 
 

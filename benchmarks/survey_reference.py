@@ -51,7 +51,7 @@ def reference(case: Case) -> Reference:
     tables = json.dumps([case.resolved()[key] for key in PHYSICS] + [SEEDS])
     path = FOLDER / f"{hashlib.sha256(tables.encode()).hexdigest()[:16]}.json"
     if not path.exists():
-        own = {"model": "langevin", "time.outputs": OUTPUTS, "langevin.start": "boltzmann"}
+        own = {"model": "langevin", "time.outputs": OUTPUTS}
         runs = [run(case.replace(own | {"langevin.seed": seed})) for seed in SEEDS]
         first, second = map(window_means, runs)
         found = Reference(

@@ -1,7 +1,7 @@
 """What it means that a Gaussian run met ⟨u″⟩ < 0."""
 
 from discrete_ref.coupled.wall import WIDEST_CELL, finest_feature
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.system import SpringChain
 
 _OPENING = "The mean stiffness was negative (w < 0), first at time {:.4g}."
@@ -19,7 +19,7 @@ def negative_stiffness(first_time: float) -> Note:
 
 def ill_posed(first_time: float) -> Note:
     """In a continuum whose cells are not springs."""
-    return doubt(
+    return remark(
         Code.ILL_POSED,
         f"{_OPENING.format(first_time)} The equations are ill-posed there, so the answer can "
         'depend on the discretisation: only degree 1 with noise_length = "mesh" is known to follow '

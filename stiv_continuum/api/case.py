@@ -4,7 +4,7 @@ from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.models import AUTO, CHOOSING, MODELS
 
 
 class Case(CaseTables):
@@ -16,6 +16,6 @@ class Case(CaseTables):
 
     def __init__(self, **tables: Any) -> None:
         super().__init__(**tables)
-        if self.model not in (*MODELS, AUTO):
+        if self.model not in (*MODELS, *CHOOSING):
             *others, last = map(repr, [*MODELS, AUTO])
             raise InputError(f"model is {self.model!r}: give {', '.join(others)} or {last}")

@@ -21,13 +21,20 @@ from stiv_continuum.case.terms import read_terms
 
 MOST_BYTES = 50_000_000
 _KIND = Field(discriminator="kind")
+DEFAULT, FIRST_CHOICE = "default", "continuum"
+"""The `model` of a case that names none, and the model that it tries first."""
+OF_THE_FIRST_CHOICE = (
+    *("solver", "mesh.degree", "mesh.adaptive", "mesh.refine"),
+    *("bath.noise_length", "initial.noise_length", "initial.modes"),
+)
+"""A case that gives one of these has named that model."""
 
 
 class CaseTables(schema.Table):
     """The tables of a case, checked against their schema."""
 
     format_version: Literal[1] = 1
-    model: str = "continuum"
+    model: str = DEFAULT
     units: Literal["continuum", "spring"] = "continuum"
     springs: schema.Springs | None = None
     sequence: str | None = None
@@ -43,7 +50,7 @@ class CaseTables(schema.Table):
         schema.RampLoading | schema.SineLoading | schema.TableLoading | schema.FunctionLoading,
         _KIND,
     ]
-    mesh: schema.Mesh = Field(default_factory=lambda: schema.Mesh(cells=schema.CELLS))
+    mesh: schema.Mesh
     initial: Annotated[
         schema.EquilibriumStart | schema.GivenStart | schema.ResultStart | schema.WellStart, _KIND
     ] = Field(default_factory=schema.EquilibriumStart)
@@ -64,15 +71,21 @@ class CaseTables(schema.Table):
 
     def __init__(self, **tables: Any) -> None:
         data = prepared(tables, Path.cwd())
-        if (
-            isinstance(mesh := data.get("mesh"), dict)
-            and not mesh.keys() & schema.Mesh.alternatives
+        given = flattened(data)
+        names_it = any(_is_among(key, given) for key in OF_THE_FIRST_CHOICE)
+        if data.get("model", DEFAULT) == DEFAULT and (
+            names_it or not given.get("check_hopping", 1)
         ):
+            data["model"] = FIRST_CHOICE
+        mesh = data.setdefault("mesh", {})
+        if lacks_cells := isinstance(mesh, dict) and not mesh.keys() & schema.Mesh.alternatives:
             mesh["cells"] = schema.CELLS
         try:
             super().__init__(**data)
         except ValidationError as error:
             raise InputError(explain(error, type(self))) from None
+        if lacks_cells:
+            self.mesh.model_fields_set.discard("cells")
         if self.sequence is not None and self.sequence_file is not None:
             raise InputError("give sequence or sequence_file, not both")
         if self.bath.temperature and not self.unit_names:
@@ -88,6 +101,15 @@ class CaseTables(schema.Table):
             self.potential_of(letter)
         read_terms(self.terms, self.parameters)
 
+    def _given(self) -> dict[str, Any]:
+        """The tables without the keys that were left out, as a run may choose some of those."""
+        front = self.front.model_dump()  # whose list may be changed by the element
+        return self.model_dump(exclude_none=True, exclude_unset=True) | {"front": front}
+
+    def gives(self, key: str) -> bool:
+        """Whether that dotted key was written, even if with its default value."""
+        return _is_among(key, flattened(self._given()))
+
     @property
     def named_units(self) -> dict[str, str]:
         """`unit_names` as a dict, which is empty without that key."""
@@ -101,15 +123,13 @@ class CaseTables(schema.Table):
     @property
     def beta(self) -> float:
         """The bath's beta, or 1/kT from its temperature. `Problem.beta` is what a model takes."""
-        return self.bath.beta or units.inverse_temperature(
-            self.named_units, self.bath.temperature or 0.0
-        )
+        return self.bath.beta or units.inverse_temperature(self.named_units, self.bath.kelvin)
 
     def for_curve(self, name: str) -> Self:
         """The case of one measured file: with the keys of its table in [curves]."""
         if not self.curves:
             return self
-        tables, changes = self.model_dump(exclude_none=True), dict[str, Any]()
+        tables, changes = self._given(), dict[str, Any]()
         del tables["curves"]
         own = dict(self.curves.get(name.lower(), {}))
         unset = own.pop("unset", [])
@@ -119,7 +139,7 @@ class CaseTables(schema.Table):
         for key, value in own.items():
             # Keys of another kind of table ask for that kind.
             if key in schema.KINDS and isinstance(value, dict) and "kind" not in value:
-                changes[f"{key}.kind"] = implied_kind(key, value, preferred=tables[key]["kind"])
+                changes[f"{key}.kind"] = implied_kind(key, value, preferred=getattr(self, key).kind)
             changes |= flattened({key: value})
         if "device.stiffness" in changes and self.device.stiffness is None:
             changes.setdefault("device.kind", "trap")
@@ -137,7 +157,7 @@ class CaseTables(schema.Table):
         kind = own.get("kind", shared["kind"])
         if "kind" not in own and own.keys() - type(self.potential).model_fields.keys():
             kind = implied_kind("potential", own, preferred=kind)
-        tables: dict[str, Any] = self.model_dump(exclude_none=True) | {"spring_types": {}}
+        tables: dict[str, Any] = self._given() | {"spring_types": {}}
         changes = {f"potential.{key}": value for key, value in ({"kind": kind} | own).items()}
         try:
             return CaseTables(**changed(tables, changes, Path.cwd())).potential
@@ -162,10 +182,7 @@ class CaseTables(schema.Table):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `case.replace({"mesh.cells": 128})`."""
-        tables = self.model_dump(exclude_none=True)
-        if "kind" not in self.device.model_fields_set:  # so that a stiffness still implies a trap
-            del tables["device"]["kind"]
-        return type(self)(**changed(tables, changes, Path.cwd()))
+        return type(self)(**changed(self._given(), changes, Path.cwd()))
 
     def value(self, key: str) -> Any:
         """The value of a dotted key. A list's elements are numbered from 0."""
@@ -191,6 +208,10 @@ class CaseTables(schema.Table):
             return f"<function {getattr(value, '__name__', '')}>" if callable(value) else value
 
         return written(self.model_dump(exclude_none=True))
+
+
+def _is_among(key: str, given: Mapping[str, Any]) -> bool:
+    return any(f"{each}.".startswith(f"{key}.") for each in given)
 
 
 def stand_ins(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:

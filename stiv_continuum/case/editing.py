@@ -45,7 +45,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, float | int | str) and not hasattr(value, "tolist"):
         return value
     if isinstance(value, schema.Table):
-        return value.model_dump(exclude_none=True)
+        return value.model_dump(exclude_none=True, exclude_unset=True)
     if hasattr(value, "describe"):
         return value.describe()
     if isinstance(value, Mapping):
@@ -157,6 +157,8 @@ def _displaced(name: str, key: str, value: Any, table: dict[str, Any]) -> set[st
     """The keys of `table` that setting `key` makes meaningless."""
     if key == "kind" and isinstance(value, str) and value in schema.KINDS.get(name, {}):
         return table.keys() - schema.KINDS[name][value].model_fields.keys()
+    if (name, key) == ("device", "kind") and isinstance(value, str):
+        return set(schema.UNUSED_BY_DEVICE.get(value, ()))
     if not name and key in ("sequence", "sequence_file"):
         return {"sequence", "sequence_file"}
     if name == "bath" and key in ("beta", "temperature") and value is not None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.notes import Note
 from discrete_ref.pulling.loading import PiecewiseLinear
 from stiv_continuum.case import meshes, schema
 from stiv_continuum.case.case import CaseTables
@@ -21,11 +21,9 @@ from stiv_continuum.case.columns.taking import Target, read_columns, rescaled
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.case.readers import names, sequences
 from stiv_continuum.case.readers.recording import Channel
-from stiv_continuum.case.terms import read_terms, terms_physics, unused_parameters
+from stiv_continuum.case.terms import read_terms, require_used, terms_physics
 
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
-ZERO_CELSIUS = 273.15
-BOILING = 100.0  # of water, in Celsius. As kelvin, no molecule in solution is that cold
 
 
 class SpringType(NamedTuple):
@@ -52,12 +50,13 @@ class Problem:
         notes: what a user should be told about the input.
         resumed_from: the folder whose checkpoint stands in for a start that is in other files.
         allowance: the counted seconds after which the run is given up.
+        chosen: the keys that the case left out, and that the run has `settle`d.
     """
 
     def __init__(self, case: CaseTables) -> None:
         self.case, self.notes = case, list[Note]()
         self.resumed_from: Path | None = None
-        self.allowance = math.inf
+        self.allowance, self.chosen = math.inf, set[str]()
         self.times, self.snapshots = _schedule(case.time)
         self.loading = read_loading(case, self.notes)
         self.sequence: np.ndarray | None = None
@@ -67,13 +66,27 @@ class Problem:
         self._check_temperature()
         self.terms = read_terms(case.terms, case.parameters)
         self.terms.warmths(case.time.end)
-        self.notes += unused_parameters(self.terms, case.parameters)
+        require_used(self.terms, case.parameters)
+        if self.terms.temperature and case.device.linker:
+            raise InputError(
+                "terms.temperature_factor would not reach device.linker, whose stiffness comes "
+                "from the temperature: leave one of the two out"
+            )
 
     def under(self, model: str, settings: Mapping[str, Any] | None = None) -> "Problem":
         """For another model, with these keys of its own table. No file is read again."""
         other = copy.copy(self)
         other.case, other.notes = self.case.replace({"model": model, **(settings or {})}), []
         return other
+
+    def settle(self, key: str, value: Any) -> None:
+        """Give a key the value that suits this run, unless the case has given it one."""
+        if self.case.gives(key):
+            return
+        self.case, self.chosen = self.case.replace({key: value}), self.chosen | {key}
+        if key.startswith("mesh."):
+            for name in ("springs", "beta", "given_vertices", "vertices"):
+                self.__dict__.pop(name, None)
 
     @cached_property
     def springs(self) -> int:
@@ -116,9 +129,10 @@ class Problem:
         elif case.sequence is not None:
             text = sequences.letters(case.sequence, "sequence")
         else:
-            if case.spring_types.keys() - {"a"}:
-                self.notes.append(
-                    doubt(Code.KEY_IGNORED, "There is no sequence, so every spring is of type A.")
+            if others := sorted(case.spring_types.keys() - {"a"}):
+                raise InputError(
+                    f"[spring_types.{others[0].upper()}] is given, but no sequence says where those "
+                    "springs are: give sequence or sequence_file, or leave the type out"
                 )
             return ["A"]
         if case.springs not in (None, len(text)):
@@ -159,25 +173,19 @@ class Problem:
 
     def _check_temperature(self) -> None:
         given = self.case.bath.temperature
-        if given and given <= BOILING:
-            self.notes.append(
-                doubt(
-                    Code.CELSIUS,
-                    f"bath.temperature is in kelvin, and {given:g} looks like degrees Celsius. For "
-                    f"{given:g} °C, give {given + ZERO_CELSIUS:g}.",
-                )
+        if isinstance(given, float | int) and given <= schema.BOILING:
+            raise InputError(
+                f"bath.temperature is in kelvin, and {given:g} looks like degrees Celsius: give "
+                f'"{given:g} °C", or if it is really that cold, "{given:g} K"'
             )
 
     def _check_device(self) -> None:
         device = self.case.device
-        unused = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
-        for key in unused[device.kind]:
+        for key in schema.UNUSED_BY_DEVICE[device.kind]:
             if getattr(device, key) is not None:
-                self.notes.append(
-                    remark(
-                        Code.KEY_IGNORED,
-                        f'device.{key} is ignored, as device.kind is "{device.kind}".',
-                    )
+                raise InputError(
+                    f'device.{key} has no meaning where device.kind is "{device.kind}": leave it '
+                    'out, or set the kind to "trap"'
                 )
 
     @property
@@ -195,9 +203,10 @@ class Problem:
         """By dotted key, what must stay the same for a run of any model to be resumed."""
         case, data = self.case, self.case.resolved()
         tables = {name: data[name] for name in ("bath", "loading", "initial")}
-        tables |= {each.key: each.potential.model_dump(exclude_none=True) for each in self.types}
+        for each in self.types:
+            tables[each.key] = each.potential.model_dump(exclude_none=True, exclude={"extrapolate"})
         if case.bath.temperature:  # what it means depends on the units
-            tables["bath"] = tables["bath"] | {"beta": self.beta}
+            tables["bath"] = tables["bath"] | {"beta": self.beta, "temperature": case.bath.kelvin}
         if case.coupling.stiffness:
             tables["coupling"] = data["coupling"]
         if self.links:

@@ -1,11 +1,12 @@
 """The tables of a case. docs/case-file.md describes every key."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from discrete_ref.terms.terms import MOST_POINTS
 
@@ -13,6 +14,9 @@ CELLS, MOST_CELLS = 64, 65_536
 MOST_SPRINGS = 10_000_000
 MOST_PATHS = 100_000_000
 MOST_OUTPUTS = 1_000_000
+ZERO_CELSIUS = 273.15
+BOILING = 100.0  # of water, in Celsius. As kelvin, no molecule in solution is that cold
+UNUSED_BY_DEVICE = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
 
 
 def _whole(value: Any) -> Any:
@@ -56,6 +60,7 @@ class Columns(Table):
     scale: list[float] | None = None
     offset: list[float] | None = None
     decimal: Literal[".", ","] | None = None
+    sheet: Count | str | None = None
 
 
 class FromFile(Columns):
@@ -84,6 +89,7 @@ class TablePotential(FromFile):
     knots: Count | Literal["auto", "all"] = "auto"
     barrier: float | None = None
     strain_range: Pair | None = None
+    extrapolate: bool | None = None
 
 
 class TwoStatePotential(Table):
@@ -126,7 +132,7 @@ class Data(Columns):
     segment: Count | str | None = None
     force_file: str | None = None
     force_column: Count | str | None = None
-    error_column: Count | str | None = None
+    error_column: Count | str | Literal[False] | None = None
     history: bool | None = None
     drift: float = 0.0
     tilt: float = 0.0
@@ -158,8 +164,27 @@ class Bath(Table):
     alternatives = ("beta", "temperature")
     drag: Positive
     beta: Positive | None = None
-    temperature: Positive | None = None
+    temperature: Positive | str | None = None
     noise_length: NonNegative | Literal["mesh"] = "mesh"
+
+    @field_validator("temperature")
+    @classmethod
+    def _in_kelvin(cls, given: float | str | None) -> float | str | None:
+        """A number, unless it is so cold that a number would look like Celsius."""
+        if not isinstance(given, str):
+            return given
+        found = re.fullmatch(
+            r"\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\s*(?:°|deg)?\s*([kc])\s*", given.lower()
+        )
+        kelvin = float(found[1]) + ZERO_CELSIUS * (found[2] == "c") if found else 0.0
+        if not 0 < kelvin < math.inf:
+            raise ValueError('give kelvin above 0, as in 298.15, "298.15 K" or "25 °C"')
+        return kelvin if kelvin > BOILING else f"{kelvin!r} K"
+
+    @property
+    def kelvin(self) -> float:
+        """The `temperature`, or 0 without one."""
+        return float(str(self.temperature or 0).removesuffix(" K"))
 
 
 class RampLoading(Table):
@@ -194,6 +219,7 @@ class Mesh(FromFile):
     nodes: list[float] | None = None
     degree: Annotated[int, Field(ge=1, le=3)] = 1
     adaptive: bool = True
+    refine: bool = True
 
 
 class EquilibriumStart(Table):

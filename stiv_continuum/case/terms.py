@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.errors import InputError
 from discrete_ref.terms.parsing import check_parameters
 from discrete_ref.terms.terms import VARIABLES, Terms
 from stiv_continuum.case import schema
@@ -21,14 +21,14 @@ def read_terms(table: schema.Terms | None, parameters: Mapping[str, float]) -> T
     return Terms(**given, parameters=parameters)
 
 
-def unused_parameters(terms: Terms, parameters: Mapping[str, float]) -> list[Note]:
+def require_used(terms: Terms, parameters: Mapping[str, float]) -> None:
     """A misspelt name would otherwise change nothing, unseen."""
     used = {name for formula in terms.formulas for name in formula.values}
-    return [
-        doubt(Code.KEY_IGNORED, f"parameters.{name} changes nothing, as no term uses it.")
-        for name in parameters
-        if name not in used
-    ]
+    if unused := [name for name in parameters if name not in used]:
+        raise InputError(
+            f"parameters.{unused[0]} would change nothing, as no term uses it: correct its name, or "
+            "leave it out"
+        )
 
 
 def terms_physics(terms: Terms, table: schema.Terms | None) -> dict[str, Any]:

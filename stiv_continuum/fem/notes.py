@@ -56,12 +56,11 @@ def below_round_off(tolerance: float, least: float) -> Note:
 
 def on_floor(floor: float, first_time: float) -> Note:
     """For a variance that fell below it."""
-    return doubt(
+    return remark(
         Code.VARIANCE_FLOOR,
         f"The strain variance fell below the floor of {floor:.3g} (continuum units), first at time "
         f"{first_time:.4g}, and the potential was averaged at the floor instead. Where that holds "
-        "the springs have no thermal spread: they switch phase as at zero temperature, and the "
-        "reported variance is the floor.",
+        "the springs have no thermal spread: they switch phase as at zero temperature.",
     )
 
 

@@ -1,6 +1,6 @@
 """What a mesh can follow: the strain above its round-off, a wall, and the terms along x."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -127,13 +127,20 @@ def missed_cells(vertices: Array, profiles: Array, allowed: float) -> np.ndarray
     return missed & (np.diff(edges) > 1)
 
 
-def halved_for(edges: np.ndarray, profiles: list[Array]) -> np.ndarray:
-    """Edges, in springs, whose cells follow the `profiles`, and widen gently away from them."""
+def halved_for(
+    edges: np.ndarray, profiles: list[Array], widest: Callable[[Array], Array]
+) -> np.ndarray:
+    """Edges, in springs, whose cells follow the `profiles`, and widen gently away from them.
+
+    Args:
+        widest: from the vertices, the most that each cell may have.
+    """
     given = edges
     while True:
         widths, new = np.diff(edges), ~np.isin(edges, given)
         halves = np.pad(np.where(new[1:] | new[:-1], widths, np.inf), 1, constant_values=np.inf)
         split = widths > 2 * np.minimum(halves[:-2], halves[2:]) + 1
+        split |= widths > np.ceil(widest(edges / edges[-1]) * edges[-1] - 1e-9).clip(1)
         for each in profiles:
             split |= missed_cells(edges / edges[-1], each, FINE) & (widths > 1)
         if not split.any():

@@ -1,7 +1,7 @@
 """The continuum model in time, under every method: its outputs, its fronts and its notes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ GRADED_SLACK = 2.0  # with which a graded spring's variance is right to 2e-3 as 
 # Under a changing temperature it is E that drives the springs to switch, so its error is one in the
 # time of each burst. The dissipation on a burst's flank then needs this to be right to 2e-3.
 HEATED_SLACK = 0.04
+SHORTEST_LANDING = 1e-9  # of the run. In a slower pull, the lag of Σ is below its round-off
 
 
 class ContinuumSimulation(Simulation):
@@ -74,7 +75,7 @@ class ContinuumSimulation(Simulation):
         longest = min(end, options.max_step or end, system.longest_step(end))
         self.control = StepControl(options.fixed_step or longest, not options.fixed_step, "solver")
         self.totals, self._dead_band = new_totals(), 1e-9 * scales.strain
-        self._comm, self._most_ranks = comm, 1
+        self._comm, self._most_ranks, self._diagnoses = comm, 1, options.diagnostics
         self._diagnostician = Diagnostician(system, scales, end, self.tolerances.variance, comm)
         self._smoothness = Smoothness(self._with_wells, noise_length, options, scales.stiffness)
         self._mesh_notes = notes.too_stiff(space, scales.stiffness)
@@ -107,6 +108,8 @@ class ContinuumSimulation(Simulation):
         self._most_ranks = max(self._most_ranks, comm.size)
         noise = self._noise_length / (system.beta * system.drag)
         features = self._smoothness.features_on(space)
+        self._landing = max(self._smoothness.landing_on(space), SHORTEST_LANDING * self._end)
+        self._snaps = features is None
         back_ends = self._back_ends(space, self.options, comm, system.drag, noise, features)
         material = Material.on(space, system, self._end, self.tolerances)
         self._barriers, self._batch = system.barriers(space.grid.points, self._end), back_ends.batch
@@ -157,13 +160,14 @@ class ContinuumSimulation(Simulation):
         return resolution.has_chain_noise(self.space, self._noise_length)
 
     def _note_least_variance(self) -> None:
-        self.min_strain_variance = max(self.totals.least_variance, self.tolerances.floor)
+        self.min_strain_variance = max(self.totals.least_variance, 0.0)
 
     def advance(self, stop: float) -> None:
         if self.time >= self._next_epoch * (1 - 1e-13):
             self._enter_epoch()
         passed, stepper = kinks_passed(self._kinks, self.time, stop), self.stepper
         until = next_stop(self._stops, self.time, stop)
+        self.control.land_with(self._landing if until == stop and self._lag_counts else math.inf)
         try:
             self.time, steps, alarm = stepper.advance(
                 self.time, until, self._batch, self.tracker, self.walls
@@ -176,6 +180,18 @@ class ContinuumSimulation(Simulation):
         if alarm:
             self._answer_alarm()
         self._note_least_variance()
+
+    @property
+    def _lag_counts(self) -> bool:
+        """Once springs snap, their bursts dwarf it."""
+        has_snapped = self._snaps and not math.isnan(self.totals.first_negative)
+        return self._diagnoses and self._noise_length > 0 and not has_snapped
+
+    def response(
+        self, times: Array, watch: Callable[[], None] = lambda: None
+    ) -> tuple[Array, Array]:
+        self._diagnoses = False
+        return super().response(times, watch)
 
     def _enter_epoch(self) -> None:
         self._next_epoch = next_stop(self._epochs, self.time, self._end)
@@ -239,15 +255,20 @@ class ContinuumSimulation(Simulation):
         )
         mean = self.stepper.stages.mean[0].copy()
         strain = now.values[:chain]
-        variance = now.variance[:chain]
-        fraction = self._barriers.phase_fraction(strain, variance, self.time)
+        fraction = self._barriers.phase_fraction(strain, now.variance[:chain], self.time)
+        variance = np.maximum(self.stepper.stages.variance[0, :chain], 0.0)  # but for round-off
         return Observation.gaussian(scalars, mean, strain, variance, fraction, stress).cut(chain)
 
     def _velocity(self) -> Array:
         """Of all nodes, with the last at the loading's own speed."""
         velocity, system = self.stepper.stages.velocity[0], self.system
         speed = 0.0 if system.device.holds_force else system.loading.velocity(self.time)
-        return velocity + (speed - velocity[-1]) * self.space.operators.entrained
+        velocity = velocity + (speed - velocity[-1]) * self.space.operators.entrained
+        if self.space.ends.coarse and not (
+            self.time or system.device.links or system.terms.friction
+        ):
+            velocity[-1] = velocity[-2]  # the pull has not yet reached the last cell's masses
+        return velocity
 
     def _reading(self, now: Mechanics, velocity: Array) -> tuple[float, float]:
         """The extension, and the force that holds the last node."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.models.base import Model
 from stiv_continuum.models.chain import Chain
 from stiv_continuum.models.continuum import Continuum
@@ -18,13 +19,14 @@ MODELS: dict[str, Model] = {
 }
 AUTO = "auto"
 """Not a model, but the word that asks for one to be chosen."""
+CHOOSING = AUTO, DEFAULT
 
 
 def load_libraries(names: Iterable[str]) -> None:
-    """Collective, before the ranks run cases of their own with these models, or with `AUTO`."""
+    """Collective, before the ranks run cases of their own with these models, or that choose one."""
     wanted = set(names)
     for name, model in MODELS.items():
-        if wanted & {name, AUTO}:
+        if wanted & {name, *CHOOSING}:
             model.load_libraries()
 
 

@@ -4,6 +4,7 @@ A model's file loads no solver until `build`, so that a mistake in a case is rep
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 MANY_KINKS = 20_000
+LEAST_STEP = 1e-15  # of the run
 OUTPUT_SECONDS = 1e-3  # to observe and write one row
 
 
@@ -58,9 +60,7 @@ class Model(ABC):
 
     name: str
     supports: tuple[Feature, ...] = ()
-    """A case that asks for any other feature is refused, unless that is one it `ignores`."""
-    ignores: tuple[Feature, ...] = ()
-    """Those that it runs without, under a warning."""
+    """A case that asks for any other feature is refused."""
     cells_key = "mesh.cells"
     """The key that refines it in space."""
     tolerance_key: str | None = None
@@ -69,6 +69,8 @@ class Model(ABC):
     """The key that sets the degree of its elements."""
     max_step_key: str | None = None
     """The key that bounds its time steps."""
+    step_keys: tuple[str, ...] = ()
+    """Those that give a length of time step."""
     fixed_keys: tuple[str, ...] = ()
     """Its own keys that may not change on a resume."""
     distributed = False
@@ -123,8 +125,8 @@ class Model(ABC):
         own = {key: problem.case.value(key) for key in self.fixed_keys}
         return problem.physics() | problem.mesh_physics() | own
 
-    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:  # noqa: B027
-        """Fit the `problem` to a run that an earlier release began, with this `physics`."""
+    def settle(self, problem: Problem, begun: Mapping[str, Any]) -> None:  # noqa: B027
+        """Choose the keys that the case leaves to it. `begun` is the `physics` of a resumed run."""
 
     def step_key(self, case: CaseTables) -> str | None:
         """The key that sets this case's time steps."""
@@ -188,6 +190,17 @@ def require_equal_cells(problem: Problem, user: str) -> None:
         raise InputError(
             f"{user} means equal springs, but the mesh is graded: give mesh.cells or springs"
         )
+
+
+def require_feasible_steps(problem: Problem, keys: Iterable[str]) -> None:
+    """Refuse a step that would not change the time."""
+    case = problem.case
+    for key in keys:
+        if (step := case.value(key)) and step < LEAST_STEP * case.time.end:
+            raise InputError(
+                f"{key} is {step:g}, which is lost in the round-off of a time of "
+                f"{case.time.end:g}: raise it, or leave it out"
+            )
 
 
 def require_a_mass(problem: Problem) -> None:

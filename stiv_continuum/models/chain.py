@@ -13,9 +13,7 @@ from stiv_continuum.models.features import (
     COVARIANCE,
     DEVICE,
     MEAN,
-    NOISE_LENGTH,
     STAGE,
-    START_NOISE,
     TERMS,
     TYPES,
     WELL,
@@ -33,7 +31,7 @@ IMPLICIT = "Radau", "BDF", "LSODA"
 class Chain(Model):
     name = "chain"
     supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
-    ignores = NOISE_LENGTH, START_NOISE
+    step_keys = ("chain.step",)
     gaussian = True
     checks_energy = True
     tolerance_key = "chain.tolerance"

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,7 @@ from stiv_continuum.models.features import (
 )
 from stiv_continuum.models.initial import GAUSSIAN_LOSS, given_state
 from stiv_continuum.models.resuming import resumed_state
+from stiv_continuum.models.system import given_system
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -52,6 +54,11 @@ if TYPE_CHECKING:
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
 STEPS_PER_SNAP = 130  # of the cold front, at the default tolerance
 
+# In a shorter chain each burst is a good part of every curve, so it must come at the right time. The
+# tolerance falls so that no such chain takes longer than one of this many springs.
+SHORT_CHAIN, SHORT_CHAIN_POWER, LEAST_TOLERANCE = 32, 2.5, 3e-6
+MOST_FIELD_CELLS = 1024  # that a run chooses by itself
+
 
 class Continuum(Model):
     name = "continuum"
@@ -62,6 +69,7 @@ class Continuum(Model):
     tolerance_key = "solver.tolerance"
     degree_key = "mesh.degree"
     max_step_key = "solver.max_step"
+    step_keys = "solver.fixed_step", "solver.max_step"
     fixed_keys = ("mesh.degree",)
     gaussian = True
     distributed = True
@@ -104,6 +112,16 @@ class Continuum(Model):
             )
         if problem.cells + problem.links < 2:
             raise InputError("the mesh has one cell, in which nothing can move: give it more")
+
+    def settle(self, problem: Problem, begun: Mapping[str, Any]) -> None:
+        case = problem.case
+        if problem.counted or case.bath.noise_length == "mesh":
+            share = (problem.springs / SHORT_CHAIN) ** SHORT_CHAIN_POWER
+            if share < 1:
+                tolerance = max(case.solver.tolerance * share, LEAST_TOLERANCE)
+                problem.settle("solver.tolerance", float(f"{tolerance:.1g}"))
+        elif case.coupling.stiffness and case.units == "continuum" and case.mesh.cells:
+            problem.settle("mesh.cells", begun.get("mesh.cells") or _cells_for_the_wall(problem))
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         case = problem.case
@@ -184,7 +202,9 @@ class Continuum(Model):
         if _is_coarse(problem):
             from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
 
-            return CoarseSimulation(system, end, base, space, start, comm, options, adaptive)
+            outputs = problem.times if case.mesh.refine else None
+            arguments = system, end, base, space, start, comm, options
+            return CoarseSimulation(*arguments, adaptive, outputs)
         return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
 
     def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
@@ -202,6 +222,15 @@ class Continuum(Model):
         return (
             f"continuum, {result.springs:,} springs on up to {result.summary['most_cells']} cells"
         )
+
+
+def _cells_for_the_wall(problem: Problem) -> int:
+    """Of a coupled field, which has no springs to adapt its mesh down to."""
+    from stiv_continuum.fem.resolution import widest_cell
+
+    case, system = problem.case, given_system(problem).with_wells(problem.case.time.end)
+    widest = widest_cell(system, case.mesh.degree, _length(problem, case.bath.noise_length))
+    return min(max(problem.cells, math.ceil(1 / widest)), MOST_FIELD_CELLS)
 
 
 def _check_method(problem: Problem) -> None:
@@ -227,7 +256,7 @@ def _note_noise_of_another_temperature(problem: Problem) -> None:
             doubt(
                 Code.NOISE_RESCALED,
                 f"bath.noise_length is {ratio:.3g} springs, so the noise is that of a temperature "
-                f"of {ratio * bath.temperature:.4g} K. Leave it out for {bath.temperature:g} K.",
+                f"of {ratio * bath.kelvin:.4g} K. Leave it out for {bath.kelvin:g} K.",
             )
         )
 

@@ -1,5 +1,6 @@
 """A free-form density of strain for each spring, which hops over barriers."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -19,7 +20,7 @@ from stiv_continuum.models.base import (
     require_equal_cells,
 )
 from stiv_continuum.models.earlier import continues_loading, earlier_result, own_state
-from stiv_continuum.models.features import DEVICE, NOISE_LENGTH, STAGE, START_NOISE, TYPES, WELL
+from stiv_continuum.models.features import DEVICE, STAGE, TYPES, WELL
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ POINT_SECONDS = 3e-8  # for one of them in one step
 class Density(Model):
     name = "density"
     supports = TYPES, DEVICE, WELL, STAGE
-    ignores = NOISE_LENGTH, START_NOISE
     tolerance_key = "density.tolerance"
+    step_keys = ("density.fixed_step",)
     fixed_keys = ("density.resolution",)
 
     def check(self, problem: Problem) -> None:
@@ -65,8 +66,8 @@ class Density(Model):
         recoil = {"density.recoil": True} if problem.case.density.recoil else {}
         return super().physics(problem) | recoil
 
-    def as_begun(self, problem: Problem, physics: dict[str, Any]) -> None:
-        if "density.recoil" in physics or not problem.case.density.recoil:
+    def settle(self, problem: Problem, begun: Mapping[str, Any]) -> None:
+        if not begun or "density.recoil" in begun or not problem.case.density.recoil:
             return
         problem.case = problem.case.replace({"density.recoil": False})
         problem.notes.append(

@@ -7,14 +7,8 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model
 from stiv_continuum.models.features import (
     COUPLING,
-    COVARIANCE,
     DEVICE,
-    MEAN,
-    NOISE_LENGTH,
-    STAGE,
-    START_NOISE,
     TYPES,
-    WELL,
 )
 from stiv_continuum.results.stored import StoredResult
 
@@ -29,7 +23,6 @@ TENSIONS = 30  # at which a coupled chain is summed for one output
 class Equilibrium(Model):
     name = "equilibrium"
     supports = COUPLING, TYPES, DEVICE
-    ignores = NOISE_LENGTH, START_NOISE, WELL, MEAN, COVARIANCE, STAGE
     reversible = True
     precision = 1e-8
     no_snapshot = "every spring has the Boltzmann density"

@@ -18,9 +18,7 @@ from stiv_continuum.models.earlier import (
 from stiv_continuum.models.features import (
     COUPLING,
     DEVICE,
-    NOISE_LENGTH,
     STAGE,
-    START_NOISE,
     TYPES,
     WELL,
 )
@@ -41,7 +39,6 @@ def hop_seconds(system: "SpringChain") -> float:
 class Jumps(Model):
     name = "jumps"
     supports = COUPLING, TYPES, DEVICE, WELL, STAGE
-    ignores = NOISE_LENGTH, START_NOISE
     fixed_keys = tuple(f"jumps.{key}" for key in ("paths", "seed", "keep_paths"))
     sampled = True
 

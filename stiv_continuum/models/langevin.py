@@ -20,9 +20,7 @@ from stiv_continuum.models.features import (
     COVARIANCE,
     DEVICE,
     MEAN,
-    NOISE_LENGTH,
     STAGE,
-    START_NOISE,
     TERMS,
     TYPES,
     WELL,
@@ -48,7 +46,7 @@ def mass_step_seconds(system: "SpringChain") -> float:
 class Langevin(Model):
     name = "langevin"
     supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
-    ignores = NOISE_LENGTH, START_NOISE
+    step_keys = ("langevin.step",)
     fixed_keys = tuple(f"langevin.{key}" for key in ("paths", "seed", "start", "keep_paths"))
     sampled = True
 

@@ -20,12 +20,9 @@ from stiv_continuum.models.base import (
 )
 from stiv_continuum.models.earlier import continues_loading, own_state
 from stiv_continuum.models.features import (
-    COVARIANCE,
     DEVICE,
     MEAN,
-    NOISE_LENGTH,
     STAGE,
-    START_NOISE,
     WELL,
 )
 from stiv_continuum.models.initial import given_mean
@@ -41,7 +38,6 @@ FEW_SPRINGS = 50  # a chain of N springs loses about 1.5/N less work in a cycle 
 class Limit(Model):
     name = "limit"
     supports = DEVICE, WELL, MEAN, STAGE
-    ignores = NOISE_LENGTH, START_NOISE, COVARIANCE
     cells_key = "limit.cells"
     tolerance_key = "limit.tolerance"
     gaussian = True

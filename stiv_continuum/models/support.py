@@ -4,7 +4,6 @@ python -m stiv_continuum.models.support        prints the table in docs/models.m
 """
 
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, doubt
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.base import Model
@@ -12,15 +11,14 @@ from stiv_continuum.models.features import FEATURES, Feature
 
 
 def check_support(problem: Problem) -> None:
-    """Refuse what the case's model lacks, and note what it leaves out."""
+    """Refuse what the case's model lacks."""
     model = MODELS[problem.case.model]
     asked = [feature for feature in FEATURES if feature.is_asked(problem)]
     for feature in (feature for feature in asked if feature not in model.supports):
-        advice = _advice(feature, asked)
-        if feature not in model.ignores:
-            raise InputError(f'model = "{model.name}" takes no {feature.name}: {advice}')
-        text = f"The {model.name} model ignores {feature.name}. To have it count, {advice}."
-        problem.notes.append(doubt(Code.KEY_IGNORED, text))
+        raise InputError(
+            f'model = "{model.name}" takes no {feature.name}: {_advice(feature, asked)}, or leave '
+            "it out"
+        )
 
 
 def _advice(feature: Feature, asked: list[Feature]) -> str:
@@ -40,9 +38,7 @@ def support_table() -> str:
 
 
 def _verdict(model: Model, feature: Feature) -> str:
-    if feature in model.supports:
-        return "yes"
-    return "ignored" if feature in model.ignores else "refused"
+    return "yes" if feature in model.supports else "refused"
 
 
 if __name__ == "__main__":

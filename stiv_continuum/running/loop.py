@@ -98,9 +98,10 @@ class OutputLoop:
         """Build the model, at time 0 or at its checkpoint, and lay out the files."""
         problem, model = self.problem, self._model
         saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
-        if saved and saved.physics["model"] == model.name:
-            fit_to_its_beginning(problem, self.folder, saved.physics)
-            model.as_begun(problem, saved.physics)
+        begun = saved.physics if saved and saved.physics["model"] == model.name else {}
+        model.settle(problem, begun)
+        if begun:
+            fit_to_its_beginning(problem, self.folder, begun)
         self._physics = model.physics(problem)
         self._constants: dict[str, Any] = {"model": model.name, "model_reason": None}
         self._constants |= self._choice.entries() if self._choice else {}

@@ -10,6 +10,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.memory import available_memory, room_in_process
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.base import require_feasible_steps
 from stiv_continuum.models.support import check_support
 
 MOST_RESULT_BYTES = 200e9
@@ -20,6 +21,7 @@ def checked_problem(case: Case, team: Team) -> Problem:
     """The case with its files read, if its model accepts it and it fits in memory."""
     problem = Problem(case)
     check_support(problem)
+    require_feasible_steps(problem, MODELS[case.model].step_keys)
     MODELS[case.model].check(problem)
     check_memory(problem, team)
     return problem

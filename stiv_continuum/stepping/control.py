@@ -20,8 +20,13 @@ EVEN_STEPS = 8  # it is also most accurate then, so it shares out the last so ma
 
 @kernel
 def step_end(control: Any, time: float, stop: float) -> float:
-    """Where the next step should end. No sliver is left before `stop`."""
+    """Where the next step should end. No sliver is left before `stop`.
+
+    The last steps halve until one is under `control.landing`.
+    """
     left, proposal = stop - time, control.proposal
+    if 1.5 * control.landing < min(left, proposal) and left < 2 * proposal:
+        return time + left / 2
     if control.order > 2:
         pieces = max(1, math.ceil(left / proposal - 0.05)) if left < EVEN_STEPS * proposal else 0
     elif control.allowed < math.inf:
@@ -83,6 +88,7 @@ class StepControl:
             longest=longest,
             allowed=self.allowed,
             order=2,
+            landing=math.inf,
         )
         self.end_of_step = bind(step_end, self.values, then=(0.0, 0.0))
         self._judge = bind(judge, self.values, then=(0.0,) * 4)
@@ -96,6 +102,11 @@ class StepControl:
         """Set the length of the next step, unless steps are fixed."""
         if self.allowed < math.inf:
             self.values.proposal = min(step, self.values.longest)
+
+    def land_with(self, step: float) -> None:
+        """Come to the next stops with a step as short as this, unless steps are fixed."""
+        if self.allowed < math.inf:
+            self.values.landing = step
 
     def set_order(self, order: int) -> None:
         """That of the scheme which takes the next step."""

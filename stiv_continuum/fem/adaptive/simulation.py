@@ -1,6 +1,7 @@
 """The continuum model of a chain with more springs than cells."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from stiv_continuum.fem import resolution
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.branches import Branches
 from stiv_continuum.fem.adaptive.carrier import Carrier
+from stiv_continuum.fem.adaptive.layers import NO_LAYERS, Layers
+from stiv_continuum.fem.adaptive.pinning import sliding_width
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.notes import cannot_switch, quenched
 from stiv_continuum.fem.simulation import ContinuumSimulation
@@ -37,6 +40,7 @@ class CoarseSimulation(ContinuumSimulation):
 
     Args:
         adaptive: if false, a cell that would have to be split is an error.
+        outputs: the times at which it must be accurate. Without them, it splits only what it must.
     """
 
     def __init__(
@@ -49,12 +53,20 @@ class CoarseSimulation(ContinuumSimulation):
         comm: Any,
         options: Solver,
         adaptive: bool,
+        outputs: Array | None,
     ) -> None:
         super().__init__(system, end, start_space, base.ends.spring, start, comm, options)
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(self._with_wells, self.springs)
         may_switch = resolution.cells_may_switch(self._with_wells, base, adaptive)
+        self._layers = NO_LAYERS
+        if adaptive and outputs is not None:
+            layers = Layers.of(system, outputs)
+            if not layers.are_followed_by(base.vertices, base.degree):
+                self._layers = layers
+            if system.coupling and self._with_wells.bistable:
+                may_switch = self._let_walls_slide(may_switch)
         self._branches = Branches(system, self.springs, self._fine, may_switch)
         if self._branches.change:
             self._epochs = np.union1d(self._epochs, np.linspace(0, end, EPOCHS + 1))
@@ -65,8 +77,20 @@ class CoarseSimulation(ContinuumSimulation):
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
         self._new_edges = np.empty(self.springs + 1, int)
         self.most_cells, self.remeshes = start_space.widths.size, 0
-        if not start.keeps_mesh and (self._branches.switch or system.terms.formulas):
+        may_split = self._branches.switch or system.terms.formulas or self._layers is not NO_LAYERS
+        if may_split and not start.keeps_mesh:
             self._fit_mesh(start)
+
+    def _let_walls_slide(self, may_switch: bool) -> bool:
+        """Narrow the grain until it pins no wall. Return whether the base cells still may switch."""
+        sliding = partial(sliding_width, self._with_wells, self._end, self.springs)
+        gap = float(self.base.widths.max()) / self.base.degree
+        if may_switch and sliding(gap) == gap:
+            return True
+        if self._fine.grain > 1:
+            width = sliding(min(self._fine.grain / self.springs, gap))
+            self._fine = self._fine._replace(grain=max(int(width * self.springs + 1e-9), 1))
+        return False
 
     def _fit_mesh(self, start: Start) -> None:
         """Refine around the terms, the walls and the unstable springs of the start."""
@@ -84,7 +108,7 @@ class CoarseSimulation(ContinuumSimulation):
         walls = (np.diff(branch) != 0) & (coarse[1:] | coarse[:-1])
         if not self.system.coupling:  # only a coupling makes a wall between two types
             walls &= np.diff(kinds) == 0
-        if not (self._split_for_terms() or unstable or walls.any() or seeds.size):
+        if not (self._split_base() or unstable or walls.any() or seeds.size):
             return
         if start.on is None:
             self._answer_alarm()
@@ -111,17 +135,17 @@ class CoarseSimulation(ContinuumSimulation):
     def _follow_terms(self) -> None:
         if not self._adaptive:
             super()._follow_terms()
-        elif self._split_for_terms():
+        elif self._split_base():
             self._answer_alarm()
         if self._branches.change and (self._room()[0] == 0)[self._coarse].any():
             self._answer_alarm()
 
-    def _split_for_terms(self) -> bool:
-        """Halve the base cells until they follow the terms. Return whether any was halved."""
+    def _split_base(self) -> bool:
+        """Halve the base cells until they follow the terms and layers. Say whether any was."""
         edges, profiles = self._least_edges, self._term_profiles() if self.system.terms else []
         if edges is self._base_edges:  # a point of a higher degree will become a cell
             edges = np.unique(np.rint(point_edges(self.base)[: self.grid.points.size + 1]))
-        finer = resolution.halved_for(edges.astype(int), profiles)
+        finer = resolution.halved_for(edges.astype(int), profiles, self._layers.widest_cells)
         if finer.size > edges.size:
             self._least_edges = finer
         return finer.size > edges.size

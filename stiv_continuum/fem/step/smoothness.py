@@ -7,11 +7,12 @@ from discrete_ref.fronts.wall_log import SLIDING_CORE
 from discrete_ref.potentials.branches import stable_branches
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.lyapunov.scheme import Features
+from stiv_continuum.fem.lyapunov.scheme import LONGEST_FEATURE, Features
 from stiv_continuum.fem.space.interval import IntervalSpace
 
-TIGHT = 5e-5  # above this tolerance, a warm chain takes its few dozen steps at any order
 STIFFEST = 3e9  # `stiffness_ratio`. Beyond it, BDF would extrapolate the round-off of Σ
+LAGGING = 5.0  # relaxation times of the finest feature. In a longer step, θ begins to fall
+FASTEST_LAGGING = 1e4  # the rate of the last wave that counts, over k/η. The rest hold under 1%
 
 
 class Smoothness:
@@ -20,13 +21,13 @@ class Smoothness:
     def __init__(
         self, system: SpringChain, noise_length: float, options: Solver, stiffness: float
     ) -> None:
-        self._stiffness = stiffness
+        self._stiffness, self._drag = stiffness, system.drag
         self._wall, self._is_uniform = 0.0, len(system.types) == 1
         if options.fixed_step:
             return
         if system.coupling:
             self._wall = finest_feature(system, noise_length)
-        elif options.tolerance < TIGHT and _never_snaps(system.frozen(), noise_length):
+        elif _never_snaps(system.frozen(), noise_length):
             self._wall = math.inf
 
     def features_on(self, space: IntervalSpace) -> Features | None:
@@ -40,6 +41,17 @@ class Smoothness:
         if self._wall < SLIDING_CORE * gap or space.stiffness_ratio(self._stiffness) > STIFFEST:
             return None
         return Features(float(self._wall) if self._is_uniform else gap, self._is_uniform)
+
+    def landing_on(self, space: IntervalSpace) -> float:
+        """The longest step that leaves Σ its true lag, whose square is the phase dissipation."""
+        if features := self.features_on(space):
+            wave_number = 2 / min(features.finest, LONGEST_FEATURE)
+            return LAGGING * self._drag / (self._stiffness * wave_number**2)
+        squared = (2 * space.degree / float(space.widths.min())) ** 2
+        rate = squared * (1 + space.coupling * squared / self._stiffness)
+        return (
+            self._drag * (1 / min(rate, FASTEST_LAGGING) + space.medium.dashpot) / self._stiffness
+        )
 
 
 def _never_snaps(system: SpringChain, noise_length: float) -> bool:
