@@ -85,6 +85,7 @@ class ContinuumSimulation(Simulation):
 
         self._profiles, self._term_missed = resolution.TermProfiles(system, scales), False
         self._kinks = self._stops = system.stops(end)
+        self._alarm = False
         self._epochs, self._next_epoch = self._plan_epochs(), 0.0
         if system.energy.moves_phases:
             self._stops = np.union1d(self._stops, self._epochs)
@@ -163,13 +164,15 @@ class ContinuumSimulation(Simulation):
         self.min_strain_variance = max(self.totals.least_variance, 0.0)
 
     def advance(self, stop: float) -> None:
+        if self._alarm:  # only now, so that an output does not see Σ settle on its new mesh
+            self._answer_alarm()
         if self.time >= self._next_epoch * (1 - 1e-13):
             self._enter_epoch()
         passed, stepper = kinks_passed(self._kinks, self.time, stop), self.stepper
         until = next_stop(self._stops, self.time, stop)
         self.control.land_with(self._landing if until == stop and self._lag_counts else math.inf)
         try:
-            self.time, steps, alarm = stepper.advance(
+            self.time, steps, self._alarm = stepper.advance(
                 self.time, until, self._batch, self.tracker, self.walls
             )
         except RunError as error:
@@ -177,8 +180,6 @@ class ContinuumSimulation(Simulation):
         self.steps += steps
         if kinks_passed(self._kinks, self.time, stop) > passed:
             stepper.pass_kink()
-        if alarm:
-            self._answer_alarm()
         self._note_least_variance()
 
     @property
@@ -351,6 +352,7 @@ class ContinuumSimulation(Simulation):
     def state(self) -> State:
         rows = RowStream((self.covariance.size,) * 2, self.covariance.stream())
         own: State = {"covariance": rows, "totals": np.array(self.totals.item())}
+        own["alarm"] = self._alarm
         own |= {"term_missed": self._term_missed, "has_stages": True, "edges": np.empty(0, int)}
         return super().state() | self._diagnostician.state() | self.stepper.state() | own
 
@@ -361,6 +363,7 @@ class ContinuumSimulation(Simulation):
         for name, value in zip(self.totals.dtype.names, state["totals"], strict=True):
             self.totals[name] = value
         self._term_missed, self._next_epoch = bool(state["term_missed"]), 0.0
+        self._alarm = bool(state["alarm"])
         self.stepper.material.barriers[:] = self._barriers.line_after(self.time)
         self.stepper.stages.warmth[:] = self.system.terms.warmth(self.time)
         if state["has_stages"]:

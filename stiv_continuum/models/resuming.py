@@ -25,7 +25,7 @@ def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]
     if any(isinstance(source, str) for source in sources):
         problem.resumed_from = folder
         problem.notes += [n for n in read_notes(summary) if n.code in OF_THE_START]
-    kelvin = case.bath.temperature
+    kelvin = case.bath.kelvin
     if (
         kelvin
         and problem.beta != case.beta

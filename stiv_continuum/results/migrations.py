@@ -109,7 +109,7 @@ def _continuum(state: State, result: Callable[[], Any]) -> State:
     totals = np.r_[np.zeros(8), math.nan, 0.0, 0.0]  # the oldest stop before the viscous loss
     totals[: state["totals"].size] = state["totals"]
     lacking: State = {"past_mean": np.empty(0), "support": 0.0, "edges": np.empty(0, int)}
-    state = lacking | state
+    state = lacking | {"alarm": False} | state
     state |= {"totals": totals, "least_edges": np.empty(0, int), "has_stages": "supply" in state}
     if state["has_stages"]:
         state["source"], state["source_slope"] = state["supply"]

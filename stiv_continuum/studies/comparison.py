@@ -103,7 +103,7 @@ def compare(
         raise InputError(f"data.{explain(error, schema.Data)}") from None
     device, names = schema.Device(**stored.get("device", {})), stored.get("unit_names")
     bath = schema.Bath(**stored["bath"])
-    thermal = 1 / (bath.beta or inverse_temperature(names, bath.temperature or 0.0))
+    thermal = 1 / (bath.beta or inverse_temperature(names, bath.kelvin))
     files = {
         id(x): MeasuredFile(x, options, names, device, thermal) for x in items if x not in solved
     }

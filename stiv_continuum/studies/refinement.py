@@ -41,7 +41,7 @@ def with_beta_held(case: Case, kind: str) -> tuple[Case, list[Note]]:
     if kind == "cells" and (problem.counted or MODELS[case.model].cells_key != "mesh.cells"):
         return case, []
     text = (
-        f"Every run has bath.beta = {problem.beta:.6g}, which is {case.bath.temperature:g} K for "
+        f"Every run has bath.beta = {problem.beta:.6g}, which is {case.bath.kelvin:g} K for "
         f"the case's own {problem.springs:,} springs, so that all are of the same material."
     )
     return case.replace({"bath.beta": problem.beta}), [remark(Code.BETA_HELD, text)]

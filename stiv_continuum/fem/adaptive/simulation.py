@@ -17,7 +17,7 @@ from stiv_continuum.fem import resolution
 from stiv_continuum.fem.adaptive import plan, transfer
 from stiv_continuum.fem.adaptive.branches import Branches
 from stiv_continuum.fem.adaptive.carrier import Carrier
-from stiv_continuum.fem.adaptive.layers import NO_LAYERS, Layers
+from stiv_continuum.fem.adaptive.layers import FINEST_FOR_A_STEP, HIGHER_DEGREE, NO_LAYERS, Layers
 from stiv_continuum.fem.adaptive.pinning import sliding_width
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.notes import cannot_switch, quenched
@@ -32,6 +32,7 @@ REMESH_ARRAYS = 10  # of the size of Σ
 MOST_ROUNDS = 64  # of planning one mesh, each of which may halve a cell
 EPOCHS = 64  # of a run whose branches change. The limiter is as strict as the worst of each
 MOST_QUENCHED_CELLS = 1024  # on more, the thousands of steps of a quench take minutes
+FEW_SPRINGS = 96  # a cell for each costs less than the changes of a mesh that adapts
 EQUAL_STRAINS = 1e-9  # of the distance between the wells
 
 
@@ -59,14 +60,16 @@ class CoarseSimulation(ContinuumSimulation):
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(self._with_wells, self.springs)
-        may_switch = resolution.cells_may_switch(self._with_wells, base, adaptive)
-        self._layers = NO_LAYERS
+        self._layers, may_switch = (
+            NO_LAYERS,
+            resolution.cells_may_switch(self._with_wells, base, adaptive),
+        )
         if adaptive and outputs is not None:
             layers = Layers.of(system, outputs)
+            if system.coupling and self._with_wells.bistable:
+                layers, may_switch = self._for_a_wall(layers, may_switch)
             if not layers.are_followed_by(base.vertices, base.degree):
                 self._layers = layers
-            if system.coupling and self._with_wells.bistable:
-                may_switch = self._let_walls_slide(may_switch)
         self._branches = Branches(system, self.springs, self._fine, may_switch)
         if self._branches.change:
             self._epochs = np.union1d(self._epochs, np.linspace(0, end, EPOCHS + 1))
@@ -81,16 +84,17 @@ class CoarseSimulation(ContinuumSimulation):
         if may_split and not start.keeps_mesh:
             self._fit_mesh(start)
 
-    def _let_walls_slide(self, may_switch: bool) -> bool:
-        """Narrow the grain until it pins no wall. Return whether the base cells still may switch."""
+    def _for_a_wall(self, layers: Layers, may_switch: bool) -> tuple[Layers, bool]:
+        """With cells that do not pin it: all along the chain, or else in a grain that follows it."""
         sliding = partial(sliding_width, self._with_wells, self._end, self.springs)
         gap = float(self.base.widths.max()) / self.base.degree
-        if may_switch and sliding(gap) == gap:
-            return True
-        if self._fine.grain > 1:
-            width = sliding(min(self._fine.grain / self.springs, gap))
-            self._fine = self._fine._replace(grain=max(int(width * self.springs + 1e-9), 1))
-        return False
+        if may_switch and (width := sliding(gap)) >= min(gap, FINEST_FOR_A_STEP):
+            if width < gap:  # as curved elements pin a kinked well no less, these become linear
+                layers = layers._replace(for_a_step=width / HIGHER_DEGREE ** (self.base.degree > 1))
+            return layers, True
+        width = sliding(min(self._fine.grain / self.springs, gap))
+        self._fine = self._fine._replace(grain=max(int(width * self.springs + 1e-9), 1))
+        return layers._replace(at_the_ends=self._fine.grain / self.springs), False
 
     def _fit_mesh(self, start: Start) -> None:
         """Refine around the terms, the walls and the unstable springs of the start."""
@@ -147,7 +151,8 @@ class CoarseSimulation(ContinuumSimulation):
             edges = np.unique(np.rint(point_edges(self.base)[: self.grid.points.size + 1]))
         finer = resolution.halved_for(edges.astype(int), profiles, self._layers.widest_cells)
         if finer.size > edges.size:
-            self._least_edges = finer
+            is_short = self._layers is not NO_LAYERS and self.springs <= FEW_SPRINGS
+            self._least_edges = np.arange(self.springs + 1) if is_short else finer
         return finer.size > edges.size
 
     def _switching_width(self) -> float:
