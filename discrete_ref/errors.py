@@ -15,6 +15,14 @@ class TooManyHops(InputError):
     """With fewer paths, the run might be allowed."""
 
 
+class Unsuited(RunError):
+    """The model cannot describe what the chain does, though another one may."""
+
+
+class LeftTheTable(RunError):
+    """The strains have gone where the potential is not known, as they would in any model."""
+
+
 class OverBudget(RunError):
     """A run needs more than the time that it was given."""
 

@@ -13,10 +13,8 @@ class Code(StrEnum):
     ROWS_LEFT_OUT = auto()
     PART_CHOSEN = auto()
     COLUMNS_CHOSEN = auto()
-    NUMBERED_HEADER = auto()
     TIMES_SPREAD = auto()
     ERRORS_UNUSED = auto()
-    UNKNOWN_UNIT = auto()
     UNITS_CONVERTED = auto()
     UNITS_ASSUMED = auto()
     TABLE_FITTED = auto()
@@ -27,8 +25,6 @@ class Code(StrEnum):
     TABLE_MISSED = auto()
 
     # The case and its start
-    KEY_IGNORED = auto()
-    CELSIUS = auto()
     NOISE_RESCALED = auto()
     LOADING_RESAMPLED = auto()
     MANY_KINKS = auto()
@@ -58,7 +54,6 @@ class Code(StrEnum):
     VISCOUS_PULL = auto()
     DEAR_WALL = auto()
     NO_ENTROPY = auto()
-    BIASED_ENTROPY = auto()
     FEW_PATHS = auto()
     ADVICE = auto()
 
@@ -73,17 +68,14 @@ class Code(StrEnum):
     ENERGY_BALANCE = auto()
     SECOND_LAW = auto()
     UNLIKE_RANKS = auto()
-    NOT_FINITE = auto()
     TERM_FINER_THAN_MESH = auto()
 
     # Fronts
     UNSTEADY_FRONT = auto()
-    DRIVING_FORCE_TOO_SMALL = auto()
     NO_DRIVING_FORCE = auto()
     FRONTS_FROM_FIELDS = auto()
 
     # Fits and studies
-    CURVE_UNUSED = auto()
     LOADING_SHARED = auto()
     HISTORY = auto()
     OVERHANG = auto()
@@ -109,9 +101,6 @@ class Code(StrEnum):
     OLD_TEMPERATURE = auto()
     COLD_PARENT = auto()
     OLD_EQUILIBRIUM = auto()
-    OLD_FRONTS = auto()
-    PHASES_OF_POTENTIAL = auto()
-    TERM_UNRESOLVED = auto()
     UNKNOWN = auto()
 
 

@@ -28,7 +28,8 @@ class SetLength:
     """Of these `springs`.
 
     Attributes:
-        missed: the lengths that no way could reach. They got the equilibrium at a set tension.
+        missed: the lengths that no way could reach. For those, `rest` is that at a set tension,
+            and `forces` are NaN.
         seconds: about the time that the sums have taken, counted so that no machine changes it.
     """
 
@@ -65,8 +66,9 @@ class SetLength:
             way = self._way(control[row], tension[row], spread.deviation[row])
             if isinstance(way, Convolution | Line):
                 rows.setdefault(way, []).append(row)
-            elif totals := self._totals(way, control[row], tension[row]):
-                force[row] = totals.force
+            else:
+                totals = self._totals(way, control[row], tension[row])
+                force[row] = totals.force if totals else np.nan
         for way, own in rows.items():
             force[own] = way.forces(control[own])
         return force

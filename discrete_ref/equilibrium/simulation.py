@@ -1,5 +1,6 @@
 """The equilibrium, followed along a loading."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from discrete_ref.equilibrium.springs import (
     set_force_curve,
 )
 from discrete_ref.fronts.tracker import FrontTracker
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.notes import Code, Note, doubt, remark
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
 from discrete_ref.system import SpringChain
 
@@ -74,6 +75,13 @@ class EquilibriumSimulation(Simulation):
         }
         if not self.system.device.links:  # not only to the sums' precision
             fields["mean"][-1] = now.extension
+        missed = self._set_length.missed if self._set_length else []
+        if self.system.loading(0.0) in missed:
+            scalars |= {"work": math.nan, "heat": math.nan}
+        if self.system.loading(self.time) in missed:
+            known = () if self.system.device.links else ("extension",)
+            scalars = {name: v if name in known else math.nan for name, v in scalars.items()}
+            fields = {name: np.full(values.size, np.nan) for name, values in fields.items()}
         return Observation(scalars, fields)
 
     def strains_reached(self) -> Array:
@@ -97,10 +105,10 @@ class EquilibriumSimulation(Simulation):
         if self._set_length and (missed := self._set_length.missed):
             text = (
                 f"From {min(missed):.4g} to {max(missed):.4g} of the loading, this chain is too "
-                "cold, or its wall too dear, to sum its states at a set length. The values there "
-                "are those at a set force, which has no overshoot or teeth."
+                "cold, or its wall too dear, to sum its states at a set length. Those rows are empty. "
+                'device.kind = "force" gives the curve without its overshoot and teeth.'
             )
-            notes.append(doubt(Code.FEW_DOMAINS, text))
+            notes.append(remark(Code.FEW_DOMAINS, text))
         if self._set_length and self._exact_after > 0:
             text = (
                 f"Up to time {self._exact_after:g}, an earlier release gave the values at a set "

@@ -9,6 +9,7 @@ from discrete_ref.fronts.legs import Leg, is_front, legs_of
 from discrete_ref.fronts.linking import Trail, link
 from discrete_ref.fronts.monotone import monotone_cubic
 from discrete_ref.fronts.switches import REACH
+from discrete_ref.fronts.wells import gain_of_a_spring
 from discrete_ref.system import SpringChain
 
 COLUMNS = ("time", "front", "position", "velocity", "stress", "driving_force")
@@ -176,12 +177,11 @@ def _gibbs_gain(
     epochs = system.epochs(end) if end and _phases_change(system) else np.zeros(1)
     place, gain = np.interp(time, epochs, np.arange(epochs.size)), np.zeros(stress.size)
     for index in np.union1d(np.floor(place), np.ceil(place)).astype(int):
-        springs, phases = system.frozen(epochs[index]), system.energy.phases(epochs[index])
-        rows = np.abs(place - index) < 1
-        first, second = (
-            state.energy - state.entropy - stress[rows, None] * state.strain
-            for state in (springs.isotension(well).at(stress[rows]) for well in (1, 2))
-        )
-        own = phases.blend((first - second)[:, : len(phases.types)].T, position[rows])
-        gain[rows] += (1 - np.abs(place[rows] - index)) * own
+        springs, rows = system.frozen(epochs[index]), np.flatnonzero(np.abs(place - index) < 1)
+        nearest, other, share = system.energy.phases(epochs[index]).between(position[rows])
+        for kinds, weights in ((nearest, 1 - share), (other, share)):
+            for kind in np.unique(kinds[weights > 0]):
+                own = (kinds == kind) & (weights > 0)
+                found = gain_of_a_spring(springs.types[kind], springs.beta, stress[rows[own]])
+                gain[rows[own]] += (1 - np.abs(place[rows[own]] - index)) * weights[own] * found
     return system.springs * gain

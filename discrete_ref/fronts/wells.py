@@ -6,9 +6,10 @@ import scipy
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.energy.phases import Phases
-from discrete_ref.system import SpringChain
-
-SAMPLES = 4001
+from discrete_ref.isotension.springs import one_side
+from discrete_ref.jumps.ridge import Ridge
+from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.parts import two_well_parts
 
 
 def wells_along(phases: Phases, width: float) -> Array:
@@ -30,17 +31,16 @@ def wells_along(phases: Phases, width: float) -> Array:
     return rows[:3] / np.where(rows[3] > 0.25, rows[3], np.nan)
 
 
-def overrun(system: SpringChain, position: float, stress: float, growing_phase: int) -> float:
-    """What the lattice's formula misses of a driving force, in the direction of growth.
+def gain_of_a_spring(potential: Potential, beta: float, stress: Array) -> Array:
+    """σ[ε] − [free energy] from phase 1 to 2, which part at the top of u − σz.
 
-    It takes a phase to reach as far as the barrier at zero stress. Under `stress`, the energy there
-    may have fallen below the well that the springs wait in.
+    NaN unless the spring has just those two wells.
     """
-    potential = system.types[int(system.type_at(np.array([min(position, 1 - 1e-12)]))[0])]
-    way = 1 if growing_phase == 2 else -1
-    far = potential.span[::way][0] - way * potential.width
-    z = np.linspace(far, potential.barrier, SAMPLES)
-    tilted = potential.energy(z) - stress * z
-    slopes = np.diff(tilted)
-    well = np.argmax(slopes >= min(slopes.max(), 0.0))  # or, if it has vanished, what is left of it
-    return system.springs * float(tilted[well] - tilted.min())
+    if len(two_well_parts(potential, beta)) != 1:
+        return np.full(stress.size, np.nan)
+    tops = Ridge.of(potential).top(stress)
+    first, second = (
+        state.energy - state.entropy - stress * state.strain
+        for state in (one_side(potential, beta, stress, tops, well) for well in (1, 2))
+    )
+    return first - second

@@ -13,6 +13,8 @@ from discrete_ref.jumps.bonds import Bonds
 from discrete_ref.jumps.mobility import Mobility
 from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.jumps.wells import Wells, least_compliances, reference_tension
+from discrete_ref.physics.exchange import has_several_barriers
+from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
 GROUP = record_type([("own", int), ("behind", int), ("ahead", int)])
@@ -51,6 +53,7 @@ class Landscape(NamedTuple):
         if not system.bistable:
             raise InputError('no spring has two wells to hop between: use model = "continuum"')
         _require_resolved_heat(system)
+        require_two_wells(system)
         ridges = [Ridge.of(p) if p.bistable else None for p in system.types]
         beta, reference = system.beta, reference_tension(ridges)
         low, high = _tensions(system, end, reference)
@@ -61,7 +64,9 @@ class Landscape(NamedTuple):
         compliances = np.maximum(compliances, least_compliances(system, ridges)[:-1])
         lengths = lengths + (reference - own) * compliances
         curvatures = [
-            barrier_curvature(system, kind, ridge) for kind, ridge in enumerate(ridges) if ridge
+            barrier_curvature(system.types[kind], beta, ridge)
+            for kind, ridge in enumerate(ridges)
+            if ridge
         ]
         spinodals = np.array([p.spinodal for p in system.types if p.bistable])
         groups, first_group = _groups(system)
@@ -84,11 +89,20 @@ class Landscape(NamedTuple):
         )
 
 
-def barrier_curvature(system: SpringChain, kind: int, ridge: Ridge) -> float:
+def barrier_curvature(potential: Potential, beta: float, ridge: Ridge) -> float:
     """k_b = 2π/βb² of a lone spring at its transition force."""
     tension = np.array([ridge.phases.tension])
-    found = width(system.types[kind], system.beta, ridge.top(tension), tension, 0.0)
-    return math.tau / (system.beta * float(found[0]) ** 2)
+    found = width(potential, beta, ridge.top(tension), tension, 0.0)
+    return math.tau / (beta * float(found[0]) ** 2)
+
+
+def require_two_wells(system: SpringChain) -> None:
+    """A spring's state is one of two."""
+    if has_several_barriers(system):
+        raise InputError(
+            'the potential has more than two wells, and model = "jumps" would cross all barriers '
+            'but one for free: use model = "auto"'
+        )
 
 
 def _require_resolved_heat(system: SpringChain) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.physics.exchange import net_share
 from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.system import SpringChain
 
@@ -33,7 +34,7 @@ class Mobility(NamedTuple):
         count, samples = system.springs, min(PLACES, system.springs)
         spread = np.floor((np.arange(samples) + 0.5) * count / samples)
         axes = np.exp(curvatures)[:, None, None], np.exp(stiffnesses)[:, None]
-        table = hop_mobility(system, tension, spread, *axes).mean(axis=-1)
+        table = net_share(system) * hop_mobility(system, tension, spread, *axes).mean(axis=-1)
 
         from_an_end = np.rint(np.geomspace(1, count, 200)) - 1
         places = np.union1d(np.r_[from_an_end, spread], count - 1 - from_an_end)

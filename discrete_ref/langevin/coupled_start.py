@@ -30,7 +30,7 @@ def sample_coupled(
     variances = np.minimum(*wells)[system.kinds[: elements - holds_force]]
     kept, drawn = [np.empty((elements - holds_force, 0))], 0
     while (count := sum(part.shape[1] for part in kept)) < paths:
-        if drawn > MOST_DRAWS:
+        if drawn > BATCH and drawn * paths > MOST_DRAWS * (count + 1):
             raise InputError(
                 "this coupled chain is seldom at the loading's first length, so it has no "
                 'Boltzmann start: use "gaussian", or start inside one well'

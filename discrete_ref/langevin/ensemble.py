@@ -20,7 +20,7 @@ from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.start import checked_positions, checked_step, draw_start
 from discrete_ref.langevin.steps import Batch, Physics, Scratch, advance_blocks, step_cost
 from discrete_ref.langevin.viscous import ViscousLoss
-from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.loading import Loading
 from discrete_ref.simulation import Grid, Observation, Simulation, next_stop
 from discrete_ref.system import Scales, SpringChain
@@ -235,15 +235,6 @@ class LangevinEnsemble(Simulation):
                     "The entropy was not estimated, so the free energy, the dissipation and the "
                     "lost work have no value. langevin.entropy_paths sets this. A cycle that ends "
                     "at rest loses all its work.",
-                )
-            ]
-        if self.system.masses > 2:
-            return [
-                doubt(
-                    Code.BIASED_ENTROPY,
-                    f"The entropy is a kernel density estimate in {self.system.masses} dimensions, "
-                    "which is biased upwards by more than its standard error. Trust its changes "
-                    "more than its value.",
                 )
             ]
         return []

@@ -65,10 +65,10 @@ def draw_start(
     """The positions of the free masses, a row per path."""
     generator, control = np.random.default_rng(seed), system.loading(0.0)
     if start == "boltzmann" and mean is None and covariance is None:
-        if system.terms.energies:
+        if system.terms.substrate or (system.terms.spring and system.terms.spring.varies):
             raise InputError(
-                'langevin.start = "boltzmann" cannot sample an energy in [terms]: use "gaussian", '
-                "and hold the loading until the chain has settled"
+                'langevin.start = "boltzmann" cannot sample a term that depends on x or r: use '
+                '"gaussian", and hold the loading until the chain has settled'
             )
         sample = sample_coupled if system.coupling else sample_boltzmann
         return sample(system.frozen(), control, paths, generator)

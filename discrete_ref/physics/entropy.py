@@ -1,5 +1,6 @@
-"""The differential entropy of samples, by the paper's kernel density estimate."""
+"""The differential entropy of samples: a Gaussian's, less what their nearest neighbours show."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 
 FEWEST_SAMPLES = 20
+SAMPLES_PER_DIMENSION = 2  # at least, for a covariance
+NORMAL_DRAWS = 8  # whose own scatter then adds 6% to the error
 
 
 class EntropyEstimate(NamedTuple):
@@ -18,46 +21,52 @@ class EntropyEstimate(NamedTuple):
 
     entropy: float
     error: float
-    """The standard error. The estimate is also biased upwards, the more so in more dimensions."""
+    """The standard error."""
     bandwidth: float
+    """The median distance to the nearest other sample, below which nothing is resolved."""
 
 
 def estimate_entropy(samples: ArrayLike) -> EntropyEstimate:
-    """−⟨log p⟩ for independent samples, a row each, with an isotropic Gaussian kernel.
+    """−⟨log p⟩ for independent samples, a row each. NaN if they do not fill their dimensions.
 
-    45% of the samples carry the kernels, 10% choose the bandwidth of highest likelihood, and the
-    other 45% are averaged over. Samples with no spread give NaN.
+    The samples are whitened. Kozachenko and Leonenko's estimate for them is then set against that
+    for as many normal ones, which has much the same bias.
     """
     points = np.asarray(samples, float)
     points = points[:, None] if points.ndim == 1 else points
     if points.ndim != 2 or len(points) < FEWEST_SAMPLES or not np.isfinite(points).all():
         raise InputError(f"an entropy estimate needs at least {FEWEST_SAMPLES} finite samples")
-    if not np.ptp(points, axis=0).all():
+    count, dimensions = points.shape
+    if count < SAMPLES_PER_DIMENSION * dimensions or not np.ptp(points, axis=0).all():
         return EntropyEstimate(math.nan, math.nan, 0.0)
-    points = points - points.mean(axis=0)
-    scale = math.sqrt(np.mean(points**2))
-    choose, carry, test = np.split(points / scale, [len(points) // 10, len(points) * 55 // 100])
-    best = scipy.optimize.minimize_scalar(
-        lambda log_width: -_log_density(choose, carry, math.exp(log_width)).mean(),
-        bounds=(-10, 0.5),
-        options={"xatol": 0.03},
+    log_root, distances = _whitened(points)
+    if not (math.isfinite(log_root) and distances.all()):
+        return EntropyEstimate(math.nan, math.nan, 0.0)
+    normal_mean, normal_variance = _of_normal_samples(count, dimensions)
+    surprise = dimensions * np.log(distances)
+    entropy = (
+        dimensions * math.log(math.tau * math.e) / 2 + log_root + surprise.mean() - normal_mean
     )
-    bandwidth = math.exp(best.x)
-    surprise = points.shape[1] * math.log(scale) - _log_density(test, carry, bandwidth)
-    error = surprise.std(ddof=1) / math.sqrt(surprise.size)
-    return EntropyEstimate(float(surprise.mean()), float(error), bandwidth * scale)
+    error = math.sqrt(surprise.var(ddof=1) / count + normal_variance)
+    bandwidth = float(np.median(distances)) * math.exp(log_root / dimensions)
+    return EntropyEstimate(float(entropy), error, bandwidth)
 
 
-def _log_density(points: Array, centres: Array, bandwidth: float) -> Array:
-    points, centres = points / bandwidth, centres / bandwidth
-    half_squares = np.sum(centres**2, axis=1) / 2
-    out, rows = -np.sum(points**2, axis=1) / 2, max(1, 65_536 // len(centres))
-    for start in range(0, len(points), rows):
-        exponents = points[start : start + rows] @ centres.T
-        exponents -= half_squares
-        largest = exponents.max(axis=1, keepdims=True)
-        exponents -= largest
-        # Single precision is several times faster, and ample beside the sampling error.
-        terms = np.exp(np.maximum(exponents, -60, dtype=np.float32))
-        out[start : start + rows] += largest[:, 0] + np.log(terms.sum(axis=1))
-    return out - math.log(len(centres)) - points.shape[1] * math.log(bandwidth * math.tau**0.5)
+@functools.lru_cache(maxsize=8)
+def _of_normal_samples(count: int, dimensions: int) -> tuple[float, float]:
+    """The same sum for standard normal ones, and the variance of that mean."""
+    random, sums = np.random.default_rng(0), []
+    for _ in range(NORMAL_DRAWS):
+        log_root, distances = _whitened(random.standard_normal((count, dimensions)))
+        sums.append(log_root + dimensions * np.log(distances))
+    return float(np.mean(sums)), float(np.var(sums) / np.size(sums))
+
+
+def _whitened(points: Array) -> tuple[float, Array]:
+    """½ log det of the covariance, and each one's distance from its nearest once that is I."""
+    centred = points - points.mean(axis=0)
+    unit, spreads, _ = np.linalg.svd(centred / math.sqrt(len(points) - 1), full_matrices=False)
+    unit *= math.sqrt(len(points) - 1)
+    with np.errstate(divide="ignore"):
+        log_root = float(np.log(spreads).sum())
+    return log_root, scipy.spatial.KDTree(unit).query(unit, 2)[0][:, 1]

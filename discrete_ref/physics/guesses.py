@@ -7,6 +7,8 @@ from discrete_ref.coupled.wall import Coexistence, smooth_wall
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
 
+INSIDE = 0.02  # of the way from one phase to the other. A wall needs more room than that
+
 
 def first_guess(system: SpringChain, control: float, well: int = 0) -> Array:
     """A strain for each of `system.laws`: in `well`, or where the true equilibrium mostly is."""
@@ -18,6 +20,16 @@ def first_guess(system: SpringChain, control: float, well: int = 0) -> Array:
         first, second = (system.isotension(side).at(tension).strain for side in (1, 2))
         guess = np.where(springs.at(tension).phase_fraction > 0.5, second, first)
     return np.r_[guess, [0.0] * system.device.holds_force]
+
+
+def may_have_a_wall(system: SpringChain, control: float) -> bool:
+    """Whether the loading sets a length that lies well between those of a coupled chain's phases."""
+    if system.device.holds_force or not (system.coupling and system.bistable):
+        return False
+    tension = np.mean([Coexistence.of(each).tension for each in system.types if each.bistable])
+    springs = system.isotension(1), system.isotension(2)
+    first, second = (each.at(tension).strain @ each.counts for each in springs)
+    return bool(INSIDE < (control - first) / (second - first) < 1 - INSIDE)
 
 
 def wall_guess(system: SpringChain, control: float, kinds: np.ndarray, weights: Array) -> Array:

@@ -16,7 +16,7 @@ from scipy.linalg import LinAlgError
 from discrete_ref.arrays import Array
 from discrete_ref.energy.sites import Sites
 from discrete_ref.errors import InputError
-from discrete_ref.physics.guesses import first_guess, require_well, wall_guess
+from discrete_ref.physics.guesses import first_guess, may_have_a_wall, require_well, wall_guess
 from discrete_ref.physics.spread import Elements, Spread, spread_of
 from discrete_ref.system import SpringChain
 
@@ -37,7 +37,7 @@ class Rest(NamedTuple):
     spread: Spread
     """Their covariance, over θ."""
     free_energy: float
-    """Up to a constant. It is known only on a substrate."""
+    """Up to a constant."""
 
 
 class _Trial(NamedTuple):
@@ -89,7 +89,7 @@ class RestSearch:
         return np.unique(elements.kinds + 1j * sizes, return_inverse=True)[1]
 
     def find(self, well: int = 0) -> Rest:
-        """In `well` 1 or 2, or with 0 in the likelier one. If neither is stable, with a wall."""
+        """In `well` 1 or 2, or with 0 in the likelier one, or with a wall if that is lower."""
         system, kinds = self._system, self._elements.kinds
         may_switch = system.bistable and not well
         # Under a device, a substrate may favour the other well.
@@ -99,9 +99,10 @@ class RestSearch:
         guesses = [first_guess(self._springs, self._control, start)[kinds] for start in starts]
         stay_uniform = bool(system.coupling and system.plain and not system.terms.substrate)
         found = [rest for guess in guesses if (rest := self._from(guess, stay_uniform))]
-        if not found and may_switch and system.coupling:
+        has_room = may_switch and may_have_a_wall(self._springs, self._control)
+        if has_room or (not found and may_switch and system.coupling):
             guess = wall_guess(self._springs, self._control, kinds, self._elements.weights)
-            found = [rest] if (rest := self._from(guess, False)) else []
+            found += [rest] if (rest := self._from(guess, False)) else []
         if not found:
             where = f" with its springs in well {well}" if well else ""
             raise InputError(

@@ -12,7 +12,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.models import describe_model, model_of
-from stiv_continuum.results.fronts import describe_legs, main_legs, with_forces
+from stiv_continuum.results.fronts import describe_legs, has_outdated_fronts, main_legs, with_forces
 from stiv_continuum.results.labelled import to_dataset
 from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.results.stored import StoredResult
@@ -29,14 +29,16 @@ class Result(StoredResult):
     @property
     def front_legs(self) -> list[dict[str, Any]]:
         """Each stretch in which one front moved one way, with its velocity and its forces."""
-        if self.stored_fronts is None:
+        if self.stored_fronts is None or has_outdated_fronts(self.summary):
             return self._recovered.legs
         return [with_forces(leg, self.stored_fronts) for leg in self.summary["front_legs"]]
 
     @property
     def fronts(self) -> dict[str, Array]:
         """The columns of fronts.csv: a row per front and output time."""
-        return self._recovered.table if self.stored_fronts is None else self.stored_fronts
+        if self.stored_fronts is None or has_outdated_fronts(self.summary):
+            return self._recovered.table
+        return self.stored_fronts
 
     @cached_property
     def _recovered(self) -> "Fronts":

@@ -9,7 +9,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, doubt, remark
+from discrete_ref.notes import Code, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.columns.conversion import CaseUnits, conversion, ratio
 from stiv_continuum.case.columns.taking import rescaled
@@ -149,7 +149,7 @@ class MeasuredFile:
         return Curve(self.path.name, time, extension, force, self._chosen, control, unit, errors)
 
     def _usable(self, errors: ErrorColumn, options: schema.Data, fitted: str) -> _Errors | None:
-        """With their factor; or None and a note, unless they were asked for."""
+        """With their factor; or None and a note."""
         unit, own = errors.channel.unit, self._channels[fitted].unit
         found = _Errors(errors.values, 1.0, relative=True)
         if unit and own and (factor := ratio(unit, own, fitted)):
@@ -158,11 +158,7 @@ class MeasuredFile:
             found = found._replace(factor=factor, relative=False)
         elif unit and (own or self._units.names):
             fault = f"the unit {unit!r} of {errors.channel.name!r} is no known unit of {fitted}"
-            if options.error_column is not None:
-                raise InputError(f"{fault}: correct it, or leave data.error_column out")
-            said = f"{self.path.name}: {fault}, so those errors were not used."
-            self.notes.append(doubt(Code.UNKNOWN_UNIT, said))
-            return None
+            raise InputError(f"{self.path}: {fault}: correct it, or set data.error_column = false")
         if not (errors.values > 0).all():
             said = f"{self.path.name}: its errors are not all above zero, so they were not used."
             self.notes.append(remark(Code.ERRORS_UNUSED, said))

@@ -7,7 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, doubt, remark
+from discrete_ref.notes import Code, remark
 from stiv_continuum.case import schema
 from stiv_continuum.case.columns.choice import force_columns, measured_columns
 from stiv_continuum.case.columns.clocks import aligned, resampled, within
@@ -111,7 +111,7 @@ def _read(
     path: Path, options: schema.Data, fitted: str, is_force_file: bool = False
 ) -> MeasuredRows:
     """The columns that are chosen for each role."""
-    with table_in(path, 2, options.decimal) as table:
+    with table_in(path, 2, options) as table:
         if is_force_file:
             chosen = _of_the_forces(options, table)
         else:
@@ -122,23 +122,17 @@ def _read(
         )
         is_bare = not any(channel.label for channel in table.channels)
         if is_bare and (columns.values[0] == [*chosen.values()]).all():
-            columns = columns.noted(
-                doubt(
-                    Code.NUMBERED_HEADER,
-                    f"line {columns.lines[0]} counts 0, 1, …, like a header of column numbers, and "
-                    "was taken for data. If it is a header, start it with #.",
-                )
+            raise InputError(
+                f"line {columns.lines[0]} counts 0, 1, …, and may be a header of column numbers or "
+                "a row of data: start it with # if it is a header, or else put a header above it"
             )
-        if is_force_file and is_bare and options.force_column is None and len(table.channels) > 2:
-            said = "it has no header, and its last column was taken: set data.force_column."
-            columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
         found = chosen.get("error") if options.error_column is None and not is_force_file else None
         if found is not None and may_be_of_another(table, found, chosen, fitted):
-            said = (
-                f"{table.channels[found].label!r} names no quantity, and was taken for the error "
-                f"of the {fitted}. If it is that of the column before it, say so in its header."
+            raise InputError(
+                f"{table.channels[found].label!r} names no quantity, and may be the error of the "
+                f"{fitted} or of the column before it: set data.error_column = {found + 1} for the "
+                "first, or to false"
             )
-            columns = columns.noted(doubt(Code.COLUMNS_CHOSEN, said))
     sources = {role: _source(column, table.channels[column]) for role, column in chosen.items()}
     columns = columns._replace(notes=tuple(note.about(path.name) for note in columns.notes))
     if "time" in chosen:

@@ -157,7 +157,7 @@ def sweep(
     no_plot: NoPlot = False,
 ) -> None:
     """Run a case at several values of a key. Repeat the command to carry on."""
-    from stiv_continuum.models import AUTO
+    from stiv_continuum.models import CHOOSING
 
     loaded, speaks = _load(case, changes)
     values = {
@@ -168,7 +168,7 @@ def sweep(
         loaded, out, values, overwrite=overwrite, plot=not no_plot, announce=_announce
     )
     if speaks:
-        terminal.print_sweep(rows, list(values), loaded.named_units, loaded.model == AUTO)
+        terminal.print_sweep(rows, list(values), loaded.named_units, loaded.model in CHOOSING)
         print(f"table: {out / 'sweep.csv'}", flush=True)
     if failed := sum(row["status"] != "completed" for row in rows):
         raise stiv.RunError(f"{failed} of {len(rows)} runs did not finish; the others are kept")

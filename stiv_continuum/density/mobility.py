@@ -5,7 +5,9 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.jumps.landscape import barrier_curvature
 from discrete_ref.jumps.ridge import Ridge
+from discrete_ref.physics.exchange import net_share, well_compliances
 from discrete_ref.physics.recoil import hop_mobility
+from discrete_ref.potentials.parts import two_well_parts
 from discrete_ref.simulation import Grid
 from discrete_ref.system import SpringChain
 
@@ -18,21 +20,18 @@ def cell_mobilities(system: SpringChain, grid: Grid, recoil: bool) -> Array:
     if not (recoil and system.bistable):
         return mobility
     kinds, shares = system.type_at(grid.points), np.bincount(system.sequence) / system.sequence.size
+    net = net_share(system)
     inside = grid.nodes[:-1, None] + grid.weights[:, None] * (np.arange(SAMPLES) + 0.5) / SAMPLES
     for kind, potential in enumerate(system.types):
-        if potential.bistable:
-            ridge, own = Ridge.of(potential), kinds == kind
-            tension, curvature = ridge.phases.tension, barrier_curvature(system, kind, ridge)
+        own, by_barrier = kinds == kind, []
+        for part in two_well_parts(potential, system.beta):
+            ridge, places = Ridge.of(part), np.floor(inside[own] * system.springs)
+            tension, curvature = ridge.phases.tension, barrier_curvature(part, system.beta, ridge)
             stiffness = 1 / (shares @ well_compliances(system, tension)[: shares.size])
-            places = np.floor(inside[own] * system.springs)
-            mobility[own] = hop_mobility(system, tension, places, curvature, stiffness).mean(axis=1)
+            by_barrier.append(hop_mobility(system, tension, places, curvature, stiffness))
+        if by_barrier:
+            mobility[own] = net * np.mean(by_barrier, axis=(0, 2))
     return mobility
-
-
-def well_compliances(system: SpringChain, tension: float) -> Array:
-    """Of each type and then each elastic link, without hops: the mean over the two wells."""
-    variances = [system.isotension(well).at(tension).variance for well in (1, 2)]
-    return system.beta * np.mean(variances, axis=0)
 
 
 def _of_free_ends(system: SpringChain, grid: Grid) -> Array:

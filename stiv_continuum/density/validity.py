@@ -4,8 +4,8 @@ import math
 
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.physics.exchange import barriers_of, unloading
 from discrete_ref.system import SpringChain
-from stiv_continuum.density.mobility import well_compliances
 
 MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 15% and the curve in 5%
 FEW_HOPS = 0.1  # springs that switched, on average
@@ -13,16 +13,6 @@ HOPS_MATTER = 0.2  # of the lost work: if the rest is drag, no error in the hops
 MOST_ENSEMBLE = 0.1  # of the lost work, for the free energy's error at a set length
 FEW_SNAPS, MOST_SWITCHED = 12, 0.9  # switches in all, and for each spring
 SNAP = 0.5  # of the way from Maxwell's force to the spinodal, beyond which a spring slides
-
-
-def unloading(system: SpringChain) -> float:
-    """ξ = βΔ²/C for the largest step Δ of any type. C is the compliance of chain and device."""
-    found = [0.0]
-    for potential in (p for p in system.types if p.bistable and not system.device.holds_force):
-        phases = Coexistence.of(potential)
-        compliance = system.isotension().counts @ well_compliances(system, phases.tension)
-        found.append(system.beta * phases.step**2 / compliance)
-    return float(max(found))
 
 
 def doubts(
@@ -68,7 +58,7 @@ def _ensemble_error(system: SpringChain, time: float) -> float:
 
 def _snaps(system: SpringChain, loss_per_switch: float) -> bool:
     """Whether a switch that loses so much starts near the spinodal."""
-    for potential in (each for each in system.types if each.bistable):
+    for potential in barriers_of(system):
         phases = Coexistence.of(potential)
         excess = min(abs(force - phases.tension) for force in potential.spinodal)
         if loss_per_switch > SNAP * excess * phases.step:

@@ -4,7 +4,7 @@ A model goes on from the very state of a run of its own, which is in that run's 
 other start is rebuilt from the stored fields, and a note says what is lost.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -126,6 +126,19 @@ def continues_loading(problem: Problem, result: StoredResult) -> bool:
     gap = abs(result.control[-1] - problem.loading(0.0))
     same = (earlier or {"kind": "extension"}) == device
     return same and bool(gap <= 1e-6 * np.abs(np.r_[result.control, result["extension"]]).max())
+
+
+def settle_paths(problem: Problem, model: str, begun: Mapping[str, Any]) -> None:
+    """A stage has no more than its parent, as copies of a path would make its errors too small."""
+    key, initial = f"{model}.paths", problem.case.initial
+    if initial.kind != "result":
+        return
+    if begun:
+        problem.settle(key, begun[key])
+    elif (parent := earlier_result(problem.under(model), None)[0].summary["case"])[
+        "model"
+    ] == model:
+        problem.settle(key, min(parent[model]["paths"], problem.case.value(key)))
 
 
 def note_repeated_paths(problem: Problem, available: int, wanted: int) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-import stiv_continuum.models.front_doubts as doubts
+import stiv_continuum.models.front_checks as checks
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.blend import blend, mix
 from discrete_ref.fronts.linking import link
@@ -34,20 +34,23 @@ def fronts_of_run(
         result, with_wells, tracker.switches if tracker.complete else None
     )
     lattice = follow_fronts(switches, profiles, system)
+    has_one_wall = bool(system.coupling) and "work_error" in result.timeseries
+    lattice, unsound = checks.with_sound_forces(lattice, result, with_wells, has_one_wall)
     if walls is None or (walls.sampled and not lattice.table["time"].size):
-        return lattice, doubts.lattice_force_notes(lattice, system)
+        return lattice, checks.missing_force_notes(
+            lattice, unsound or "a spring on its way has one well"
+        )
     if not walls.complete:
         fronts = _without_log(lattice, switches, profiles, walls.shape)
         cause = "this run began with a release that did not follow it. Run it again from the start"
-        return fronts, doubts.missing_force_notes(fronts, cause)
+        return fronts, checks.missing_force_notes(fronts, cause)
     paths = logged_paths(simulation)
     fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
-    cause = "that is known only at outputs that have a dissipation, and the leg has none"
+    cause = "a wide wall's comes from the dissipation at the outputs, and the leg has none"
     if walls.sampled:
-        cause = "only a Gaussian model can tell that from the drag around it"
-    notes = doubts.pinning_notes(paths, result) + doubts.missing_force_notes(fronts, cause)
-    doubts.add_time_errors(fronts, result)
-    return fronts, notes + doubts.unsteady_notes(fronts)
+        cause = "only a Gaussian model can tell a wide wall's own loss from the drag around it"
+    notes = checks.pinning_notes(paths, result) + checks.missing_force_notes(fronts, cause)
+    return fronts, notes + checks.unsteady_notes(fronts)
 
 
 def logged_paths(simulation: Simulation) -> list[WallPath]:
@@ -73,6 +76,8 @@ def recover_fronts(result: StoredResult) -> Fronts:
         return Fronts.none()
     switches, profiles = _records(result, system, None)
     lattice = follow_fronts(switches, profiles, system)
+    if system:
+        lattice = checks.with_sound_forces(lattice, result, system, has_one_wall=False)[0]
     if system and (shape := WallShape.of(system, 1 / result.springs)):
         return _without_log(lattice, switches, profiles, shape)
     return lattice

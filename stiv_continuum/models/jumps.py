@@ -1,5 +1,6 @@
 """Paths on which springs hop between their wells."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from stiv_continuum.models.earlier import (
     earlier_result,
     note_repeated_paths,
     own_state,
+    settle_paths,
     stage_number,
 )
 from stiv_continuum.models.features import (
@@ -45,6 +47,9 @@ class Jumps(Model):
     def check(self, problem: Problem) -> None:
         require_equal_cells(problem, 'without the key springs, model = "jumps"')
         require_a_mass(problem)
+
+    def settle(self, problem: Problem, begun: Mapping[str, Any]) -> None:
+        settle_paths(problem, self.name, begun)
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         paths, groups = problem.case.jumps.paths, 2 * len(problem.types)

@@ -1,11 +1,13 @@
 """An ensemble of Langevin paths."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from discrete_ref.arrays import Array, State
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Note
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
@@ -13,6 +15,7 @@ from stiv_continuum.models.earlier import (
     earlier_result,
     note_repeated_paths,
     own_state,
+    settle_paths,
     stage_number,
 )
 from stiv_continuum.models.features import (
@@ -60,6 +63,12 @@ class Langevin(Model):
                 "leave one of them out"
             )
 
+    def settle(self, problem: Problem, begun: Mapping[str, Any]) -> None:
+        is_at_rest = problem.case.initial.kind == "equilibrium"
+        usual = "boltzmann" if is_at_rest else "gaussian"
+        problem.settle("langevin.start", begun.get("langevin.start", usual))
+        settle_paths(problem, self.name, begun)
+
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
         options, nodes = problem.case.langevin, problem.springs + 1
         square, paths = 8.0 * nodes**2, 8.0 * options.paths * (nodes + 6)
@@ -86,7 +95,21 @@ class Langevin(Model):
         elif problem.case.initial.kind == "result":
             options["start"], paths = "gaussian", _earlier_paths(problem, system)
         options |= free_masses(problem, system) if paths is None else {"positions": paths}
-        return LangevinEnsemble(system, problem.case.time.end, **options)
+        try:
+            return LangevinEnsemble(system, problem.case.time.end, **options)
+        except InputError:
+            if options["start"] == "gaussian" or "langevin.start" not in problem.chosen:
+                raise
+        problem.case = problem.case.replace({"langevin.start": "gaussian"})
+        return self.build(problem, system, team)
+
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
+        from stiv_continuum.models.boltzmann_start import metastable_notes
+
+        has_no_other = (
+            "langevin.start" in problem.chosen and problem.case.langevin.start == "gaussian"
+        )
+        return metastable_notes(problem, system, result) if has_no_other else []
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["langevin"]["paths"]

@@ -36,9 +36,9 @@ def _wall_notes(problem: Problem, result: StoredResult) -> list[Note]:
     return [
         remark(
             Code.STARTS_WITH_WALL,
-            "No state of one phase is stable at the loading's start, so the chain starts with a "
+            "The loading starts between the phases, so the chain is at rest with a "
             f"wall at x = {result['front_position'][0]:.3g}, and phase 2 at the pulled end. Its "
-            "mirror image is as stable: give initial.mean to choose another start.",
+            "mirror image is as stable: initial.mean or initial.well gives another start.",
         )
     ]
 

@@ -41,18 +41,12 @@ def has_outdated_fronts(summary: dict[str, Any]) -> bool:
 def notes_on_fronts(result: StoredResult) -> list[Note]:
     """Those of its notes that bear on its fronts, and what its age does to them."""
     notes = [note for note in result.notes if note.doubts or note.code is Code.NO_DRIVING_FORCE]
-    if result.stored_fronts is None:
+    if result.stored_fronts is None or has_outdated_fronts(result.summary):
         text = (
-            "This result has no record of its switches, so they were read from its fields. They "
+            "This result has no sound record of its switches, so they were read from its fields. They "
             "are only as fine as its outputs: run it again for better ones."
         )
         notes.append(doubt(Code.FRONTS_FROM_FIELDS, text))
-    if has_outdated_fronts(result.summary):
-        text = (
-            "This result is from a release that measured a wide wall as if it were one spring "
-            "wide, so its velocity and driving force may be wrong: run it again."
-        )
-        notes.append(doubt(Code.OLD_FRONTS, text))
     return notes
 
 

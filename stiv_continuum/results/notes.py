@@ -16,7 +16,7 @@ def stored_notes(notes: Iterable[Note]) -> dict[str, list[Any]]:
 
 
 def read_notes(contents: Mapping[str, Any]) -> list[Note]:
-    """A code that only a later release has is read as UNKNOWN."""
+    """A code that only another release has is read as UNKNOWN."""
     return [
         Note(
             Code(code) if (code := each["code"]) in Code else Code.UNKNOWN,

@@ -14,6 +14,7 @@ from stiv_continuum.models.boltzmann_start import metastable_notes
 from stiv_continuum.models.choice.advice import advice
 from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.choice.ranking import at_rest
+from stiv_continuum.models.choice.sampling import beyond_equilibrium
 from stiv_continuum.models.fronts import fronts_of_run
 from stiv_continuum.models.hopping.check import Verdict, check_hopping
 from stiv_continuum.models.quench import quench_notes
@@ -23,7 +24,7 @@ from stiv_continuum.results.fronts import write_fronts
 from stiv_continuum.results.notes import read_notes, stored_notes
 from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
-from stiv_continuum.running.laws import check_finite, check_laws
+from stiv_continuum.running.laws import check_laws
 from stiv_continuum.running.setup import Setup
 from stiv_continuum.running.table_range import range_notes
 
@@ -34,13 +35,14 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     assert folder is not None
     result = dataclasses.replace(result, summary=summary)
     notes = read_notes(summary) + check_laws(model, result.timeseries, summary)
-    notes += check_finite(result.timeseries, result.fields)
     fronts, of_fronts = fronts_of_run(result, setup.system, setup.simulation)
     write_fronts(folder, fronts.table)
     summary["front_legs"] = fronts.legs
     if (events := setup.simulation.events()) is not None:
         write_series(folder / SWITCHES, events)
-    notes += of_fronts + range_notes(setup, result) + start_notes(problem, setup.system, result)
+    notes += (
+        of_fronts + range_notes(problem, setup, result) + start_notes(problem, setup.system, result)
+    )
     if summary["status"] == "completed":
         notes = _with_the_models_limits(problem, setup, result, summary, notes)
     summary |= stored_notes(notes)
@@ -59,9 +61,11 @@ def _with_the_models_limits(
         summary["counted_seconds"] += verdict.seconds
         summary["hopping_matters"] = verdict.matters
         summary["hopping_check_seconds"] = time.perf_counter() - start
-        if verdict.matters is not None:
+        if verdict.matters is not None or verdict.notes:
             notes = [_after_hopping_check(note) for note in notes]
             notes += metastable_notes(problem, system, result)
+    if model.sampled and problem.case.initial.kind == "equilibrium":
+        summary["work_beyond_equilibrium"] = beyond_equilibrium(system, result)
     notes = [*verdict.notes, *notes, *model.notes(problem, system, result)]
     if model.gaussian:
         notes += quench_notes(system, result)

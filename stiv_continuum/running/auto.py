@@ -1,4 +1,4 @@
-"""`model = "auto"` on its ranks and in its folder. The search itself is in `models.choice`."""
+"""The choice of a model on its ranks and in its folder. The search itself is in `models.choice`."""
 
 import contextlib
 import dataclasses
@@ -7,19 +7,22 @@ import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
+from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.machine.signals import Interrupted
-from stiv_continuum.models.choice.search import Found, Search
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import RUN_FILES, SUMMARY, claim, read_summary, write_json
 from stiv_continuum.results.notes import read_notes, stored_notes
+
+if TYPE_CHECKING:
+    from stiv_continuum.models.choice.search import Found
 
 TRIALS = ".stiv-trials"
 
@@ -27,13 +30,11 @@ type Runner = Callable[[Choice, Path | None], Result]
 """Runs the case as chosen, in that folder. It is collective, and resumes what it finds there."""
 
 
-def stored_choice(folder: Path | None, team: Team) -> Choice | None:
-    """That of the run in `folder`, if there is one."""
-
-    def read() -> Choice | None:
-        return Choice.of(read_summary(folder)) if folder and (folder / SUMMARY).exists() else None
-
-    return team.on_root(read)
+def stored_summary(folder: Path | None, team: Team) -> dict[str, Any]:
+    """That of the run in `folder`. Empty if there is none."""
+    return team.on_root(
+        lambda: read_summary(folder) if folder and (folder / SUMMARY).exists() else {}
+    )
 
 
 def search(
@@ -43,8 +44,9 @@ def search(
     folder: Path | None = None,
     sampled: bool = True,
     first: str | None = None,
-) -> Found:
+) -> "Found":
     """Collective. Ranks may round differently, so rank 0 decides, and calls each trial."""
+    from stiv_continuum.models.choice.search import Search
 
     def place(choice: Choice) -> Path | None:
         tables = json.dumps(case.replace(choice.settings).resolved(), sort_keys=True)
@@ -54,7 +56,7 @@ def search(
     def attempt(choice: Choice) -> Result:
         return runner(team.on_root(lambda: choice, slow=True), place(choice))
 
-    def decide() -> Found:
+    def decide() -> "Found":
         try:
             return Search(Problem(case), attempt, sampled).run(first)
         finally:
@@ -64,6 +66,13 @@ def search(
         with contextlib.suppress(InputError, RunError):  # rank 0 has it too
             runner(called, place(called))
     return team.on_root(decide)
+
+
+def accepted(found: "Found") -> "Found":
+    """Unless it is refused."""
+    if found.refusal:
+        raise InputError(found.refusal)
+    return found
 
 
 def _no_call() -> Choice | None:
@@ -81,19 +90,21 @@ def best_run(
 ) -> Result:
     """Collective. The trial that is chosen becomes the result, so that no model runs twice."""
     if folder is None:
-        found = search(case, team, runner)
+        found = accepted(search(case, team, runner))
         assert isinstance(found.result, Result)
         return dataclasses.replace(found.result, summary=_summary(found))
     with contextlib.ExitStack() as stack:
 
         def prepare() -> None:
             stack.enter_context(claim(folder, RUN_FILES, may_exist=resume or overwrite))
+            if case.model == DEFAULT:  # what its first try left is known to be wrong
+                remove(folder, RUN_FILES)
             if not resume:
                 shutil.rmtree(folder / TRIALS, ignore_errors=True)
 
         team.on_root(prepare)
         try:
-            found = search(case, team, runner, folder / TRIALS)
+            found = accepted(search(case, team, runner, folder / TRIALS))
         except Interrupted:  # --resume must go on with the trials, and not with a replaced result
             team.on_root(lambda: remove(folder, RUN_FILES))
             raise
@@ -103,12 +114,12 @@ def best_run(
         return team.on_root(lambda: _adopt(found, folder, plot), slow=True)
 
 
-def _summary(found: Found) -> dict[str, Any]:
+def _summary(found: "Found") -> dict[str, Any]:
     notes = read_notes(found.result.summary) + list(found.choice.notes)
     return found.result.summary | found.choice.entries() | stored_notes(notes)
 
 
-def _adopt(found: Found, folder: Path, plot: bool) -> Result:
+def _adopt(found: "Found", folder: Path, plot: bool) -> Result:
     """The summary comes last, so that a folder that is half moved does not say "completed"."""
     trial = found.result.folder
     assert trial is not None

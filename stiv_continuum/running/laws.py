@@ -1,11 +1,13 @@
-"""The two laws of thermodynamics, as checks on a run that has stopped."""
+"""The two laws of thermodynamics, as checks on a run."""
 
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.errors import RunError
+from discrete_ref.notes import Code, Note, doubt, has
+from discrete_ref.simulation import Observation, Simulation
 from stiv_continuum.models.base import Model
 
 UNBALANCED = 0.01  # of the largest term. The default tolerances keep under a tenth of this
@@ -13,19 +15,16 @@ AT_REST = 1e-6  # of the energy or the entropy: a smaller miss is their round-of
 HEATED = 1e-4  # of the same, where heat of their size can come and go between two outputs
 
 
-def check_finite(series: dict[str, Array], fields: dict[str, Array]) -> list[Note]:
-    """Of the quantities that every model gives at every output."""
-    columns = {name: series[name] for name in ("extension", "force", "work", "heat", "energy")}
+def require_finite(observation: Observation, simulation: Simulation) -> None:
+    """Of the quantities that every model gives at every output, unless it says why it cannot."""
+    scalars, fields = observation
+    columns = {name: scalars[name] for name in ("extension", "force", "work", "heat", "energy")}
     gaps = [name for name, values in (columns | fields).items() if not np.isfinite(values).all()]
-    if not gaps:
-        return []
-    return [
-        doubt(
-            Code.NOT_FINITE,
-            f"Some values of {', '.join(gaps)} are not finite, so round-off has won. If the case's "
-            "numbers are many orders of magnitude apart, check their units.",
+    if gaps and not has(simulation.notes(), Code.FEW_DOMAINS):
+        raise RunError(
+            f"at time {simulation.time:g} the {gaps[0]} is not finite, so round-off has won. If the "
+            "case's numbers are many orders of magnitude apart, check their units"
         )
-    ]
 
 
 def check_laws(model: Model, series: dict[str, Array], summary: dict[str, Any]) -> list[Note]:

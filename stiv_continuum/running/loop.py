@@ -14,13 +14,14 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from discrete_ref.arrays import Array, RowStream
-from discrete_ref.errors import InputError, RunError
+from discrete_ref.errors import InputError, RunError, Unsuited
 from discrete_ref.notes import Code, Note, remark
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
+from stiv_continuum.models.choice.default import is_worth_a_first_try
 from stiv_continuum.models.resuming import fit_to_its_beginning
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
@@ -33,9 +34,10 @@ from stiv_continuum.running import observers
 from stiv_continuum.running.assessment import assess
 from stiv_continuum.running.curves import reference_curves
 from stiv_continuum.running.duration import Duration
+from stiv_continuum.running.laws import require_finite
 from stiv_continuum.running.setup import set_up
 from stiv_continuum.running.steering import Steering
-from stiv_continuum.running.table_range import require_no_runaway
+from stiv_continuum.running.table_range import require_known_strains
 
 
 class OutputLoop:
@@ -105,7 +107,6 @@ class OutputLoop:
         self._physics = model.physics(problem)
         self._constants: dict[str, Any] = {"model": model.name, "model_reason": None}
         self._constants |= self._choice.entries() if self._choice else {}
-        self._constants |= {"case": problem.case.resolved(), "versions": libraries.versions()}
         if saved:
             with checkpoint.open_state(self.folder) as state:
                 self._steering.restore(state)
@@ -113,9 +114,13 @@ class OutputLoop:
         with self._working():
             system = given_system(problem)
             self._duration = Duration(problem, system, speaks=self.team.rank == 0)
+            is_new_try = self._choice and self._choice.is_first_try and not saved
+            if is_new_try and not is_worth_a_first_try(problem, system, self._duration.estimate):
+                raise Unsuited("hopping is expected to matter")
             self._duration.announce(saved.time / problem.case.time.end if saved else 0.0)
             self.setup = set_up(problem, self.team, system)
             self.simulation = self.setup.simulation
+            self._constants |= {"case": problem.case.resolved(), "versions": libraries.versions()}
             if saved:
                 self._restore(saved)
             self._has_files = True
@@ -251,7 +256,8 @@ class OutputLoop:
             matrices = observers.matrices(self.setup)
             self._snapshot_time = self._snapshots.popleft()
         self._write(lambda: self._recorder.append(observation, matrices), matrices.values())
-        require_no_runaway(self.setup, observation)
+        require_known_strains(self.problem, self.setup, observation)
+        require_finite(observation, self.simulation)
 
     def _write(self, task: Callable[[], None], values: Iterable[Any]) -> None:
         """Do `task` on rank 0, and run every stream in `values` to its end even if that fails."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array, RowStream
 from discrete_ref.fronts.blend import mix, present_fronts
+from discrete_ref.fronts.legs import FEWEST_SWITCHES
 from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
 from discrete_ref.fronts.wide import main_speed
 from discrete_ref.notes import Note
@@ -136,6 +137,8 @@ def _no_front_reason(setup: Setup, fit: FrontFit | None, order: float) -> str | 
         return "no phase boundary travelled along the chain"
     if reason := setup.simulation.no_front_reason():
         return reason
+    if fit.cells < FEWEST_SWITCHES:
+        return f"only {fit.cells} springs switched, which is too few for a speed"
     if order < ORDERED:
         return (
             f"the springs did not switch in order along the chain (rank correlation {order:.2f}, "

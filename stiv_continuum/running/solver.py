@@ -12,20 +12,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, Note, remark
+from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.api.result import Result
+from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.machine import libraries, signals, watchdog
 from stiv_continuum.machine.parallel import Crew, Team, describe
-from stiv_continuum.models import AUTO, MODELS
-from stiv_continuum.results.choice import Choice
+from stiv_continuum.models import CHOOSING, MODELS
+from stiv_continuum.results.choice import FIRST, Choice
 from stiv_continuum.results.folder import RUN_FILES, claim, mark_stopped, require_free
 from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.running import resources
 
 if TYPE_CHECKING:
     from stiv_continuum.running.loop import OutputLoop
+
+TIGHTENING, MOST_REPEATS = 30, 2  # of a tolerance, which then takes about three times the steps
 
 
 class Solver:
@@ -37,7 +40,7 @@ class Solver:
 
     Attributes:
         time: how far it has come.
-        case: the one that runs. For `model = "auto"`, it has the model that was chosen.
+        case: the one that runs. If it left its model open, it has the one that was chosen.
     """
 
     def __init__(
@@ -66,8 +69,9 @@ class Solver:
         self._release = weakref.finalize(self, self._holdings.close)
         self._holdings.enter_context(self._team.ending_together())  # for errors between the calls
         with self._collective():
-            if case.model == AUTO:
+            if case.model in CHOOSING:
                 _choice = _choice or self._choose(resume, overwrite, progress)
+            if _choice:
                 self.case = case.replace(_choice.settings)
             self._choice = _choice
             chosen, notes = _takers(self.case, self._team)
@@ -80,14 +84,19 @@ class Solver:
         self, resume: bool, overwrite: bool, progress: Callable[[float], None] | None
     ) -> Choice:
         """By trials in memory, which follow the case's own loading to its end."""
+        from stiv_continuum.models.choice.default import is_plainly_gaussian
         from stiv_continuum.running import auto
 
-        if resume and (stored := auto.stored_choice(self._folder, self._team)):
-            return stored
+        if resume and (stored := auto.stored_summary(self._folder, self._team)):
+            return Choice.of(stored)
         if folder := self._folder:
             self._team.on_root(lambda: require_free(folder, RUN_FILES, resume or overwrite))
+        if self.case.model == DEFAULT and self._team.on_root(
+            lambda: is_plainly_gaussian(self.case)
+        ):
+            return FIRST
         runner = partial(run_trial, self.case, self._team, progress)
-        return auto.search(self.case, self._team, runner).choice
+        return auto.accepted(auto.search(self.case, self._team, runner)).choice
 
     def _prepare(
         self,
@@ -291,6 +300,25 @@ def team_of(comm: Any) -> Team:
     return Team.world() if comm is None else Team(comm)
 
 
+def run_to_its_end(case: Case, folder: Path | None, **options: Any) -> Result:
+    """With the `options` of a `Solver`, and again with shorter steps while it breaks a law."""
+    result = Solver(case, folder, plot=False, **options).run()
+    key, options = MODELS[result.summary["model"]].tolerance_key, options | {"resume": False}
+    if not key or case.gives(key) or case.solver.fixed_step:
+        return result
+    for _ in range(MOST_REPEATS):
+        if not has(result.notes, Code.ENERGY_BALANCE, Code.SECOND_LAW):
+            break
+        table, name = key.split(".")
+        choice = options.get("_choice")
+        settings = (choice.settings if choice else {}) | {
+            key: result.summary["case"][table][name] / TIGHTENING
+        }
+        again = options | {"overwrite": True}
+        result = Solver(case.replace(settings), folder, plot=False, **again).run()
+    return result
+
+
 def run_trial(
     case: Case,
     team: Team,
@@ -298,11 +326,9 @@ def run_trial(
     choice: Choice,
     folder: Path | None,
 ) -> Result:
-    """Run a `case` that says "auto" as chosen, or finish the run of it that is in `folder`."""
+    """Run a `case` as chosen, or finish the run of it that is in `folder`."""
     resume = folder is not None
-    return Solver(
-        case, folder, resume=resume, plot=False, progress=progress, comm=team, _choice=choice
-    ).run()
+    return run_to_its_end(case, folder, resume=resume, progress=progress, comm=team, _choice=choice)
 
 
 def _mark_failed(folder: Path, reason: str) -> None:

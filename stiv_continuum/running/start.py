@@ -6,10 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from discrete_ref.errors import Unsuited
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
-from stiv_continuum.models import AUTO
-from stiv_continuum.running.solver import Solver, check_arguments, run_trial, team_of
+from stiv_continuum.case.case import DEFAULT
+from stiv_continuum.models import AUTO, CHOOSING
+from stiv_continuum.results.choice import FIRST, Choice, doubts_of_the_physics
+from stiv_continuum.results.notes import read_notes
+from stiv_continuum.running import auto
+from stiv_continuum.running.auto import Runner
+from stiv_continuum.running.solver import (
+    Solver,
+    check_arguments,
+    run_to_its_end,
+    run_trial,
+    team_of,
+)
 
 
 def run(
@@ -40,14 +52,50 @@ def run(
         RunError: the run failed or was interrupted; what `out` holds can be resumed.
     """
     check_arguments(case, out, resume, overwrite)
-    if case.model == AUTO and on_output is None:
-        from stiv_continuum.running import auto
+    options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": progress}
+    if on_output:
+        return Solver(case, out, **options, plot=plot, on_output=on_output, comm=comm).run()
+    team, folder = team_of(comm), None if out is None else Path(out)
+    options["comm"] = team
+    with team.guard():
+        stored = auto.stored_summary(folder, team) if resume else {}
+        if _keeps_its_model(stored):
+            return Solver(case, out, **options, plot=plot).run()
+        runner: Runner = partial(run_trial, case, team, progress)
+        if case.model in CHOOSING:
+            options["_choice"] = Choice.of(stored) if stored else None
+        if case.model == DEFAULT and not stored:
+            options["_choice"] = FIRST
+        if case.model == AUTO and not stored:
+            return auto.best_run(case, team, runner, folder, resume, overwrite, plot)
+        try:
+            first: Result | Unsuited = run_to_its_end(case, folder, **options)
+        except Unsuited as error:
+            if case.model != DEFAULT:
+                raise
+            first = error
+        is_first_try = case.model == DEFAULT and options["_choice"].is_first_try
+        if isinstance(first, Unsuited) or (is_first_try and doubts_of_the_physics(first.notes)):
+            runner = partial(_after_first_try, first, runner)
+            return auto.best_run(case, team, runner, folder, resume, True, plot)
+        if folder and plot and first["time"].size > 1:
+            team.on_root(lambda: first.plot(folder / "report.png"), slow=True)
+        return first
 
-        team, folder = team_of(comm), None if out is None else Path(out)
-        with team.guard():
-            if not (resume and auto.stored_choice(folder, team)):
-                runner = partial(run_trial, case, team, progress)
-                return auto.best_run(case, team, runner, folder, resume, overwrite, plot)
-    options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "plot": plot}
-    solver = Solver(case, out, **options, progress=progress, on_output=on_output, comm=comm)
-    return solver.run()
+
+def _keeps_its_model(stored: dict[str, Any]) -> bool:
+    """Whether this summary is that of a finished run, which is only to be carried further."""
+    if stored.get("status") != "completed":
+        return False
+    return not (stored.get("first_try") and doubts_of_the_physics(read_notes(stored)))
+
+
+def _after_first_try(
+    first: Result | Unsuited, runner: Runner, choice: Choice, folder: Path | None
+) -> Result:
+    """A `runner` that does not repeat it."""
+    if not choice.is_first_try:
+        return runner(choice, folder)
+    if isinstance(first, Unsuited):
+        raise first
+    return first

@@ -13,19 +13,26 @@ from discrete_ref.errors import InputError, require_positive
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
+from stiv_continuum.case.case import DEFAULT, FIRST_CHOICE
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.results.errors import COLUMNS
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
-from stiv_continuum.running.auto import search
+from stiv_continuum.running.auto import accepted, search
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.solver import run_trial
 from stiv_continuum.studies import refinement
-from stiv_continuum.studies.members import as_begun, doubts_of, require_same_cases, run_member
+from stiv_continuum.studies.members import (
+    as_begun,
+    doubts_of,
+    model_in,
+    require_same_cases,
+    run_member,
+)
 from stiv_continuum.studies.meshes import finest_of, study_meshes
 from stiv_continuum.studies.quantities import Measured, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
@@ -68,7 +75,12 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
-    case, chosen = _with_one_model(as_begun(case, None if overwrite else folder, team), team)
+    begun = None if overwrite else folder
+    case = as_begun(case, begun, team)
+    if case.model == DEFAULT and (model := FIRST_CHOICE if degrees else model_in(begun, team)):
+        case = case.replace({"model": model})
+    case, chosen = _with_one_model(case, team)
+    case = refinement.as_asked(case, kind)
     case, notes = refinement.with_beta_held(case, kind)
     notes += chosen
     if kind == "cells":
@@ -172,12 +184,11 @@ def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
 
 
 def _with_one_model(case: Case, team: Team) -> tuple[Case, list[Note]]:
-    """For "auto", that of the case as it stands, as a study must not mix them."""
-    if case.model != AUTO:
+    """If it is left open, that of the case as it stands, as a study must not mix them."""
+    if case.model not in CHOOSING:
         return case, []
     with team.guard():
-        choice = search(
-            case, team, functools.partial(run_trial, case, team, None), sampled=False
-        ).choice
+        runner = functools.partial(run_trial, case, team, None)
+        choice = accepted(search(case, team, runner, sampled=False)).choice
     text = f"Every run has the model {choice.settings['model']}: {choice.reason}."
-    return case.replace(choice.settings), [remark(Code.MODEL_CHOSEN, text)]
+    return case.replace(choice.settings), [remark(Code.MODEL_CHOSEN, text)] * bool(choice.reason)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import scipy
 
 from discrete_ref.notes import Code, Note, remark
@@ -15,6 +16,7 @@ from stiv_continuum.studies.quantities import Measured
 SLACK = 0.3  # by which an order may be off, and still count as the element's own
 SPOILS = 0.1  # of an error: a time error of this size moves an order by 0.14 at most
 ROUND_OFF = 1e-12  # of a field's norm
+FAR_FINER = 4  # times the cells, which leave the strain's error right within 3%
 STALLED = 0.2  # an order. The slowest real one, that of a cold front, is ½
 
 TIME_ERROR = "the time error is not well below the error of the mesh: lower the tolerance"
@@ -24,7 +26,11 @@ ADAPTED = (
 )
 TOO_COARSE = "a mesh is too coarse for the wall: start from more cells"
 SAWTOOTH = "the springs switch in bursts and a front is in the chain, so the fields are a sawtooth"
-FLOOR = "the variance is on solver.variance_floor, which is a setting and not a solution"
+FLOOR = "the variance is under solver.variance_floor, where it may be round-off"
+UNNESTED = (
+    "a mesh is not part of the best one, so its distance from that run is not its error: give cell "
+    "counts that divide the largest, or add a higher degree"
+)
 NO_ERROR = "the error is zero, or round-off"
 STOPPED = "the error has stopped falling, as it does on a floor of round-off"
 
@@ -102,9 +108,20 @@ def _unfit(field: str, runs: list[Run]) -> str | None:
         return TOO_COARSE
     if any(run.measured.snaps and run.measured.ends_with_front for run in runs):
         return SAWTOOTH
+    *pair, best = (run.state for run in runs)
+    if any(each.degree == best.degree and not _nests(each, best) for each in pair):
+        return UNNESTED
     if field == "strain_variance" and any(run.state.variance_on_floor for run in runs):
         return FLOOR
     return None
+
+
+def _nests(coarse: EndState, best: EndState) -> bool:
+    """Or is so much coarser that the best run's own error does not count."""
+    gaps = np.abs(coarse.vertices[:, None] - best.vertices).min(axis=1)
+    return bool(
+        gaps.max() < 1e-9 or best.vertices.size - 1 >= FAR_FINER * (coarse.vertices.size - 1)
+    )
 
 
 def _implausible(

@@ -42,7 +42,7 @@ class EndState:
 
     @property
     def variance_on_floor(self) -> bool:
-        """Whether the strain variance is, in good part, the solver's floor."""
+        """Whether the strain variance is, in good part, under the solver's floor."""
         variance, weights = self.values("strain_variance"), self.result.weights
         floored = variance <= self.result.summary.get("variance_floor", 0.0) * (1 + 1e-9)
         return bool(weights[floored] @ variance[floored] ** 2 > ON_FLOOR**2 * weights @ variance**2)

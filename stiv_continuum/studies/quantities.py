@@ -29,7 +29,7 @@ SNAPPING, SMOOTH = (0.5, 1.0), (1.0, 2.0)  # the powers of 1/N with which a chai
 JITTER, JITTER_INSIDE = 0.03, 0.15
 MOST_LEGS = 8
 SAWTOOTH = "taken inside the sawtooth, as a front is in the chain at the end"
-FLOOR = "on its floor, solver.variance_floor, which is a setting and not a solution"
+FLOOR = "under its floor, solver.variance_floor, where it may be round-off"
 SHARP = "the phase fraction is a step between two points, which no quadrature follows"
 HALVED = 4 / 3  # half the steps leave a quarter of the time error, so the change is the other three
 

@@ -33,6 +33,15 @@ def step_key(case: Case) -> str:
     raise InputError(f'model = "{case.model}" {reason}, and no order to find: use stiv sweep')
 
 
+def as_asked(case: Case, kind: str) -> Case:
+    """So that no run chooses steps or cells of its own, and the study measures its own series."""
+    model = MODELS[case.model]
+    fixed = {model.tolerance_key: case.value(model.tolerance_key)} if model.tolerance_key else {}
+    if kind == "cells" and model.degree_key and not case.gives("mesh.refine"):
+        fixed["mesh.refine"] = False
+    return case.replace(fixed)
+
+
 def with_beta_held(case: Case, kind: str) -> tuple[Case, list[Note]]:
     """In continuum units, kelvin would give each number of springs another material."""
     if not case.bath.temperature or case.units == "spring" or kind == "tolerances":

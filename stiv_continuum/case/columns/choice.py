@@ -89,8 +89,7 @@ def force_columns(table: Recording, given: int | str | None) -> dict[str, int]:
     others = [
         c for c in present if c != time and not meanings[c].role and table.channels[c].numeric
     ]
-    is_bare_curve = len(present) == 3 and not any(channel.label for channel in table.channels)
-    if force is None and (len(others) == 1 or is_bare_curve):
+    if force is None and len(others) == 1:
         force = others[-1]
     if force is None:
         raise InputError(

@@ -23,7 +23,7 @@ def error_column(
     table: Recording, given: int | str | None, chosen: dict[str, int], fitted: str
 ) -> int | None:
     """The one that is given, or the only one that is headed as an error of the `fitted` role."""
-    if fitted not in chosen:
+    if fitted not in chosen or given is False:
         return None
     own = table.channels[chosen[fitted]]
     if given is not None:

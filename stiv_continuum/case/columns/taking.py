@@ -69,7 +69,7 @@ def read_columns(
     scale in `options`, they are converted to the `target`.
     """
     path, options = Path(str(file)), options or schema.Columns()
-    with table_in(path, len(wanted), options.decimal) as table:
+    with table_in(path, len(wanted), options) as table:
         chosen = choose(table, options.columns, wanted)
         found = take(table, chosen, [False, *[gaps] * (len(chosen) - 1)])
         said: list[Note] = []
@@ -87,9 +87,9 @@ def read_columns(
 
 
 @contextlib.contextmanager
-def table_in(path: Path, wanted: int, decimal: str | None) -> Iterator[Recording]:
+def table_in(path: Path, wanted: int, options: schema.Columns) -> Iterator[Recording]:
     """`opened`. If channels have clocks and none is a time, the first column is the rows' clock."""
-    with opened(path, wanted, decimal) as table:
+    with opened(path, wanted, options) as table:
         channels = table.channels
         if any(c.timed for c in channels) and all(meaning(c).role != "time" for c in channels):
             table = table._replace(

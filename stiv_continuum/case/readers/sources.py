@@ -15,6 +15,7 @@ from stiv_continuum.case.readers.recording import MOST_BYTES, Recording
 from stiv_continuum.case.readers.text import as_text, read_bytes
 from stiv_continuum.case.readers.text_table import read_table
 from stiv_continuum.case.readers.workbook import read_workbook
+from stiv_continuum.case.schema import Columns
 
 NUMPY = b"\x93NUMPY"
 ZIP = b"PK\3\4"
@@ -25,15 +26,15 @@ IGOR_VERSIONS = (b"\5\0", b"\0\5")
 
 
 @contextlib.contextmanager
-def opened(path: Path, wanted: int, decimal: str | None) -> Iterator[Recording]:
+def opened(path: Path, wanted: int, options: Columns) -> Iterator[Recording]:
     """A table with `wanted` numbers in a row, or any for 0. Errors inside get the file's name."""
     data = read_bytes(path, MOST_BYTES)
     text = None if _is_binary(data) else as_text(data, path)
     try:
         yield (
-            _binary(path, data, wanted, decimal)
+            _binary(path, data, wanted, options)
             if text is None
-            else read_table(text, wanted, decimal)
+            else read_table(text, wanted, options.decimal)
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -51,10 +52,10 @@ def _is_binary(data: bytes) -> bool:
     return data.startswith((NUMPY, HDF5, TDMS, OLD_EXCEL, *IGOR_VERSIONS))
 
 
-def _binary(path: Path, data: bytes, wanted: int, decimal: str | None) -> Recording:
+def _binary(path: Path, data: bytes, wanted: int, options: Columns) -> Recording:
     members = _members(data) if data.startswith(ZIP) else []
     if "xl/workbook.xml" in members:
-        return read_workbook(data, wanted, decimal)
+        return read_workbook(data, wanted, options.decimal, options.sheet)
     if "header.properties" in members:
         return read_jpk(path)
     if data.startswith(OLD_EXCEL) or "content.xml" in members:

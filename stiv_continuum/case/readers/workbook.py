@@ -14,7 +14,6 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.case.readers.dialect import (
     Dialect,
     is_gap,
@@ -47,26 +46,36 @@ DAY_ZERO, ORIGIN = datetime.datetime(1899, 12, 31), datetime.datetime(2000, 1, 1
 type Row = tuple[Any, ...]
 
 
-def read_workbook(data: bytes, wanted: int, decimal: str | None) -> Recording:
-    """The first sheet with a row of at least `wanted` numbers."""
+def read_workbook(
+    data: bytes, wanted: int, decimal: str | None, name: int | str | None
+) -> Recording:
+    """The sheet of that `name` or number, or the only one with rows of at least `wanted` numbers."""
     import openpyxl
 
-    cause = "If they are formulas, open and save it in Excel"
     with warnings.catch_warnings(action="ignore"):  # on styles and extensions, which do not matter
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            table = Sheet(_rows(sheet), max(wanted, 1), decimal)
-            if table.usual:
-                first = table.rows[0][0]
-                (cells,) = sheet.iter_rows(min_row=first, max_row=first)
-                formats = [cell.number_format or "" for cell in cells]
-                found = table.recording(formats, cache(partial(_rows_of_days, sheet)))
-                if len(book.worksheets) > 1:
-                    said = f"of its {len(book.worksheets)} sheets, {sheet.title!r} was read."
-                    found = found._replace(notes=(remark(Code.PART_CHOSEN, said), *found.notes))
-                return found
-            cause = table.mistyped() or cause
-    raise InputError(f"no sheet has rows of {max(wanted, 1)} or more numbers. {cause}")
+        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+        titles = {sheet: f"{number} {sheet.title!r}" for number, sheet in enumerate(sheets, 1)}
+        if name is not None:
+            keys = ((str(number), sheet.title.casefold()) for number, sheet in enumerate(sheets, 1))
+            own = 0 if isinstance(name, int) else 1
+            sheets = [
+                s for s, key in zip(sheets, keys, strict=True) if key[own] == str(name).casefold()
+            ]
+            if not sheets:
+                raise InputError(f"sheet is {name!r}: choose from {', '.join(titles.values())}")
+        tables = {sheet: Sheet(_rows(sheet), max(wanted, 1), decimal) for sheet in sheets}
+        filled = [sheet for sheet, table in tables.items() if table.usual]
+        if len(filled) > 1:
+            listed = ", ".join(titles[sheet] for sheet in filled)
+            raise InputError(f"several sheets have a table ({listed}): choose one with `sheet`")
+        if not filled:
+            causes = (table.mistyped() for table in tables.values())
+            cause = next(filter(None, causes), "If they are formulas, open and save it in Excel")
+            raise InputError(f"no sheet has rows of {max(wanted, 1)} or more numbers. {cause}")
+        sheet, table = filled[0], tables[filled[0]]
+        (cells,) = sheet.iter_rows(min_row=table.rows[0][0], max_row=table.rows[0][0])
+        formats = [cell.number_format or "" for cell in cells]
+        return table.recording(formats, cache(partial(_rows_of_days, sheet)))
 
 
 def _rows(sheet: Any) -> list[Row]:
@@ -130,7 +139,7 @@ class Sheet:
         """With the number `formats` of the first row, which may show a unit."""
         some = [row for number, row in self._sample if number >= self.rows[0][0]]
         numeric = [any(column) for column in zip(*map(self._pattern, some), strict=True)]
-        header, notes = self._header()
+        header = self._header()
         channels = []
         for column, each in enumerate(with_unit_columns(header, some)):
             is_time = any(isinstance(row[column], TIMES) for row in some)
@@ -141,9 +150,9 @@ class Sheet:
         while not (channels[-1].numeric or channels[-1].name):
             del channels[-1]
         lines = np.array([number for number, _ in self.rows])
-        return Recording(channels, lines, notes=tuple(notes), place=f"row {lines[0]}")
+        return Recording(channels, lines, place=f"row {lines[0]}")
 
-    def _header(self) -> tuple[list[Heading], list[Note]]:
+    def _header(self) -> list[Heading]:
         """The nearest row of names, with a row of units that is below it or just above it."""
         texts = [[c if isinstance(c, str) else "" for c in row] for _, row in self._above]
         units, names, end, count = list[str](), [""] * len(self.usual), -1, sum(self.usual)
@@ -158,18 +167,15 @@ class Sheet:
                 is_better = end - place < HEADER_ROWS and tells_more(row, names)
                 if end < 0 or is_better or (is_comment and any(map(role_by_word, row))):
                     names, end = row, place
-        notes = [
-            doubt(
-                Code.ROWS_LEFT_OUT,
-                f"row {number} has text beside its numbers, and was left out. If it is the first "
-                "row of data, mend it.",
-            )
-            for number, row in self._above[end + 1 :][-1:]
-            if sum(a and b for a, b in zip(self._pattern(row), self.usual, strict=True))
-            >= max(count - 1, 1 if end >= 0 else 2)
-        ]
+        for number, row in self._above[end + 1 :][-1:]:
+            numbers = sum(a and b for a, b in zip(self._pattern(row), self.usual, strict=True))
+            if numbers >= max(count - 1, 1 if end >= 0 else 2):
+                raise InputError(
+                    f"row {number} has text beside its numbers, and may be a remark or the first "
+                    "row of data: delete it, or mend it"
+                )
         remarks = [" ".join(filter(None, row)) for row in texts]
-        return with_remarks(headings(names, units), remarks), notes
+        return with_remarks(headings(names, units), remarks)
 
     def _number(self, cell: Any) -> float | None:
         """Dates and durations count in seconds."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array, State
-from discrete_ref.errors import RunError
+from discrete_ref.errors import RunError, Unsuited
 from discrete_ref.fronts.speed import spring_crossings
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.simulation import Observation, next_stop
@@ -220,7 +220,7 @@ class CoarseSimulation(ContinuumSimulation):
             return
         strain = self._mechanics().values[: branch.size][unstable]
         if np.ptp(strain) < EQUAL_STRAINS * self.system.potential.width:
-            raise RunError(quenched(self.time, cells))
+            raise Unsuited(quenched(self.time, cells))
 
     def _refusal(self) -> str:
         room = np.where(self._coarse, self._room()[0], np.inf)
@@ -232,7 +232,7 @@ class CoarseSimulation(ContinuumSimulation):
             return
         room = min(available_memory(), room_in_process() * self._comm.size)
         if need > (free := min(self._comm.allgather(room))):
-            raise RunError(
+            raise Unsuited(
                 f"at time {self.time:.6g} so many springs become unstable together that the mesh "
                 f"needs {nodes - 1:,} cells and about {need / 1e9:,.1f} GB of memory, and "
                 f'{free / 1e9:,.1f} GB is free: use fewer springs, or model = "auto"'

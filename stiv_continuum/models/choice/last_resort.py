@@ -2,7 +2,6 @@
 
 import math
 
-from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, doubt
 from stiv_continuum.machine.spans import in_words
 from stiv_continuum.models import MODELS
@@ -69,17 +68,12 @@ class LastResort:
         return trial._replace(choice=choice, doubts=(*trial.doubts, note))
 
     def _tried(self, sample: Sample) -> Trial:
-        """A coupled chain may have no Boltzmann start, and then takes the Gaussian's."""
-        settings = {"model": MODEL} | sample.settings
-        trial = self._trials.run(Choice(settings, None))
-        if isinstance(trial.error, InputError) and "langevin.start" in settings:
-            return self._trials.run(Choice(settings | {"langevin.start": "gaussian"}, None))
-        return trial
+        return self._trials.run(Choice({"model": MODEL} | sample.settings, None))
 
     def _loss(self, result: StoredResult, paths: int) -> tuple[float, float]:
         """With its standard error. Failing the equilibrium, the work's variance gives it."""
         error = float(result["work_error"][-1])
-        lost = sampling.beyond_equilibrium(self._system, result)
+        lost = result.summary.get("work_beyond_equilibrium") or math.nan
         if not lost > 2 * error:
             lost = self._system.beta * paths * error**2 / 2
         return lost or math.inf, error  # a chain that is only held has neither

@@ -7,10 +7,9 @@ import numpy as np
 
 from discrete_ref.coupled.wall import Coexistence, wall_between_springs
 from discrete_ref.jumps.validity import wall_over_barrier
+from discrete_ref.physics.exchange import barriers_of, unloading, well_compliances
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
-from stiv_continuum.density.mobility import well_compliances
-from stiv_continuum.density.validity import unloading
 from stiv_continuum.models.kramers import birth_force, switching
 
 TRANSITION = 4.0  # kT over the step: the range of force in which lone springs change over
@@ -54,8 +53,7 @@ class Outlook(NamedTuple):
         reach, springs, types = system.loading.reach(end), system.isotension(), len(system.types)
         tensions = system.equilibrium_tension([reach.low, reach.high], springs)
         travel = float(np.ptp(springs.at(tensions).strain[:, :types] @ springs.counts[:types]))
-        bistable = [potential for potential in system.types if potential.bistable]
-        each = [_Switches.of(system, potential, end) for potential in bistable]
+        each = [_Switches.of(system, potential, end) for potential in barriers_of(system)]
         crossed = [one for one in each if not one.is_idle] or each
         lengths = max((one.length for one in crossed), default=0.0)
         crossing = max((one.crossing for one in crossed), default=end)
@@ -90,7 +88,7 @@ def _drag(system: SpringChain, end: float, travel: float, crossing: float, tensi
 
 
 class _Switches(NamedTuple):
-    """Of a chain of one bistable type. The names are those of `Outlook`."""
+    """Of a chain with one kind of barrier. The names are those of `Outlook`."""
 
     hop: float
     snap: float

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from discrete_ref.errors import InputError
 from discrete_ref.jumps import validity as jumps
 from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.physics.exchange import has_several_barriers
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.density import validity as density
@@ -36,7 +37,7 @@ class Candidate(NamedTuple):
 
 
 def accepts(model: str, problem: Problem) -> bool:
-    """Whether it takes all that the case asks for, and ignores nothing."""
+    """Whether it takes all that the case asks for."""
     asked = {feature for feature in FEATURES if feature.is_asked(problem)}
     if not asked <= set(MODELS[model].supports):
         return False
@@ -49,21 +50,20 @@ def accepts(model: str, problem: Problem) -> bool:
 
 def ranked(problem: Problem, system: SpringChain, outlook: Outlook) -> list[Candidate]:
     """Those that follow a pull in time. `system` is in per-spring units."""
-    gaussian = _gaussian(system, outlook)
+    first = gaussian(system, outlook)
     if (share := mixed_share(problem, system)) and MOST_MIXED < share < 1 - MOST_MIXED:
-        gaussian = gaussian._replace(misfit=max(gaussian.misfit, 2 * EXPECTED))
-    found = [gaussian, _density(system, outlook)]
-    if system.bistable:
+        first = first._replace(misfit=max(first.misfit, 2 * EXPECTED))
+    found = [first, _density(system, outlook)]
+    if system.bistable and not has_several_barriers(system):
         found.append(_jumps(outlook))
     if system.springs >= MANY_SPRINGS:
-        found.insert(
-            0, Candidate("limit", gaussian.misfit, f"{gaussian.why}, and the chain is long")
-        )
+        found.insert(0, Candidate("limit", first.misfit, f"{first.why}, and the chain is long"))
     able = [each for each in found if accepts(each.model, problem)]
     return sorted(able, key=lambda each: each.misfit)
 
 
-def _gaussian(system: SpringChain, outlook: Outlook) -> Candidate:
+def gaussian(system: SpringChain, outlook: Outlook) -> Candidate:
+    """Whatever its start."""
     if not system.bistable:
         return Candidate("continuum", 0.0, "the springs have no barrier to hop over")
     saved = max(outlook.snap - outlook.hop, 0.0) / (outlook.hop + outlook.drag or math.inf)

@@ -52,8 +52,6 @@ def sample(problem: Problem, system: SpringChain, paths: int) -> Sample:
         "langevin.step": given.step or step_for_work(system, end),
         "langevin.entropy_paths": given.entropy_paths or 0,
     }
-    if problem.case.initial.kind == "equilibrium" and not system.terms.energies:
-        settings["langevin.start"] = "boltzmann"
     effort = MODELS["langevin"].effort(problem.under("langevin", settings), system)
     return Sample(settings, effort.seconds(problem.times.size))
 

@@ -3,9 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
+from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops, Unsuited
 from discrete_ref.notes import Code, has, remark
 from stiv_continuum.case import schema
+from stiv_continuum.case.case import DEFAULT, FIRST_CHOICE
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.spans import in_words
 from stiv_continuum.models import MODELS
@@ -14,12 +15,14 @@ from stiv_continuum.models.choice.ranking import Candidate
 from stiv_continuum.models.choice.trials import Attempt, Outcome, Trial, Trials
 from stiv_continuum.models.features import MEAN
 from stiv_continuum.models.jumps import hop_seconds
-from stiv_continuum.results.choice import Choice
+from stiv_continuum.results.choice import FIRST, Choice
 from stiv_continuum.results.stored import StoredResult
 
 LONG_SHOT = 0.2  # of the budget, for a model that is not expected to be right
 ALWAYS = 3.0  # seconds that a fast model gets, however small the budget
 FEWEST_HOPPERS, FEWER = 8, 8  # paths of `jumps`, and the factor by which too many are cut
+OF_THE_START = Code.METASTABLE_START, Code.UNSTABLE_START
+STATED = Code.FEW_PATHS, Code.START_REBUILT, Code.PATHS_REPEATED  # in error bars, or as a start
 
 
 class Found(NamedTuple):
@@ -29,10 +32,12 @@ class Found(NamedTuple):
     result: StoredResult
     is_clear: bool
     """Whether that casts no doubt that another model could remove."""
+    refusal: str | None = None
+    """Why it may not be the answer to a case that names no model."""
 
 
 class Search:
-    """For a `problem` that says "auto".
+    """For a `problem` that says "auto", or names no model.
 
     Args:
         sampled: whether a model with sampling noise will do.
@@ -42,10 +47,13 @@ class Search:
         self._problem, self._sampled = problem, sampled
         self._trials = Trials(problem, attempt)
         self._langevin = last_resort.LastResort(self._trials)
+        self._is_default = problem.case.model == DEFAULT
         self._doubted: list[tuple[float, Trial]] = []
 
     def run(self, first: str | None = None) -> Found:
         """With the model `first` before all others. A stage starts with that of its parent."""
+        if self._is_default and first in (None, FIRST_CHOICE) and (found := self._by_first_try()):
+            return found
         first = first or self._trials.parent.get("model")
         likely, possible, others = self._queues(first)
         steps = [(each, True) for each in likely] + [(each, False) for each in possible]
@@ -62,15 +70,26 @@ class Search:
                 return found
         return self._best_there_is()
 
+    def _by_first_try(self) -> Found | None:
+        trial = self._trials.run(FIRST)
+        if trial.outcome is Outcome.CLEAR and trial.result is not None:
+            return Found(FIRST, trial.result, is_clear=True)
+        if trial.error and not isinstance(trial.error, Unsuited):
+            raise trial.error
+        return self._judged(trial, ranking.HOPELESS)
+
     def _queues(self, first: str | None) -> tuple[list[Candidate], ...]:
         """The fast models that are expected to be right, those that may be, and the rest."""
         trials = self._trials
         fast = ranking.ranked(self._problem, trials.system, trials.outlook)
         fast = [each for each in fast if self._sampled or not MODELS[each.model].sampled]
+        if trials.done:  # the Gaussian has had its turn
+            fast = [each for each in fast if not MODELS[each.model].gaussian]
         likely = [each for each in fast if each.misfit <= ranking.EXPECTED or each.model == first]
         possible = [each for each in fast if each.misfit <= ranking.HOPELESS and each not in likely]
         rest = ranking.at_rest(trials.outlook)
-        if ranking.accepts(rest.model, self._problem):
+        # A fit may pass through values that no model suits, and needs a curve there too.
+        if ranking.accepts(rest.model, self._problem) and not (rest.doubt and self._sampled):
             fast.append(rest)
             # It loses no work at all, so it follows the models that can tell how little is lost.
             if not (rest.doubt or self._reserved()):
@@ -157,15 +176,28 @@ class Search:
         way_out = self._langevin.way_out(offers_budget=self._sampled)
         if not self._doubted:
             raise self._failure(way_out)
-        _, trial = min(self._doubted, key=lambda each: each[0])
+        _, trial = min(self._doubted, key=lambda each: (_may_be_wrong(each[1]), each[0]))
         if trial.model == last_resort.MODEL and not has(trial.doubts, Code.FEW_PATHS):
             reason = f"no model is free of doubt; {trial.choice.reason}"
-            return self._found(trial, trial.choice._replace(reason=reason))
+            return self._doubtful(trial, trial.choice._replace(reason=reason), way_out)
         limit = f"within {in_words(self._problem.case.auto.seconds)}"
         reason = f"no model {limit if self._sampled else 'without sampling noise'} is free of doubt"
         notes = (*trial.choice.notes, remark(Code.ADVICE, way_out))
         choice = trial.choice._replace(reason=f"{reason}, and this is the likeliest", notes=notes)
-        return self._found(trial, choice)
+        return self._doubtful(trial, choice, way_out)
+
+    def _doubtful(self, trial: Trial, choice: Choice, way_out: str) -> Found:
+        found = self._found(trial, choice)
+        if not (self._is_default and _may_be_wrong(trial)):
+            return found
+        causes = {each.model: each.doubts[0] for _, each in self._doubted}
+        said = " ".join(f"With {model}: {cause}" for model, cause in causes.items())
+        keys = 'model = "auto" gives the likeliest result with its warning'
+        if any(has(each.doubts, *OF_THE_START) for _, each in self._doubted):
+            keys = f'initial.kind = "well" starts in one phase, and {keys}'
+        return found._replace(
+            refusal=f"no model that can be afforded is known to be right. {said} {way_out} Or {keys}"
+        )
 
     def _failure(self, way_out: str) -> InputError | RunError:
         """If every model has the same complaint, the fault is the case's."""
@@ -175,5 +207,12 @@ class Search:
             return done[0].error or RunError()
         causes = {each.model: f"{each.model} {each.outcome}" for each in done}
         causes |= {each.model: f"{each.model} failed ({each.error})" for each in failed}
-        kind = InputError if all(isinstance(each.error, InputError) for each in done) else RunError
-        return kind(f"no model gave a result: {'; '.join(causes.values())}. {way_out}".rstrip("."))
+        is_refusal = self._is_default or all(isinstance(each.error, InputError) for each in done)
+        kind = InputError if is_refusal else RunError
+        named = f'model = "{FIRST_CHOICE}" or "equilibrium" gives a bound on the lost work'
+        return kind(f"no model gave a result: {'; '.join(causes.values())}. {way_out} Or {named}")
+
+
+def _may_be_wrong(trial: Trial) -> bool:
+    """Beyond the errors that the result states."""
+    return any(note.doubts and note.code not in STATED for note in trial.doubts)

@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
+from discrete_ref.errors import (
+    InputError,
+    LeftTheTable,
+    OverBudget,
+    RunError,
+    TooManyHops,
+    Unsuited,
+)
 from discrete_ref.notes import Code, Note
 from discrete_ref.physics.guesses import require_well
 from discrete_ref.system import SpringChain
@@ -19,14 +26,16 @@ from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.earlier import earlier_result
 from stiv_continuum.models.system import given_system
-from stiv_continuum.results.choice import Choice
+from stiv_continuum.results.choice import Choice, doubts_of_the_physics
 from stiv_continuum.results.folder import read_summary
 from stiv_continuum.results.stored import StoredResult
 
 STEPPING = 0.75  # of the budget. The rest is for checks, files and the counts' own error
 SET_UP = 0.3  # seconds, for each trial
 # No other model would mend these, or the doubts that reading the case has raised.
-OF_THE_CASE = Code.TABLE_LEFT, Code.TABLE_MISSED, Code.COLD_PARENT
+OF_THE_CASE = Code.TABLE_MISSED, Code.COLD_PARENT
+OF_THE_SOLVER = Code.ENERGY_BALANCE, Code.SECOND_LAW, Code.MESH_TOO_STIFF
+SECOND_BEST = Code.SHARP_FRONT, Code.FEW_DOMAINS  # remarks, but another model may do better
 
 type Attempt = Callable[[Choice], StoredResult]
 """Runs the case with a choice's settings, within its allowance."""
@@ -37,6 +46,7 @@ class Outcome(StrEnum):
 
     CLEAR = "had no doubt"
     DOUBTED = "had doubts"
+    UNSUITED = "was not suited"
     TOO_LONG = "would take too long"
     FAILED = "failed"
 
@@ -61,12 +71,19 @@ class Trial(NamedTuple):
         """In a word."""
         if self.result is not None:
             return Outcome.DOUBTED if self.doubts else Outcome.CLEAR
+        if isinstance(self.error, Unsuited):
+            return Outcome.UNSUITED
         is_long = isinstance(self.error, OverBudget | TooManyHops)
         return Outcome.TOO_LONG if is_long else Outcome.FAILED
 
     def entry(self) -> dict[str, Any]:
         """For the summary."""
-        causes = [*map(str, [self.error] if self.outcome is Outcome.FAILED else self.doubts)]
+        causes = [
+            *map(
+                str,
+                [self.error] if self.outcome in (Outcome.FAILED, Outcome.UNSUITED) else self.doubts,
+            )
+        ]
         found = {"model": self.model, "outcome": self.outcome.value, "causes": causes}
         return found | {"counted_seconds": self.seconds}
 
@@ -82,7 +99,7 @@ def _require_a_start(problem: Problem, system: SpringChain) -> None:
 
 
 class Trials:
-    """Of a `problem` that says "auto".
+    """Of a `problem` that leaves its model open.
 
     Attributes:
         system: its chain, in per-spring units.
@@ -107,15 +124,18 @@ class Trials:
         """Try it, and keep the books."""
         try:
             result = self._attempt(choice)
-        except Interrupted:
+        except (Interrupted, LeftTheTable):
             raise
         except (InputError, RunError) as error:
             spent = error.spent if isinstance(error, OverBudget) else 0.0
             self.done.append(Trial(choice, spent, error=error))
         else:
             doubts = tuple(filter(self._is_the_models, result.notes))
+            if choice.is_first_try:
+                doubts = doubts_of_the_physics(doubts)
             self.done.append(Trial(choice, result.summary["counted_seconds"], result, None, doubts))
         return self.done[-1]
 
     def _is_the_models(self, note: Note) -> bool:
-        return note.doubts and note.code not in OF_THE_CASE and note not in self.problem.notes
+        is_own = note.code not in OF_THE_CASE + OF_THE_SOLVER and note not in self.problem.notes
+        return (note.doubts and is_own) or note.code in SECOND_BEST

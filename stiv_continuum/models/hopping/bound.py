@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from discrete_ref.coupled.wall import WIDEST_CELL, Coexistence, finest_feature
+from discrete_ref.physics.exchange import has_several_barriers, well_compliances
 from discrete_ref.system import SpringChain
-from stiv_continuum.density.mobility import well_compliances
 from stiv_continuum.models.kramers import birth_force, switching
 from stiv_continuum.results.stored import StoredResult
 
@@ -18,6 +18,8 @@ SOFTENING = 2.0  # a well gives up to this many times its small-strain complianc
 
 def most_work_saved(system: SpringChain, result: StoredResult) -> float:
     """∞ if hopping could do more than lower the force at which a front is born and moves."""
+    if has_several_barriers(system):  # the phase fraction tells of one only
+        return math.inf
     kinds, end, total = system.type_at(result.points), float(result["time"][-1]), 0.0
     pinned = not system.coupling or WIDEST_CELL * finest_feature(system) < 1
     for kind, potential in enumerate(system.types):

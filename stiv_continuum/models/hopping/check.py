@@ -8,9 +8,11 @@ import numpy as np
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
+from stiv_continuum.models.choice import ranking
+from stiv_continuum.models.choice.outlook import Outlook
 from stiv_continuum.models.hopping.bound import most_work_saved
 from stiv_continuum.models.hopping.curves import FEWEST_ROWS, compared_rows, curve_gap, curve_name
-from stiv_continuum.models.hopping.referees import Estimate, second_opinion
+from stiv_continuum.models.hopping.referees import Estimate, second_opinions
 from stiv_continuum.results.stored import StoredResult
 
 NEGLIGIBLE = 0.1  # of the lost work, by the bound
@@ -18,9 +20,9 @@ NEGLIGIBLE = 0.1  # of the lost work, by the bound
 # comes late by that share is off by its square root.
 NEGLIGIBLE_AREA, NEGLIGIBLE_AT_A_FORCE = 0.04, 0.005
 FEW_SWITCHES = 0.5, 6  # so few snap at scattered times, which the bound knows nothing of
-# A Gaussian that is 15% off Langevin's lost work, or 5% off its curve, must be caught. The rest of
+# A Gaussian that is 10% off Langevin's lost work, or 5% off its curve, must be caught. The rest of
 # each is left for the referee's own error.
-NOTICEABLE = {"density": 0.11, "jumps": 0.13, "langevin": 0.15}
+NOTICEABLE = {"density": 0.08, "jumps": 0.09, "langevin": 0.1}
 NOTICEABLE_IN_CURVE = 0.04
 SWITCHED = 0.24  # of the springs, at the end
 MISPLACED, MISSPREAD = 0.12, 0.25  # of a mass's travel, and of its spread
@@ -49,16 +51,26 @@ def check_hopping(system: SpringChain, result: StoredResult, seconds: float | No
     if system.is_steady and not system.terms.friction and _is_too_cold(system.frozen(), result):
         return Verdict(False)
     lacks_spread = in_substrate and result["time"][-1] not in result.snapshot_times
-    hopping = None if lacks_spread else second_opinion(system, result, seconds)
-    if hopping is None:
-        return _unjudged(system)
+    spent = 0.0
+    for hopping in () if lacks_spread else second_opinions(system, result, seconds):
+        spent += hopping.seconds
+        if not (gap := _gap(system, result, hopping, in_substrate)):
+            return Verdict(False, seconds=spent)
+        at_best = hopping._replace(error=-hopping.error)
+        if hopping.is_cut_short and not _gap(system, result, at_best, in_substrate):
+            continue  # it may be the noise of too few paths
+        text = f"Thermal hopping matters here, and this model leaves it out: {gap}."
+        proven = None if hopping.model == "langevin" else hopping.model
+        return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),), proven, spent)
+    return _unjudged(system, result)._replace(seconds=spent)
+
+
+def _gap(
+    system: SpringChain, result: StoredResult, hopping: Estimate, in_substrate: bool
+) -> str | None:
+    """How the two runs differ, if they do."""
     gap = _misplaced(result, hopping, in_substrate) if system.terms else None
-    gap = gap or _other_work(result, hopping) or _other_curve(system, result, hopping)
-    if not gap:
-        return Verdict(False, seconds=hopping.seconds)
-    text = f"Thermal hopping matters here, and this model leaves it out: {gap}."
-    proven = None if hopping.model == "langevin" else hopping.model
-    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),), proven, hopping.seconds)
+    return gap or _other_work(result, hopping) or _other_curve(system, result, hopping)
 
 
 def _is_too_cold(system: SpringChain, result: StoredResult) -> bool:
@@ -75,18 +87,20 @@ def _is_too_cold(system: SpringChain, result: StoredResult) -> bool:
     return most_work_saved(system, result) <= (min(negligible, area) if has_shape else negligible)
 
 
-def _unjudged(system: SpringChain) -> Verdict:
-    if system.terms:
+def _unjudged(system: SpringChain, result: StoredResult) -> Verdict:
+    """No run has judged, so only a gross error can be told."""
+    outlook = Outlook.of(system.frozen(), float(result["time"][-1]))
+    if system.is_steady and ranking.gaussian(system.frozen(), outlook).misfit > ranking.HOPELESS:
         text = (
-            "This model leaves out thermal hopping. With [terms], only Langevin can tell whether "
-            "that matters, and no short run of it could."
+            "Thermal hopping matters here, and this model leaves it out: by Kramers' law, the "
+            "springs hop long before their wells vanish."
         )
-        return Verdict(None, (doubt(Code.HOPPING_UNJUDGED, text),))
+        return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),))
     text = (
-        "Thermal hopping, which this model leaves out, can change the lost work or the curve here, "
-        "by Kramers' law. No short run could size it: check_hopping_seconds allows a longer one."
+        "This model leaves out thermal hopping, and no run with hopping was short enough to tell "
+        "whether that matters. check_hopping_seconds allows a longer one."
     )
-    return Verdict(True, (doubt(Code.HOPPING_MATTERS, text),))
+    return Verdict(None, (doubt(Code.HOPPING_UNJUDGED, text),))
 
 
 def _other_work(result: StoredResult, hopping: Estimate) -> str | None:

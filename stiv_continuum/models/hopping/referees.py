@@ -1,18 +1,19 @@
-"""Short runs that repeat a Gaussian's pull with hopping. Each gives None where it cannot judge.
+"""Short runs that repeat a Gaussian's pull with hopping. Each gives None where it doubts itself.
 
 Their budgets are counted in steps and hops, so that no machine changes a verdict.
 """
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.errors import InputError, OverBudget, RunError
+from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
+from discrete_ref.physics.exchange import has_several_barriers
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
@@ -31,7 +32,7 @@ from stiv_continuum.models.langevin import mass_step_seconds
 from stiv_continuum.results.stored import StoredResult
 
 CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
-SECONDS = 3.0  # for each referee
+SECONDS, LENGTHENING, MOST_SECONDS = 3.0, 7.0, 20.0  # for each referee: at first, and at the most
 # A coupled solve is fast, so its check gets this or a share of the solve, beside its set-up.
 COUPLED_SECONDS, COUPLED_SHARE = 0.2, 0.4
 BATCHES = 50  # of a sampled referee, which follows no fronts
@@ -60,29 +61,39 @@ class Estimate(NamedTuple):
     mean: Array = np.empty(0)
     spread: Array = np.empty(0)
     """Of Langevin's paths: the mean and the standard deviation of each node, at the end."""
+    is_cut_short: bool = False
+    """Whether more time would give it more paths."""
 
 
-def second_opinion(
+def second_opinions(
     system: SpringChain, result: StoredResult, allowed: float | None
-) -> Estimate | None:
-    """From the first model that can judge, within its share of the seconds that are `allowed`."""
+) -> Iterator[Estimate]:
+    """From the models that can judge. Those that ran out of time get more, up to the `allowed`."""
     referees: list[Callable[[SpringChain, StoredResult, float], Estimate | None]] = []
     if not system.terms:
         outlook = Outlook.of(system, float(result["time"][-1]))
         if not system.coupling:
             referees.append(_by_density)
-        if _could_jump(outlook):
+        if _could_jump(outlook) and not has_several_barriers(system):
             referees.append(partial(_by_jumps, outlook.hops))
     referees.append(_by_langevin)
-    seconds = allowed / len(referees) if allowed else SECONDS
-    if system.coupling and not allowed:
+    seconds, most = SECONDS, allowed / len(referees) if allowed else MOST_SECONDS
+    if system.coupling:
         seconds = max(COUPLED_SECONDS, COUPLED_SHARE * result.summary["counted_seconds"])
         seconds /= len(referees)
-    for referee in referees:
-        with contextlib.suppress(InputError, RunError):
-            if estimate := referee(system, result, seconds):
-                return estimate
-    return None
+    while referees:
+        seconds, waiting = min(seconds, most), []
+        for referee in referees:
+            try:
+                estimate = referee(system, result, seconds)
+            except (OverBudget, TooManyHops):
+                waiting.append(referee)
+            except (InputError, RunError):
+                continue
+            else:
+                waiting += [referee] if estimate and estimate.is_cut_short else []
+                yield from [estimate] if estimate else []
+        seconds, referees = LENGTHENING * seconds, waiting if seconds < most else []
 
 
 def _could_jump(outlook: Outlook) -> bool:
@@ -145,9 +156,9 @@ def _by_jumps(
 
     end, most_hops = float(result["time"][-1]), seconds / hop_seconds(system)
     each = hops + compared_rows(result).size / 2  # a stop costs a path about half a hop
-    paths = min(int(most_hops / each), MOST_HOPPERS, _enough_paths(system, result))
-    if paths < FEWEST_HOPPERS:
-        return None
+    wanted = min(MOST_HOPPERS, _enough_paths(system, result))
+    if (paths := min(int(most_hops / each), wanted)) < FEWEST_HOPPERS:
+        raise OverBudget
     ensemble = JumpEnsemble(
         system,
         end,
@@ -159,7 +170,7 @@ def _by_jumps(
         threads=1,
     )
     estimate = _sampled("jumps", ensemble, result)
-    return None if ensemble.notes() else estimate
+    return None if ensemble.notes() else estimate._replace(is_cut_short=paths < wanted)
 
 
 def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> Estimate | None:
@@ -173,7 +184,8 @@ def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> E
     wanted = MOST_PATHS if system.terms else _enough_paths(system, result)
     paths = FEWEST_PATHS * int(min(seconds / one_path, wanted) / FEWEST_PATHS)
     if not paths:
-        return None
+        raise OverBudget
+    is_cut_short = paths < wanted
     lanes = min(paths, 64)
     paths -= paths % lanes
     nodes = np.arange(1, system.springs + bool(system.device.links)) / system.springs
@@ -193,7 +205,11 @@ def _by_langevin(system: SpringChain, result: StoredResult, seconds: float) -> E
     estimate = _sampled("langevin", ensemble, result)
     last = ensemble.positions[:, : system.springs + 1]
     return estimate._replace(
-        seconds=paths * one_path, paths=paths, mean=last.mean(axis=0), spread=last.std(axis=0)
+        is_cut_short=is_cut_short,
+        seconds=paths * one_path,
+        paths=paths,
+        mean=last.mean(axis=0),
+        spread=last.std(axis=0),
     )
 
 

@@ -1,4 +1,4 @@
-"""`model = "auto"` in a fit: a model without sampling noise for each file."""
+"""A fit that leaves its model open: one without sampling noise for each file."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,11 @@ import numpy as np
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
+from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.case.keys import curve_key
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.models import AUTO, CHOOSING, MODELS
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.running.auto import search
 from stiv_continuum.running.solver import run_trial
@@ -24,6 +25,7 @@ class Chosen(NamedTuple):
 
     model: str
     reason: str
+    """Empty if the first try of a case that names no model was right."""
     is_clear: bool = True
     notes: tuple[Note, ...] = ()
     """Those that a run of that model would not give."""
@@ -32,16 +34,16 @@ class Chosen(NamedTuple):
 def choose(
     case: Case, experiments: list[Experiment], team: Team, kept: dict[str, Chosen] | None = None
 ) -> dict[str, Chosen]:
-    """By entry, for the files whose case says "auto", or that are in `kept`. Collective.
+    """By entry, for the files whose case leaves it open, or that are in `kept`. Collective.
 
     A model that is `kept` is tried first, and stays unless another is free of doubt.
     """
     kept = kept or {}
-    own = [e for e in experiments if e.entry in kept or case.for_curve(e.entry).model == AUTO]
+    own = [e for e in experiments if e.entry in kept or case.for_curve(e.entry).model in CHOOSING]
 
     def for_one(experiment: Experiment) -> Chosen:
         before = kept.get(experiment.entry)
-        found = _chosen(experiment, case, before.model if before else None)
+        found = _chosen(experiment, case, before)
         if before and found.model != before.model and not found.is_clear:
             return before
         return found
@@ -49,8 +51,11 @@ def choose(
     return dict(zip((each.entry for each in own), team.share(for_one, own), strict=True))
 
 
-def _chosen(experiment: Experiment, case: Case, first: str | None) -> Chosen:
-    pull = experiment.case(with_models(case, {experiment.entry: AUTO}))
+def _chosen(experiment: Experiment, case: Case, before: Chosen | None) -> Chosen:
+    asked, first = case.for_curve(experiment.entry).model, None
+    if before:
+        asked, first = AUTO if before.reason else DEFAULT, before.model
+    pull = experiment.case(with_models(case, {experiment.entry: asked}))
     moves = np.ptp(read_loading(pull, []).survey(pull.time.end)[1]) > 0
     if experiment.curve(case).time is None and not moves:
         return Chosen(AT_REST, "neither the file nor the case gives the pull's speed")
@@ -60,7 +65,7 @@ def _chosen(experiment: Experiment, case: Case, first: str | None) -> Chosen:
         brief = pull.replace({"time.outputs": 2} if is_reversible else {})
         return run_trial(brief, Team(), None, choice, None)
 
-    choice, _, is_clear = search(pull, Team(), runner, sampled=False, first=first)
+    choice, _, is_clear, _ = search(pull, Team(), runner, sampled=False, first=first)
     return Chosen(choice.settings["model"], choice.reason or "", is_clear, choice.notes)
 
 
@@ -68,7 +73,7 @@ def with_models(case: Case, models: dict[str, str]) -> Case:
     """The first file's model is the case's, and [curves] has any that differs from it."""
     if not models:
         return case
-    if case.model == AUTO:
+    if case.model in CHOOSING:
         case = case.replace({"model": next(iter(models.values()))})
     differing = {e: model for e, model in models.items() if case.for_curve(e).model != model}
     return case.replace({curve_key(entry, "model"): model for entry, model in differing.items()})
@@ -76,10 +81,12 @@ def with_models(case: Case, models: dict[str, str]) -> Case:
 
 def reason_of(chosen: dict[str, Chosen]) -> str | None:
     """One line. With several reasons, each has its file and its model."""
-    reasons = {(each.model, each.reason) for each in chosen.values()}
+    reasons = {(each.model, each.reason) for each in chosen.values() if each.reason}
     if len(reasons) < 2:
         return next((reason for _, reason in reasons), None)
-    return ". ".join(f"{name}: {each.model}, as {each.reason}" for name, each in chosen.items())
+    return ". ".join(
+        f"{name}: {each.model}, as {each.reason}" for name, each in chosen.items() if each.reason
+    )
 
 
 def line_of(chosen: dict[str, Chosen]) -> str:

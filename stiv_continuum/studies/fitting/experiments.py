@@ -11,7 +11,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.models.system import given_system
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.setup import set_up
@@ -83,7 +83,7 @@ class Experiment:
         changes: dict[str, Any] = {"time.outputs": max(200, 100 * self.legs), "time.snapshots": 3}
         if self.drive:
             points = self.drive.points(curve)
-        elif curve.time is None and case.model != AUTO and MODELS[case.model].reversible:
+        elif curve.time is None and case.model not in CHOOSING and MODELS[case.model].reversible:
             stretch = self._places(case, curve)[curve.chosen]
             ends = stretch.min(), stretch.max()
             if self._by_extension_in_a_trap(case):

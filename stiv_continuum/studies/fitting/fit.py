@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import split_keys
 from stiv_continuum.machine import signals
@@ -60,14 +61,14 @@ def fit(
         if folder:
             team.on_root(lambda: stack.enter_context(claim(folder, outcome.FILES, overwrite)))
         speak = announce if announce and team.rank == 0 else lambda _: None
-        experiments, notes = read_experiments(case, files)
+        experiments, notes = read_experiments(case, files), list[Note]()
         for experiment in experiments:
             speak(experiment.file.describe())
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
         chosen = choosing.choose(case, experiments, team)
         for switches in range(MOST_SWITCHES + 1):
             models = {entry: each.model for entry, each in chosen.items()}
-            if chosen:
+            if choosing.reason_of(chosen):
                 speak(f"model: {choosing.line_of(chosen)}")
             own = choosing.with_models(case, models)
             trials = first_trials(own, experiments, free, each, bounds or {}, team)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from discrete_ref.errors import InputError, RunError
-from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import AUTO, MODELS
+from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
 from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
 from stiv_continuum.studies.fitting.parameters import Bounds, free_parameters
@@ -21,8 +21,8 @@ from stiv_continuum.studies.fitting.trials import Trials
 type File = str | os.PathLike[str]
 
 
-def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment], list[Note]]:
-    """One for each file, and notes on them as a set."""
+def read_experiments(case: Case, files: Sequence[File]) -> list[Experiment]:
+    """One for each file."""
     if not isinstance(case, Case):
         raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
     if not files:
@@ -31,19 +31,19 @@ def read_experiments(case: Case, files: Sequence[File]) -> tuple[list[Experiment
     for path in paths:
         entry = _entry(path, paths, case)
         own = case.for_curve(entry)
-        if own.model != AUTO and MODELS[own.model].sampled:
+        if own.model not in CHOOSING and MODELS[own.model].sampled:
             raise InputError(
                 f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
                 f'"auto", and check the result with it. {SAWTOOTH}'
             )
         measured = MeasuredFile(path, own.data, own.named_units, own.device, 1 / own.beta)
         experiments.append(Experiment(measured, entry, case))
-    strays = case.curves.keys() - {each.entry for each in experiments}
-    notes = [
-        doubt(Code.CURVE_UNUSED, f'[curves."{name}"] names none of the files, so it was not used.')
-        for name in sorted(strays)
-    ]
-    return experiments, notes
+    if strays := sorted(case.curves.keys() - {each.entry for each in experiments}):
+        raise InputError(
+            f'[curves."{strays[0]}"] names none of the files '
+            f"({', '.join(path.name for path in paths)}): correct its name, or leave it out"
+        )
+    return experiments
 
 
 def loading_notes(case: Case, experiments: list[Experiment]) -> list[Note]:
