@@ -88,10 +88,11 @@ def three_well_cycle(seed: int, index: int) -> Case:
 
 
 def _chain(potential: Potential, springs: int, device: dict[str, Any], bonds: float = 0.0) -> Case:
+    is_table = isinstance(potential, Tabulated)
     return Case(
         units="spring",
         springs=springs,
-        potential=potential,
+        potential=potential.describe() | {"extrapolate": True} if is_table else potential,
         coupling={"stiffness": bonds},
         device=device,
         bath={"drag": 1.0, "beta": 1.0},

@@ -13,6 +13,7 @@ from discrete_ref.errors import InputError
 
 FEWEST_SAMPLES = 20
 SAMPLES_PER_DIMENSION = 2  # at least, for a covariance
+PARTS, UNRESOLVED = 4, 4.0  # standard errors by which parts of the samples may give more than all
 NORMAL_DRAWS = 8  # whose own scatter then adds 6% to the error
 
 
@@ -26,8 +27,11 @@ class EntropyEstimate(NamedTuple):
     """The median distance to the nearest other sample, below which nothing is resolved."""
 
 
+UNKNOWN = EntropyEstimate(math.nan, math.nan, 0.0)
+
+
 def estimate_entropy(samples: ArrayLike) -> EntropyEstimate:
-    """−⟨log p⟩ for independent samples, a row each. NaN if they do not fill their dimensions.
+    """−⟨log p⟩ for independent samples, a row each. NaN if they are too few to resolve p.
 
     The samples are whitened. Kozachenko and Leonenko's estimate for them is then set against that
     for as many normal ones, which has much the same bias.
@@ -37,19 +41,28 @@ def estimate_entropy(samples: ArrayLike) -> EntropyEstimate:
     if points.ndim != 2 or len(points) < FEWEST_SAMPLES or not np.isfinite(points).all():
         raise InputError(f"an entropy estimate needs at least {FEWEST_SAMPLES} finite samples")
     count, dimensions = points.shape
-    if count < SAMPLES_PER_DIMENSION * dimensions or not np.ptp(points, axis=0).all():
-        return EntropyEstimate(math.nan, math.nan, 0.0)
+    if count < PARTS * SAMPLES_PER_DIMENSION * dimensions or not np.ptp(points, axis=0).all():
+        return UNKNOWN
+    whole = _estimate(points)
+    parts = np.mean([_estimate(points[k::PARTS][: count // PARTS]).entropy for k in range(PARTS)])
+    if not parts - whole.entropy < UNRESOLVED * whole.error:
+        return UNKNOWN
+    return whole
+
+
+def _estimate(points: Array) -> EntropyEstimate:
+    count, dimensions = points.shape
     log_root, distances = _whitened(points)
     if not (math.isfinite(log_root) and distances.all()):
-        return EntropyEstimate(math.nan, math.nan, 0.0)
+        return UNKNOWN
     normal_mean, normal_variance = _of_normal_samples(count, dimensions)
     surprise = dimensions * np.log(distances)
-    entropy = (
-        dimensions * math.log(math.tau * math.e) / 2 + log_root + surprise.mean() - normal_mean
-    )
+    normal = dimensions * math.log(math.tau * math.e) / 2
     error = math.sqrt(surprise.var(ddof=1) / count + normal_variance)
     bandwidth = float(np.median(distances)) * math.exp(log_root / dimensions)
-    return EntropyEstimate(float(entropy), error, bandwidth)
+    return EntropyEstimate(
+        float(normal + log_root + surprise.mean() - normal_mean), error, bandwidth
+    )
 
 
 @functools.lru_cache(maxsize=8)

@@ -116,7 +116,8 @@ def best_run(
 
 def _summary(found: "Found") -> dict[str, Any]:
     notes = read_notes(found.result.summary) + list(found.choice.notes)
-    return found.result.summary | found.choice.entries() | stored_notes(notes)
+    hops = {"hopping_matters": True} if found.hopping_matters else {}
+    return found.result.summary | hops | found.choice.entries() | stored_notes(notes)
 
 
 def _adopt(found: "Found", folder: Path, plot: bool) -> Result:

@@ -32,6 +32,8 @@ class Found(NamedTuple):
     result: StoredResult
     is_clear: bool
     """Whether that casts no doubt that another model could remove."""
+    hopping_matters: bool = False
+    """Whether a Gaussian model has found that."""
     refusal: str | None = None
     """Why it may not be the answer to a case that names no model."""
 
@@ -170,7 +172,8 @@ class Search:
         assert trial.result is not None
         entries = tuple(each.entry() for each in self._trials.done)
         final = Choice(choice.settings, choice.reason, choice.notes, entries)
-        return Found(final, trial.result, trial.outcome is Outcome.CLEAR)
+        hops = any(has(each.doubts, Code.HOPPING_MATTERS) for each in self._trials.done)
+        return Found(final, trial.result, trial.outcome is Outcome.CLEAR, hops)
 
     def _best_there_is(self) -> Found:
         way_out = self._langevin.way_out(offers_budget=self._sampled)

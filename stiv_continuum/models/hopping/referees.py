@@ -32,7 +32,7 @@ from stiv_continuum.models.langevin import mass_step_seconds
 from stiv_continuum.results.stored import StoredResult
 
 CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
-SECONDS, LENGTHENING, MOST_SECONDS = 3.0, 7.0, 20.0  # for each referee: at first, and at the most
+SECONDS, LENGTHENING, MOST_SECONDS = 3.0, 3.0, 20.0  # for each referee: at first, and at the most
 # A coupled solve is fast, so its check gets this or a share of the solve, beside its set-up.
 COUPLED_SECONDS, COUPLED_SHARE = 0.2, 0.4
 BATCHES = 50  # of a sampled referee, which follows no fronts
@@ -127,12 +127,14 @@ def _curve(simulation: Simulation, result: StoredResult, watch: Callable[[], Non
 
 def _by_density(system: SpringChain, result: StoredResult, seconds: float) -> Estimate | None:
     from stiv_continuum.density.simulation import DensitySimulation
-    from stiv_continuum.density.start import normal
+    from stiv_continuum.density.start import boltzmann, normal
 
     end, factor = float(result["time"][-1]), result.strain_unit / system.springs
     first = {name: values[0] for name, values in result.fields.items()}
     moments = first["strain"] * factor, first["strain_variance"] * factor**2
     start = normal(result.points, *moments, float(first["stress"][-1]))
+    if result.summary["case"]["initial"]["kind"] == "equilibrium":  # or settling would be a loss
+        start = boltzmann(system, 0)
     simulation = DensitySimulation(system, end, _vertices(system), start, COARSE)
 
     def watch() -> None:

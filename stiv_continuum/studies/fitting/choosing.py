@@ -65,7 +65,7 @@ def _chosen(experiment: Experiment, case: Case, before: Chosen | None) -> Chosen
         brief = pull.replace({"time.outputs": 2} if is_reversible else {})
         return run_trial(brief, Team(), None, choice, None)
 
-    choice, _, is_clear, _ = search(pull, Team(), runner, sampled=False, first=first)
+    choice, _, is_clear, *_ = search(pull, Team(), runner, sampled=False, first=first)
     return Chosen(choice.settings["model"], choice.reason or "", is_clear, choice.notes)
 
 
