@@ -1,6 +1,6 @@
-"""`auto` and every fast model against Langevin, on random pulls. docs/models.md rests on this.
+"""The default, `auto` and every fast model against Langevin. docs/models.md rests on this.
 
-    python -m benchmarks.survey [SEED [CASES]]        (about half an hour)
+    python -m benchmarks.survey [SEED [CASES]]        (about an hour)
 
 Langevin's results are kept in results/survey, so a second run takes half as long.
 """
@@ -13,14 +13,15 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.harness import Finding, aim, print_report
-from benchmarks.survey_cases import random_pull
+from benchmarks.survey_cases import varied_case
 from benchmarks.survey_reference import OUTPUTS, Miss, miss
 from stiv_continuum import Case, InputError, Result, RunError, run
 from stiv_continuum.plots import panels
 
-SEED, CASES = 7, 120  # the limits and the ranking were set on seeds 1 and 2
+SEED, CASES = 37, 120  # the limits, the ranking and the rates were set on seeds 1, 2, 3 and 7
+CHOOSING = ("default", "auto")
 MODELS = ("continuum", "density", "jumps")
-WRONG_WORK, WRONG_CURVE = 0.15, 0.05
+WRONG_WORK, WRONG_CURVE = 0.1, 0.05
 QUICK_CHECK = 0.5  # seconds
 
 
@@ -69,12 +70,12 @@ def slowdown(case: Case, chosen: Outcome) -> float:
 
 def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
     """A line for each case goes to standard error, and the map to results/figures."""
-    found: dict[str, list[Outcome]] = {model: [] for model in ("auto", *MODELS)}
+    found: dict[str, list[Outcome]] = {model: [] for model in (*CHOOSING, *MODELS)}
     slowdowns = []
     for index in range(cases):
-        case = random_pull(seed, index)
+        case = varied_case(seed, index)
         # `auto` comes last, when the kernels that it needs have been loaded.
-        row = {model: each for model in (*MODELS, "auto") if (each := outcome(case, model))}
+        row = {model: each for model in (*MODELS, *CHOOSING) if (each := outcome(case, model))}
         for model, each in row.items():
             found[model].append(each)
         if chosen := row.get("auto"):
@@ -85,6 +86,8 @@ def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
         print(f"{index}: {case.springs} × {kinds}: {said} {doubts}", file=sys.stderr, flush=True)
     for model, outcomes in found.items():
         yield _trust(model, outcomes)
+    answered = len(found["default"]) / cases
+    yield aim("survey: the default gives a result", f"{answered:.0%}", "≥ 95%", answered >= 0.95)
     yield from _of_auto(found["auto"], slowdowns, cases)
     yield _of_the_check(found["continuum"])
     _draw(found)
@@ -124,7 +127,7 @@ def _of_the_check(outcomes: list[Outcome]) -> Finding:
 
 def _draw(found: dict[str, list[Outcome]]) -> None:
     path = Path("results/figures/which-model.png")
-    with panels(path, 1, len(found), size=(3.6, 4.0)) as axes:
+    with panels(path, 1, len(found), size=(3.0, 3.6)) as axes:
         for panel, (model, outcomes) in zip(axes, found.items(), strict=True):
             for doubted, style, name in ((True, "C1x", "doubted"), (False, "C0o", "no doubt")):
                 own = [each.miss for each in outcomes if bool(each.doubts) == doubted]
@@ -133,7 +136,7 @@ def _draw(found: dict[str, list[Outcome]]) -> None:
             box = [0.8, 1 + 100 * WRONG_WORK]
             panel.fill_between(box, 0.8, 1 + 100 * WRONG_CURVE, color="0.9", zorder=0)
             panel.set(title=model, xlabel="lost work: miss in %", xlim=(0.8, 3e3), ylim=(0.8, 500))
-            panel.set_xticks([1, 16, 101, 1001], ["0", "15", "100", "1,000"])
+            panel.set_xticks([1, 11, 101, 1001], ["0", "10", "100", "1,000"])
             panel.set_yticks([1, 6, 21, 101], ["0", "5", "20", "100"])
             panel.minorticks_off()
         axes[0].set_ylabel("curve: miss in % of its range")

@@ -69,7 +69,7 @@ def random_cycle(seed: int, index: int) -> Case:
 
 
 def slow_force_cycle(seed: int, index: int) -> Case:
-    """Uncoupled springs at a set force, as slowly as Langevin allows. Hops lose most of the work."""
+    """Uncoupled springs at a set force, as slowly as Langevin allows, so that hops lose most."""
     random, well = np.random.default_rng([seed, index, 2]), WELLS[index % len(WELLS)]
     potential = _potential(random, well, random.uniform(5, 9))
     case = _chain(potential, round(_log_uniform(random, 2, 24)), {"kind": "force"})
@@ -129,6 +129,14 @@ def random_pull(seed: int, index: int) -> Case:
     if random.random() < RELEASED:
         first, last = last, first
     return case.replace({"loading": {"points": [[0.0, first], [case.time.end, last]]}})
+
+
+def varied_case(seed: int, index: int) -> Case:
+    """Of every ten, eight are a `random_pull`, and one each a slow force cycle and three wells."""
+    ten, place = divmod(index, 10)
+    if place < 8:
+        return random_pull(seed, 8 * ten + place)
+    return (slow_force_cycle, three_well_cycle)[place - 8](seed, ten)
 
 
 def _ends(system: SpringChain, past_the_spinodal: bool) -> tuple[float, float]:

@@ -91,3 +91,16 @@ def require_agreement(
         allowed = AGREEMENT * size + STANDARD_ERRORS * errors.max()
         gap = np.abs(first[name][rows] - second[name]).max()
         assert gap <= allowed, f"{name} differs by {gap:.3g}, where {allowed:.3g} is allowed"
+
+
+def require_convergence(found: Result, converged: Result) -> None:
+    """Of the other columns too. Bursts count by their integrals, which are the heat and losses."""
+    require_agreement(curves(converged), curves(found))
+    names = ["energy", "entropy", "free_energy", "viscous_loss"]
+    if converged.summary["first_time_of_negative_stiffness"] is None:
+        names += ["dissipation", "viscous_dissipation", "phase_dissipation"]
+    for name in names:
+        whole = converged["dissipation" if "dissipation" in name else "work"]
+        size = np.nan_to_num(np.ptp(converged[name]) + 0.01 * np.abs(whole).max())
+        gap = np.nan_to_num(np.abs(found[name] - converged[name])).max()
+        assert gap <= AGREEMENT * size or not size, f"{name} differs by {gap / size:.1%}"

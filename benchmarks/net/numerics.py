@@ -24,6 +24,8 @@ def _mesh(pick: Choices, tables: Tables) -> Tables:
         mesh["degree"] = pick.whole(2, 3)
     if tables["model"] == "continuum" and not tables.get("coupling") and pick.chance(0.1):
         mesh["adaptive"] = False
+    if tables["model"] == "continuum" and pick.chance(0.1):
+        mesh["refine"] = False
     return mesh
 
 

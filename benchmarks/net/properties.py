@@ -24,7 +24,7 @@ class Property(NamedTuple):
     check: Callable[[Tables, Path], None]
     cases: st.SearchStrategy[Tables]
     share: int
-    """Of a hundred cases in a long run."""
+    """Of the cases in a long run, against the other shares."""
 
     @property
     def name(self) -> str:
@@ -44,6 +44,8 @@ PROPERTIES = (
     Property(twins.mirror, cases(linkers=False), 9),
     Property(twins.files, cases(), 3),
     Property(twins.outputs, cases(), 6),
+    Property(twins.cells, cases(["continuum"]), 5),
+    Property(twins.tolerance, cases(["continuum"]), 5),
     Property(twins.ranks, cases(DISTRIBUTED), 2),
     Property(pieces.resumed, cases(), 6),
     Property(pieces.extended, cases(), 9),

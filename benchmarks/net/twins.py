@@ -11,10 +11,18 @@ import tomli_w
 from benchmarks.harness import MPIRUN
 from benchmarks.net import rewriting
 from benchmarks.net.choices import Tables
-from benchmarks.net.judging import Unjudged, curves, require_agreement, solve, solve_accepted
+from benchmarks.net.judging import (
+    Unjudged,
+    curves,
+    require_agreement,
+    require_convergence,
+    solve,
+    solve_accepted,
+)
 from benchmarks.net.rewriting import LABORATORY, SI, Factors
 from discrete_ref.notes import has
 from stiv_continuum import Code, Result, compare
+from stiv_continuum.case.schema import Solver
 
 # A copy from before any MPI starts here, whose variables would confuse a child's MPI.
 ENVIRONMENT = dict(os.environ)
@@ -69,6 +77,23 @@ def outputs(tables: Tables, folder: Path) -> None:
     times = np.interp(np.arange(7 * few["time"].size - 6) / 7, range(few["time"].size), few["time"])
     many = solve_accepted(tables | {"time": tables["time"] | {"outputs": times.tolist()}})
     require_agreement(curves(many), curves(few))
+
+
+def cells(tables: Tables, folder: Path) -> None:
+    """On a few base cells, and with a cell for every spring."""
+    if not (tables["mesh"].get("adaptive", True) and tables["mesh"].get("refine", True)):
+        raise Unjudged("the case keeps its mesh")
+    few = {"mesh": tables["mesh"] | {"cells": 3}} if tables["springs"] <= 12 else {}
+    every = solve(tables | {"mesh": {"cells": max(tables["springs"], 2)}})
+    require_convergence(solve(tables | few), every)
+
+
+def tolerance(tables: Tables, folder: Path) -> None:
+    """At the default tolerance, and at a hundredth of it."""
+    solver = {k: v for k, v in tables["solver"].items() if k not in ("tolerance", "fixed_step")}
+    usual = solve(tables | {"solver": solver})
+    tight = {"tolerance": Solver().tolerance / 100}
+    require_convergence(usual, solve(tables | {"solver": solver | tight}))
 
 
 def ranks(tables: Tables, folder: Path) -> None:

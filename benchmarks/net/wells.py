@@ -71,6 +71,8 @@ def _table(pick: Choices, barrier: float, ratio: float) -> Well:
     values = np.gradient(energy, z, edge_order=2) if quantity == "force" else energy
     table: Tables = {"kind": "table", "quantity": quantity, "points": np.c_[z, values].tolist()}
     table["knots"] = pick.one("auto", "all", 12)
+    if pick.chance(0.8):
+        table["extrapolate"] = True
     if pick.chance(0.15):
         table["strain_range"] = [-2.8, 2.8]
     if pick.chance(0.1):

@@ -9,12 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.wall import Coexistence, narrowest_wall
 from discrete_ref.equilibrium.convolution import Convolution
 from discrete_ref.equilibrium.lattices import Totals, tensions_around
 from discrete_ref.equilibrium.long_chains import LongChain
-from discrete_ref.equilibrium.springs import Rest, Springs
+from discrete_ref.equilibrium.springs import CoupledSprings, Rest, Springs
 from discrete_ref.equilibrium.transfer import Transfer
 from discrete_ref.equilibrium.transform import Line
+from discrete_ref.physics.guesses import may_have_a_wall
+from discrete_ref.system import SpringChain
 
 # What may be left of a line's terms: to use a line that exists, and per spring to use any.
 AMPLE, LEAST = 1e-4, 1e-10
@@ -22,6 +25,22 @@ SAME_LINE = 0.5  # in tensions that move the length by a standard deviation
 # Several seconds for all lengths, two for each length, and several for each line.
 MOST_EFFORT = {Convolution: 1e10, Transfer: 2e10, Line: 5e10}
 SECONDS = {Transfer: 1.3e-10, Line: 1e-10}  # for each unit of their `effort`
+DEAR_WALL = 20.0  # kT. Between the phases, the transform then loses its digits
+
+
+def seconds_for_direct_sums(system: SpringChain, controls: Array) -> float:
+    """About what the transfer matrices of a coupled chain will take, before any is tried."""
+    wall = narrowest_wall(system)
+    if system.device.holds_force or not wall or system.beta * wall.energy < DEAR_WALL:
+        return 0.0
+    springs = CoupledSprings(system, np.array([0.0, 1.0]))
+    maxwell = np.mean([Coexistence.of(each).tension for each in system.types if each.bistable])
+    effort = Transfer(springs, *tensions_around(system, float(maxwell))).effort
+    some = controls[:: controls.size // 16 + 1]
+    share = np.mean([may_have_a_wall(system, control) for control in some])
+    return float(
+        SECONDS[Transfer] * effort * share * controls.size * (effort <= MOST_EFFORT[Transfer])
+    )
 
 
 class SetLength:

@@ -105,8 +105,8 @@ class EquilibriumSimulation(Simulation):
         if self._set_length and (missed := self._set_length.missed):
             text = (
                 f"From {min(missed):.4g} to {max(missed):.4g} of the loading, this chain is too "
-                "cold, or its wall too dear, to sum its states at a set length. Those rows are empty. "
-                'device.kind = "force" gives the curve without its overshoot and teeth.'
+                "cold, or its wall too dear, to sum its states at a set length. Those rows are "
+                'empty. device.kind = "force" gives the curve without its overshoot and teeth.'
             )
             notes.append(remark(Code.FEW_DOMAINS, text))
         if self._set_length and self._exact_after > 0:

@@ -1,8 +1,8 @@
 """What one hop does to the other springs: it unloads them, and may push one of them over.
 
-A spring that crosses its barrier pushes its neighbours with nearly the force that would switch them.
-So some hops are exchanges, which leave the count of switched springs as it was, and the net rate is
-under Langer's. No theory gives that share. Its form and its constants are fitted to Langevin.
+A spring that crosses pushes its neighbours with nearly the force that would switch them. So some
+hops are exchanges, which leave the count of switched springs as it was, and the net rate is under
+Langer's. No theory gives that share. Its form and its constants are fitted to Langevin.
 """
 
 import math

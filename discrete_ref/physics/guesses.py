@@ -23,7 +23,7 @@ def first_guess(system: SpringChain, control: float, well: int = 0) -> Array:
 
 
 def may_have_a_wall(system: SpringChain, control: float) -> bool:
-    """Whether the loading sets a length that lies well between those of a coupled chain's phases."""
+    """Whether the loading sets a length well between those of a coupled chain's phases."""
     if system.device.holds_force or not (system.coupling and system.bistable):
         return False
     tension = np.mean([Coexistence.of(each).tension for each in system.types if each.bistable])

@@ -13,7 +13,7 @@ LEAST_HEIGHT = 1.0  # kT. A lower barrier holds no spring back, and a shallower 
 
 @functools.lru_cache(maxsize=32)
 def two_well_parts(potential: Potential, beta: float) -> tuple[Potential, ...]:
-    """Itself, if it has one barrier. Otherwise each has two of its wells, continued harmonically."""
+    """Itself, if it has one barrier. Otherwise each has two wells, continued harmonically."""
     if not potential.bistable:
         return ()
     low, high = np.add(potential.span, [-potential.width / 2, potential.width / 2])

@@ -131,8 +131,8 @@ class Problem:
         else:
             if others := sorted(case.spring_types.keys() - {"a"}):
                 raise InputError(
-                    f"[spring_types.{others[0].upper()}] is given, but no sequence says where those "
-                    "springs are: give sequence or sequence_file, or leave the type out"
+                    f"[spring_types.{others[0].upper()}] is given, but no sequence says where "
+                    "those springs are: give sequence or sequence_file, or leave the type out"
                 )
             return ["A"]
         if case.springs not in (None, len(text)):

@@ -26,8 +26,8 @@ def require_used(terms: Terms, parameters: Mapping[str, float]) -> None:
     used = {name for formula in terms.formulas for name in formula.values}
     if unused := [name for name in parameters if name not in used]:
         raise InputError(
-            f"parameters.{unused[0]} would change nothing, as no term uses it: correct its name, or "
-            "leave it out"
+            f"parameters.{unused[0]} would change nothing, as no term uses it: correct its name, "
+            "or leave it out"
         )
 
 

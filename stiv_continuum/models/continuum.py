@@ -54,8 +54,8 @@ if TYPE_CHECKING:
 FEWEST_SPRINGS = {1: 1, 2: 2, 3: 4}  # in a cell of each degree, so that no point is under a spring
 STEPS_PER_SNAP = 130  # of the cold front, at the default tolerance
 
-# In a shorter chain each burst is a good part of every curve, so it must come at the right time. The
-# tolerance falls so that no such chain takes longer than one of this many springs.
+# In a shorter chain each burst is a good part of every curve, so it must come at the right time.
+# The tolerance falls so that no such chain takes longer than one of this many springs.
 SHORT_CHAIN, SHORT_CHAIN_POWER, LEAST_TOLERANCE = 32, 2.5, 3e-6
 MOST_FIELD_CELLS = 1024  # that a run chooses by itself
 

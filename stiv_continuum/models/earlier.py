@@ -135,9 +135,9 @@ def settle_paths(problem: Problem, model: str, begun: Mapping[str, Any]) -> None
         return
     if begun:
         problem.settle(key, begun[key])
-    elif (parent := earlier_result(problem.under(model), None)[0].summary["case"])[
-        "model"
-    ] == model:
+        return
+    parent = earlier_result(problem.under(model), None)[0].summary["case"]
+    if parent["model"] == model:
         problem.settle(key, min(parent[model]["paths"], problem.case.value(key)))
 
 

@@ -5,11 +5,7 @@ from typing import TYPE_CHECKING
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model
-from stiv_continuum.models.features import (
-    COUPLING,
-    DEVICE,
-    TYPES,
-)
+from stiv_continuum.models.features import COUPLING, DEVICE, TYPES
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -35,12 +31,14 @@ class Equilibrium(Model):
         return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
 
     def effort(self, problem: Problem, system: "SpringChain") -> Effort:
-        seconds = 1e-3
+        steps, seconds = float(problem.times.size), 1e-3
         if system.coupling:
             from discrete_ref.coupled.transfer import CoupledChain
+            from discrete_ref.equilibrium.set_length import seconds_for_direct_sums
 
             seconds += TENSIONS * (5e-4 + 3e-11 * CoupledChain(system).effort(system.loading(0.0)))
-        return Effort(problem.times.size, seconds, "lower time.outputs")
+            steps += seconds_for_direct_sums(system, system.loading.sample(problem.times)) / seconds
+        return Effort(steps, seconds, "lower time.outputs")
 
     def counted_seconds(self, effort: Effort, simulation: "Simulation") -> float:
         summing = simulation.conditions().get("summing_seconds", 0.0)

@@ -43,8 +43,8 @@ def notes_on_fronts(result: StoredResult) -> list[Note]:
     notes = [note for note in result.notes if note.doubts or note.code is Code.NO_DRIVING_FORCE]
     if result.stored_fronts is None or has_outdated_fronts(result.summary):
         text = (
-            "This result has no sound record of its switches, so they were read from its fields. They "
-            "are only as fine as its outputs: run it again for better ones."
+            "This result has no sound record of its switches, so they were read from its "
+            "fields. They are only as fine as its outputs: run it again for better ones."
         )
         notes.append(doubt(Code.FRONTS_FROM_FIELDS, text))
     return notes

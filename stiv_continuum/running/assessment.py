@@ -40,9 +40,8 @@ def assess(problem: Problem, setup: Setup, result: StoredResult, summary: dict[s
     summary["front_legs"] = fronts.legs
     if (events := setup.simulation.events()) is not None:
         write_series(folder / SWITCHES, events)
-    notes += (
-        of_fronts + range_notes(problem, setup, result) + start_notes(problem, setup.system, result)
-    )
+    notes += of_fronts + range_notes(problem, setup, result)
+    notes += start_notes(problem, setup.system, result)
     if summary["status"] == "completed":
         notes = _with_the_models_limits(problem, setup, result, summary, notes)
     summary |= stored_notes(notes)

@@ -22,8 +22,8 @@ def require_finite(observation: Observation, simulation: Simulation) -> None:
     gaps = [name for name, values in (columns | fields).items() if not np.isfinite(values).all()]
     if gaps and not has(simulation.notes(), Code.FEW_DOMAINS):
         raise RunError(
-            f"at time {simulation.time:g} the {gaps[0]} is not finite, so round-off has won. If the "
-            "case's numbers are many orders of magnitude apart, check their units"
+            f"at time {simulation.time:g} the {gaps[0]} is not finite, so round-off has won. If "
+            "the case's numbers are many orders of magnitude apart, check their units"
         )
 
 

@@ -83,9 +83,10 @@ def require_known_strains(problem: Problem, setup: Setup, observation: Observati
         if outside.size and not _extrapolates(problem, kind):
             key = problem.types[kind].key
             raise LeftTheTable(
-                f"by time {simulation.time:g} some springs have reached the strain {outside[0]:.4g}, "
-                f"but the table of {key} covers {low:.4g} to {high:.4g}: extend it, pull less far, or "
-                f"set {key}.extrapolate = true to continue its force in a straight line"
+                f"by time {simulation.time:g} some springs have reached the strain "
+                f"{outside[0]:.4g}, but the table of {key} covers {low:.4g} to {high:.4g}: extend "
+                f"it, pull less far, or set {key}.extrapolate = true to continue its force in a "
+                "straight line"
             )
 
 

@@ -189,3 +189,17 @@ def test_the_quick_curve_of_a_fit_is_that_of_a_run(name):
     times = np.linspace(0, case.time.end, 1201)
     force = set_up(Problem(case), Team()).simulation.response(times)[1]
     assert gap(force[::100], run(case)["force"]) < 1e-4
+
+
+def test_the_estimate_counts_the_direct_sums_of_a_dear_wall():
+    case = Case(
+        model="equilibrium",
+        springs=32,
+        coupling={"stiffness": 0.0005},
+        bath={"drag": 0.64, "beta": 46.0},
+        potential={"coefficients": [0, 0, -0.401, -0.02005, 0.2005]},
+        loading={"start": -1.252, "rate": 0.295},
+        time={"end": 6.26, "outputs": 6},
+    )
+    summary = run(case).summary
+    assert 0.5 < summary["estimated_seconds"] / summary["counted_seconds"] < 2

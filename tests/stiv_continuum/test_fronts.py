@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT, command_line, cycle, example, report, stiv
 
+from benchmarks.driving_forces import loss_per_distance, slow_front
 from stiv_continuum import Case, Result, converge, run, sweep
 
 
@@ -141,3 +142,32 @@ def test_studies_take_the_legs():
         report(f"leg {number}", leg["extrapolated"], leg["error"], truth)
         assert abs(leg["extrapolated"] - truth) < leg["error"]
     assert study["force"]["verdict"] == "asymptotic"  # no front is left at the end
+
+
+@pytest.mark.parametrize("tilt", [0.0, 0.3])
+def test_the_driving_force_meets_the_energy_balance_in_a_tilted_well(tilt):
+    result = run(slow_front({"coefficients": [0.25, tilt, -0.5, 0, 0.25]}, beta=400.0))
+    (leg,) = result.front_legs
+    assert -leg["driving_force"] == pytest.approx(loss_per_distance(result, leg), rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["warm", "warm-chain", "eight-masses", "slow-cycle"])
+def test_a_level_set_in_a_mixture_has_no_driving_force(name):
+    result = run(example(name))
+    assert result.front_legs and not any(leg["driving_force"] for leg in result.front_legs)
+    assert np.isnan(result.fronts["driving_force"]).all()
+    assert any("mixture" in text for text in result.warnings)
+
+
+def test_two_crossings_give_no_speed():
+    points = [[0, -1.058], [1.1112, -0.34], [2.96371, -0.34], [3.84369, -0.11], [5.32, -0.7]]
+    case = Case(
+        potential={"k1": 2.24, "l1": 1.01, "k2": 2.09, "l2": 0.608},
+        bath={"drag": 1.89, "beta": 112.0},
+        loading={"points": points},
+        mesh={"cells": 6},
+        time={"end": 5.32, "outputs": 10},
+        check_hopping=False,
+    )
+    result = run(case)
+    assert result.front_speed is None and "too few" in result.summary["no_front_reason"]

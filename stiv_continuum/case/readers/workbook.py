@@ -49,7 +49,7 @@ type Row = tuple[Any, ...]
 def read_workbook(
     data: bytes, wanted: int, decimal: str | None, name: int | str | None
 ) -> Recording:
-    """The sheet of that `name` or number, or the only one with rows of at least `wanted` numbers."""
+    """The sheet of that `name` or number, or the only one with rows of `wanted` numbers."""
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # on styles and extensions, which do not matter

@@ -15,9 +15,7 @@ from discrete_ref.potentials.averages import COEFFICIENTS, FORCE_JUMP, ORIGIN, S
 from discrete_ref.potentials.base import Potential, join_pieces
 from discrete_ref.system import SpringChain
 
-CORES_IN_A_WALL = (
-    384  # the work is then within 0.5%. Its error falls, and the cost rises, with this
-)
+CORES_IN_A_WALL = 384  # the work is then within 0.5%. With more, it is dearer and closer
 CELLS_IN_A_CORE = 2  # of a base mesh that is fine enough to allow a narrower core
 FEWEST_SPRINGS = 2  # in a core. A narrower wall costs little as it is, and the springs pin it
 

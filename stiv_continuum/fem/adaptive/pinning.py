@@ -1,8 +1,8 @@
 """The widest cells over which a wall slides as it does over the springs.
 
 Cells give the wall's energy a ripple. It does no harm if the stress that it takes is slight beside
-that which drives the wall, or if the chain holds the wall too firmly for it to jump, as in the model
-of Prandtl and Tomlinson. The ripple is taken with the wall's profile at rest.
+that which drives the wall, or if the chain holds the wall too firmly for it to jump, as in the
+model of Prandtl and Tomlinson. The ripple is taken with the wall's profile at rest.
 """
 
 import math

@@ -60,10 +60,8 @@ class CoarseSimulation(ContinuumSimulation):
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(self._with_wells, self.springs)
-        self._layers, may_switch = (
-            NO_LAYERS,
-            resolution.cells_may_switch(self._with_wells, base, adaptive),
-        )
+        self._layers = NO_LAYERS
+        may_switch = resolution.cells_may_switch(self._with_wells, base, adaptive)
         if adaptive and outputs is not None:
             layers = Layers.of(system, outputs)
             if system.coupling and self._with_wells.bistable:
@@ -85,7 +83,7 @@ class CoarseSimulation(ContinuumSimulation):
             self._fit_mesh(start)
 
     def _for_a_wall(self, layers: Layers, may_switch: bool) -> tuple[Layers, bool]:
-        """With cells that do not pin it: all along the chain, or else in a grain that follows it."""
+        """With cells that do not pin it: all along the chain, or in a grain that follows it."""
         sliding = partial(sliding_width, self._with_wells, self._end, self.springs)
         gap = float(self.base.widths.max()) / self.base.degree
         if may_switch and (width := sliding(gap)) >= min(gap, FINEST_FOR_A_STEP):

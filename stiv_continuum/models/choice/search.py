@@ -198,9 +198,8 @@ class Search:
         keys = 'model = "auto" gives the likeliest result with its warning'
         if any(has(each.doubts, *OF_THE_START) for _, each in self._doubted):
             keys = f'initial.kind = "well" starts in one phase, and {keys}'
-        return found._replace(
-            refusal=f"no model that can be afforded is known to be right. {said} {way_out} Or {keys}"
-        )
+        opening = "no model that can be afforded is known to be right."
+        return found._replace(refusal=f"{opening} {said} {way_out} Or {keys}")
 
     def _failure(self, way_out: str) -> InputError | RunError:
         """If every model has the same complaint, the fault is the case's."""

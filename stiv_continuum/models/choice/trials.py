@@ -78,12 +78,8 @@ class Trial(NamedTuple):
 
     def entry(self) -> dict[str, Any]:
         """For the summary."""
-        causes = [
-            *map(
-                str,
-                [self.error] if self.outcome in (Outcome.FAILED, Outcome.UNSUITED) else self.doubts,
-            )
-        ]
+        has_error = self.outcome in (Outcome.FAILED, Outcome.UNSUITED)
+        causes = [*map(str, [self.error] if has_error else self.doubts)]
         found = {"model": self.model, "outcome": self.outcome.value, "causes": causes}
         return found | {"counted_seconds": self.seconds}
 

@@ -1,0 +1,171 @@
+"""A case that names no model, and what is refused because it contradicts itself."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from support import command_line, example, report, stiv
+
+from stiv_continuum import Case, Code, InputError, Result, RunError, Solver, converge, run, sweep
+
+TWO_STATE = {
+    "length1": 0,
+    "k1": 30,
+    "length2": 2,
+    "k2": 30,
+    "transition_force": 3,
+    "barrier_height": 7,
+}
+Z = np.polynomial.Polynomial([0, 1])
+THREE_WELLS = 4 * (Z * (Z - 1) * (Z - 2)) ** 2 + 0.15 * Z**2
+
+
+def cycled(low, high, end, outputs=40, **tables):
+    usual = {"units": "spring", "springs": 8, "potential": TWO_STATE}
+    usual["bath"] = {"drag": 1.0, "beta": 1.0}
+    usual["loading"] = {"points": [[0, low], [end / 2, high], [end, low]]}
+    return Case(**usual | {"time": {"end": end, "outputs": outputs}} | tables)
+
+
+def doubts(result):
+    return [note.code for note in result.notes if note.doubts]
+
+
+SLOW = cycled(-0.8, 20.0, 4000.0)
+IN_A_TRAP = cycled(-1.1, 9.3, 4000.0, springs=1, device={"stiffness": 1.0, "drag": 3.0})
+
+
+@pytest.mark.parametrize(("case", "langevin"), [(SLOW, 6.43), (IN_A_TRAP, 3.05)])
+def test_a_slow_cycle_loses_what_an_independent_langevin_does(case, langevin):
+    result = run(case, "out", plot=False)
+    report(result.summary["model"], result["work"][-1] / langevin)
+    assert result["work"][-1] == pytest.approx(langevin, rel=0.1)
+    assert result.summary["hopping_matters"] and result.summary["model_reason"]
+    assert not doubts(result)
+    assert Result.load("out").summary["model"] == result.summary["model"] != "continuum"
+
+
+def test_hops_at_a_set_force_lose_enough():
+    well = {"coefficients": [8, 0, -16, 0, 8]}
+    case = cycled(-4.0, 4.0, 4000.0, potential=well, device={"kind": "force"})
+    for model in ("density", "jumps", "auto"):
+        assert run(case.replace({"model": model}))["work"][-1] == pytest.approx(26.4, rel=0.1)
+
+
+def test_where_the_gaussian_is_right_it_is_the_answer():
+    case = example("front", springs=300, time__end=1.0)
+    usual, named = run(case), run(case.replace({"model": "continuum"}))
+    assert (usual.summary["model"], usual.summary["model_reason"]) == ("continuum", None)
+    np.testing.assert_array_equal(usual["force"], named["force"])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"solver.tolerance": 1e-4}, {"mesh.degree": 1}, {"bath.noise_length": "mesh"}],
+    ids=str,
+)
+def test_a_key_of_the_continuum_names_it(given):
+    assert SLOW.model == "default"
+    assert SLOW.replace(given).model == "continuum"
+
+
+def test_a_resumed_run_keeps_its_model():
+    first = run(SLOW.replace({"model": "continuum", "time.end": 1000.0}), "out", plot=False)
+    assert Code.HOPPING_MATTERS in doubts(first)
+    assert run(SLOW, "out", resume=True, plot=False).summary["model"] == "continuum"
+
+
+def test_a_solver_and_the_studies_choose_too():
+    with Solver(SLOW) as solver:
+        assert solver.case.model not in ("default", "continuum")
+    rows = sweep(SLOW, {"bath.beta": [1.0]}, "sweep", plot=False)
+    assert rows[0]["work"] == pytest.approx(6.43, rel=0.1)
+    many = cycled(-3.2, 80.0, 4e5, springs=32)
+    study = converge(many, tolerances=[4e-4, 2e-4, 1e-4])
+    assert "Every run has the model density" in " ".join(study["warnings"])
+
+
+def test_without_a_model_that_can_be_afforded_the_case_is_refused():
+    case = example("dna", model="default", loading__rate=1e4, time__end=1.5)
+    with pytest.raises(InputError, match=r"auto"):
+        run(case, "out", plot=False)
+
+
+def test_the_start_is_the_true_equilibrium():
+    well, force = {"coefficients": [5, 0, -10, 0, 5]}, {"kind": "force"}
+    case = cycled(0.0, 0.05, 1.0, outputs=10, springs=4, potential=well, device=force)
+    for changes in ({}, {"model": "langevin", "langevin.paths": 1024}):
+        assert abs(run(case.replace(changes))["extension"][0]) < 0.3
+
+
+def three_wells(beta, low, high, end, **tables):
+    bath, well = {"drag": 1.0, "beta": beta}, {"coefficients": THREE_WELLS.coef}
+    return cycled(low, high, end, units="continuum", potential=well, bath=bath, **tables)
+
+
+def test_the_check_for_hopping_sees_every_barrier():
+    case = three_wells(12.0, 0.0, 2.1, 300.0, springs=32, model="continuum")
+    assert run(case).summary["hopping_matters"] is True
+
+
+@pytest.mark.slow
+def test_three_wells_at_a_set_length():
+    result = run(three_wells(12.0, 0.0, 2.1, 300.0))
+    assert result["work"][-1] == pytest.approx(0.057, abs=0.03)  # Langevin's, ± 0.015
+
+
+def loss_by_kramers(beta, mobility, end):
+    """Of independent springs with three states, while the force goes from −1 to 1.6 and back."""
+    forces = 1.6 - 2.6 * np.abs(np.linspace(-1, 1, 1201))
+    shares, lengths = np.eye(3)[0], []
+    for tilted in (THREE_WELLS - force * Z for force in forces):
+        turns = np.sort(tilted.deriv().roots().real)
+        u, root = tilted(turns), np.sqrt(np.abs(tilted.deriv(2)(turns)))
+        up, down = (
+            root[wells] * root[1::2] * np.exp(beta * (u[wells] - u[1::2]))
+            for wells in ([0, 2], [2, 4])
+        )
+        rates = mobility / (2 * np.pi) * (np.diag(up, -1) + np.diag(down, 1))
+        shares = expm((rates - np.diag(rates.sum(axis=0))) * end / forces.size) @ shares
+        lengths.append(shares @ turns[::2])
+    return np.trapezoid(forces, lengths)
+
+
+def test_three_wells_at_a_set_force():
+    case = three_wells(45.0, -1.0, 1.6, 2e6, device={"kind": "force"}, initial={"kind": "well"})
+    least, most = (loss_by_kramers(45.0, mobility * 8**2, 2e6) for mobility in (2.0, 0.2))
+    assert least < run(case)["work"][-1] < most
+    with pytest.raises(InputError, match="more than two wells"):
+        run(case.replace({"model": "jumps"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "key"),
+    [
+        ("tweezers", {"bath__temperature": 25}, "bath.temperature"),
+        ("warm", {"spring_types__B__k1": 3}, "sequence"),
+        ("warm", {"device__kind": "extension", "device__stiffness": 1}, "device.stiffness"),
+        ("warm", {"model": "chain", "bath__noise_length": 0}, "bath.noise_length"),
+        ("warm", {"parameters__a": 1}, "parameters.a"),
+        ("front", {"solver__fixed_step": 1e-30}, "solver.fixed_step"),
+    ],
+)
+def test_a_contradiction_is_refused_by_its_key(name, changes, key):
+    assert key in stiv("run", *command_line(name, **changes), status=2)
+
+
+@pytest.mark.parametrize(
+    ("written", "kelvin"), [("25 °C", 298.15), ("25c", 298.15), ("25 K", 25.0), ("310 k", 310.0)]
+)
+def test_a_temperature_may_have_its_unit(written, kelvin):
+    case = example("tweezers", bath__temperature=written)
+    assert Case(**case.resolved()).bath.kelvin == pytest.approx(kelvin)
+
+
+def test_a_run_stops_where_its_table_ends():
+    z = np.linspace(-1, 1, 21)
+    well = {"kind": "table", "points": np.c_[z, z]}
+    case = cycled(0.0, 16.0, 10.0, potential=well, bath={"drag": 0.01, "beta": 100.0})
+    with pytest.raises(RunError, match=r"potential\.extrapolate"):
+        run(case)
+    allowed = run(case.replace({"potential.extrapolate": True}))
+    assert allowed["force"].max() == pytest.approx(2.0, rel=0.05) and not doubts(allowed)
