@@ -14,6 +14,7 @@ import numpy as np
 
 from discrete_ref import fit_front_speed
 from stiv_continuum import Case
+from stiv_continuum.case.case import DEFAULT, FIRST_CHOICE
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.running.setup import set_up
@@ -57,8 +58,10 @@ def example_path(name: str) -> Path:
 
 
 def simulation(name: str, changes: dict[str, Any], team: Team | None = None) -> Any:
-    """A packaged case at time 0, with its kernels loaded."""
-    return set_up(Problem(Case.load(example_path(name), changes)), team or Team()).simulation
+    """A packaged case at time 0, with its kernels loaded. Without a model, it has `continuum`."""
+    case = Case.load(example_path(name), changes)
+    case = case.replace({"model": FIRST_CHOICE}) if case.model == DEFAULT else case
+    return set_up(Problem(case), team or Team()).simulation
 
 
 def seconds(task: Callable[[], Any], calls: int = 1) -> float:

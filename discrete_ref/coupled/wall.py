@@ -12,6 +12,7 @@ from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
+BISECTIONS = 50
 SAMPLES = 4001
 SMOOTH = 40.0  # springs. Across a wider wall the lattice changes its energy by under 1e-4
 WIDEST_CELL = 0.72  # of `finest_feature`: a linear cell that wide misses the force by about 1e-3
@@ -45,8 +46,10 @@ class Coexistence(NamedTuple):
         def tilt(tension: float) -> float:
             return float(np.diff((energy - tension * z)[[*wells(tension)]])[0])
 
-        forces = potential.force(z[[0, -1]])
-        tension = scipy.optimize.brentq(tilt, forces[0], forces[1], xtol=1e-14 * np.ptp(forces))
+        least, most = potential.force(z[[0, -1]]).tolist()
+        for _ in range(BISECTIONS):  # sooner done than SciPy's root finders are loaded
+            tension = (least + most) / 2
+            least, most = (tension, most) if tilt(tension) > 0 else (least, tension)
         shorter, longer = wells(tension)
         strain = np.linspace(z[shorter], z[longer], SAMPLES)
         tilted = potential.energy(strain) - tension * strain

@@ -158,7 +158,7 @@ class MeasuredFile:
             found = found._replace(factor=factor, relative=False)
         elif unit and (own or self._units.names):
             fault = f"the unit {unit!r} of {errors.channel.name!r} is no known unit of {fitted}"
-            raise InputError(f"{self.path}: {fault}: correct it, or set data.error_column = false")
+            raise InputError(f"{fault}: correct it, or set data.error_column = false")
         if not (errors.values > 0).all():
             said = f"{self.path.name}: its errors are not all above zero, so they were not used."
             self.notes.append(remark(Code.ERRORS_UNUSED, said))

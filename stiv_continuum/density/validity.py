@@ -4,15 +4,20 @@ import math
 
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
-from discrete_ref.physics.exchange import barriers_of, unloading
+from discrete_ref.physics.exchange import barriers_of, has_several_barriers, unloading
 from discrete_ref.system import SpringChain
 
-MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 15% and the curve in 5%
+MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 10% and the curve in 5%
 FEW_HOPS = 0.1  # springs that switched, on average
 HOPS_MATTER = 0.2  # of the lost work: if the rest is drag, no error in the hops can show
 MOST_ENSEMBLE = 0.1  # of the lost work, for the free energy's error at a set length
 FEW_SNAPS, MOST_SWITCHED = 12, 0.9  # switches in all, and for each spring
 SNAP = 0.5  # of the way from Maxwell's force to the spinodal, beyond which a spring slides
+
+
+def most_unloading(system: SpringChain) -> float:
+    """Half as much where one hop may carry a spring over its next barrier too."""
+    return MOST_UNLOADING / (2 if has_several_barriers(system) else 1)
 
 
 def doubts(
@@ -22,9 +27,9 @@ def doubts(
     if hops < FEW_HOPS or lost - viscous < HOPS_MATTER * lost:
         return []
     opening = "The density model fixes the length only on average"
-    if (xi := unloading(system)) > MOST_UNLOADING:
+    if (xi := unloading(system)) > (most := most_unloading(system)):
         text = (
-            f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {MOST_UNLOADING:g}), but "
+            f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {most:g}), but "
             "the density model fixes the length only on average. It has no sawtooth, and its lost "
             "work can be far off."
         )

@@ -38,6 +38,7 @@ GRADED_SLACK = 2.0  # with which a graded spring's variance is right to 2e-3 as 
 # Under a changing temperature it is E that drives the springs to switch, so its error is one in the
 # time of each burst. The dissipation on a burst's flank then needs this to be right to 2e-3.
 HEATED_SLACK = 0.04
+FIRST_STEP = 1 / 16  # of the way from a kink to an output, as the rates change like its root
 SHORTEST_LANDING = 1e-9  # of the run. In a slower pull, the lag of Σ is below its round-off
 
 
@@ -170,7 +171,10 @@ class ContinuumSimulation(Simulation):
             self._enter_epoch()
         passed, stepper = kinks_passed(self._kinks, self.time, stop), self.stepper
         until = next_stop(self._stops, self.time, stop)
-        self.control.land_with(self._landing if until == stop and self._lag_counts else math.inf)
+        is_landing = until == stop and self._lag_counts
+        self.control.land_with(self._landing if is_landing else math.inf)
+        if is_landing and (not self.time or self.time in self._kinks):
+            self.control.propose(min(self.control.proposal, FIRST_STEP * (stop - self.time)))
         try:
             self.time, steps, self._alarm = stepper.advance(
                 self.time, until, self._batch, self.tracker, self.walls

@@ -41,7 +41,6 @@ from stiv_continuum.models.features import (
 )
 from stiv_continuum.models.initial import GAUSSIAN_LOSS, given_state
 from stiv_continuum.models.resuming import resumed_state
-from stiv_continuum.models.system import given_system
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -227,6 +226,7 @@ class Continuum(Model):
 def _cells_for_the_wall(problem: Problem) -> int:
     """Of a coupled field, which has no springs to adapt its mesh down to."""
     from stiv_continuum.fem.resolution import widest_cell
+    from stiv_continuum.models.system import given_system
 
     case, system = problem.case, given_system(problem).with_wells(problem.case.time.end)
     widest = widest_cell(system, case.mesh.degree, _length(problem, case.bath.noise_length))

@@ -8,7 +8,9 @@ from discrete_ref.arrays import State
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.case.schema import UNUSED_BY_DEVICE
 from stiv_continuum.case.units import ratios
+from stiv_continuum.models.features import COVARIANCE, NOISE_LENGTH, WELL, Feature
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import read_summary
 from stiv_continuum.results.migrations import old_temperature
@@ -48,3 +50,18 @@ def require_same_units(problem: Problem, earlier: dict[str, str], folder: Path |
 def resumed_state(problem: Problem) -> State | None:
     """What to build a simulation from, if it is about to be restored to that same state."""
     return checkpoint.read_state(problem.resumed_from) if problem.resumed_from else None
+
+
+def without_dropped_keys(
+    begun: dict[str, Any], now: dict[str, Any], supports: tuple[Feature, ...]
+) -> dict[str, Any]:
+    """The physics of a checkpoint, less the keys that its run left out and a case may not give."""
+    dropped = [f"device.{key}" for key in UNUSED_BY_DEVICE.get(begun.get("device.kind", ""), ())]
+    if NOISE_LENGTH not in supports:
+        dropped += ["bath.noise_length", "initial.noise_length"]
+    if COVARIANCE not in supports and begun.keys() & {"initial.covariance", "initial.modes"}:
+        dropped += ["initial.kind", "initial.covariance", "initial.modes"]
+    if WELL not in supports:
+        dropped += [key for key in begun | now if key.startswith("initial.")]
+    kept = {key: value for key, value in begun.items() if key not in dropped}
+    return kept | {key: now[key] for key in dropped if key in now}

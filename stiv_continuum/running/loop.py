@@ -14,15 +14,15 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from discrete_ref.arrays import Array, RowStream
-from discrete_ref.errors import InputError, RunError, Unsuited
+from discrete_ref.errors import InputError, RunError
 from discrete_ref.notes import Code, Note, remark
 from discrete_ref.simulation import Observation
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.choice.default import is_worth_a_first_try
-from stiv_continuum.models.resuming import fit_to_its_beginning
+from stiv_continuum.models.choice.default import FirstTry
+from stiv_continuum.models.resuming import fit_to_its_beginning, without_dropped_keys
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
@@ -58,6 +58,7 @@ class OutputLoop:
     ) -> None:
         self.problem, self.team, self.folder = problem, team, folder
         self._choice = choice
+        self._first_try: FirstTry | None = None
         self._checkpoints, self._seconds = checkpoints, 0.0
         self._progress = progress if team.rank == 0 else None
         self._model = MODELS[problem.case.model]
@@ -114,9 +115,9 @@ class OutputLoop:
         with self._working():
             system = given_system(problem)
             self._duration = Duration(problem, system, speaks=self.team.rank == 0)
-            is_new_try = self._choice and self._choice.is_first_try and not saved
-            if is_new_try and not is_worth_a_first_try(problem, system, self._duration.estimate):
-                raise Unsuited("hopping is expected to matter")
+            if self._choice and self._choice.is_first_try and not saved:
+                self._first_try = FirstTry(problem, system)
+                self._first_try.require_hope(self._duration.estimate)
             self._duration.announce(saved.time / problem.case.time.end if saved else 0.0)
             self.setup = set_up(problem, self.team, system)
             self.simulation = self.setup.simulation
@@ -132,7 +133,8 @@ class OutputLoop:
         self._seconds = saved.seconds
 
     def _check_resumable(self, saved: checkpoint.Saved) -> None:
-        checkpoint.require_same_physics(saved.physics, self._physics, self.folder)
+        begun = without_dropped_keys(saved.physics, self._physics, self._model.supports)
+        checkpoint.require_same_physics(begun, self._physics, self.folder)
         if saved.time > self.problem.case.time.end:
             raise InputError(f"time.end is before {saved.time:g}, which the run has reached")
         series = self._recorder.saved_series(saved.rows)
@@ -200,6 +202,8 @@ class OutputLoop:
 
     def _report(self, done: float) -> None:
         self._duration.require_within_allowance(self.simulation, done)
+        if self._first_try and done < 1:
+            self._first_try.require_hope(self._duration.counted(self.simulation))
         self._duration.revise(self._seconds, done)
         if self._progress:
             self._progress(done)

@@ -17,6 +17,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT
+from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals, watchdog
 from stiv_continuum.machine.parallel import Crew, Team, describe
 from stiv_continuum.models import CHOOSING, MODELS
@@ -84,16 +85,13 @@ class Solver:
         self, resume: bool, overwrite: bool, progress: Callable[[float], None] | None
     ) -> Choice:
         """By trials in memory, which follow the case's own loading to its end."""
-        from stiv_continuum.models.choice.default import is_plainly_gaussian
         from stiv_continuum.running import auto
 
         if resume and (stored := auto.stored_summary(self._folder, self._team)):
             return Choice.of(stored)
         if folder := self._folder:
             self._team.on_root(lambda: require_free(folder, RUN_FILES, resume or overwrite))
-        if self.case.model == DEFAULT and self._team.on_root(
-            lambda: is_plainly_gaussian(self.case)
-        ):
+        if self.case.model == DEFAULT and self._team.on_root(partial(_is_gaussian, self.case)):
             return FIRST
         runner = partial(run_trial, self.case, self._team, progress)
         return auto.accepted(auto.search(self.case, self._team, runner)).choice
@@ -291,6 +289,14 @@ def check_arguments(case: Case, out: object, resume: bool, overwrite: bool) -> N
         raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of the earlier run, and no --overwrite")
+
+
+def _is_gaussian(case: Case) -> bool:
+    from stiv_continuum.models.choice.default import FirstTry
+    from stiv_continuum.models.system import given_system
+
+    problem = Problem(case)
+    return FirstTry(problem, given_system(problem)).is_plainly_right
 
 
 def team_of(comm: Any) -> Team:

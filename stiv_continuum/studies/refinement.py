@@ -37,7 +37,7 @@ def as_asked(case: Case, kind: str) -> Case:
     """So that no run chooses steps or cells of its own, and the study measures its own series."""
     model = MODELS[case.model]
     fixed = {model.tolerance_key: case.value(model.tolerance_key)} if model.tolerance_key else {}
-    if kind == "cells" and model.degree_key and not case.gives("mesh.refine"):
+    if kind != "tolerances" and model.degree_key and not case.gives("mesh.refine"):
         fixed["mesh.refine"] = False
     return case.replace(fixed)
 

@@ -162,13 +162,25 @@ def test_the_dissipation_of_a_steadily_dragged_mass():
     np.testing.assert_allclose(found["dissipation"], 4, rtol=0.03)  # η(λ′/2)²
 
 
-@pytest.mark.parametrize(
-    ("dimensions", "low", "high"),
-    [(1, -0.02, 0.02), (2, -0.02, 0.05), (8, 0.15, 0.35), (17, 0.8, 1.5)],
-)
-def test_the_bias_of_the_entropy_estimate(dimensions, low, high):
+@pytest.mark.parametrize("dimensions", [1, 2, 8, 17])
+def test_the_bias_of_the_entropy_estimate(dimensions):
     samples = np.random.default_rng(0).normal(size=(20, 4000, dimensions))
     estimates = np.array([estimate_entropy(3e-9 * sample) for sample in samples])
     bias = estimates[:, 0].mean() - dimensions * np.log(3e-9 * np.sqrt(2 * np.pi * np.e))
     report(f"entropy bias and standard error in {dimensions}D", bias, estimates[:, 1].mean())
-    assert low < bias < high
+    assert abs(bias) < estimates[:, 1].mean()
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 4, 8])
+@pytest.mark.parametrize("apart", [1.0, 2.0, 5.0])
+def test_the_entropy_of_two_wells_is_right_or_missing(dimensions, apart):
+    random, z = np.random.default_rng(1), np.linspace(-15, 15, 3001)
+    shape = 4000, dimensions
+    samples = random.normal(size=shape) + apart * random.choice([-1, 1], shape)
+    density = np.exp(-((z - apart) ** 2) / 2) + np.exp(-((z + apart) ** 2) / 2)
+    density /= np.trapezoid(density, z)
+    miss = estimate_entropy(samples).entropy + dimensions * np.trapezoid(
+        density * np.log(density), z
+    )
+    report(f"miss in {dimensions}D, {apart} apart", miss)
+    assert abs(miss) < 0.15 or (np.isnan(miss) and dimensions > 2)

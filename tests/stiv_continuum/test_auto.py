@@ -21,7 +21,18 @@ from support import (
     wait_for,
 )
 
-from stiv_continuum import Case, Code, InputError, Result, Solver, converge, fit, run, sweep
+from stiv_continuum import (
+    Case,
+    Code,
+    InputError,
+    Result,
+    RunError,
+    Solver,
+    converge,
+    fit,
+    run,
+    sweep,
+)
 
 TWO_STATE = {"kind": "two-state", "length1": 1.0, "k1": 100.0, "length2": 2.0, "k2": 100.0}
 TWO_STATE |= {"transition_force": 5.0, "barrier_height": 7.0}
@@ -102,11 +113,11 @@ def test_the_choice_does_not_depend_on_the_clock(monkeypatch):
     assert run(case.replace({"langevin.threads": 1})).summary["auto"] == first
 
 
-def test_a_doubt_that_no_model_can_mend_ends_the_search():
+def test_a_fault_that_no_model_can_mend_ends_the_search():
     z = np.linspace(-1.2, 1.2, 49)
     table = {"points": np.c_[z, z**3 - z], "quantity": "force"}
-    result = run(cycle(32, 3000, 12, model="auto", potential=table, time__outputs=20))
-    assert doubts(result) == [Code.TABLE_LEFT] and len(result.summary["auto"]["trials"]) == 1
+    with pytest.raises(RunError, match=r"^by time 0 .* covers -1\.2 to 1\.2"):
+        run(cycle(32, 3000, 12, model="auto", potential=table, time__outputs=20))
 
 
 def test_the_folder_holds_only_the_chosen_run_and_a_resume_keeps_its_model():

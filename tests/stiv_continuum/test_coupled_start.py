@@ -41,7 +41,9 @@ def test_a_soft_defect_starts_where_a_slow_pull_would_leave_it(model):
         time={"end": 20.0, "outputs": 4},
         check_hopping=False,
     )
-    np.testing.assert_allclose(run(case)["force"], 0.3118, atol=5e-5)
+    prepared, at_rest = run(case.replace({"initial": {"well": 1}})), run(case)
+    np.testing.assert_allclose(prepared["force"], 0.3118, atol=5e-5)
+    assert at_rest["free_energy"][0] < prepared["free_energy"][0] and at_rest["front_count"][0]
 
 
 @pytest.mark.parametrize("strain", [-0.5, 0.0, 0.3])
@@ -52,7 +54,7 @@ def test_between_the_phases_it_starts_with_a_wall_where_the_lever_rule_has_it(st
     result = run(held(strain, **changes))
     assert drift(result) < 1e-8 and np.abs(result["force"]).max() < 1e-3
     np.testing.assert_allclose(result["front_position"], (1 - strain) / 2, atol=2e-3)
-    assert sum("starts with a wall" in note for note in result.warnings) == 1
+    assert sum("at rest with a wall" in note for note in result.warnings) == 1
 
 
 def test_a_well_with_no_stable_state_is_refused():
@@ -136,7 +138,7 @@ def test_a_blunted_cusp_keeps_its_wells_and_its_forces():
     np.testing.assert_allclose(blunt.energy(z), sharp.energy(z), atol=1e-12)
     np.testing.assert_allclose(blunt.spinodal, sharp.spinodal, rtol=1e-10)
     assert Coexistence.of(blunt).tension == pytest.approx(Coexistence.of(sharp).tension)
-    assert np.abs(blunt.pieces[:, 1]).max() < 1e-10 and "3.1%" in notes[0]
+    assert np.abs(blunt.pieces[:, 1]).max() < 1e-10 and "0.26%" in notes[0]
 
 
 @pytest.mark.slow

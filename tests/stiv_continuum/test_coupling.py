@@ -80,7 +80,7 @@ MESHES = {
     "linear": {"mesh__cells": 21},
     "cubic": {"mesh__nodes": [0, 0.4, 0.7, 0.9, 1], "mesh__degree": 3, "bath__noise_length": 0.1},
     "trap": {"mesh__cells": 9, "device__stiffness": 2.0},
-    "coarse": {"mesh__cells": 8, "mesh__degree": 2, "springs": 256},
+    "coarse": {"mesh__cells": 8, "mesh__degree": 2, "springs": 256, "mesh__refine": False},
 }
 
 

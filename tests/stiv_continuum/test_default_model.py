@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hopping_reference import CYCLES
 from scipy.linalg import expm
 from support import command_line, example, report, stiv
 
@@ -42,6 +43,14 @@ def test_a_slow_cycle_loses_what_an_independent_langevin_does(case, langevin):
     assert result.summary["hopping_matters"] and result.summary["model_reason"]
     assert not doubts(result)
     assert Result.load("out").summary["model"] == result.summary["model"] != "continuum"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CYCLES)
+def test_the_twelve_cycles(name):
+    result = run(Case(**CYCLES[name]["case"]))
+    report(name, result.summary["model"], ratio := result["work"][-1] / CYCLES[name]["work"])
+    assert ratio == pytest.approx(1, abs=0.1) and not doubts(result)
 
 
 def test_hops_at_a_set_force_lose_enough():
@@ -86,7 +95,7 @@ def test_a_solver_and_the_studies_choose_too():
 
 def test_without_a_model_that_can_be_afforded_the_case_is_refused():
     case = example("dna", model="default", loading__rate=1e4, time__end=1.5)
-    with pytest.raises(InputError, match=r"auto"):
+    with pytest.raises(InputError, match=r"Langevin would take.*model = "):
         run(case, "out", plot=False)
 
 
@@ -163,7 +172,7 @@ def test_a_temperature_may_have_its_unit(written, kelvin):
 
 def test_a_run_stops_where_its_table_ends():
     z = np.linspace(-1, 1, 21)
-    well = {"kind": "table", "points": np.c_[z, z]}
+    well = {"quantity": "force", "points": np.c_[z, z]}
     case = cycled(0.0, 16.0, 10.0, potential=well, bath={"drag": 0.01, "beta": 100.0})
     with pytest.raises(RunError, match=r"potential\.extrapolate"):
         run(case)

@@ -160,7 +160,8 @@ def test_a_chain_that_cannot_be_summed_says_so():
     wells = {"kind": "polynomial", "coefficients": [30, 0, -60, 0, 30]}
     tables = {"springs": 600, "potential": wells, "coupling": {"stiffness": 60.0}}
     result = run(pull(2, **tables, loading={"start": -660.0, "rate": 1320.0}))
-    assert [note.code for note in result.notes if note.doubts] == [Code.FEW_DOMAINS]
+    assert [note.code for note in result.notes] == [Code.FEW_DOMAINS]
+    assert np.isnan(result["force"]).tolist() == [False, True, False]
 
 
 def test_a_fit_of_force_against_extension_knows_of_its_trap():

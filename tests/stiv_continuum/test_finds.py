@@ -1,10 +1,12 @@
 """Cases that the net of random ones has found, each cut down to its cause."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from stiv_continuum import Case, Code, InputError, run
-from stiv_continuum.running.laws import check_finite
+from stiv_continuum import Case, Code, InputError, RunError, run
+from stiv_continuum.running.laws import require_finite
 
 QUARTIC = np.array([1.0, 0, -2.0, 0, 1.0])
 
@@ -107,11 +109,12 @@ def test_a_set_up_that_overflows_is_refused_in_plain_words():
         run(small(model="jumps", springs=4, initial={"well": 1}, **pull))
 
 
-def test_a_gap_in_a_field_is_doubted():
-    series = dict.fromkeys(("extension", "force", "work", "heat", "energy"), np.zeros(2))
-    assert not check_finite(series, {"strain": np.ones((2, 3))})
-    (note,) = check_finite(series, {"strain": np.full((2, 3), np.nan)})
-    assert note.code is Code.NOT_FINITE and "strain" in note
+def test_a_gap_in_a_field_fails_the_run():
+    scalars = dict.fromkeys(("extension", "force", "work", "heat", "energy"), 0.0)
+    simulation = SimpleNamespace(time=1.0, notes=list)
+    require_finite((scalars, {"strain": np.ones(3)}), simulation)
+    with pytest.raises(RunError, match="strain is not finite"):
+        require_finite((scalars, {"strain": np.full(3, np.nan)}), simulation)
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain"])

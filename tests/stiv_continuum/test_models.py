@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import assert_same, cycle, example, report
+from support import assert_same, cycle, example, gap, report
 
 from discrete_ref import Biquadratic, Polynomial, Tabulated
 from stiv_continuum import InputError, run
@@ -30,7 +30,8 @@ def test_a_table_gives_what_its_formula_gives(model):
 
 
 def test_leaving_the_table_is_reported():
-    result = run(example("warm", potential=Tabulated(Z, force=Z**3 - Z), loading__rate=3))
+    case = example("warm", potential=Tabulated(Z, force=Z**3 - Z), loading__rate=3)
+    result = run(case.replace({"potential.extrapolate": True}))
     assert any("table covers -3 to 3" in warning for warning in result.warnings)
 
 
@@ -85,16 +86,14 @@ def test_si_units_give_the_same_scaled_answer(model, potential):
         scaled = [
             result["work"][-1] / energy,
             result["force"][-1] / force,
-            result.front_speed * time,
+            np.nanmin(result.crossing_times) / time,
         ]
         return [*scaled, result.fields["strain_variance"][-1].mean() / length**2], result.summary[
             "steps"
         ]
 
     (plain, steps), (si, si_steps) = solve(1, 1, 1), solve(2e-8, 2.08e-11, 1e-6)  # β = 2.4e20
-    report(
-        f"SI units, {model}, {potential}", np.abs(np.divide(si, plain) - 1).max(), steps, si_steps
-    )
+    report(f"SI units, {model}, {potential}", gap(si, plain), steps, si_steps)
     np.testing.assert_allclose(si, plain, rtol=1e-4)
     assert si_steps == pytest.approx(steps, rel=0.05)
 

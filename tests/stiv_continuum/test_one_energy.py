@@ -72,7 +72,9 @@ def test_a_wall_is_the_same_wherever_its_energy_is_written(model):
 
 
 def test_a_cold_front_is_the_same_in_wells_that_only_a_term_has():
-    case = example("front", springs=48, mesh__cells=4, time__end=5.0, time__outputs=10)
+    case = example(
+        "front", springs=48, mesh={"cells": 4, "refine": False}, time__end=5.0, time__outputs=10
+    )
     whole = run(case.replace({"mesh.cells": 48}))
     split = run(case.replace({"potential": HARMONIC, "terms.spring_energy": TWO_PARABOLAS}))
     assert split.summary["remeshes"] > 1 and split.summary["hopping_matters"] is False
@@ -133,7 +135,7 @@ OTHERS = [
 @pytest.mark.parametrize(
     ("terms", "springs"),
     [
-        (GRADED, 96),
+        (GRADED, 128),
         *(
             pytest.param(each, 256 if each is GRADED else 128, marks=pytest.mark.slow)
             for each in (GRADED, *OTHERS)

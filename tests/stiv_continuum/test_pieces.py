@@ -155,7 +155,7 @@ def test_a_checkpoint_at_the_old_temperature_resumes_as_it_began():
     assert "at 75 K" in Result.load("old").warnings[-1]
     stage = run(case.replace({"loading.start": 5.2, "initial": {"folder": "old"}}))
     assert Code.COLD_PARENT in codes(stage)
-    cold = run(case.replace({"bath.temperature": 75.0}))
+    cold = run(case.replace({"bath.temperature": "75 K"}))
     for _ in range(2):
         resumed = run(case, "old", resume=True, plot=False)
         assert Code.OLD_TEMPERATURE in codes(resumed)

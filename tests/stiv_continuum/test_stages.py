@@ -78,7 +78,13 @@ def test_three_stages_equal_the_whole(model, device):
 
 
 def test_a_hold_keeps_the_adapted_mesh():
-    case = example("front", springs=96, mesh__cells=8, time__outputs=4, check_hopping=False)
+    case = example(
+        "front",
+        springs=96,
+        mesh={"cells": 8, "refine": False},
+        time__outputs=4,
+        check_hopping=False,
+    )
     _, hold, more = in_stages(case, -0.75, [0.75, 0.0, 0.75], [2.0, 0.01, 1.5])
     assert hold.summary["remeshes"] == 0
     assert more["energy"][0] == pytest.approx(hold["energy"][-1], rel=1e-6)

@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from support import ROOT, command_line, example, stiv
@@ -40,38 +41,42 @@ ASKING = {
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_feature_counts_or_is_noted_or_is_refused(model):
+def test_a_feature_counts_or_is_refused(model):
     assert set(ASKING) == set(features.FEATURES)
     case, declared = PLAIN.replace({"model": model}), MODELS[model]
     run(case.replace({"loading": {"start": -5.8, "rate": 2.0}}), "parent", plot=False)
     plain = run(case)
     for feature, changes in ASKING.items():
-        if feature not in declared.supports + declared.ignores:
+        if feature not in declared.supports:
             with pytest.raises(InputError, match="use model") as refusal:
                 run(case.replace(changes))
             assert feature.name in str(refusal.value)
             continue
         result = run(case.replace(changes))
-        noted = any(note.code is Code.KEY_IGNORED and note.doubts for note in result.notes)
-        assert noted == (feature in declared.ignores), feature.name
-        if feature is features.WELL and declared.supports and not noted:
+        if feature is features.WELL:
             assert result.fields["phase_fraction"][0].max() < 0.05
         else:
             same = np.array_equal(result.fields["strain"], plain.fields["strain"])
-            assert (same and np.array_equal(result["energy"], plain["energy"])) == noted, (
-                feature.name
-            )
+            assert not (same and np.array_equal(result["energy"], plain["energy"])), feature.name
 
 
 def test_a_refusal_names_only_models_that_take_the_whole_case():
     changes = ASKING[features.COUPLING] | ASKING[features.MEAN] | {"model": "density"}
-    with pytest.raises(InputError, match=r'use model = "continuum", "chain" or "langevin"$'):
+    with pytest.raises(
+        InputError, match=r'use model = "continuum", "chain" or "langevin", or leave'
+    ):
         run(PLAIN.replace(changes))
 
 
-def test_a_start_that_is_ignored_need_not_exist():
-    result = run(PLAIN.replace({"model": "equilibrium", "initial": {"folder": "gone"}}))
-    assert result.summary["stage"] == 0 and result.notes[0].code is Code.KEY_IGNORED
+def test_a_checkpoint_with_a_key_that_its_model_left_out_resumes_without_it():
+    case = PLAIN.replace({"model": "chain"})
+    run(case, "out", plot=False)
+    with h5py.File("out/checkpoint.h5", "r+") as file:
+        header = file.attrs["header"]
+        file.attrs["header"] = header.replace('length": "mesh"', 'length": 0.0')
+        assert file.attrs["header"] != header
+    longer = case.replace({"time.end": 2.0, "time.outputs": 4})
+    assert run(longer, "out", resume=True, plot=False)["time"][-1] == 2.0
 
 
 def test_the_manual_has_the_table():
@@ -85,23 +90,21 @@ def test_two_starts_for_langevin_are_refused():
 
 
 def test_a_doubt_and_a_remark_are_stored_and_printed_apart():
-    changes = {"model": "equilibrium", "bath__noise_length": 0, "device__drag": 1.0}
+    changes = {"model": "continuum", "bath__beta": 10.0, "mesh__cells": 8}
+    changes |= {"loading__rate": 1e-3, "time__end": 1000.0}
     said = stiv("run", *command_line("warm", **changes), "--out=out", "--no-plot")
-    assert "note: device.drag is ignored" in said
-    assert "warning: The equilibrium model ignores bath.noise_length" in said
+    assert "warning: Thermal hopping matters" in said and "note: Use model" in said
     stored = json.loads(Path("out/summary.json").read_text())
-    assert [(n["code"], n["doubts"]) for n in stored["notes"]] == [
-        ("key_ignored", False),
-        ("key_ignored", True),
-    ]
+    kinds = {note["code"]: note["doubts"] for note in stored["notes"]}
+    assert kinds["hopping_matters"] and not kinds["advice"]
     assert stored["warnings"] == [note["text"] for note in stored["notes"]]
-    copied = pickle.loads(pickle.dumps(Result.load("out").notes))[1]
-    assert copied.code is Code.KEY_IGNORED and copied.doubts
+    copied = pickle.loads(pickle.dumps(Result.load("out").notes))[0]
+    assert copied.code is Code.HOPPING_MATTERS and copied.doubts
 
 
 def test_a_code_of_a_later_release_opens():
-    run(example("warm", model="equilibrium", bath__noise_length=0), "out", plot=False)
+    run(example("warm", model="limit", springs=8, check_hopping=False), "out", plot=False)
     summary = Path("out/summary.json")
-    summary.write_text(summary.read_text().replace("key_ignored", "not_yet_invented"))
-    (note,) = Result.load("out").notes
+    summary.write_text(summary.read_text().replace('"few_springs"', '"not_yet_invented"'))
+    note = next(note for note in Result.load("out").notes if note.doubts)
     assert note.code is Code.UNKNOWN and note.doubts

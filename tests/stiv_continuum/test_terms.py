@@ -154,11 +154,12 @@ def test_a_term_that_the_potential_could_hold_gives_the_same_run(model, force):
 
 def test_coarse_cells_take_terms_and_converge_to_the_springs():
     terms = dict(HARMONIC.terms) | {"internal_friction": 0.0, "spring_energy": "0.1 * x * z**4"}
-    case = example("warm", terms=terms, springs=256, time__outputs=3, check_hopping=False)
+    case = example(
+        "warm", terms=terms, springs=256, time__outputs=3, mesh__refine=False, check_hopping=False
+    )
     every, *coarse = (run(case.replace({"mesh.cells": cells})) for cells in (256, 8, 16, 32))
     for name in ("force", "heat", "entropy"):
-        # At time 0 a wide last cell is set moving at once, and a single spring is not.
-        errors = [gap(each[name][1:], every[name][1:]) for each in coarse]
+        errors = [gap(each[name], every[name]) for each in coarse]
         assert order([4, 2, 1], errors) == pytest.approx(2, abs=0.15) and errors[-1] < 3e-3, name
     with pytest.raises(InputError, match=r"internal_friction.*mesh\.cells = 256"):
         run(case.replace({"terms.internal_friction": 0.1}))
@@ -370,7 +371,7 @@ def test_terms_have_a_value_at_the_first_node_of_cubic_elements():
         ({"terms.drag_factor": lambda t: 1 + t}, "the argument 't'"),
         ({"terms.spring_energy": lambda z, x: (x**2).dx(0) * z}, "a derivative along the chain"),
         ({"terms.spring_energy": lambda z: ufl.grad(z)[0] ** 2}, "a derivative along the chain"),
-        ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample an energy"),
+        ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample a term"),
         ({"terms.temperature_factor": "1 - t"}, "not above zero at t = 1"),
         ({"terms.spring_energy": "sqrt(z)"}, "not finite at z = -"),
         ({"terms.substrate_energy": "r / (t - 1)"}, "jumps at t = 1, or has a pole there"),
@@ -432,9 +433,9 @@ def test_ufl_has_its_elementary_functions_and_conditions(function, text):
     )
 
 
-def test_a_parameter_that_no_term_uses_gets_a_doubt():
-    (note,) = run(HARMONIC.replace({"model": "chain", "parameters.tapr": 1.0})).notes
-    assert note.code is Code.KEY_IGNORED and note.doubts and "tapr" in note
+def test_a_parameter_that_no_term_uses_is_refused():
+    with pytest.raises(InputError, match=r"parameters\.tapr"):
+        run(HARMONIC.replace({"model": "chain", "parameters.tapr": 1.0}))
 
 
 @pytest.mark.parametrize("model", ["continuum", "chain", "langevin"])

@@ -191,11 +191,13 @@ def test_cells_that_pin_a_slow_wall_are_reported():
     well |= {"transition_force": 0.0, "barrier_height": 0.4}
     case = slow_pull(potential=well, loading__rate=0.01, time__end=160.0, time__outputs=4)
     case = case.replace({"coupling.stiffness": 0.0016, "solver.diagnostics": False})
+    refined, case = run(case.replace({"mesh.cells": 32})), case.replace({"mesh.refine": False})
     coarse, fine = (run(case.replace({"mesh.cells": cells})) for cells in (32, 128))
     excess = coarse["viscous_loss"][-1] / fine["viscous_loss"][-1] - 1
     report("excess loss", excess, coarse.warnings)
     assert excess > 0.02 and len(coarse.front_legs) == 1
     assert [any("cell to cell" in w for w in r.warnings) for r in (coarse, fine)] == [True, False]
+    assert refined["viscous_loss"][-1] == pytest.approx(fine["viscous_loss"][-1], rel=0.005)
 
 
 @pytest.mark.slow
@@ -268,15 +270,12 @@ def test_a_run_that_ends_in_the_snap_says_that_its_speed_is_not_steady():
     assert any("not a steady speed" in note for note in run(slow_pull(time__end=14.5)).warnings)
 
 
-@pytest.mark.parametrize(("tilt", "warned"), [(0.0, False), (0.3, True)])
-def test_a_lattice_force_that_the_formula_gets_wrong_is_flagged_with_its_size(tilt, warned):
+@pytest.mark.parametrize("tilt", [0.0, 0.3])
+def test_a_tilt_leaves_the_lattice_force_as_it_is(tilt):
     """A tilt moves the stress alone, so the force is the same: [u] − σ[ε] between the two wells."""
     result = run(short_chain(0.0, potential__coefficients=np.add(QUARTIC, [0, tilt, 0, 0, 0])))
-    notes = [note for note in result.warnings if "driving force is too small" in note]
-    assert len(notes) == warned
     stress = main_leg(result)["stress"] - tilt
     first, _, second = np.sort(np.roots([1, 0, -1, -stress]))
     energy = np.polynomial.Polynomial(QUARTIC) - stress * Z
-    for note in notes:
-        said = float(note.split("about ")[1].split(",")[0])
-        assert said == pytest.approx(32 * (energy(first) - energy(second)), rel=0.03)
+    force = -main_leg(result)["driving_force"]
+    assert force == pytest.approx(32 * (energy(first) - energy(second)), rel=0.03)

@@ -7,11 +7,10 @@ from discrete_ref.fronts.wall_log import SLIDING_CORE
 from discrete_ref.potentials.branches import stable_branches
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.lyapunov.scheme import LONGEST_FEATURE, Features
+from stiv_continuum.fem.lyapunov.scheme import HALF_LAG, LONGEST_FEATURE, Features
 from stiv_continuum.fem.space.interval import IntervalSpace
 
 STIFFEST = 3e9  # `stiffness_ratio`. Beyond it, BDF would extrapolate the round-off of Σ
-LAGGING = 5.0  # relaxation times of the finest feature. In a longer step, θ begins to fall
 FASTEST_LAGGING = 1e4  # the rate of the last wave that counts, over k/η. The rest hold under 1%
 
 
@@ -46,7 +45,7 @@ class Smoothness:
         """The longest step that leaves Σ its true lag, whose square is the phase dissipation."""
         if features := self.features_on(space):
             wave_number = 2 / min(features.finest, LONGEST_FEATURE)
-            return LAGGING * self._drag / (self._stiffness * wave_number**2)
+            return HALF_LAG * self._drag / (self._stiffness * wave_number**2)
         squared = (2 * space.degree / float(space.widths.min())) ** 2
         rate = squared * (1 + space.coupling * squared / self._stiffness)
         return (

@@ -77,9 +77,10 @@ def gaussian(system: SpringChain, outlook: Outlook) -> Candidate:
 
 def _density(system: SpringChain, outlook: Outlook) -> Candidate:
     of_hops = outlook.hop / (outlook.hop + outlook.drag or math.inf)
-    misfit = min(outlook.unloading / density.MOST_UNLOADING, of_hops / density.HOPS_MATTER)
+    most = density.most_unloading(system)
+    misfit = min(outlook.unloading / most, of_hops / density.HOPS_MATTER)
     why = "no single hop unloads the chain"
-    if outlook.unloading > density.MOST_UNLOADING:
+    if outlook.unloading > most:
         why = "drag takes most of the lost work"
     # Where nothing hops, the Gaussian costs less and has the better front.
     return Candidate("density", max(misfit, 0.3 * EXPECTED), why)

@@ -208,7 +208,8 @@ class Search:
         if len(failed) == len(done) and len({str(each.error) for each in done}) == 1:
             return done[0].error or RunError()
         causes = {each.model: f"{each.model} {each.outcome}" for each in done}
-        causes |= {each.model: f"{each.model} failed ({each.error})" for each in failed}
+        told = [each for each in done if each.outcome in (Outcome.FAILED, Outcome.UNSUITED)]
+        causes |= {each.model: f"{each.model} {each.outcome} ({each.error})" for each in told}
         is_refusal = self._is_default or all(isinstance(each.error, InputError) for each in done)
         kind = InputError if is_refusal else RunError
         named = f'model = "{FIRST_CHOICE}" or "equilibrium" gives a bound on the lost work'

@@ -49,5 +49,6 @@ def curve_gap(system: SpringChain, result: StoredResult, other: Curve) -> float:
 
 def thermal_spread(system: SpringChain, result: StoredResult) -> float:
     """The spread of one spring's length, or of its force."""
-    spread = math.sqrt(result.fields["strain_variance"].min()) * result.strain_unit / system.springs
+    variance = result.fields["strain_variance"]
+    spread = math.sqrt(variance[variance > 0].min()) * result.strain_unit / system.springs
     return spread if system.device.holds_force else 1 / (system.beta * spread)

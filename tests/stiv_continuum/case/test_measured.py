@@ -80,8 +80,9 @@ def test_a_traps_position_is_no_extension():
         )
 
 
-def test_a_header_of_column_numbers_gets_a_note():
-    assert "header of column numbers" in read("0,1\n" + lines("{x},{f}"))[1]
+def test_a_header_of_column_numbers_is_ambiguous():
+    with pytest.raises(InputError, match="header of column numbers"):
+        read("0,1\n" + lines("{x},{f}"))
 
 
 @pytest.mark.parametrize("gap", ["", "nan", "NA", "#N/A", "-"])
@@ -237,7 +238,22 @@ def test_a_row_that_a_sheet_leaves_out_is_named():
     for row in (["time", "extension", "force"], ["about 0", 990, 1], *ROWS.T.tolist()):
         book.active.append(row)
     book.save("curve.xlsx")
-    assert "row 2 has text beside its numbers" in read("curve.xlsx")[1]
+    with pytest.raises(InputError, match="row 2 has text beside its numbers"):
+        read("curve.xlsx")
+
+
+def test_of_several_sheets_one_must_be_chosen():
+    book = openpyxl.Workbook()
+    for title, factor in (("Slow", 1), ("Fast", 2)):
+        sheet = book.create_sheet(title)
+        for row in (["time", "extension", "force"], *(ROWS.T * [1, 1, factor]).tolist()):
+            sheet.append(row)
+    book.save("curve.xlsx")
+    for keys in ({}, {"sheet": "slower"}):
+        with pytest.raises(InputError, match="2 'Slow', 3 'Fast'"):
+            read("curve.xlsx", **keys)
+    for sheet, factor in (("slow", 1), (3, 2)):
+        assert read("curve.xlsx", sheet=sheet)[0].force == pytest.approx(factor * FORCE)
 
 
 def test_a_force_file_with_several_forces_needs_its_column():
@@ -250,8 +266,8 @@ def test_a_force_file_with_several_forces_needs_its_column():
     for column, force in ((2, FORCE), ("first", FORCE), (3, LENGTH), ("2", LENGTH)):
         assert (read("x.xvg", force_file="f.xvg", force_column=column)[0].force == force).all()
     Path("f.xvg").write_text(lines("{t} {x} {f}"))
-    curve, note = read("x.xvg", force_file="f.xvg")
-    assert (curve.force == FORCE).all() and "set data.force_column" in note
+    with pytest.raises(InputError, match=r"data\.force_column"):
+        read("x.xvg", force_file="f.xvg")
     with pytest.raises(InputError, match=r"data\.force_file, and there is none"):
         read("x.xvg", force_column=2)
 

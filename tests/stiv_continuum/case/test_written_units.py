@@ -7,7 +7,6 @@ import openpyxl
 import pytest
 from support import example
 
-from discrete_ref.notes import Code
 from stiv_continuum import InputError, fit, run
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.case.problem import Problem
@@ -154,10 +153,9 @@ def test_a_lateral_position_is_not_taken_for_the_extension():
         opened("X (um),Y (um),Height (um),Force (pN)", "{0},{0},{0},{0}")
 
 
-def test_an_error_that_names_nothing_is_doubted_after_another_quantity():
-    file = opened("Force,Extension,SEM", "{0},{0},{0}")
-    assert file.curve(Data()).errors is not None
-    assert any("'SEM' names no quantity" in str(note) for note in file.notes)
+def test_an_error_that_names_nothing_is_ambiguous_after_another_quantity():
+    with pytest.raises(InputError, match="'SEM' names no quantity"):
+        opened("Force,Extension,SEM", "{0},{0},{0}")
     assert not opened("Extension,Force,SEM", "{0},{0},{0}").notes
     assert not opened("Force,Extension,SEM", "{0},{0},{0}", error_column=3).notes
 
@@ -226,10 +224,10 @@ def test_what_was_read_is_told():
 
 def test_an_errors_unit_is_never_passed_over():
     assert opened("x,Force,SD (fN)", "{0},{0},{0}").curve(Data()).errors[0] == 0.001
-    file = opened("x,Force (pN),SD (%)", "{0},{0},{0}")
-    assert file.curve(Data()).errors is None and "'%'" in file.notes[0]
+    file = opened("x,Force (pN),SD (%)", "{0},{0},{0}", error_column=False)
+    assert file.curve(Data()).errors is None
     with pytest.raises(InputError, match=r"'%'.*data\.error_column"):
-        opened("x,Force (pN),SD (%)", "{0},{0},{0}", error_column=3)
+        opened("x,Force (pN),SD (%)", "{0},{0},{0}")
 
 
 @pytest.mark.parametrize(
@@ -261,10 +259,11 @@ def test_an_initial_mean_is_converted():
     np.testing.assert_allclose(mean, np.linspace(0, start, 5))
 
 
-@pytest.mark.parametrize(("temperature", "doubted"), [(25.0, True), (37.0, True), (277.0, False)])
-def test_a_temperature_that_looks_like_celsius(temperature, doubted):
-    notes = Problem(example("tweezers", bath__temperature=temperature)).notes
-    assert (Code.CELSIUS in [note.code for note in notes]) == doubted
+def test_a_temperature_that_looks_like_celsius():
+    for temperature in (25.0, 37.0):
+        with pytest.raises(InputError, match="looks like degrees Celsius"):
+            Problem(example("tweezers", bath__temperature=temperature))
+    assert not Problem(example("tweezers", bath__temperature=277.0)).notes
 
 
 @pytest.mark.parametrize(("header", "advised"), [("x (nm),F (pN)", False), ("x,F", True)])

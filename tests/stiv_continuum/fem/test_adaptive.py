@@ -48,7 +48,10 @@ def test_the_speed_of_512_springs():
 
 
 def test_a_warm_chain_converges_at_order_two():
-    case, cells = example("warm-chain", time__outputs=3), np.array([4, 8, 16, 32])
+    case, cells = (
+        example("warm-chain", time__outputs=3, mesh__refine=False),
+        np.array([4, 8, 16, 32]),
+    )
     fine, errors = run(case.replace({"mesh.cells": 256})), []
     for result in (run(case.replace({"mesh.cells": count})) for count in cells):
         assert result.summary["remeshes"] == 0
@@ -70,7 +73,7 @@ def test_any_mesh_by_both_methods(mesh):
 
 
 def test_a_remesh_keeps_an_equilibrium():
-    case = example("long-chain", springs=64, mesh__cells=4, loading__rate=0.0)
+    case = example("long-chain", springs=64, mesh__cells=4, loading__rate=0.0, mesh__refine=False)
     model = set_up(Problem(case), Team()).simulation
     before, edges = model.observe().scalars, np.arange(0, 65, 16)
     for new in ([0, 16, 20, 21, 22, 32, 48, 63, 64], [0, 16, 24, 32, 48, 64]):
@@ -114,7 +117,7 @@ def test_too_many_unstable_springs_stop_with_the_estimate(monkeypatch):
 
 def test_a_million_springs():
     result = run(example("warm-chain", springs=1_000_000, time__outputs=3, solver={}))
-    assert result.crossing_times.size == 1_000_000 and result.summary["most_cells"] == 16
+    assert result.crossing_times.size == 1_000_000 and result.summary["most_cells"] == 32
     assert result["force"][-1] == pytest.approx(
         run(example("warm", model="limit"))["force"][-1], rel=2e-3
     )

@@ -77,7 +77,9 @@ def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period, most
 
 @pytest.mark.parametrize("method", ["petsc", pytest.param("assembled", marks=pytest.mark.slow)])
 def test_every_method_adapts_its_mesh(method):
-    case = example("front", springs=48, mesh__cells=4, time__end=0.9, time__outputs=3)
+    case = example(
+        "front", springs=48, mesh={"cells": 4, "refine": False}, time__end=0.9, time__outputs=3
+    )
     tensor, other = (run(case.replace({"solver.method": each})) for each in ("tensor", method))
     assert other.summary["remeshes"] == tensor.summary["remeshes"] > 1
     assert_close(tensor, other, 1e-3)

@@ -22,7 +22,7 @@ def test_the_papers_front_speeds(masses, rate, end, speed):
 @pytest.mark.parametrize("protocol", reference.EIGHT_MASSES)
 def test_eight_masses_tend_to_the_reference(protocol):
     errors = []
-    for tolerance in (None, 1e-5, 1e-7):
+    for tolerance in (None, 2e-4, 1e-5, 1e-7):
         result = run(
             reference.eight_masses(protocol, model="continuum", solver__tolerance=tolerance)
         )
@@ -34,8 +34,8 @@ def test_eight_masses_tend_to_the_reference(protocol):
             )
         )
     report(f"{protocol}, share of the range", *errors)
-    assert errors[0] < 1e-3
-    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert max(errors) < 1e-3
+    assert errors[1] > 3 * errors[2] > 9 * errors[3]
 
 
 @pytest.mark.parametrize("name", ["warm", "quartic"])

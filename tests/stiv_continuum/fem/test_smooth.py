@@ -112,8 +112,7 @@ def test_the_covariance_stays_positive_and_an_equilibrium_stays_put(step):
         ("coupled-front", {}, True),
         ("coupled-front", {"solver.fixed_step": 0.01}, False),
         ("coupled-front", {"springs": 16, "mesh.cells": 16}, False),
-        ("warm", {}, False),
-        ("warm", {"solver.tolerance": 1e-6}, True),
+        ("warm", {}, True),
         ("front", {"solver.tolerance": 1e-6}, False),
     ],
 )

@@ -25,7 +25,8 @@ def test_a_stored_result_opens_whole_and_resumes(model):
     stored, case = Result.load(model), Case.load("case.toml", {"model": model})
     assert stored.status == "completed"
     assert Case(**stored.summary["case"]) == case
-    fresh = run(case)
+    as_then = {"langevin.start": "gaussian"}
+    fresh = run(case.replace(as_then))
     for name in ("force", "work", "heat", "energy"):
         np.testing.assert_allclose(stored[name], fresh[name], atol=1e-4)
     for name, values in stored.fields.items():
@@ -34,7 +35,7 @@ def test_a_stored_result_opens_whole_and_resumes(model):
         np.testing.assert_allclose(stored.covariance(), fresh.covariance(), atol=1e-4)
 
     case = case.replace({"time.end": 1.5, "time.outputs": 3})
-    resumed, whole = run(case, model, resume=True, plot=False), run(case)
+    resumed, whole = run(case, model, resume=True, plot=False), run(case.replace(as_then))
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
     assert resumed["work"][3] == pytest.approx(whole["work"][3], abs=1e-3)
 
@@ -74,7 +75,7 @@ def test_a_result_with_the_added_keys_opens_and_resumes(name):
     case = Case(**stored.summary["case"])
     longer = case.replace({"time.end": 1.5 * case.time.end, "time.outputs": 3})
     resumed = run(longer, "added", resume=True, plot=False)
-    whole = run(longer.replace({"density.recoil": False}))
+    whole = run(longer.replace({"density.recoil": False, "mesh.refine": False}))
     assert any("began without" in note for note in resumed.warnings) is (case.model == "density")
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
     was_at_a_set_force = any("values at a set force" in note for note in resumed.warnings)
@@ -92,7 +93,8 @@ def coupling_samples():
 def test_a_wide_wall_of_an_earlier_release_opens_and_resumes(coupling_samples, name):
     stored = Result.load(f"old/{name}")
     (leg,) = stored.front_legs
-    assert leg.items() >= stored.summary["front_legs"][0].items() and abs(leg["stress"]) < 0.1
+    assert stored.summary["front_legs"][0]["driving_force"] and leg["driving_force"] is None
+    assert leg["velocity"] == pytest.approx(stored.summary["front_legs"][0]["velocity"], rel=0.1)
     assert "run it again" in stiv("fronts", f"old/{name}")
     case = Case(**stored.summary["case"])
     longer = case.replace({"time.end": 2.0, "time.outputs": 2 * case.time.outputs})
@@ -140,7 +142,8 @@ def terms_samples():
 )
 def test_a_checkpoint_of_format_1_resumes_twice_and_starts_a_stage(terms_samples, name):
     stored, folder = Result.load(f"old/{name}"), f"old/{name}"
-    case = Case(**stored.summary["case"]).replace({"solver.method": "tensor"})
+    case = Case(**stored.summary["case"])
+    case = case.replace({"solver.method": "tensor", "mesh.refine": False})  # as it began
     end, rate = case.time.end, case.loading.rate
     stage = {"initial": {"folder": folder}, "loading.start": case.loading.start + rate * end}
     staged = run(case.replace(stage))

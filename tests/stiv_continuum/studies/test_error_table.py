@@ -98,12 +98,12 @@ def test_a_smooth_fronts_speed_is_extrapolated():
     assert "adapted its mesh" in rows_of(study, "mean")[1]["reason"]
 
 
-def test_a_variance_on_its_floor_has_no_limit_and_no_order():
+def test_a_variance_under_its_floor_has_no_order():
     study = converge(example("smooth-front", **QUICK, initial={}), cells=[16, 32, 64, 128])
     variance = study["quantities"]["strain_variance_norm"]
-    assert variance["extrapolated"] is None and "floor" in variance["verdict"]
+    assert variance["extrapolated"] == 0.0
     assert study["quantities"]["phase_fraction_norm"]["extrapolated"] is None
-    assert "floor" in rows_of(study, "strain_variance")[1]["reason"]
+    assert rows_of(study, "strain_variance")[1]["order"] is None
     assert "zero" in rows_of(study, "covariance")[1]["reason"]
 
 

@@ -242,7 +242,8 @@ def test_a_short_release_is_a_release(back):
 
 
 def test_fitted_toml_is_the_experiment_that_was_fitted():
-    case = TRUE.replace({"model": "equilibrium", "device": {"kind": "extension", "stiffness": 0.3}})
+    case = TRUE.replace({"model": "equilibrium", "device": {"stiffness": 0.3}})
+    case = case.replace({"device.kind": "extension"})
     found = fit(case, timed("c.csv", *columns(case)), FORCE, "out", plot=False)
     assert Case.load("out/fitted.toml") == found.case and found.case.device.kind == "extension"
 

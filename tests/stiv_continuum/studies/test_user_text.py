@@ -67,7 +67,10 @@ def test_an_error_column_serves_only_its_own_quantity(header, of):
     """`of` has the devices under which it is the error of what is fitted."""
     rows = np.arange(1.0, 6.0)
     save("c.csv", f"extension (nm),force (pN),{header}", rows, rows, rows)
-    for kind in ("extension", "force"):
+    if len(of) == 2:  # after the force, it cannot be told for the extension's
+        with pytest.raises(InputError, match="names no quantity"):
+            MeasuredFile("c.csv", Data(), device=Device(kind="force"))
+    for kind in ("extension", "force")[: 1 if len(of) == 2 else 2]:
         taken = "error" in MeasuredFile("c.csv", Data(), device=Device(kind=kind)).sources
         assert taken == (kind in of), kind
 
