@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Finding, aim, example_path
-from stiv_continuum import Case, run
+from stiv_continuum import Case, InputError, RunError, run
 
 SPEEDS = 1.0, 100.0, 10_000.0  # nm/s
 # A nanometre per second, in each example's units.
@@ -31,15 +31,23 @@ def at_speed(name: str, speed: float) -> Case:
     )
 
 
+def _outcome(case: Case) -> str:
+    try:
+        result = run(case)
+    except (InputError, RunError):
+        return "no model"
+    doubts = ", ".join(note.code for note in result.notes if note.doubts) or "no doubt"
+    return f"{result.summary['model']}, {doubts}"
+
+
 def laboratory() -> Iterator[Finding]:
     """The model, the time, and any doubts."""
     for name, unit in EXAMPLES.items():
         for speed in SPEEDS:
             case, start = at_speed(name, speed * unit), time.perf_counter()
-            result, budget = run(case), case.auto.seconds
+            outcome, budget = _outcome(case), case.auto.seconds
             seconds = time.perf_counter() - start
-            doubts = ", ".join(note.code for note in result.notes if note.doubts) or "no doubt"
-            measured = f"{result.summary['model']}, {seconds:.1f} s, {doubts}"
+            measured = f"{outcome}, {seconds:.1f} s"
             yield aim(
                 f"{name} at {speed:,.0f} nm/s", measured, f"≤ {budget:g} s", seconds <= budget
             )

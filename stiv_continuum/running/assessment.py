@@ -63,7 +63,7 @@ def _with_the_models_limits(
         if verdict.matters is not None or verdict.notes:
             notes = [_after_hopping_check(note) for note in notes]
             notes += metastable_notes(problem, system, result)
-    if model.sampled and problem.case.initial.kind == "equilibrium":
+    if model.sampled and problem.case.initial.kind == "equilibrium" and result["time"][-1]:
         summary["work_beyond_equilibrium"] = beyond_equilibrium(system, result)
     notes = [*verdict.notes, *notes, *model.notes(problem, system, result)]
     if model.gaussian:

@@ -41,7 +41,7 @@ def test_five_outputs_give_both_legs_of_a_cycle(model):
     np.testing.assert_allclose(velocities(few), velocities(many), rtol=0.03)
     assert abs(velocities(few)[1]) > 2 * abs(velocities(few)[0])
     assert not (many.fronts["velocity"] * many.fronts["driving_force"] < 0).any()
-    assert np.isfinite(many.fronts["driving_force"]).any() == (model != "density")
+    assert np.isfinite(many.fronts["driving_force"]).any()
     pinned = (many.fronts["front"] == 1) & (np.abs(many.fronts["time"] - 33) < 3)
     assert pinned.sum() > 100 and not many.fronts["velocity"][pinned].any()
 

@@ -50,7 +50,13 @@ def test_it_is_so_on_2048_cells_and_on_ranks():
 def test_a_dissipation_that_fails_is_null_and_stays_so_after_a_resume(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(diagnostics, "MUCH_FASTER", math.inf)
-        result = run(stiff(mesh__cells=640, time={"end": 0.2, "outputs": 4}), "out", plot=False)
+        case = stiff(mesh__cells=640, time={"end": 0.2, "outputs": 4})
+        repeated, result = (
+            run(case),
+            run(case.replace({"solver.tolerance": 2e-4}), "out", plot=False),
+        )
+    assert repeated.summary["case"]["solver"]["tolerance"] < 2e-4
+    assert np.isfinite(repeated["dissipation"]).all() and not any(n.doubts for n in repeated.notes)
     assert (
         np.isnan(result["dissipation"][1:]).all()
         and np.isnan(result["phase_dissipation"][1:]).all()

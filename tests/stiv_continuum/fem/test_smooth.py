@@ -164,10 +164,10 @@ def test_a_hot_slow_wall_does_not_set_its_steps_swinging():
     slow = {"loading__rate": 1.2e-3, "time__end": 2000.0, "time__outputs": 40}
     hot = {"potential__coefficients": [0.3, 0.05, -0.8, 0.1, 0.4], "bath__beta": 10}
     mesh = {"springs": 32, "mesh__cells": 32, "coupling__stiffness": 0.006}
-    summary = run(
-        example("coupled-front", **WIDE | slow | hot | mesh, solver__tolerance=1e-5)
-    ).summary
-    assert summary["rejected_steps"] < 0.1 * summary["steps"] < 200
+    case = example("coupled-front", **WIDE | slow | hot | mesh, solver__tolerance=1e-5)
+    landing, plain = (run(case.replace({"solver.diagnostics": on})).summary for on in (True, False))
+    assert landing["rejected_steps"] < 0.1 * landing["steps"]
+    assert plain["rejected_steps"] < 0.1 * plain["steps"] < 200
 
 
 def test_a_resumed_run_takes_the_same_steps():

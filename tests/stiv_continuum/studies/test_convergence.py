@@ -58,7 +58,7 @@ def test_a_series_of_tolerances():
     centre = study["quantities"]["mean_at_centre"]
     assert centre["extrapolated"] == pytest.approx(WARM_CENTRE[8], abs=2e-7)
     assert abs(centre["extrapolated"] - WARM_CENTRE[8]) < centre["error"] < 1e-6
-    snapping = example("warm", mesh__cells=8, bath__beta=10)
+    snapping = example("warm", model="continuum", mesh__cells=8, bath__beta=10)
     centre = converge(snapping, tolerances=[1e-4, 1e-5, 1e-6, 1e-7])["quantities"]["mean_at_centre"]
     assert 2 / 3 <= centre["order"] <= 1  # local errors of third and of second order set the steps
 
