@@ -44,12 +44,21 @@ def _well_variances(part: Potential, beta: float) -> Array:
     return Isotension([part, part], [1, 1], beta, [1, 2]).at(Coexistence.of(part).tension).variance
 
 
-def unloading(system: SpringChain) -> float:
-    """ξ = βΔ²/C for the largest step Δ of any type. C is the compliance of chain and device."""
-    found = [0.0]
+def unloading(system: SpringChain, loss: float = 0.0) -> float:
+    """ξ = βΔ²/C for the largest step Δ of any type. C is the compliance of chain and device.
+
+    Args:
+        loss: of one hop. It then comes away from Maxwell's force, where a linker may be stiffer.
+    """
+    found, types = [0.0], len(system.types)
     for phases in map(Coexistence.of, [] if system.device.holds_force else barriers_of(system)):
-        compliance = system.isotension().counts @ well_compliances(system, phases.tension)
-        found.append(system.beta * phases.step**2 / compliance)
+        counts, own = system.isotension().counts, well_compliances(system, phases.tension)
+        compliance = counts @ own
+        if loss > 0 and system.device.linker:
+            tensions = phases.tension + np.array([-loss, loss]) / phases.step
+            links = system.beta * system.isotension().at(tensions).variance[:, types:]
+            compliance = counts[:types] @ own[:types] + links @ counts[types:]
+        found.append(np.mean(system.beta * phases.step**2 / compliance))
     return float(max(found))
 
 

@@ -27,7 +27,7 @@ def doubts(
     if hops < FEW_HOPS or lost - viscous < HOPS_MATTER * lost:
         return []
     opening = "The density model fixes the length only on average"
-    if (xi := unloading(system)) > (most := most_unloading(system)):
+    if (xi := unloading(system, (lost - viscous) / hops)) > (most := most_unloading(system)):
         text = (
             f"One hop unloads this chain noticeably (ξ = {xi:.3g}, over {most:g}), but "
             "the density model fixes the length only on average. It has no sawtooth, and its lost "
