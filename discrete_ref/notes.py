@@ -47,6 +47,7 @@ class Code(StrEnum):
     FEW_DOMAINS = auto()
     SMALL_LOOPS = auto()
     HOP_UNLOADS = auto()
+    ONE_SIDED_HOPS = auto()
     FEW_SNAPS = auto()
     SHARP_FRONT = auto()
     SHALLOW_HOPS = auto()

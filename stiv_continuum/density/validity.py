@@ -1,10 +1,17 @@
-"""When it matters that the density closure fixes the length only on average."""
+"""When it matters that the density closure knows a spring's surroundings only on average."""
 
 import math
 
+import numpy as np
+
+from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence
+from discrete_ref.isotension.springs import Isotension
+from discrete_ref.jumps.landscape import barrier_curvature
+from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.physics.exchange import barriers_of, has_several_barriers, unloading
+from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.system import SpringChain
 
 MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 10% and the curve in 5%
@@ -13,6 +20,7 @@ HOPS_MATTER = 0.2  # of the lost work: if the rest is drag, no error in the hops
 MOST_ENSEMBLE = 0.1  # of the lost work, for the free energy's error at a set length
 FEW_SNAPS, MOST_SWITCHED = 12, 0.9  # switches in all, and for each spring
 SNAP = 0.5  # of the way from Maxwell's force to the spinodal, beyond which a spring slides
+MOST_MISRATED = 0.25  # the error in the log of the rate, times the hops' share of the lost work
 
 
 def most_unloading(system: SpringChain) -> float:
@@ -49,6 +57,26 @@ def doubts(
         )
         return [doubt(Code.FEW_SNAPS, text)]
     return []
+
+
+def one_sided_notes(system: SpringChain, shares: Array, lost: float, viscous: float) -> list[Note]:
+    """The rates are those among half-switched neighbours. `shares` were switched at the outputs."""
+    if len(barriers_of(system)) != 1 or system.springs * np.ptp(shares) < FEW_HOPS or not lost > 0:
+        return []
+    ridge = Ridge.of(part := barriers_of(system)[0])
+    tension, usual = ridge.phases.tension, (shares.min() + shares.max()) / 2
+    first, second = Isotension([part, part], [1, 1], system.beta, [1, 2]).at(tension).variance
+    stiffness = 1 / (system.beta * (first + np.array([0.5, usual]) * (second - first)))
+    curvature = barrier_curvature(part, system.beta, ridge)
+    taken, true = hop_mobility(system, tension, system.springs // 2, curvature, stiffness)
+    if abs(math.log(taken / true)) * (1 - viscous / lost) <= MOST_MISRATED:
+        return []
+    text = (
+        "The two wells differ much in stiffness, and most springs stayed in one of them. The "
+        "density model takes a hop's neighbours as half in each, so its rate is "
+        f"{taken / true:.2g} times the true one."
+    )
+    return [doubt(Code.ONE_SIDED_HOPS, text)]
 
 
 def _ensemble_error(system: SpringChain, time: float) -> float:

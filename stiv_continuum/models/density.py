@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from discrete_ref.arrays import State
-from discrete_ref.notes import Code, doubt, has
+from discrete_ref.notes import Code, Note, doubt, has
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -108,6 +108,14 @@ class Density(Model):
 
         start = own_state(problem, lost, fits, at_snapshot="density") or _start(problem, system)
         return DensitySimulation(system, case.time.end, problem.vertices, start, case.density)
+
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
+        from stiv_continuum.density.validity import one_sided_notes
+
+        if not problem.case.density.recoil:
+            return []
+        shares = result.fields["phase_fraction"] @ result.weights
+        return one_sided_notes(system, shares, result.lost_work, result["viscous_loss"][-1])
 
     def label(self, result: StoredResult) -> str:
         return f"density, {result.springs:,} springs on {result.points.size} cells"

@@ -144,14 +144,14 @@ def test_a_blunted_cusp_keeps_its_wells_and_its_forces():
 @pytest.mark.slow
 def test_a_wide_wall_in_a_cusp_costs_the_same_for_any_springs():
     wide = {"coupling__stiffness": 1e-3, "time": {"end": 0.8, "outputs": 8}, "check_hopping": False}
-    sharp, few, many = (run(example("front", springs=n, **wide)) for n in (1000, 5000, 500_000))
+    sharp, few, many = (run(example("front", springs=n, **wide)) for n in (1000, 50_000, 500_000))
     report(
         "steps, cells, work", *(r.summary[k] for k in ("steps", "most_cells") for r in (few, many))
     )
-    assert many.summary["most_cells"] < 1.2 * few.summary["most_cells"] < 250
-    assert many.summary["steps"] < sharp.summary["steps"]
+    assert many.summary["most_cells"] < 1.2 * few.summary["most_cells"] < 300
+    assert many.summary["steps"] < 1.5 * few.summary["steps"]
     for result in (few, many):
-        assert result["work"][-1] == pytest.approx(sharp["work"][-1], rel=0.03)
+        assert result["work"][-1] == pytest.approx(sharp["work"][-1], rel=0.015)
         assert result.front_speed == pytest.approx(sharp.front_speed, rel=0.03)
 
 

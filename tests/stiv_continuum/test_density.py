@@ -6,6 +6,7 @@ from reference import DENSITY_CYCLES, LANGEVIN_CYCLES
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from support import cycle, example, gap, order, report
 
+from benchmarks.survey_cases import varied_case
 from discrete_ref.equilibrium.springs import set_force_curve, tension_at
 from stiv_continuum import Code, InputError, converge, run
 from stiv_continuum.case.problem import Problem
@@ -180,3 +181,12 @@ def test_a_very_slow_pull_is_the_equilibrium_at_a_set_force():
     slow = run(case)
     assert gap(slow["force"], set_force_curve(given_system(Problem(case)), slow.control)[1]) < 1e-3
     assert "equilibrium" in slow.curves and slow.front_speed is None
+
+
+@pytest.mark.parametrize(
+    ("index", "code"), [(65, Code.HOP_UNLOADS), (94, Code.ONE_SIDED_HOPS)], ids=["linker", "wells"]
+)
+def test_it_doubts_a_hop_whose_surroundings_are_not_those_at_rest(index, code):
+    """Against Langevin, the first loses 17% too much, and the second's curve is 6% off."""
+    result = run(varied_case(37, index).replace({"model": "density"}))
+    assert [note.code for note in result.notes if note.doubts] == [code]

@@ -61,7 +61,7 @@ def test_the_error_of_the_work_of_jumps_counts_the_noise_in_its_drag():
     pull = {"device": {"kind": "force", "drag": 300.0}, "loading": {"start": -3.0, "rate": 0.06}}
     case = small(model="jumps", springs=6, time={"end": 100.0, "outputs": 1}, **pull)
     case = case.replace({"potential.coefficients": 3 * QUARTIC, "jumps.threads": 1})
-    results = [run(case.replace({"jumps.paths": 50, "jumps.seed": seed})) for seed in range(12)]
+    results = [run(case.replace({"jumps.paths": 50, "jumps.seed": seed})) for seed in range(48)]
     works, errors = np.transpose([(r["work"][-1], r["work_error"][-1]) for r in results])
     assert results[0].summary["viscous_loss_share"] > 0.8
     assert 0.5 < np.std(works, ddof=1) / errors.mean() < 1.7

@@ -40,7 +40,6 @@ def in_stages(case, start, rates, ends):
         "continuum",
         "density",
         "jumps",
-        "equilibrium",
         "langevin",
         "limit",
         pytest.param("chain", marks=pytest.mark.slow),

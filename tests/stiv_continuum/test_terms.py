@@ -209,6 +209,7 @@ def test_the_check_for_hopping_does_not_clear_what_it_cannot_judge():
         {"potential.coefficients": [0, 0, 0.02], "loading": {"start": 0, "rate": 0}}
     )
     case = case.replace({"terms": {"substrate_energy": "-2 * cos(2 * r) - tanh(t) * r"}})
+    case = case.replace({"model": "continuum"})
     short = run(case.replace({"time.end": 300.0}))
     assert short.summary["hopping_matters"] is True and Code.HOPPING_MATTERS in codes(short)
     long = run(case.replace({"time.end": 1e7}))
@@ -463,6 +464,7 @@ def test_a_defect_by_a_condition_is_a_second_type_of_spring():
 def test_a_parameter_is_set_swept_and_fitted():
     terms = {"spring_energy": "taper * x * z**2", "internal_friction": 0.6}
     case = HARMONIC.replace({"terms": terms, "parameters.taper": 0.8, "time.outputs": 20})
+    case = case.replace({"solver.tolerance": 2e-4})
     truth = run(case)
     Path("case.toml").write_text(tomli_w.dumps(case.resolved()))
     stiv("run", "case.toml", "--set=parameters.taper=0", "--out=out", "--no-plot")

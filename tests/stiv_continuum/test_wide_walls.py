@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import command_line, example, report, stiv
 
-from stiv_continuum import Case, Result, run, sweep
+from stiv_continuum import Case, Result, Solver, run, sweep
 
 QUARTIC = [0.25, 0, -0.5, 0, 0.25]
 # (z − 0.1)⁴/4 − 0.36(z − 0.1)²/2 + 0.2z: its phases coexist at the stress 0.2, and are 1.2 apart.
@@ -205,7 +205,8 @@ def test_cells_that_pin_a_slow_wall_are_reported():
 def test_two_ranks_and_a_resume_change_nothing(cells):
     changes = {"mesh__cells": cells, "solver__share_from": 1, "check_hopping": False}
     whole = run(example("coupled-front", **changes))
-    run(example("coupled-front", **changes, time__end=1.0, time__outputs=50), "out", plot=False)
+    with Solver(example("coupled-front", **changes), "out", plot=False) as solver:
+        solver.advance(1.0)
     stiv("run", *command_line("coupled-front", **changes), "--out=out", "--resume", ranks=2)
     resumed = Result.load("out")
     assert resumed.front_legs == [pytest.approx(leg, rel=1e-3) for leg in whole.front_legs]

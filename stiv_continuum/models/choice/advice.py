@@ -13,7 +13,8 @@ from stiv_continuum.models.choice.outlook import Outlook
 
 OF_THE_MODEL = (
     *(Code.HOPPING_MATTERS, Code.HOPPING_UNJUDGED, Code.UNSEPARATED, Code.FEW_SPRINGS),
-    *(Code.HOP_UNLOADS, Code.FEW_SNAPS, Code.SHALLOW_HOPS, Code.HASTY_HOPS),
+    *(Code.HOP_UNLOADS, Code.ONE_SIDED_HOPS, Code.FEW_SNAPS),
+    *(Code.SHALLOW_HOPS, Code.HASTY_HOPS),
     *(Code.VISCOUS_PULL, Code.DEAR_WALL, Code.METASTABLE_START),
 )
 CONFIDENT = 0.8 * ranking.EXPECTED

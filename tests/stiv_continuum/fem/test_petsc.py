@@ -67,6 +67,7 @@ def test_a_cold_front_has_the_legs_of_tensor():
 def test_a_slow_pull_takes_long_steps_but_leaves_an_unstable_branch(period, most_steps):
     """Equal springs turn unstable here while their stiffness is still positive."""
     case = cycle(6, period, 8, model="continuum", time__outputs=20, check_hopping=False)
+    case = case.replace({"solver.tolerance": 2e-4})
     fine, by_petsc = {"solver.tolerance": 1e-5}, {"solver.method": "petsc"}
     tensor, petsc, finer = (run(case.replace(more)) for more in (fine, by_petsc, fine | by_petsc))
     misses = [gap(result["work"], tensor["work"]) for result in (petsc, finer)]

@@ -79,7 +79,7 @@ def test_each_degree_shows_its_order_and_the_true_error(graded):
 
 @pytest.mark.slow
 def test_a_coupled_front_shows_p_plus_one_under_mpi():
-    arguments = *command_line("smooth-front"), "--cells=32,48,72", "--degrees=1,2,3", "--out=out"
+    arguments = *command_line("smooth-front"), "--cells=24,48,96", "--degrees=1,2,3", "--out=out"
     assert "μ error" in stiv("converge", *arguments, ranks=2)
     last = {(r["field"], int(r["degree"])): float(r["order"]) for r in table() if r["order"]}
     report("orders", *(last[field, p] for field in ("mean", "covariance") for p in (1, 2, 3)))
