@@ -10,7 +10,7 @@ from stiv_continuum import Case, Result, run
 from stiv_continuum.results.fronts import longest_leg
 
 SEED, CASES, ALLOWED = 37, 24, 0.03
-PARTS = 5  # of a leg. Over each, the masses' mean speeds are those of the smooth motion
+PARTS = 3  # of a leg. Over each, the masses' mean speeds are those of the smooth motion
 
 
 def loss_per_distance(result: Result, leg: dict) -> float:
@@ -19,14 +19,20 @@ def loss_per_distance(result: Result, leg: dict) -> float:
     if result.summary["case"]["units"] == "spring":
         drag *= result.springs
     rows = np.flatnonzero((time > 0.9 * leg["start"] + 0.1 * leg["end"]) & (time < leg["end"]))
-    ends = rows[np.linspace(0, rows.size - 1, PARTS + 1).round().astype(int)]
-    moves = np.diff(result.fields["mean"][ends], axis=0)
-    smooth = drag * np.trapezoid(moves**2, result.nodes) / np.diff(time[ends])
-    lost = (result["heat"] + result["entropy"])[rows]
-    lost -= np.interp(time[rows], time[ends], np.r_[0, smooth.cumsum()])
+    # A part's mean speeds smear the front's step in them, by an error that goes as its length.
+    smooth = 2 * _drag_loss(result, rows, 2 * PARTS) - _drag_loss(result, rows, PARTS)
+    lost = (result["heat"] + result["entropy"])[rows] - drag * smooth
     switched = result.fields["phase_fraction"][rows] @ result.weights
     slopes = np.polyfit(time[rows], np.c_[lost, switched], 1)[0]
     return float(abs(slopes[0] / slopes[1]))
+
+
+def _drag_loss(result: Result, rows: np.ndarray, parts: int) -> np.ndarray:
+    """Over the drag, up to each of these `rows`, at constant speeds in each of the `parts`."""
+    time, ends = result["time"], rows[np.linspace(0, rows.size - 1, parts + 1).round().astype(int)]
+    moves = np.diff(result.fields["mean"][ends], axis=0)
+    losses = np.trapezoid(moves**2, result.nodes) / np.diff(time[ends])
+    return np.interp(time[rows], time[ends], np.r_[0, losses.cumsum()])
 
 
 def slow_front(potential: dict, beta: float, springs: int = 32, end: float = 6000.0) -> Case:
