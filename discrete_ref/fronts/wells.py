@@ -4,10 +4,10 @@ import numpy as np
 import scipy
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.energy.phases import Phases
 from discrete_ref.isotension.springs import one_side
-from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.potentials.base import Potential
 from discrete_ref.potentials.parts import two_well_parts
 

@@ -16,7 +16,7 @@ import scipy
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.compiled.records import record_type
-from discrete_ref.jumps.ridge import POINTS, Ridge
+from discrete_ref.coupled.ridge import POINTS, Ridge
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled.records import record_type
+from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.errors import InputError
 from discrete_ref.jumps.barriers import Barriers, width
 from discrete_ref.jumps.bonds import Bonds
 from discrete_ref.jumps.mobility import Mobility
-from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.jumps.wells import Wells, least_compliances, reference_tension
 from discrete_ref.physics.exchange import has_several_barriers
 from discrete_ref.potentials.base import Potential

@@ -11,8 +11,8 @@ import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.isotension.springs import one_side
-from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.system import SpringChain
 
 TERMS = 5  # g is a quartic between two knots

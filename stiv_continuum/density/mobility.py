@@ -3,8 +3,8 @@
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.jumps.landscape import barrier_curvature
-from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.physics.exchange import net_share, well_compliances
 from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.potentials.parts import two_well_parts

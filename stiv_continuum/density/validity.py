@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.isotension.springs import Isotension
 from discrete_ref.jumps.landscape import barrier_curvature
-from discrete_ref.jumps.ridge import Ridge
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.physics.exchange import barriers_of, has_several_barriers, unloading
 from discrete_ref.physics.recoil import hop_mobility

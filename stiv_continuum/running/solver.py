@@ -17,6 +17,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT
+from stiv_continuum.case.editing import flattened
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals, watchdog
 from stiv_continuum.machine.parallel import Crew, Team, describe
@@ -309,19 +310,15 @@ def team_of(comm: Any) -> Team:
 def run_to_its_end(case: Case, folder: Path | None, **options: Any) -> Result:
     """With the `options` of a `Solver`, and again with shorter steps while it breaks a law."""
     result = Solver(case, folder, plot=False, **options).run()
-    key, options = MODELS[result.summary["model"]].tolerance_key, options | {"resume": False}
+    key = MODELS[result.summary["model"]].tolerance_key
     if not key or case.gives(key) or case.solver.fixed_step:
         return result
+    options.update(resume=False, overwrite=True)
     for _ in range(MOST_REPEATS):
         if not has(result.notes, Code.ENERGY_BALANCE, Code.SECOND_LAW):
             break
-        table, name = key.split(".")
-        choice = options.get("_choice")
-        settings = (choice.settings if choice else {}) | {
-            key: result.summary["case"][table][name] / TIGHTENING
-        }
-        again = options | {"overwrite": True}
-        result = Solver(case.replace(settings), folder, plot=False, **again).run()
+        tighter = flattened(result.summary["case"])[key] / TIGHTENING
+        result = Solver(case.replace({key: tighter}), folder, plot=False, **options).run()
     return result
 
 

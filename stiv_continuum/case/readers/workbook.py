@@ -167,8 +167,8 @@ class Sheet:
                 is_better = end - place < HEADER_ROWS and tells_more(row, names)
                 if end < 0 or is_better or (is_comment and any(map(role_by_word, row))):
                     names, end = row, place
-        for number, row in self._above[end + 1 :][-1:]:
-            numbers = sum(a and b for a, b in zip(self._pattern(row), self.usual, strict=True))
+        for number, cells in self._above[end + 1 :][-1:]:
+            numbers = sum(a and b for a, b in zip(self._pattern(cells), self.usual, strict=True))
             if numbers >= max(count - 1, 1 if end >= 0 else 2):
                 raise InputError(
                     f"row {number} has text beside its numbers, and may be a remark or the first "
