@@ -47,7 +47,8 @@ def step(
 
 def whole_run(team: Team, name: str, cells: str, outputs: str, turns: str) -> dict[str, Any]:
     """The solve time of an example."""
-    case = Case.load(example_path(name), {"mesh.cells": int(cells), "time.outputs": int(outputs)})
+    changes = {"model": "continuum", "mesh.cells": int(cells), "time.outputs": int(outputs)}
+    case = Case.load(example_path(name), changes)
     MODELS[case.model].load_libraries(case)
     return _in_turns(team, lambda crew: run(case, comm=crew).summary["solve_seconds"], int(turns))
 
