@@ -25,6 +25,7 @@ with panels(out / "eight-masses.png", 4, 4, size=(3.8, 2.7)) as axes:
     for column, (name, changes) in enumerate(protocols.items()):
         case = example("eight-masses", changes | sizes)
         ensemble = {"model": "langevin", "langevin.entropy_paths": min(paths // 3, 20_000)}
+        ensemble["langevin.start"] = "gaussian"  # as in the paper
         stiv, langevin = run(case), run(case.replace(ensemble))
         for row, quantity in enumerate(("mean", "phase_fraction", "force", "dissipation")):
             panel = axes[4 * row + column]

@@ -14,6 +14,8 @@ from discrete_ref.errors import InputError
 FEWEST_SAMPLES = 20
 SAMPLES_PER_DIMENSION = 2  # at least, for a covariance
 PARTS, UNRESOLVED = 4, 4.0  # standard errors by which parts of the samples may give more than all
+SLIGHT = 0.1  # nats beyond those, as any shape shows a little less in fewer samples
+MOST_NEIGHBOURS = 32  # over the dimensions squared. More give less noise, but blur the shape
 NORMAL_DRAWS = 8  # whose own scatter then adds 6% to the error
 
 
@@ -24,7 +26,7 @@ class EntropyEstimate(NamedTuple):
     error: float
     """The standard error."""
     bandwidth: float
-    """The median distance to the nearest other sample, below which nothing is resolved."""
+    """The median distance to the nearest other samples, below which nothing is resolved."""
 
 
 UNKNOWN = EntropyEstimate(math.nan, math.nan, 0.0)
@@ -45,7 +47,7 @@ def estimate_entropy(samples: ArrayLike) -> EntropyEstimate:
         return UNKNOWN
     whole = _estimate(points)
     parts = np.mean([_estimate(points[k::PARTS][: count // PARTS]).entropy for k in range(PARTS)])
-    if not parts - whole.entropy < UNRESOLVED * whole.error:
+    if not parts - whole.entropy < SLIGHT + UNRESOLVED * whole.error:
         return UNKNOWN
     return whole
 
@@ -76,10 +78,12 @@ def _of_normal_samples(count: int, dimensions: int) -> tuple[float, float]:
 
 
 def _whitened(points: Array) -> tuple[float, Array]:
-    """½ log det of the covariance, and each one's distance from its nearest once that is I."""
+    """½ log det of the covariance, and the mean distance to each one's nearest once that is I."""
     centred = points - points.mean(axis=0)
     unit, spreads, _ = np.linalg.svd(centred / math.sqrt(len(points) - 1), full_matrices=False)
     unit *= math.sqrt(len(points) - 1)
     with np.errstate(divide="ignore"):
         log_root = float(np.log(spreads).sum())
-    return log_root, scipy.spatial.KDTree(unit).query(unit, 2)[0][:, 1]
+    neighbours = max(min(MOST_NEIGHBOURS // unit.shape[1] ** 2, len(unit) // 100), 1)
+    distances = scipy.spatial.KDTree(unit).query(unit, neighbours + 1)[0][:, 1:]
+    return log_root, distances.prod(axis=1) ** (1 / neighbours)

@@ -7,7 +7,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array, State
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Note
+from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model, require_a_mass, require_equal_cells
@@ -106,10 +106,18 @@ class Langevin(Model):
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         from stiv_continuum.models.boltzmann_start import metastable_notes
 
-        has_no_other = (
-            "langevin.start" in problem.chosen and problem.case.langevin.start == "gaussian"
-        )
-        return metastable_notes(problem, system, result) if has_no_other else []
+        notes = []
+        if "langevin.start" in problem.chosen and problem.case.langevin.start == "gaussian":
+            notes += metastable_notes(problem, system, result)
+        gaps = np.isnan(result["entropy"][1:])
+        if gaps.any() and not has(result.notes, Code.NO_ENTROPY):
+            text = (
+                f"At {gaps.sum()} outputs the paths were too few to resolve the shape of their "
+                "density, so the entropy, free energy and dissipation are empty there. "
+                "langevin.entropy_paths allows more."
+            )
+            notes.append(remark(Code.NO_ENTROPY, text))
+        return notes
 
     def label(self, result: StoredResult) -> str:
         paths = result.summary["case"]["langevin"]["paths"]
