@@ -7,7 +7,7 @@ from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
 from discrete_ref.system import SpringChain
 
-MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.45, 0.8
+MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.3, 0.8
 MOST_DRAG = 0.07  # of the curve's range. The curve is then off by under half of that
 # A pull that only just switches some springs is very sensitive to the force that reaches them.
 FEW_HOPS, MOST_SWITCHED, SLIGHT_DRAG = (0.1, 12), 0.9, 2.5  # on a path; per spring; kT per hop

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
-from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import remove
 from stiv_continuum.machine.parallel import Team
@@ -34,6 +33,13 @@ def stored_summary(folder: Path | None, team: Team) -> dict[str, Any]:
     """That of the run in `folder`. Empty if there is none."""
     return team.on_root(
         lambda: read_summary(folder) if folder and (folder / SUMMARY).exists() else {}
+    )
+
+
+def needs_trials(folder: Path | None, team: Team, resume: bool) -> bool:
+    """Whether it has a search to go on with, or a result that only a sound one may replace."""
+    return team.on_root(
+        lambda: bool(folder and (folder / (TRIALS if resume else SUMMARY)).exists())
     )
 
 
@@ -87,8 +93,12 @@ def best_run(
     resume: bool,
     overwrite: bool,
     plot: bool,
+    holds_first_try: bool = False,
 ) -> Result:
-    """Collective. The trial that is chosen becomes the result, so that no model runs twice."""
+    """Collective. The trial that is chosen becomes the result, so that no model runs twice.
+
+    Until then the `folder` keeps its result, unless it `holds_first_try`, which is wrong.
+    """
     if folder is None:
         found = accepted(search(case, team, runner))
         assert isinstance(found.result, Result)
@@ -97,7 +107,7 @@ def best_run(
 
         def prepare() -> None:
             stack.enter_context(claim(folder, RUN_FILES, may_exist=resume or overwrite))
-            if case.model == DEFAULT:  # what its first try left is known to be wrong
+            if holds_first_try:
                 remove(folder, RUN_FILES)
             if not resume:
                 shutil.rmtree(folder / TRIALS, ignore_errors=True)
@@ -105,8 +115,7 @@ def best_run(
         team.on_root(prepare)
         try:
             found = accepted(search(case, team, runner, folder / TRIALS))
-        except Interrupted:  # --resume must go on with the trials, and not with a replaced result
-            team.on_root(lambda: remove(folder, RUN_FILES))
+        except Interrupted:  # --resume goes on with the trials
             raise
         except (InputError, RunError):
             team.on_root(lambda: shutil.rmtree(folder / TRIALS, ignore_errors=True))

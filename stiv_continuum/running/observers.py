@@ -138,7 +138,7 @@ def _no_front_reason(setup: Setup, fit: FrontFit | None, order: float) -> str | 
     if reason := setup.simulation.no_front_reason():
         return reason
     if fit.cells < FEWEST_SWITCHES:
-        return f"only {fit.cells} springs switched, which is too few for a speed"
+        return f"only {fit.cells} cells switched, which is too few for a speed"
     if order < ORDERED:
         return (
             f"the springs did not switch in order along the chain (rank correlation {order:.2f}, "

@@ -10,6 +10,7 @@ from discrete_ref.errors import Unsuited
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT
+from stiv_continuum.machine import signals
 from stiv_continuum.models import AUTO, CHOOSING
 from stiv_continuum.results.choice import FIRST, Choice, doubts_of_the_physics
 from stiv_continuum.results.notes import read_notes
@@ -57,27 +58,26 @@ def run(
         return Solver(case, out, **options, plot=plot, on_output=on_output, comm=comm).run()
     team, folder = team_of(comm), None if out is None else Path(out)
     options["comm"] = team
-    with team.guard():
+    runner: Runner = partial(run_trial, case, team, progress)
+    search = partial(auto.best_run, case, team, folder=folder, resume=resume, plot=plot)
+    with team.guard(), signals.deferred():  # so that none is lost between two models
         stored = auto.stored_summary(folder, team) if resume else {}
+        if case.model in CHOOSING:
+            if auto.needs_trials(folder, team, resume) or (case.model == AUTO and not stored):
+                return search(runner, overwrite=overwrite)
+            options["_choice"] = Choice.of(stored) if stored else FIRST
         if _keeps_its_model(stored):
             return Solver(case, out, **options, plot=plot).run()
-        runner: Runner = partial(run_trial, case, team, progress)
-        if case.model in CHOOSING:
-            options["_choice"] = Choice.of(stored) if stored else None
-        if case.model == DEFAULT and not stored:
-            options["_choice"] = FIRST
-        if case.model == AUTO and not stored:
-            return auto.best_run(case, team, runner, folder, resume, overwrite, plot)
+        is_first_try = case.model == DEFAULT and options["_choice"].is_first_try
         try:
             first: Result | Unsuited = run_to_its_end(case, folder, **options)
         except Unsuited as error:
-            if case.model != DEFAULT:
+            if not is_first_try:
                 raise
             first = error
-        is_first_try = case.model == DEFAULT and options["_choice"].is_first_try
         if isinstance(first, Unsuited) or (is_first_try and doubts_of_the_physics(first.notes)):
             runner = partial(_after_first_try, first, runner)
-            return auto.best_run(case, team, runner, folder, resume, True, plot)
+            return search(runner, overwrite=True, holds_first_try=True)
         if folder and plot and first["time"].size > 1:
             team.on_root(lambda: first.plot(folder / "report.png"), slow=True)
         return first

@@ -1,12 +1,15 @@
 """A case that names no model, and what is refused because it contradicts itself."""
 
+import signal
+
 import numpy as np
 import pytest
 from hopping_reference import CYCLES
 from scipy.linalg import expm
-from support import command_line, example, report, stiv
+from support import command_line, contents, example, report, stiv
 
 from stiv_continuum import Case, Code, InputError, Result, RunError, Solver, converge, run, sweep
+from stiv_continuum.running import assessment
 
 TWO_STATE = {
     "length1": 0,
@@ -86,7 +89,7 @@ def test_a_resumed_run_keeps_its_model():
 def test_a_solver_and_the_studies_choose_too():
     with Solver(SLOW) as solver:
         assert solver.case.model not in ("default", "continuum")
-    rows = sweep(SLOW, {"bath.beta": [1.0]}, "sweep", plot=False)
+    rows = sweep(SLOW, "sweep", {"bath.beta": [1.0]}, plot=False)
     assert rows[0]["work"] == pytest.approx(6.43, rel=0.1)
     many = cycled(-3.2, 80.0, 4e5, springs=32)
     study = converge(many, tolerances=[4e-4, 2e-4, 1e-4])
@@ -97,6 +100,41 @@ def test_without_a_model_that_can_be_afforded_the_case_is_refused():
     case = example("dna", model="default", loading__rate=1e4, time__end=1.5)
     with pytest.raises(InputError, match=r"Langevin would take.*model = "):
         run(case, "out", plot=False)
+
+
+def test_a_refusal_leaves_the_result_that_it_would_have_replaced():
+    run(example("warm"), "out", plot=False)
+    before = contents("out")
+    with pytest.raises(InputError, match="no model"):
+        run(
+            example("dna", model="default", loading__rate=1e4, time__end=1.5), "out", overwrite=True
+        )
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize("case", [SLOW, example("warm")], ids=["hops", "gaussian"])
+def test_a_stage_may_replace_its_own_start(case):
+    first = run(case, "out", plot=False)
+    loading = {"start": float(first["control"][-1]), "rate": 1e-3}
+    stage = case.replace({"initial": {"folder": "out"}, "loading": loading})
+    second = run(stage, "out", overwrite=True, plot=False)
+    assert second.summary["stage"] == 1 and second["control"][0] == first["control"][-1]
+
+
+def test_a_signal_during_the_check_for_hopping_stops_the_search(monkeypatch):
+    check = assessment.check_hopping
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="interrupted"):
+        interrupted = lambda *given: signal.raise_signal(signal.SIGTERM) or check(*given)  # noqa: E731
+        patch.setattr(assessment, "check_hopping", interrupted)
+        run(SLOW, "out", plot=False)
+    assert run(SLOW, "out", resume=True, plot=False)["work"][-1] == pytest.approx(6.43, rel=0.1)
+
+
+def test_the_density_does_not_depend_on_the_base_mesh():
+    case = cycled(-1.0, 7.0, 8000.0, springs=32, device={"kind": "force"})
+    few, every = (run(case.replace({"mesh.cells": cells})) for cells in (2, 32))
+    assert few.summary["model"] == "density"
+    np.testing.assert_allclose(few["work"], every["work"], rtol=1e-9)
 
 
 def test_the_start_is_the_true_equilibrium():

@@ -21,6 +21,7 @@ from stiv_continuum.results.stored import StoredResult
 LONG_SHOT = 0.2  # of the budget, for a model that is not expected to be right
 ALWAYS = 3.0  # seconds that a fast model gets, however small the budget
 FEWEST_HOPPERS, FEWER = 8, 8  # paths of `jumps`, and the factor by which too many are cut
+DENSITY_CELLS = 64  # at least, as that model cannot split its own
 OF_THE_START = Code.METASTABLE_START, Code.UNSTABLE_START
 STATED = Code.FEW_PATHS, Code.START_REBUILT, Code.PATHS_REPEATED  # in error bars, or as a start
 
@@ -128,6 +129,11 @@ class Search:
         if MODELS[model].gaussian:
             seconds = self._problem.case.check_hopping_seconds or max(round(allowance / 3), 1)
             return [{"check_hopping": True, "check_hopping_seconds": float(seconds)}]
+        if model == "density" and self._problem.counted:
+            cells = min(self._problem.springs, DENSITY_CELLS)
+            if trials.parent.get("model") == model:
+                cells = trials.parent["mesh"].get("cells", 0)
+            return [{"mesh.cells": cells} if self._problem.cells < cells else {}]
         if not MODELS[model].sampled or paths != schema.Jumps().paths:
             return [{}]
         if trials.parent.get("model") == model:
