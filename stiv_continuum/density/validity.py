@@ -15,6 +15,7 @@ from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.system import SpringChain
 
 MOST_UNLOADING = 7.5  # up to this ξ, the survey finds the lost work within 10% and the curve in 5%
+SHORT_CHAIN = 8  # springs
 FEW_HOPS = 0.1  # springs that switched, on average
 HOPS_MATTER = 0.2  # of the lost work: if the rest is drag, no error in the hops can show
 MOST_ENSEMBLE = 0.1  # of the lost work, for the free energy's error at a set length
@@ -24,8 +25,9 @@ MOST_MISRATED = 0.25  # the error in the log of the rate, times the hops' share 
 
 
 def most_unloading(system: SpringChain) -> float:
-    """Half as much where one hop may carry a spring over its next barrier too."""
-    return MOST_UNLOADING / (2 if has_several_barriers(system) else 1)
+    """Half as much in a short chain, if one hop may carry a spring over its next barrier too."""
+    is_touchy = system.springs < SHORT_CHAIN and has_several_barriers(system)
+    return MOST_UNLOADING / (2 if is_touchy else 1)
 
 
 def doubts(
