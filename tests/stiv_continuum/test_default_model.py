@@ -11,14 +11,7 @@ from support import command_line, contents, example, report, stiv
 from stiv_continuum import Case, Code, InputError, Result, RunError, Solver, converge, run, sweep
 from stiv_continuum.running import assessment
 
-TWO_STATE = {
-    "length1": 0,
-    "k1": 30,
-    "length2": 2,
-    "k2": 30,
-    "transition_force": 3,
-    "barrier_height": 7,
-}
+TWO_STATE = CYCLES["length-8"]["case"]["potential"]
 Z = np.polynomial.Polynomial([0, 1])
 THREE_WELLS = 4 * (Z * (Z - 1) * (Z - 2)) ** 2 + 0.15 * Z**2
 
