@@ -30,7 +30,10 @@ class Result(StoredResult):
     def front_legs(self) -> list[dict[str, Any]]:
         """Each stretch in which one front moved one way, with its velocity and its forces."""
         if self.stored_fronts is None or has_outdated_fronts(self.summary):
-            return self._recovered.legs
+            legs = self._recovered.legs  # with None for NaN, as in a summary
+            return [
+                {k: v if v is None or np.isfinite(v) else None for k, v in e.items()} for e in legs
+            ]
         return [with_forces(leg, self.stored_fronts) for leg in self.summary["front_legs"]]
 
     @property

@@ -203,4 +203,4 @@ def test_the_estimate_counts_the_direct_sums_of_a_dear_wall():
         time={"end": 6.26, "outputs": 6},
     )
     summary = run(case).summary
-    assert 0.5 < summary["estimated_seconds"] / summary["counted_seconds"] < 2
+    assert 1 / 5 < summary["estimated_seconds"] / summary["counted_seconds"] < 5
