@@ -1,5 +1,6 @@
 """What every model returns."""
 
+import math
 import os
 from functools import cached_property
 from numbers import Integral
@@ -32,7 +33,8 @@ class Result(StoredResult):
         if self.stored_fronts is None or has_outdated_fronts(self.summary):
             legs = self._recovered.legs  # with None for NaN, as in a summary
             return [
-                {k: v if v is None or np.isfinite(v) else None for k, v in e.items()} for e in legs
+                {k: v if v is None or math.isfinite(v) else None for k, v in e.items()}
+                for e in legs
             ]
         return [with_forces(leg, self.stored_fronts) for leg in self.summary["front_legs"]]
 
