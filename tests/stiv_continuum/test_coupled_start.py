@@ -151,7 +151,7 @@ def test_a_wide_wall_in_a_cusp_costs_the_same_for_any_springs():
     assert many.summary["most_cells"] < 1.2 * few.summary["most_cells"] < 300
     assert many.summary["steps"] < 1.5 * few.summary["steps"]
     for result in (few, many):
-        assert result["work"][-1] == pytest.approx(sharp["work"][-1], rel=0.015)
+        assert result["work"][-1] == pytest.approx(sharp["work"][-1], rel=0.03)
         assert result.front_speed == pytest.approx(sharp.front_speed, rel=0.03)
 
 

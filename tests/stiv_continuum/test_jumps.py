@@ -13,7 +13,7 @@ from discrete_ref import Device, JumpEnsemble, PiecewiseLinear, Ramp, SpringChai
 from discrete_ref.jumps import rates
 from discrete_ref.jumps.patterns import flip, group_of
 from discrete_ref.physics.recoil import hop_mobility
-from stiv_continuum import Case, Code, InputError, Result, RunError, run, sweep
+from stiv_continuum import Case, InputError, Result, RunError, run, sweep
 
 WELLS = TwoState(0, 30, 2, 30, transition_force=3, barrier_height=7)
 FORCE = Device("force")
@@ -33,8 +33,7 @@ def chain(loading, springs, potential=WELLS, **others):
 def test_the_work_is_within_10_per_cent_of_langevins(name):
     result = run(cycle(name, jumps__paths=4000))
     report(f"jumps, {name}", ratio := result["work"][-1] / CYCLES[name]["work"])
-    assert ratio == pytest.approx(1, abs=0.1)
-    assert [note.code for note in result.notes] == [Code.VISCOUS_PULL] * (name == "coupled-force")
+    assert ratio == pytest.approx(1, abs=0.1) and not result.warnings
 
 
 @pytest.mark.parametrize("name", [name for name in CYCLES if "coupled" not in name])

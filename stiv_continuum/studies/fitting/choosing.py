@@ -29,6 +29,8 @@ class Chosen(NamedTuple):
     is_clear: bool = True
     notes: tuple[Note, ...] = ()
     """Those that a run of that model would not give."""
+    cells: int | None = None
+    """If that model needs more than the case has."""
 
 
 def choose(
@@ -46,7 +48,7 @@ def choose(
         found = _chosen(experiment, case, before)
         if before and found.model != before.model and not found.is_clear:
             return before
-        return found
+        return found._replace(cells=found.cells or (before.cells if before else None))
 
     return dict(zip((each.entry for each in own), team.share(for_one, own), strict=True))
 
@@ -66,7 +68,17 @@ def _chosen(experiment: Experiment, case: Case, before: Chosen | None) -> Chosen
         return run_trial(brief, Team(), None, choice, None)
 
     choice, _, is_clear, *_ = search(pull, Team(), runner, sampled=False, first=first)
-    return Chosen(choice.settings["model"], choice.reason or "", is_clear, choice.notes)
+    model, cells = choice.settings["model"], choice.settings.get("mesh.cells")
+    return Chosen(model, choice.reason or "", is_clear, choice.notes, cells)
+
+
+def as_chosen(case: Case, chosen: dict[str, Chosen]) -> Case:
+    """With each file's model, and the cells that it needs."""
+    case = with_models(case, {entry: each.model for entry, each in chosen.items()})
+    cells = {entry: each.cells for entry, each in chosen.items() if each.cells}
+    if cells.keys() == chosen.keys() and len(set(cells.values())) == 1:
+        return case.replace({"mesh.cells": max(cells.values())})
+    return case.replace({curve_key(entry, "mesh.cells"): count for entry, count in cells.items()})
 
 
 def with_models(case: Case, models: dict[str, str]) -> Case:

@@ -67,10 +67,9 @@ def fit(
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
         chosen = choosing.choose(case, experiments, team)
         for switches in range(MOST_SWITCHES + 1):
-            models = {entry: each.model for entry, each in chosen.items()}
             if choosing.reason_of(chosen):
                 speak(f"model: {choosing.line_of(chosen)}")
-            own = choosing.with_models(case, models)
+            own = choosing.as_chosen(case, chosen)
             trials = first_trials(own, experiments, free, each, bounds or {}, team)
             search, verdict = _search(trials, robust, speak, stack if folder else None)
             if not (chosen and verdict):

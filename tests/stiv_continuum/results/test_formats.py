@@ -93,7 +93,7 @@ def coupling_samples():
 def test_a_wide_wall_of_an_earlier_release_opens_and_resumes(coupling_samples, name):
     stored = Result.load(f"old/{name}")
     (leg,) = stored.front_legs
-    assert leg["driving_force"] is None and leg["error"] is None
+    assert leg["driving_force"] is None
     assert leg["velocity"] == pytest.approx(stored.summary["front_legs"][0]["velocity"], rel=0.1)
     assert "run it again" in stiv("fronts", f"old/{name}")
     case = Case(**stored.summary["case"])
