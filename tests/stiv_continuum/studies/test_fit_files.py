@@ -55,8 +55,9 @@ def said(found):
 @pytest.mark.slow
 def test_a_retraction_starts_afresh_after_an_approach():
     case = TRUE.replace({FORCE: 3.0, "potential.barrier_height": 35.0} | pulled((0, 10), (2, 116)))
+    case = case.replace({"model": "density"})  # in so fast a pull, "auto" takes Langevin
     t, x, f = columns(case)
-    timed("afm.csv", np.r_[t[:-1], 2 + t], np.r_[x[:0:-1], x], np.r_[NOISE[1:] / 2, f + NOISE / 2])
+    timed("afm.csv", np.r_[t[:-1], 2 + t], np.r_[x[:0:-1], x], np.r_[NOISE[1:], f + NOISE])
     found = fit(case.replace({"data.time_range": [2.0, 4.0]}), "afm.csv", [BARRIER, STEP])
     assert_recovers(found, **{BARRIER: 35.0, STEP: 3.0})
     assert "400 rows that [data] leaves out" in said(found)
