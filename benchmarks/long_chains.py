@@ -16,7 +16,7 @@ TABLE = {"points": np.c_[STRAINS, STRAINS**3 - STRAINS], "quantity": "force"}
 
 def _run(name: str, springs: int, cells: int = 32, **changes: Any) -> Result:
     sizes = {"springs": springs, "mesh.cells": cells, "time.outputs": 40, "check_hopping": False}
-    return run(Case.load(example_path(name), {"model": "continuum"} | sizes | changes))
+    return run(Case.load(example_path(name), sizes | changes))
 
 
 def _agreement(what: str, coarse: Result, fine: Result) -> Finding:

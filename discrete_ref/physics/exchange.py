@@ -36,11 +36,12 @@ def well_compliances(system: SpringChain, tension: float) -> Array:
     variances = np.mean([system.isotension(well).at(tension).variance for well in (1, 2)], axis=0)
     for kind, potential in enumerate(system.types):
         if len(parts := two_well_parts(potential, system.beta)) > 1:
-            variances[kind] = np.mean([_well_variances(part, system.beta) for part in parts])
+            variances[kind] = np.mean([well_variances(part, system.beta) for part in parts])
     return system.beta * variances
 
 
-def _well_variances(part: Potential, beta: float) -> Array:
+def well_variances(part: Potential, beta: float) -> Array:
+    """Of a spring in each of its two wells, at Maxwell's force."""
     return Isotension([part, part], [1, 1], beta, [1, 2]).at(Coexistence.of(part).tension).variance
 
 

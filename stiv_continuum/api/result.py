@@ -1,6 +1,5 @@
 """What every model returns."""
 
-import math
 import os
 from functools import cached_property
 from numbers import Integral
@@ -13,6 +12,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.api.functions import as_function, require_field
 from stiv_continuum.models import describe_model, model_of
+from stiv_continuum.results.folder import json_ready
 from stiv_continuum.results.fronts import describe_legs, has_outdated_fronts, main_legs, with_forces
 from stiv_continuum.results.labelled import to_dataset
 from stiv_continuum.results.polynomials import Polynomials
@@ -31,11 +31,7 @@ class Result(StoredResult):
     def front_legs(self) -> list[dict[str, Any]]:
         """Each stretch in which one front moved one way, with its velocity and its forces."""
         if self.stored_fronts is None or has_outdated_fronts(self.summary):
-            legs = self._recovered.legs  # with None for NaN, as in a summary
-            return [
-                {k: v if v is None or math.isfinite(v) else None for k, v in e.items()}
-                for e in legs
-            ]
+            return json_ready(self._recovered.legs)
         return [with_forces(leg, self.stored_fronts) for leg in self.summary["front_legs"]]
 
     @property

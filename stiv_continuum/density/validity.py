@@ -7,10 +7,14 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.ridge import Ridge
 from discrete_ref.coupled.wall import Coexistence
-from discrete_ref.isotension.springs import Isotension
 from discrete_ref.jumps.landscape import barrier_curvature
 from discrete_ref.notes import Code, Note, doubt
-from discrete_ref.physics.exchange import barriers_of, has_several_barriers, unloading
+from discrete_ref.physics.exchange import (
+    barriers_of,
+    has_several_barriers,
+    unloading,
+    well_variances,
+)
 from discrete_ref.physics.recoil import hop_mobility
 from discrete_ref.system import SpringChain
 
@@ -67,7 +71,7 @@ def one_sided_notes(system: SpringChain, shares: Array, lost: float, viscous: fl
         return []
     ridge = Ridge.of(part := barriers_of(system)[0])
     tension, usual = ridge.phases.tension, (shares.min() + shares.max()) / 2
-    first, second = Isotension([part, part], [1, 1], system.beta, [1, 2]).at(tension).variance
+    first, second = well_variances(part, system.beta)
     stiffness = 1 / (system.beta * (first + np.array([0.5, usual]) * (second - first)))
     curvature = barrier_curvature(part, system.beta, ridge)
     taken, true = hop_mobility(system, tension, system.springs // 2, curvature, stiffness)

@@ -59,11 +59,12 @@ def require_free(folder: Path, products: Collection[str], may_exist: bool) -> No
         pass
 
 
-def _json_ready(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
+    """With Python's own numbers, and None for those that are not finite."""
     if isinstance(value, dict):
-        return {key: _json_ready(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_json_ready(item) for item in value]
+        return [json_ready(item) for item in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -72,7 +73,7 @@ def write_json(path: Path, contents: dict[str, Any]) -> None:
     """Write `contents` with the format's version. NaN becomes null."""
     arrays = {key: value for key, value in contents.items() if isinstance(value, np.ndarray)}
     rest = {key: value for key, value in contents.items() if key not in arrays}
-    text = json.dumps(_json_ready({"format_version": FORMAT_VERSION} | rest), indent=1)
+    text = json.dumps(json_ready({"format_version": FORMAT_VERSION} | rest), indent=1)
     for key, values in arrays.items():  # on one line, which is many times faster for a long one
         text = f'{text[:-2]},\n "{key}": {json.dumps(values.tolist()).replace("NaN", "null")}\n}}'
     with replacing(path) as partial:

@@ -214,7 +214,7 @@ class Search:
         if len(failed) == len(done) and len({str(each.error) for each in done}) == 1:
             return done[0].error or RunError()
         causes = {each.model: f"{each.model} {each.outcome}" for each in done}
-        told = [each for each in done if each.outcome in (Outcome.FAILED, Outcome.UNSUITED)]
+        told = [each for each in done if each.has_cause]
         causes |= {each.model: f"{each.model} {each.outcome} ({each.error})" for each in told}
         is_refusal = self._is_default or all(isinstance(each.error, InputError) for each in done)
         kind = InputError if is_refusal else RunError

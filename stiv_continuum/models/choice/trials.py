@@ -76,10 +76,14 @@ class Trial(NamedTuple):
         is_long = isinstance(self.error, OverBudget | TooManyHops)
         return Outcome.TOO_LONG if is_long else Outcome.FAILED
 
+    @property
+    def has_cause(self) -> bool:
+        """Whether its `error` tells more than its `outcome`."""
+        return self.outcome in (Outcome.FAILED, Outcome.UNSUITED)
+
     def entry(self) -> dict[str, Any]:
         """For the summary."""
-        has_error = self.outcome in (Outcome.FAILED, Outcome.UNSUITED)
-        causes = [*map(str, [self.error] if has_error else self.doubts)]
+        causes = [*map(str, [self.error] if self.has_cause else self.doubts)]
         found = {"model": self.model, "outcome": self.outcome.value, "causes": causes}
         return found | {"counted_seconds": self.seconds}
 

@@ -129,12 +129,14 @@ def _by_density(system: SpringChain, result: StoredResult, seconds: float) -> Es
     from stiv_continuum.density.simulation import DensitySimulation
     from stiv_continuum.density.start import boltzmann, normal
 
-    end, factor = float(result["time"][-1]), result.strain_unit / system.springs
-    first = {name: values[0] for name, values in result.fields.items()}
-    moments = first["strain"] * factor, first["strain_variance"] * factor**2
-    start = normal(result.points, *moments, float(first["stress"][-1]))
+    end = float(result["time"][-1])
     if result.summary["case"]["initial"]["kind"] == "equilibrium":  # or settling would be a loss
         start = boltzmann(system, 0)
+    else:
+        factor = result.strain_unit / system.springs
+        first = {name: values[0] for name, values in result.fields.items()}
+        moments = first["strain"] * factor, first["strain_variance"] * factor**2
+        start = normal(result.points, *moments, float(first["stress"][-1]))
     simulation = DensitySimulation(system, end, _vertices(system), start, COARSE)
 
     def watch() -> None:
