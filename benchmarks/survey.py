@@ -121,8 +121,8 @@ def _of_the_check(outcomes: list[Outcome]) -> Finding:
         for each in summaries
     ]
     measured = f"at most {max(shares):.2f}×, median {median(shares):.2f}×, of {len(shares)}"
-    name = "survey: a coupled check over its solve, or 0.5 s"  # one that cannot judge goes on
-    return aim(name, measured, "median ≤ 1×", median(shares) <= 1)
+    name = "survey: a coupled check over its solve, or 0.5 s"
+    return aim(name, measured, "≤ 1×", max(shares) <= 1)
 
 
 def _draw(found: dict[str, list[Outcome]]) -> None:

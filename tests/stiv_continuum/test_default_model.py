@@ -57,7 +57,8 @@ def test_hops_at_a_set_force_lose_enough():
 
 
 def test_where_the_gaussian_is_right_it_is_the_answer():
-    case = example("front", springs=300, time__end=1.0)
+    case = example("long-chain", springs=300, time__end=1.0)
+    assert case.model == "default"
     usual, named = run(case), run(case.replace({"model": "continuum"}))
     assert (usual.summary["model"], usual.summary["model_reason"]) == ("continuum", None)
     np.testing.assert_array_equal(usual["force"], named["force"])

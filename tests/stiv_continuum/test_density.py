@@ -37,8 +37,11 @@ def test_the_lost_work_is_within_10_per_cent_of_langevins_or_doubted(
     # With recoil, the error of a large unloading is no longer cancelled by too many hops.
     result = run(case)
     report(f"{springs} springs, {period}, {barrier} kT", ratio := result["work"][-1] / work)
-    if any(note.code is Code.HOP_UNLOADS for note in result.notes):
-        assert barrier >= 10 and 1 < ratio < 1.25
+    if (springs, period, barrier) == (16, 131_072, 10):
+        assert ratio == pytest.approx(1.23, abs=0.02)
+        assert any(note.code is Code.HOP_UNLOADS and note.doubts for note in result.notes)
+    elif any(note.code is Code.HOP_UNLOADS for note in result.notes):
+        assert barrier >= 10 and 1 < ratio < 1.2
     elif work == 0.28:  # which has an error of 10%. 256 paths of `langevin` give 0.355 ± 0.012
         assert result["work"][-1] == pytest.approx(0.355, rel=0.1)
     else:
@@ -190,3 +193,6 @@ def test_it_doubts_a_hop_whose_surroundings_are_not_those_at_rest(index, code):
     """Against Langevin, the first loses 17% too much, and the second's curve is 6% off."""
     result = run(varied_case(37, index).replace({"model": "density"}))
     assert [note.code for note in result.notes if note.doubts] == [code]
+    if code is Code.ONE_SIDED_HOPS:  # without a model, that result is not the answer
+        chosen = run(varied_case(37, index).replace({"langevin": {}}))
+        assert chosen.summary["model"] == "langevin" and not any(n.doubts for n in chosen.notes)

@@ -40,8 +40,10 @@ def test_five_outputs_give_both_legs_of_a_cycle(model):
     assert [leg["growing_phase"] for leg in few.front_legs] == [2, 1]
     np.testing.assert_allclose(velocities(few), velocities(many), rtol=0.03)
     assert abs(velocities(few)[1]) > 2 * abs(velocities(few)[0])
-    assert not (many.fronts["velocity"] * many.fronts["driving_force"] < 0).any()
-    assert np.isfinite(many.fronts["driving_force"]).any()
+    power = many.fronts["velocity"] * many.fronts["driving_force"]
+    if model == "density":  # whose first front is in a mixture
+        power = power[np.isfinite(power)]
+    assert power.size and (power >= 0).all()
     pinned = (many.fronts["front"] == 1) & (np.abs(many.fronts["time"] - 33) < 3)
     assert pinned.sum() > 100 and not many.fronts["velocity"][pinned].any()
 

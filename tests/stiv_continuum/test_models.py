@@ -87,6 +87,7 @@ def test_si_units_give_the_same_scaled_answer(model, potential):
             result["work"][-1] / energy,
             result["force"][-1] / force,
             np.nanmin(result.crossing_times) / time,
+            (result.front_speed or 0.0) * time,
         ]
         return [*scaled, result.fields["strain_variance"][-1].mean() / length**2], result.summary[
             "steps"
