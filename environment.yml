@@ -10,7 +10,10 @@ dependencies:
   - petsc4py
   - mpich=5
   - libblas=*=*openblas  # the alternative comes with a slow, unoptimised LAPACK
+  - charset-normalizer=3
+  - filelock=4
   - h5py=3
+  - lazy-loader
   - matplotlib-base=3  # the full package brings Qt
   - meshio=5
   - numba=0.68

@@ -17,7 +17,7 @@ from stiv_continuum import Case
 from stiv_continuum.case.case import DEFAULT, FIRST_CHOICE
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.running.setup import set_up
+from stiv_continuum.models.setup import set_up
 
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 

@@ -11,7 +11,7 @@ from benchmarks.smooth_cases import random_coupled_pull
 from stiv_continuum import Case, converge, run
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.running.setup import set_up
+from stiv_continuum.models.setup import set_up
 from stiv_continuum.studies.quantities import measure
 
 WARM_FRONT = {"springs": 128, "mesh.cells": 128, "bath.beta": 20, "check_hopping": False}

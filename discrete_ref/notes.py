@@ -1,8 +1,8 @@
 """What a user is told of a run, a fit or a study. Programs go by a note's code, not its words."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import StrEnum, auto
-from typing import Any, Self
 
 
 class Code(StrEnum):
@@ -109,27 +109,16 @@ CAUSES_OF_A_MISFIT = Code.RUPTURE, Code.APPROACH, Code.SPIKES, Code.SAWTOOTH, Co
 """The status of a fit that has failed repeats these."""
 
 
-class Note(str):
-    """A sentence with its `code`. `doubts` is true if a reported number may be wrong.
-
-    It is a string, so that it can stand wherever a plain sentence is expected.
-    """
+@dataclass(frozen=True)
+class Note:
+    """A sentence with its `code`. `doubts` is true if a reported number may be wrong."""
 
     code: Code
+    text: str
     doubts: bool
 
-    def __new__(cls, code: Code, text: str, doubts: bool) -> Self:
-        note = super().__new__(cls, text)
-        note.code, note.doubts = code, doubts
-        return note
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, self.text, self.doubts
-
-    @property
-    def text(self) -> str:
-        """The plain sentence."""
-        return str(self)
+    def __str__(self) -> str:
+        return self.text
 
     @property
     def labelled(self) -> str:

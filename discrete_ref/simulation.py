@@ -182,10 +182,6 @@ class Simulation(ABC):
         """What a reader of the result should know."""
         return []
 
-    def warnings(self) -> list[str]:
-        """The sentences of `notes`."""
-        return [note.text for note in self.notes()]
-
     def close(self) -> None:  # noqa: B027
         """Free what the garbage collector cannot."""
 

@@ -1,32 +1,20 @@
-"""Where compiled code is kept: a cache that cannot go stale, and that runs can share.
+"""Where compiled code is kept: a cache that runs can share, and in which damage is only a miss.
 
-Numba checks only the file that defines a cached function, so a caller would keep an old copy of a
-kernel or a constant from another file. Here a kernel's folder is named after every file of the
-project that its module imports, however indirectly. Numba also numbers a function's entries in a
-shared index, which two writers can mix up. Here each entry is one file, named after its signature.
+Numba numbers a function's entries in a shared index, which two writers can mix up. Here each entry
+is one file, named after its signature.
 """
 
 import contextlib
-import fcntl
 import hashlib
 import os
 import pickle
-import re
-import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 LONGEST_WAIT = 300.0  # seconds. A compiler that takes longer has been suspended
-
-# Parsing every module's syntax would add a tenth of a second to each start.
-_STATEMENT = re.compile(r"^(?=[^\s)\]}#])", re.MULTILINE)
-_NOT_RUN_ON_LOADING = ("def ", "class ", "if TYPE_CHECKING")
-_IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:.*\\\n)*.*)", re.MULTILINE)
 
 
 @cache
@@ -58,54 +46,25 @@ def _folder_of_this_process() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="stiv-cache-")
 
 
-def _folder(module: str) -> Path:
-    package, *parts = module.split(".")
-    return Path(str(sys.modules[package].__file__)).parent.joinpath(*parts)
+@contextlib.contextmanager
+def one_compiler(path: Path, is_done: Callable[[], bool]) -> Iterator[None]:
+    """Wait while another process compiles `path`, and keep others waiting in turn.
 
+    This is a lock and no message, as not every rank needs all code, and nodes may not share a
+    cache. It only saves work, so it is the kind that dies with its holder at once. Where that
+    fails, or does not reach another node, each compiles its own.
+    """
+    from filelock import FileLock
 
-def _source(module: str) -> Path | None:
-    path = _folder(module)
-    return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
-
-
-@cache
-def _is_package(module: str) -> bool:
-    return _folder(module).is_dir()
-
-
-@cache
-def _read(module: str) -> tuple[str, frozenset[str]]:
-    """A module's text, and the project's modules that it may import as it loads."""
-    path, names = _source(module), set[str]()
-    if path is None:
-        return "", frozenset()
-    text = path.read_text("utf-8")
-    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    run = (part for part in _STATEMENT.split(text) if not part.startswith(_NOT_RUN_ON_LOADING))
-    own = "discrete_ref", module.partition(".")[0]
-    for home, listed in _IMPORT.findall("".join(run)):
-        members = re.findall(r"[\w.]+", listed)
-        if home:
-            home = resolve_name(home, package)
-            has_modules = home.partition(".")[0] in own and _is_package(home)
-            members = [home, *(f"{home}.{member}" for member in members if has_modules)]
-        names.update(members)
-    return text, frozenset(name for name in names if name.partition(".")[0] in own)
-
-
-@cache
-def fingerprint(module: str) -> str:
-    """A name for the text of `module` and of all that it imports from the project."""
-    found, waiting = set[str](), {module}
-    while waiting:
-        found |= waiting
-        waiting = {name for each in waiting for name in _read(each)[1]} - found
-    texts = "".join(_read(name)[0] for name in sorted(found))
-    return hashlib.sha256(texts.encode()).hexdigest()[:16]
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):  # a Timeout is one too
+            lock = FileLock(f"{path}.lock", LONGEST_WAIT, fallback_to_soft=False)
+            stack.enter_context(lock.acquire(cancel_check=is_done))
+        yield
 
 
 class Entry:
-    """One signature of one kernel. A damaged file is a miss, and a failed save no error."""
+    """One value, such as a kernel for one signature. A failed save is no error."""
 
     def __init__(self, stem: Path, key: Any) -> None:
         """`stem` is relative to the cache."""
@@ -142,23 +101,6 @@ class Entry:
             finally:
                 partial.unlink(missing_ok=True)
 
-    @contextlib.contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Wait while another process compiles it, and keep others waiting in turn.
-
-        This is a lock and no message, as not every rank needs every kernel, and nodes may not
-        share a cache. It dies with its holder. Where files cannot be locked, each compiles its own.
-        """
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):
-                self._path.parent.mkdir(parents=True, exist_ok=True)
-                self._wait_for(stack.enter_context(self._path.with_suffix(".lock").open("a")))
-            yield
-
-    def _wait_for(self, lock: IO[str]) -> None:
-        deadline = time.monotonic() + LONGEST_WAIT
-        while time.monotonic() < deadline and not self._path.exists():
-            try:
-                return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                time.sleep(0.02)
+    def claimed(self) -> contextlib.AbstractContextManager[None]:
+        """Around the making of its value."""
+        return one_compiler(self._path, self.exists)

@@ -15,7 +15,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 
-from discrete_ref.compiled.cache import Entry, fingerprint
+from discrete_ref.compiled.cache import Entry
+from discrete_ref.compiled.fingerprint import fingerprint
 from discrete_ref.compiled.linking import PartCompiler, WholeCompiler
 from discrete_ref.garbage import rarely_collected
 from discrete_ref.waiting import compiling

@@ -43,7 +43,7 @@ class Result(StoredResult):
 
     @cached_property
     def _recovered(self) -> "Fronts":
-        from stiv_continuum.models.fronts import recover_fronts
+        from stiv_continuum.api.fronts import recover_fronts
 
         return recover_fronts(self)
 

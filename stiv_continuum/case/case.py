@@ -10,14 +10,15 @@ from typing import Annotated, Any, Literal, Self, cast
 from pydantic import Field, ValidationError
 
 from discrete_ref.errors import InputError
-from stiv_continuum.case import schema, units
-from stiv_continuum.case.columns.conversion import CaseUnits
+from stiv_continuum.case import schema
 from stiv_continuum.case.editing import changed, flattened, implied_kind, prepared
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.messages import explain
-from stiv_continuum.case.readers.text import read_text
-from stiv_continuum.case.readers.toml import parse_toml
 from stiv_continuum.case.terms import read_terms
+from stiv_continuum.readers import units
+from stiv_continuum.readers.columns.conversion import CaseUnits
+from stiv_continuum.readers.text import read_text
+from stiv_continuum.readers.toml import parse_toml
 
 MOST_BYTES = 50_000_000
 _KIND = Field(discriminator="kind")

@@ -9,7 +9,7 @@ from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.loading import FunctionLoading, Loading, PiecewiseLinear, Ramp, Sine
 from stiv_continuum.case import schema
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.case.columns.taking import (
+from stiv_continuum.readers.columns.taking import (
     Target,
     from_origin,
     read_columns,
@@ -17,7 +17,7 @@ from stiv_continuum.case.columns.taking import (
     rescaled,
     without_repeats,
 )
-from stiv_continuum.case.readers.names import (
+from stiv_continuum.readers.names import (
     EXTENSION,
     FORCE,
     TIME,
@@ -25,7 +25,7 @@ from stiv_continuum.case.readers.names import (
     names_a_force,
     names_a_length,
 )
-from stiv_continuum.case.readers.recording import Channel
+from stiv_continuum.readers.recording import Channel
 
 
 def read_loading(case: CaseTables, notes: list[Note]) -> Loading:

@@ -11,10 +11,10 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, remark
 from stiv_continuum.case import schema
-from stiv_continuum.case.columns.conversion import CaseUnits, conversion, ratio
-from stiv_continuum.case.columns.taking import rescaled
-from stiv_continuum.case.measured_rows import FEWEST_ROWS, ErrorColumn, read_rows
-from stiv_continuum.case.readers.names import meaning
+from stiv_continuum.readers.columns.conversion import CaseUnits, conversion, ratio
+from stiv_continuum.readers.columns.measured import FEWEST_ROWS, ErrorColumn, read_rows
+from stiv_continuum.readers.columns.taking import rescaled
+from stiv_continuum.readers.names import meaning
 
 NO_DEVICE = schema.Device()
 SAME_FACTOR = 1e-3  # a scale that was typed may have only a few digits

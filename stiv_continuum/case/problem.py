@@ -1,5 +1,6 @@
 """A case with its files read: the springs, the loading, the mesh and the output times."""
 
+import contextlib
 import copy
 import hashlib
 import json
@@ -17,11 +18,11 @@ from discrete_ref.notes import Note
 from discrete_ref.pulling.loading import PiecewiseLinear
 from stiv_continuum.case import meshes, schema
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.case.columns.taking import Target, read_columns, rescaled
 from stiv_continuum.case.loadings import read_loading
-from stiv_continuum.case.readers import names, sequences
-from stiv_continuum.case.readers.recording import Channel
 from stiv_continuum.case.terms import read_terms, require_used, terms_physics
+from stiv_continuum.readers import names, sequences
+from stiv_continuum.readers.columns.taking import Target, read_columns, rescaled
+from stiv_continuum.readers.recording import Channel
 
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
 
@@ -50,12 +51,14 @@ class Problem:
         notes: what a user should be told about the input.
         resumed_from: the folder whose checkpoint stands in for a start that is in other files.
         allowance: the counted seconds after which the run is given up.
+        holdings: what its run has borrowed from MPI and PETSc, to be given back however it ends.
         chosen: the keys that the case left out, and that the run has `settle`d.
     """
 
     def __init__(self, case: CaseTables) -> None:
         self.case, self.notes = case, list[Note]()
         self.resumed_from: Path | None = None
+        self.holdings = contextlib.ExitStack()
         self.allowance, self.chosen = math.inf, set[str]()
         self.times, self.snapshots = _schedule(case.time)
         self.loading = read_loading(case, self.notes)
@@ -196,8 +199,20 @@ class Problem:
     def mesh_physics(self) -> dict[str, Any]:
         """What must stay the same of the mesh for a run to be resumed."""
         uniform = meshes.is_uniform(self.vertices)
-        graded = {} if uniform else {"mesh.file or mesh.nodes": _digest(self.vertices)}
+        graded = {} if uniform else {"mesh.file or mesh.nodes": digest(self.vertices)}
         return {"mesh.cells": self.cells, **graded}
+
+    def contents(self) -> dict[str, Any]:
+        """By dotted key, what its terms are, and what its tables' files and its sequence hold."""
+        case, found = self.case, terms_physics(self.terms, self.case.terms)
+        # The contents of a file count, not its name, so that a project can be moved.
+        tables = [each for each in self.types if getattr(each.potential, "file", None)]
+        found |= {f"{each.key}.file": digest(each.table[0]) for each in tables if each.table}
+        if isinstance(self.loading, PiecewiseLinear) and getattr(case.loading, "file", None):
+            found["loading.file"] = digest(np.c_[self.loading.times, self.loading.extensions])
+        if self.sequence is not None:
+            found["sequence"] = digest(self.sequence)
+        return found
 
     def physics(self) -> dict[str, Any]:
         """By dotted key, what must stay the same for a run of any model to be resumed."""
@@ -214,20 +229,13 @@ class Problem:
         flat: dict[str, Any] = {"model": case.model, "units": case.units}
         if self.counted:
             flat["springs"] = self.springs
-        if self.sequence is not None:
-            flat["sequence"] = _digest(self.sequence)
         flat |= {f"{name}.{k}": v for name, table in tables.items() for k, v in table.items()}
-        flat |= terms_physics(self.terms, case.terms)
-        # The contents of a file count, not its name, so that a project can be moved.
-        contents = {f"{each.key}.file": each.table[0] for each in self.types if each.table}
-        if isinstance(self.loading, PiecewiseLinear):
-            contents["loading.file"] = np.c_[self.loading.times, self.loading.extensions]
-        flat |= {key: _digest(rows) for key, rows in contents.items() if key in flat}
+        flat |= self.contents()
         for key in ("initial.folder", "initial.mean", "initial.covariance"):
             if isinstance(flat.get(key), str):
                 flat[key] = "from a file or a function"
         flat.pop("loading.function", None)  # checked against the saved extensions instead
-        return {key: _digest(v) if len(json.dumps(v)) > 200 else v for key, v in flat.items()}
+        return {key: digest(v) if len(json.dumps(v)) > 200 else v for key, v in flat.items()}
 
 
 def _kinds(quantity: str | None, channels: list[Channel]) -> tuple[str, str]:
@@ -235,7 +243,8 @@ def _kinds(quantity: str | None, channels: list[Channel]) -> tuple[str, str]:
     return "length", quantity or names.tabulated_quantity(channels[1]) or ""
 
 
-def _digest(values: Any) -> str:
+def digest(values: Any) -> str:
+    """A short name for these numbers."""
     return f"data {hashlib.sha256(np.asarray(values, float).tobytes()).hexdigest()[:16]}"
 
 

@@ -4,14 +4,16 @@ import math
 import re
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from discrete_ref.terms.terms import MOST_POINTS
+from stiv_continuum.readers.options import MOST_CELLS, MOST_SPRINGS, Columns, Count, Pair, whole
+from stiv_continuum.readers.options import Data as Data
+from stiv_continuum.readers.options import Table as Table
 
-CELLS, MOST_CELLS = 64, 65_536
-MOST_SPRINGS = 10_000_000
+CELLS = 64
 MOST_PATHS = 100_000_000
 MOST_OUTPUTS = 1_000_000
 ZERO_CELSIUS = 273.15
@@ -19,48 +21,13 @@ BOILING = 100.0  # of water, in Celsius. As kelvin, no molecule in solution is t
 UNUSED_BY_DEVICE = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
 
 
-def _whole(value: Any) -> Any:
-    """Let 1e5 stand for a count."""
-    is_whole = isinstance(value, float) and math.isfinite(value) and value.is_integer()
-    return int(value) if is_whole else value
-
-
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Tolerance = Annotated[float, Field(ge=1e-13, le=0.1)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
-Cells = Annotated[int, Field(ge=2, le=MOST_CELLS), BeforeValidator(_whole)]
-Springs = Annotated[int, Field(ge=1, le=MOST_SPRINGS), BeforeValidator(_whole)]
-Outputs = Annotated[int, Field(ge=1, le=MOST_OUTPUTS), BeforeValidator(_whole)]
+Cells = Annotated[int, Field(ge=2, le=MOST_CELLS), BeforeValidator(whole)]
+Springs = Annotated[int, Field(ge=1, le=MOST_SPRINGS), BeforeValidator(whole)]
+Outputs = Annotated[int, Field(ge=1, le=MOST_OUTPUTS), BeforeValidator(whole)]
 Times = Annotated[list[NonNegative], Field(max_length=MOST_OUTPUTS)]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-
-
-class Table(BaseModel):
-    """Immutable, strictly typed, finite, and with no unknown keys."""
-
-    model_config = ConfigDict(
-        frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True
-    )
-    alternatives: ClassVar[tuple[str, ...]] = ()
-    """Keys of which exactly one must be given."""
-
-    @model_validator(mode="after")
-    def _one_alternative(self) -> Self:
-        given = [key for key in self.alternatives if getattr(self, key) is not None]
-        if self.alternatives and len(given) != 1:
-            raise ValueError(f"give exactly one of {', '.join(self.alternatives)}")
-        return self
-
-
-class Columns(Table):
-    """How to take columns from a file."""
-
-    columns: list[Count | str] | None = None
-    scale: list[float] | None = None
-    offset: list[float] | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: Count | str | None = None
 
 
 class FromFile(Columns):
@@ -124,20 +91,6 @@ class Device(Table):
         return self
 
 
-class Data(Columns):
-    extension_range: Pair | None = None
-    force_range: Pair | None = None
-    time_range: Pair | None = None
-    length: Literal["extension", "control"] | None = None
-    segment: Count | str | None = None
-    force_file: str | None = None
-    force_column: Count | str | None = None
-    error_column: Count | str | Literal[False] | None = None
-    history: bool | None = None
-    drift: float = 0.0
-    tilt: float = 0.0
-
-
 class UnitNames(Table):
     force: str
     length: str
@@ -157,7 +110,7 @@ class Terms(Table):
     drag_factor: Term = None
     temperature_factor: Term = None
     internal_friction: NonNegative = 0.0
-    points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(_whole)] | None = None
+    points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(whole)] | None = None
 
 
 class Bath(Table):
@@ -210,7 +163,7 @@ class TableLoading(FromFile):
 class FunctionLoading(Table):
     kind: Literal["function"]
     function: Callable[[float], float]
-    kinks: list[float] = []
+    kinks: list[float] = Field(default_factory=list)
 
 
 class Mesh(FromFile):
@@ -274,7 +227,7 @@ class Solver(Table):
     variance_floor: Positive | None = None
     diagnostics: bool = True
     share_from: Count = 160
-    petsc: dict[str, str | int | float | bool] = {}
+    petsc: dict[str, str | int | float | bool] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _known_petsc_options(self) -> Self:
@@ -315,17 +268,17 @@ class Density(Table):
 
 
 class Langevin(Table):
-    paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(_whole)] = 10_000
+    paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(whole)] = 10_000
     seed: Annotated[int, Field(ge=0)] = 1
     step: Positive | None = None
     start: Literal["gaussian", "boltzmann"] = "gaussian"
-    entropy_paths: Annotated[int, Field(ge=0), BeforeValidator(_whole)] | None = None
+    entropy_paths: Annotated[int, Field(ge=0), BeforeValidator(whole)] | None = None
     keep_paths: bool = False
     threads: Count | None = None
 
 
 class Jumps(Table):
-    paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(_whole)] = 1000
+    paths: Annotated[int, Field(ge=2, le=MOST_PATHS), BeforeValidator(whole)] = 1000
     seed: Annotated[int, Field(ge=0)] = 1
     keep_paths: bool = False
     threads: Count | None = None
@@ -336,7 +289,7 @@ class Auto(Table):
 
 
 class Front(Table):
-    window: Pair = [0.0, 1.0]
+    window: Pair = Field(default_factory=lambda: [0.0, 1.0])
 
     @model_validator(mode="after")
     def _window_in_order(self) -> Self:

@@ -1,11 +1,12 @@
 """The `stiv` command. It imports the solvers only once it has a valid case."""
 
 import gc
+import io
 import os
 import sys
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,7 +22,18 @@ from stiv_continuum.machine.parallel import Team, describe, exit_status
 if TYPE_CHECKING:
     from stiv_continuum.api.case import Case
 
+
+class _Commands(typer.core.TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        """Typer would end in silence on Ctrl-C, and not say what was saved."""
+        try:
+            return super().invoke(context)
+        except KeyboardInterrupt as error:
+            raise stiv.RunError(describe(error)) from error
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Phase fronts and thermodynamics of a pulled chain of bistable springs.",
     no_args_is_help=True,
     add_completion=False,
@@ -317,6 +329,8 @@ def example(name: Annotated[str | None, typer.Argument(help="The case to print."
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input and 1 for a failed run. STIV_DEBUG=1 shows more."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # for a file's name that is not UTF-8
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="stiv")
     except Exception as error:

@@ -9,7 +9,7 @@ import typer
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.keys import split_keys
-from stiv_continuum.case.readers.toml import parse_toml
+from stiv_continuum.readers.toml import parse_toml
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file; see `stiv example`.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default, under results/.")]

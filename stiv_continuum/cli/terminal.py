@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from discrete_ref.notes import CAUSES_OF_A_MISFIT, Note
@@ -28,7 +28,7 @@ def print_notes(notes: Iterable[Note]) -> None:
         print(note.labelled)
 
 
-def _print_choice(contents: dict[str, Any]) -> None:
+def _print_choice(contents: Mapping[str, Any]) -> None:
     if reason := contents["model_reason"]:
         print(f"model: {contents['model']} ({reason})")
 

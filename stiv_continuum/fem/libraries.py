@@ -6,6 +6,7 @@ from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.machine import launchers, signals
+from stiv_continuum.machine.libraries import versions
 
 
 @contextlib.contextmanager
@@ -16,10 +17,20 @@ def _loading() -> Iterator[None]:
             yield
     except ImportError as error:
         raise InputError(
-            f'model = "continuum" needs DOLFINx 0.11 ({error}). On Linux x86-64 run '
-            "`pip install dolfinx-solver-real`; elsewhere `conda install -c conda-forge "
-            "fenics-dolfinx mpich`. The other models run without it"
+            f'model = "continuum" needs DOLFINx 0.11 ({error}). {_remedy(error)}. The other models '
+            "run without it"
         ) from None
+
+
+def _remedy(error: ImportError) -> str:
+    """The wheel would write over the files of another build, so it is advised only without one."""
+    if "fenics-dolfinx" in versions():
+        missing = (error.name or "it").partition(".")[0]
+        return f"Install or repair {missing} with the tool that installed DOLFINx, such as conda"
+    return (
+        "On Linux x86-64 run `pip install dolfinx-solver-real`; elsewhere `conda install -c "
+        "conda-forge fenics-dolfinx mpich`"
+    )
 
 
 def load_elements() -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ SHORTEST_LANDING = 1e-9  # of the run. In a slower pull, the lag of Σ is below 
 class ContinuumSimulation(Simulation):
     """μ and Σ from the `start`, on `space`. `system` is in continuum units.
 
-    Every method is collective over `comm`.
+    Every method is collective over `comm`. What MPI and PETSc lend it goes into the `holdings`, so
+    that the caller can give it back even if the set-up fails.
     """
 
     integrates_fronts = True
@@ -59,7 +61,9 @@ class ContinuumSimulation(Simulation):
         start: Start,
         comm: Any,
         options: Solver,
+        holdings: ExitStack,
     ) -> None:
+        self._holdings = holdings
         self.system, self.grid, self.options, self._end = system, space.grid, options, end
         self._noise_length, self._scales = noise_length, system.scales(end)
         self._with_wells, scales = system.with_wells(end), self._scales
@@ -108,6 +112,8 @@ class ContinuumSimulation(Simulation):
 
             comm = COMM_SELF
         self._most_ranks = max(self._most_ranks, comm.size)
+        comm = comm.Dup()  # so that no message can be confused with one of the caller's
+        self._holdings.callback(comm.Free)
         noise = self._noise_length / (system.beta * system.drag)
         features = self._smoothness.features_on(space)
         self._landing = max(self._smoothness.landing_on(space), SHORTEST_LANDING * self._end)
@@ -116,7 +122,9 @@ class ContinuumSimulation(Simulation):
         material = Material.on(space, system, self._end, self.tolerances)
         self._barriers, self._batch = system.barriers(space.grid.points, self._end), back_ends.batch
         material.barriers[:] = self._barriers.line_after(self.time)
-        self.stepper = Stepper(back_ends, material, system.loading, self.control, self.totals)
+        self.stepper = Stepper(
+            back_ends, material, system.loading, self.control, self.totals, self._holdings
+        )
         self.stepper.stages.warmth[:] = system.terms.warmth(self.time)
         self.covariance = self.stepper.covariance
 
@@ -376,7 +384,7 @@ class ContinuumSimulation(Simulation):
             self.stepper.start(self.time, self._take_mean(state["mean"][0]).tension)
 
     def close(self) -> None:
-        self.stepper.close()
+        self._holdings.close()
         self._log.show()
 
 

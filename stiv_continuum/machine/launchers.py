@@ -11,28 +11,38 @@ from stiv_continuum.machine import signals
 
 SERIAL = "STIV_SERIAL"
 ADVICE = f"For separate serial runs, use stiv --serial or set {SERIAL}=1"
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_SLURM_SIZE = "SLURM_STEP_NUM_TASKS"
 _HANDSHAKES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "OMPI_MCA_ess", "MV2_COMM_WORLD_")
+_OF_LAUNCHERS = (*_HANDSHAKES, "MPI_LOCALNRANKS", "PALS_", "ALPS_APP_", "FLUX_TASK_")
+_has_hidden = False
 
 
 def world() -> Any:
-    """The communicator of all processes that were started together; None for one on its own."""
-    started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"] is not None
-    if os.environ.get(SERIAL, "0") not in ("", "0") or _in_a_slurm_shell():
+    """The communicator of all processes that were started together; None for one on its own.
+
+    MPI is asked wherever a launcher may be present. Its variables serve only to check the answer.
+    """
+    if _has_hidden or os.environ.get(SERIAL, "0") not in ("", "0") or _in_a_slurm_shell():
         return _alone()
-    size = next((int(n) for key in _SIZES if (n := os.environ.get(key, "")).isdigit()), None)
-    if not started and (size == 1 or (size is None and "PMIX_RANK" not in os.environ)):
-        return _alone()
+    # Under Slurm, the step's tasks may be the proxies of another launcher.
+    stated = _stated_size(*_SIZES)
+    size = stated or _stated_size(_SLURM_SIZE) or 1
+    if sys.modules.get("mpi4py.MPI") is None:
+        if stated == 1 and "PMI_PORT" not in os.environ:  # whose launcher states no size
+            return _alone()
+        if size == 1 and not any(key.startswith(_OF_LAUNCHERS) for key in os.environ):
+            return None
     try:
         mpi = _start_mpi()
     except (ImportError, RuntimeError) as error:
-        if (size or 1) == 1:
+        if size == 1:
             return None
         raise InputError(
             f"{size} processes were started, but mpi4py does not load, so each would do the whole "
             f"job ({str(error).splitlines()[0]}). Install mpi4py, or run without mpirun. {ADVICE}"
         ) from None
-    if mpi.COMM_WORLD.size == 1 < (size or 1):
+    if mpi.COMM_WORLD.size == 1 < size:
         raise InputError(
             f"the launcher started {size} processes, but each is alone in its MPI "
             f"({mpi.get_vendor()[0]}), so they would be {size} separate serial runs. {_remedy()}. "
@@ -41,17 +51,25 @@ def world() -> Any:
     return mpi.COMM_WORLD
 
 
+def _stated_size(*keys: str) -> int:
+    """The largest that these variables give, or 0."""
+    return max(int(n) if (n := os.environ.get(key, "")).isdigit() else 0 for key in keys)
+
+
 def _alone() -> None:
     """Hide the launcher, or an MPI that starts later would wait for the others, or abort."""
-    launched = [key for key in os.environ if key.startswith(_HANDSHAKES)]
-    for key in launched if "mpi4py.MPI" not in sys.modules else ():
-        del os.environ[key]
-        os.environ[SERIAL] = "1"
+    global _has_hidden
+    if "mpi4py.MPI" not in sys.modules:
+        for key in [key for key in os.environ if key.startswith(_HANDSHAKES)]:
+            del os.environ[key]
+            _has_hidden = True
 
 
 def _in_a_slurm_shell() -> bool:
-    """Whether this was typed in `srun --pty bash`, and not started by a launcher from there."""
-    if "SLURM_PTY_PORT" in os.environ and not {"MPI_LOCALNRANKS", _SIZES[0]} & os.environ.keys():
+    """Whether this was typed in `srun --pty bash`: it is neither a task, nor a launcher's rank."""
+    is_launched = {"MPI_LOCALNRANKS", _SIZES[0]} & os.environ.keys()
+    is_the_task = os.environ.get("SLURM_TASK_PID") == str(os.getpid())
+    if "SLURM_PTY_PORT" in os.environ and not (is_launched or is_the_task):
         with contextlib.suppress(OSError):
             os.close(os.open(os.ctermid(), os.O_RDONLY))
             return True
@@ -76,7 +94,7 @@ def _start_mpi() -> Any:
 
 
 def _remedy() -> str:
-    if not any(key in os.environ for key in _SIZES[:-1]):
+    if not any(key in os.environ for key in _SIZES):
         return "For one shared run, use srun --mpi=pmi2, or --mpi=pmix if mpi4py has Open MPI"
     return (
         f"The launcher is from another MPI: use the mpirun in {os.path.dirname(sys.executable)}, "

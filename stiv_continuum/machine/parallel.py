@@ -15,12 +15,16 @@ from stiv_continuum.machine import launchers, memory, signals
 from stiv_continuum.machine.relay import Relay
 
 PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
+FORESEEN = InputError, RunError, OSError, KeyboardInterrupt
+"""The errors that one rank passes on to the others. Any other ends the job."""
 
 
 def describe(error: BaseException) -> str:
     """One line for a user."""
     if isinstance(error, InputError | RunError):
         return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted by SIGINT"
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""
         return f"the memory ran out{detail}: make the case smaller, or raise the limit on memory"
@@ -53,6 +57,10 @@ class Team:
         """Every rank's value, on every rank."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
+    def signal(self) -> int:
+        """The one that is pending on any rank, on every rank; or 0."""
+        return max(self.gather(signals.pending()))
+
     def wait(self) -> None:
         """A barrier that leaves the processor to the ranks that still work."""
         if self.size > 1:
@@ -69,7 +77,7 @@ class Team:
         if self.rank == 0:
             try:
                 outcome = task(), None
-            except (InputError, RunError, OSError) as error:
+            except FORESEEN as error:
                 outcome = None, error
         if slow:
             self.wait()
@@ -100,7 +108,7 @@ class Team:
                 for index, item in enumerate(items):
                     if owners[index] == self.rank:
                         done[index] = task(item)
-        except (InputError, RunError, OSError) as error:
+        except FORESEEN as error:
             failure = error
         self.wait()
         for others, their_failure in self.gather((done, failure)):
@@ -200,7 +208,7 @@ class Crew:
                 return task(crew)
 
         if crew and crew.rank:
-            with contextlib.suppress(InputError, RunError, OSError):  # rank 0 has it too
+            with contextlib.suppress(*FORESEEN):  # rank 0 has it too
                 guarded()
         return self._everyone.on_root(guarded, slow=True)
 

@@ -1,4 +1,7 @@
-"""Turn SIGINT, SIGTERM and SIGHUP into a request to stop at the next safe point."""
+"""Turn SIGINT, SIGTERM and SIGHUP into a request to stop at the next safe point.
+
+None is lost. One that no safe point has answered goes on to the program's own handler.
+"""
 
 import contextlib
 import signal
@@ -11,23 +14,43 @@ from stiv_continuum.machine import watchdog
 
 _received: list[int] = []
 _exchanges: list[Callable[[int], int]] = []
-_heeded = threading.Event()
-_depth = 0
+_watch = watchdog.Watch()
+_deferred = _watch.numbers
 
 
 class Interrupted(RunError):
     """A run was asked to stop, and has saved its state."""
 
 
+class InterruptedByKeyboard(Interrupted, KeyboardInterrupt):
+    """The same by Ctrl-C, which a program may catch as either."""
+
+
+def interruption(number: int, message: str) -> Interrupted:
+    """The error with which work that has been saved answers that signal."""
+    return (InterruptedByKeyboard if number == signal.SIGINT else Interrupted)(message)
+
+
+def unsaved(number: int) -> BaseException:
+    """The same for work that has no place to be saved."""
+    if number == signal.SIGINT:
+        return KeyboardInterrupt()
+    return Interrupted(f"interrupted by {signal.Signals(number).name}")
+
+
 def pending() -> int:
-    """The signal that this process, or a rank that it listens to, got inside `deferred`; or 0."""
-    for exchange in _exchanges if _depth else ():
-        if number := exchange(_received[0] if _received else 0):
-            _received.append(number)
-    if not _received:
+    """The signal that this process, or a rank that it listens to, got inside `deferred`; or 0.
+
+    Whoever asks must stop soon if there is one, as the watchdog then stands down.
+    """
+    if not _deferred or threading.current_thread() is not threading.main_thread():
         return 0
-    _heeded.set()
-    return _received[0]
+    for exchange in _exchanges:
+        if number := exchange(max(_received, default=0)):
+            _received.append(number)
+    if _received:
+        _watch.heeded.set()
+    return max(_received, default=0)
 
 
 @contextlib.contextmanager
@@ -42,29 +65,53 @@ def shared(exchange: Callable[[int], int]) -> Iterator[None]:
 
 def _note(number: int, _: Any) -> None:
     _received.append(number)
+    if number == signal.SIGINT and _watch.is_overdue:
+        _watch.is_overdue = False
+        raise KeyboardInterrupt
+
+
+def _to_defer(saves: bool) -> set[int]:
+    if threading.current_thread() is not threading.main_thread():
+        return set()
+    if not saves:  # Python's own interrupt is lost or disguised if it comes in a library's callback
+        is_pythons = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        return {signal.SIGINT} if is_pythons else set()
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return {signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])}
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[None]:
-    """Note the signals instead of dying of them, if `pending` is asked soon. This may be nested."""
-    global _depth
-    if threading.current_thread() is not threading.main_thread():
+def deferred(saves: bool = True) -> Iterator[None]:
+    """Note the signals for `pending`, which must be asked soon. This may be nested.
+
+    Work that `saves` nothing defers Ctrl-C alone.
+    """
+    numbers, is_outermost = _to_defer(saves) - _deferred, not _deferred
+    if not numbers:
         yield
         return
-    stops = [signal.SIGINT, signal.SIGTERM]
-    stops += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)  # not with nohup
-    previous = {number: signal.signal(number, _note) for number in stops}
-    _depth += 1
+    previous = {number: signal.signal(number, _note) for number in numbers}
+    _deferred.update(numbers)
+    is_answered = False
     try:
-        with watchdog.watching(_heeded) if _depth == 1 else contextlib.nullcontext():
+        with _watch.running() if is_outermost else contextlib.nullcontext():
             yield
+    except Interrupted:
+        is_answered = True
+        raise
+    except KeyboardInterrupt as error:
+        is_answered = {*_received} <= {signal.SIGINT}
+        if saves:
+            raise InterruptedByKeyboard(watchdog.cut_off(signal.SIGINT)) from error
+        raise
     finally:
-        _depth -= 1
+        _deferred.difference_update(numbers)
         for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-        if not _depth:
-            _received.clear()
-            _heeded.clear()
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        own = [number for number in _received if is_outermost or number in numbers]
+        _received[:] = [number for number in _received if number not in own]
+        if own and not is_answered:
+            signal.raise_signal(max(own))
 
 
 @contextlib.contextmanager

@@ -152,6 +152,10 @@ class Model(ABC):
         """What a finished result shows of the model's limits. `system` is in per-spring units."""
         return []
 
+    def falls_back_on_a_gaussian_start(self, problem: Problem) -> bool:
+        """Whether its run began from one, though the case left the start to it."""
+        return False
+
     def load_libraries(self, case: CaseTables | None = None) -> None:  # noqa: B027
         """Start what all ranks must start together, and what else the `case` computes with."""
 

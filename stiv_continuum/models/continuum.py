@@ -196,15 +196,14 @@ class Continuum(Model):
         if options.variance_floor and case.units == "spring":
             floor = options.variance_floor * problem.springs**2
             options = options.model_copy(update={"variance_floor": floor})
-        comm, end = _communicator(team, case), case.time.end
+        shared, end = (start, _communicator(team, case), options, problem.holdings), case.time.end
         noise_length = _length(problem, case.bath.noise_length)
         if _is_coarse(problem):
             from stiv_continuum.fem.adaptive.simulation import CoarseSimulation
 
             outputs = problem.times if case.mesh.refine else None
-            arguments = system, end, base, space, start, comm, options
-            return CoarseSimulation(*arguments, adaptive, outputs)
-        return ContinuumSimulation(system, end, space, noise_length, start, comm, options)
+            return CoarseSimulation(system, end, base, space, *shared, adaptive, outputs)
+        return ContinuumSimulation(system, end, space, noise_length, *shared)
 
     def wall(self, problem: Problem, system: "SpringChain") -> "Wall | None":
         from discrete_ref.coupled.wall import narrowest_wall

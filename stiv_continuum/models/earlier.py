@@ -16,8 +16,9 @@ from discrete_ref.notes import Code, doubt, has, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.resuming import require_same_units, resumed_state
 from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import CHECKPOINT, read_summary
+from stiv_continuum.results.folder import CHECKPOINT
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.summary import read_summary
 
 
 def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredResult, int]:

@@ -7,9 +7,9 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
-from stiv_continuum.case.columns.taking import Target, read_columns
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.earlier import earlier_result
+from stiv_continuum.readers.columns.taking import Target, read_columns
 
 if TYPE_CHECKING:
     from discrete_ref.system import SpringChain

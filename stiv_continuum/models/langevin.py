@@ -103,12 +103,11 @@ class Langevin(Model):
         problem.case = problem.case.replace({"langevin.start": "gaussian"})
         return self.build(problem, system, team)
 
-    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
-        from stiv_continuum.models.boltzmann_start import metastable_notes
+    def falls_back_on_a_gaussian_start(self, problem: Problem) -> bool:
+        return "langevin.start" in problem.chosen and problem.case.langevin.start == "gaussian"
 
+    def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         notes = []
-        if "langevin.start" in problem.chosen and problem.case.langevin.start == "gaussian":
-            notes += metastable_notes(problem, system, result)
         gaps = np.isnan(result["entropy"][1:])
         if gaps.any() and not has(result.notes, Code.NO_ENTROPY):
             text = (

@@ -9,12 +9,12 @@ from discrete_ref.errors import InputError
 from discrete_ref.notes import Code
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.schema import UNUSED_BY_DEVICE
-from stiv_continuum.case.units import ratios
 from stiv_continuum.models.features import COVARIANCE, NOISE_LENGTH, WELL, Feature
+from stiv_continuum.readers.units import ratios
 from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import read_summary
 from stiv_continuum.results.migrations import old_temperature
 from stiv_continuum.results.notes import read_notes
+from stiv_continuum.results.summary import read_summary
 
 OF_THE_START = Code.START_REBUILT, Code.PATHS_REPEATED, Code.UNITS_ASSUMED, Code.COLD_PARENT
 

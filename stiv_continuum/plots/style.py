@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from stiv_continuum.machine.files import replacing
+from stiv_continuum.machine.files import printable, replacing
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import Units as Units
 from stiv_continuum.results.units import with_unit
@@ -63,7 +63,7 @@ def _label(known: dict[str, str], name: str, units: Units | None) -> str:
 
 def literal(text: str) -> str:
     """A user's text, which is not to be read as mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def legend_entry(text: str) -> str:

@@ -1,12 +1,13 @@
 """The model that was chosen for a case, as summary.json holds it."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from discrete_ref.notes import Code, Note
 from stiv_continuum.case.case import FIRST_CHOICE
 from stiv_continuum.results.notes import read_notes, stored_notes
+from stiv_continuum.results.summary import Summary
 
 
 class Choice(NamedTuple):
@@ -35,7 +36,7 @@ class Choice(NamedTuple):
         }
 
     @classmethod
-    def of(cls, summary: Mapping[str, Any]) -> "Choice":
+    def of(cls, summary: Summary) -> "Choice":
         """A run that named its model has chosen that."""
         if auto := summary.get("auto"):
             notes = tuple(read_notes(auto))

@@ -1,9 +1,11 @@
-"""fields.h5: the fields at each output time, and matrices at the snapshot times."""
+"""The fields at each output time, and matrices at the snapshot times: in memory, and fields.h5."""
 
 import contextlib
+import io
+import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,57 +14,114 @@ from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.hdf5 import LaidOutFile, open_checked
 
+MOST_KEPT_BYTES = 8_000_000  # larger fields that have a file are only streamed to it
+MOST_LOADED_BYTES = 64_000_000  # and a larger file is read only as its parts are asked for
+
 type Shapes = Mapping[str, tuple[int, ...]]
 
 
-class FieldsFile:
-    """Has room for `room` = (rows, snapshots) more, after the `kept_rows` of the file it replaces.
+class FieldArrays(dict[str, np.ndarray]):
+    """The datasets in memory. They are read as those of an HDF5 file are."""
 
-    A row or a snapshot counts once its time is no longer NaN, which is written last.
+    def __init__(self, arrays: Mapping[str, np.ndarray], attrs: Mapping[str, list[str]]) -> None:
+        super().__init__(arrays)
+        self.attrs = attrs
+
+    def open(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext(self)
+
+    def moved_to(self, path: Path) -> "FieldArrays":
+        return self
+
+
+class FieldsFile(NamedTuple):
+    """The datasets in their file. With its `image`, they outlive it."""
+
+    path: Path
+    image: bytes | None = None
+
+    @classmethod
+    def load(cls, path: Path) -> "FieldsFile":
+        """With the image of a small one."""
+        is_small = path.exists() and path.stat().st_size < MOST_LOADED_BYTES
+        return cls(path, path.read_bytes() if is_small else None)
+
+    def open(self) -> contextlib.AbstractContextManager[Any]:
+        return open_checked(self.path if self.image is None else io.BytesIO(self.image), self.path)
+
+    def moved_to(self, path: Path) -> "FieldsFile":
+        return self._replace(path=path)
+
+
+type Fields = FieldArrays | FieldsFile
+
+
+class Layout(NamedTuple):
+    """What a run's fields are."""
+
+    grid: Mapping[str, Array]
+    curves: Mapping[str, Array]
+    fields: Shapes
+    matrices: Shapes
+    rows: int
+    """How many are still to come."""
+    snapshots: int
+
+
+class FieldRecord:
+    """Takes the fields as they come, after the `kept_rows` of the file at `path` that it replaces.
+
+    Without a `path` they are only in memory. A row or a snapshot counts once its time is no longer
+    NaN, which is written last.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        grid: Mapping[str, Array],
-        curves: Mapping[str, Array],
-        fields: Shapes,
-        matrices: Shapes,
-        room: tuple[int, int],
-        kept_rows: int,
-    ) -> None:
+    def __init__(self, path: Path | None, layout: Layout, kept_rows: int) -> None:
+        self._path, self.names = path, list(layout.fields)
+        self._file: LaidOutFile | None = None
+        self._arrays: FieldArrays | None = None
         with contextlib.ExitStack() as stack:
-            old = stack.enter_context(open_checked(path, path)) if kept_rows else None
+            old = stack.enter_context(open_checked(path, path)) if path and kept_rows else None
+            if old:
+                _require_rows(old, path, layout, kept_rows)
             self.times = old["time"][:kept_rows].tolist() if old else []
             taken = old["snapshot_time"][:].tolist() if old else []
             self.snapshot_times = [time for time in taken if time <= self.times[-1]]
-            rows, snapshots = kept_rows + room[0], len(self.snapshot_times) + room[1]
-            self.names, grid = list(fields), {**grid, **curves, **_mesh_for_xdmf(grid["nodes"])}
-            self.shapes: dict[str, tuple[int, ...]] = {
-                "time": (rows,),
-                "snapshot_time": (snapshots,),
-            }
-            self.shapes |= {name: values.shape for name, values in grid.items()}
-            self.shapes |= {name: (rows, *shape) for name, shape in fields.items()}
-            self.shapes |= {name: (snapshots, *shape) for name, shape in matrices.items()}
-            self._file = LaidOutFile(
-                stack.enter_context(replacing(path)),
-                {
-                    k: (shape, grid[k].dtype if k in grid else float)
-                    for k, shape in self.shapes.items()
-                },
-                {"fields": list(fields), "matrices": list(matrices), "curves": list(curves)},
-            )
-            for name, values in grid.items():
-                self._file.write(name, values)
+            self._lay_out(path and stack.enter_context(replacing(path)), layout)
             for name, times in (("time", self.times), ("snapshot_time", self.snapshot_times)):
-                self._file.write(name, np.r_[times, [np.nan] * (self.shapes[name][0] - len(times))])
+                self._write(name, np.r_[times, [np.nan] * (self.shapes[name][0] - len(times))])
             if old:
-                for name in fields:
-                    self._file.write(name, _in_blocks(old[name], (), kept_rows))
-                for name, shape in matrices.items():
+                for name in layout.fields:
+                    self._write(name, _in_blocks(old[name], (), kept_rows))
+                for name, shape in layout.matrices.items():
                     for index in range(len(self.snapshot_times)):
-                        self._file.write(name, _in_blocks(old[name], (index,), shape[0]), index)
+                        self._write(name, _in_blocks(old[name], (index,), shape[0]), index)
+
+    def _lay_out(self, path: Path | None, layout: Layout) -> None:
+        rows, snapshots = len(self.times) + layout.rows, len(self.snapshot_times) + layout.snapshots
+        fixed = {**layout.grid, **layout.curves, **_mesh_for_xdmf(layout.grid["nodes"])}
+        self.shapes: dict[str, tuple[int, ...]] = {"time": (rows,), "snapshot_time": (snapshots,)}
+        self.shapes |= {name: values.shape for name, values in fixed.items()}
+        self.shapes |= {name: (rows, *shape) for name, shape in layout.fields.items()}
+        self.shapes |= {name: (snapshots, *shape) for name, shape in layout.matrices.items()}
+        datasets = {k: (s, fixed[k].dtype if k in fixed else float) for k, s in self.shapes.items()}
+        names = {kind: list(getattr(layout, kind)) for kind in ("fields", "matrices", "curves")}
+        if not path or 8 * sum(map(math.prod, self.shapes.values())) < MOST_KEPT_BYTES:
+            self._arrays = FieldArrays({k: np.zeros(*form) for k, form in datasets.items()}, names)
+        if path:
+            self._file = LaidOutFile(path, datasets, names)
+        for name, values in fixed.items():
+            self._write(name, values)
+
+    def _write(self, name: str, values: Any, row: int = 0) -> None:
+        """A number, an array or a `RowStream`, from that `row` of a dataset's first axis."""
+        start = row * math.prod(self.shapes[name][1:])
+        for block in values.blocks if isinstance(values, RowStream) else [values]:
+            numbers = np.ravel(block)
+            if self._arrays is not None:
+                self._arrays[name].reshape(-1)[start : start + numbers.size] = numbers
+            if self._file:
+                self._file.write(name, numbers, start)
+            start += numbers.size
 
     def append(
         self, time: float, fields: Mapping[str, Array], matrices: Mapping[str, RowStream]
@@ -73,16 +132,25 @@ class FieldsFile:
             (fields, "time", self.times),
         ):
             for name, value in values.items():
-                self._file.write(name, value, len(times))
+                self._write(name, value, len(times))
             if values:
-                self._file.write(clock, time, len(times))
+                self._write(clock, time, len(times))
                 times.append(time)
 
+    def so_far(self) -> Fields:
+        """For a result."""
+        if self._arrays is not None:
+            return self._arrays
+        assert self._path is not None
+        return FieldsFile.load(self._path)
+
     def sync(self) -> None:
-        self._file.sync()
+        if self._file:
+            self._file.sync()
 
     def close(self) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()
 
 
 def _mesh_for_xdmf(nodes: Array) -> dict[str, np.ndarray]:
@@ -96,10 +164,9 @@ def _in_blocks(dataset: Any, prefix: tuple[int, ...], rows: int) -> RowStream:
     return RowStream((rows, dataset.shape[-1]), (dataset[*prefix, part] for part in slices))
 
 
-def require_rows(path: Path, rows: int, fields: Shapes, matrices: Shapes) -> None:
+def _require_rows(file: Any, name: object, layout: Layout, rows: int) -> None:
     """Refuse a file from which `rows` rows cannot be carried over."""
-    with open_checked(path, path) as file:
-        shapes = {"time": (), "snapshot_time": (), **fields, **matrices}
-        whole = all(name in file and file[name].shape[1:] == shapes[name] for name in shapes)
-        if not (whole and np.isfinite(file["time"][:rows]).sum() == rows):
-            raise InputError(f"{path} has lost rows, so it cannot be resumed: use --overwrite")
+    shapes = {"time": (), "snapshot_time": (), **layout.fields, **layout.matrices}
+    whole = all(each in file and file[each].shape[1:] == shapes[each] for each in shapes)
+    if not (whole and np.isfinite(file["time"][:rows]).sum() == rows):
+        raise InputError(f"{name} has lost rows, so it cannot be resumed: use --overwrite")

@@ -1,25 +1,18 @@
 """fronts.csv, and the legs that matter most."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.notes import Code, Note, doubt
-from stiv_continuum.results.folder import FRONTS
-from stiv_continuum.results.series import write_series
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.summary import Summary
 
 MINOR = 0.15  # a leg that covers less than this share of the longest is left out of headlines
 WIDE_WALL = 1.5  # springs
 FORCES = ("stress", "driving_force")
-
-
-def write_fronts(folder: Path, table: dict[str, Array]) -> None:
-    """Replace the file."""
-    write_series(folder / FRONTS, table | {"front": table["front"].astype(int)})
 
 
 def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
@@ -32,7 +25,7 @@ def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
     return leg | {name: float(np.mean(table[name][own])) if own.any() else None for name in FORCES}
 
 
-def has_outdated_fronts(summary: dict[str, Any]) -> bool:
+def has_outdated_fronts(summary: Summary) -> bool:
     """Whether an earlier release measured a wide wall in this result as a lattice front."""
     earlier = any("stress" not in leg for leg in summary.get("front_legs", ()))
     return earlier and summary.get("wall_width", 0) > WIDE_WALL

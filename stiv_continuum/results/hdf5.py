@@ -45,7 +45,10 @@ class _Sparse(io.RawIOBase):
 
 
 class LaidOutFile:
-    """A new file of datasets, given as name: (shape, dtype). They start as zeros."""
+    """A new file of datasets, given as name: (shape, dtype). They start as zeros.
+
+    HDF5 leaves its first `user_block` bytes to the caller.
+    """
 
     def __init__(
         self,
@@ -53,10 +56,11 @@ class LaidOutFile:
         datasets: Mapping[str, tuple[Any, Any]],
         attributes: Mapping[str, Any],
         version: int = FORMAT_VERSION,
+        user_block: int = 0,
     ) -> None:
         h5py, image = load_h5py(), _Sparse()
-        self._places: dict[str, tuple[int, np.dtype, int]] = {}
-        with h5py.File(image, "w") as file:
+        self._places: dict[str, tuple[int, np.dtype]] = {}
+        with h5py.File(image, "w", userblock_size=user_block) as file:
             file.attrs["format_version"] = version
             for key, value in attributes.items():
                 file.attrs[key] = np.array(value, h5py.string_dtype())
@@ -67,17 +71,16 @@ class LaidOutFile:
                 kind = h5py.h5t.py_create(np.dtype(dtype), logical=True)
                 space = h5py.h5s.create_simple(shape)
                 start = h5py.h5d.create(file.id, name.encode(), kind, space, early).get_offset()
-                row_bytes = math.prod(shape[1:]) * np.dtype(dtype).itemsize
-                self._places[name] = start if math.prod(shape) else 0, np.dtype(dtype), row_bytes
+                self._places[name] = start if math.prod(shape) else 0, np.dtype(dtype)
         self._file = path.open("wb", buffering=0)
         self._file.truncate(image.size)
         for position, data in image.pieces:
             self._write_at(position, data)
 
-    def write(self, name: str, values: Any, row: int = 0) -> None:
-        """Put a number, an array or a `RowStream` into a dataset, from `row` of its first axis."""
-        start, dtype, row_bytes = self._places[name]
-        position = start + row * row_bytes
+    def write(self, name: str, values: Any, first: int = 0) -> None:
+        """Put a number, an array or a `RowStream` into a dataset, from its `first` number on."""
+        start, dtype = self._places[name]
+        position = start + first * dtype.itemsize
         for block in values.blocks if isinstance(values, RowStream) else [values]:
             data = np.ascontiguousarray(block, dtype).reshape(-1).view(np.uint8)
             self._write_at(position, data)

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from discrete_ref.notes import Note
+from stiv_continuum.machine.files import printable
 from stiv_continuum.results.tables import cell
 
 DIGITS = 5
@@ -65,7 +66,7 @@ def _block(block: Block) -> str:
     match block:
         case Note():
             label, colour = ("warning", "#D55E00") if block.doubts else ("note", "#999999")
-            return f'<p style="{_NOTE} {colour}"><strong>{label}:</strong> {_text(block)}</p>'
+            return f'<p style="{_NOTE} {colour}"><strong>{label}:</strong> {_text(block.text)}</p>'
         case Table(header, rows):
             head = f"<thead>{_row('th', header)}</thead>" if header else ""
             return f"<table>{head}<tbody>{''.join(_row('td', r) for r in rows)}</tbody></table>"
@@ -89,4 +90,4 @@ def _row(tag: str, values: Iterable[Any]) -> str:
 
 def _text(text: str) -> str:
     """A dollar sign gets an element of its own, so that no two enclose a formula."""
-    return escape(text).replace("$", "<span>$</span>")
+    return escape(printable(text)).replace("$", "<span>$</span>")

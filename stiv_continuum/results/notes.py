@@ -1,9 +1,17 @@
 """Notes as summary.json, fit.json and convergence.json hold them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 from discrete_ref.notes import Code, Note
+
+
+class StoredNote(TypedDict):
+    """One entry of `notes`."""
+
+    code: str
+    text: str
+    doubts: bool
 
 
 def stored_notes(notes: Iterable[Note]) -> dict[str, list[Any]]:

@@ -1,23 +1,22 @@
-"""A result folder, read."""
+"""A result as plain data. A run builds it in memory, and a folder is its stored form."""
 
-import io
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note
-from stiv_continuum.results.folder import FIELDS, FRONTS, SERIES, read_summary
-from stiv_continuum.results.hdf5 import open_checked
+from stiv_continuum.results.fields import Fields, FieldsFile
+from stiv_continuum.results.folder import FIELDS, FRONTS, SERIES
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.series import read_series
+from stiv_continuum.results.summary import Summary, read_summary
 
-_EAGER_BYTES = 64_000_000
 _LOST_WORK_ERROR = 0.05
 
 
@@ -32,27 +31,21 @@ class StoredResult:
         stored_fronts: the columns of fronts.csv, if the run got as far as writing it.
     """
 
-    summary: dict[str, Any]
+    summary: Summary
     timeseries: dict[str, Array]
     folder: Path | None
-    _fields: Path | bytes
+    _fields: Fields
     stored_fronts: dict[str, Array] | None = None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Open a result, finished or not."""
         path = Path(folder)
-        summary, fields = read_summary(path), path / FIELDS
+        summary = read_summary(path)
         series = read_series(path / SERIES) if (path / SERIES).exists() else {"time": np.empty(0)}
-        small = fields.exists() and fields.stat().st_size < _EAGER_BYTES
         has_fronts = "front_legs" in summary and (path / FRONTS).exists()
         fronts = read_series(path / FRONTS) if has_fronts else None
-        return cls(summary, series, path, fields.read_bytes() if small else fields, fronts)
-
-    def in_memory(self) -> Self:
-        """A copy that no longer needs its folder."""
-        data = self._fields if isinstance(self._fields, bytes) else self._fields.read_bytes()
-        return replace(self, folder=None, _fields=data)
+        return cls(summary, series, path, FieldsFile.load(path / FIELDS), fronts)
 
     def __getitem__(self, column: str) -> Array:
         return self.timeseries[column]
@@ -122,7 +115,7 @@ class StoredResult:
     @cached_property
     def matrices(self) -> list[str]:
         """The names that `snapshot` takes."""
-        with self._open() as file:
+        with self._fields.open() as file:
             return list(file.attrs["matrices"])
 
     @property
@@ -148,7 +141,7 @@ class StoredResult:
     @cached_property
     def fields(self) -> dict[str, Array]:
         """mean, strain, strain_variance, phase_fraction and stress, with a row per output time."""
-        with self._open() as file:
+        with self._fields.open() as file:
             return {name: file[name][: self["time"].size] for name in file.attrs["fields"]}
 
     def by_spring(self, field: str, row: int, springs: int) -> Array:
@@ -164,10 +157,10 @@ class StoredResult:
 
     def snapshot(self, name: str, index: int = -1, stride: int = 1) -> Array:
         """A stored matrix at `snapshot_times[index]`, or every `stride`-th row and column of it."""
-        with self._open() as file:
+        with self._fields.open() as file:
             if name not in file.attrs["matrices"] or not self.snapshot_times.size:
                 raise InputError(f"this result has no snapshot of {name}")
-            return file[name][range(self.snapshot_times.size)[index], ::stride, ::stride]
+            return file[name][range(self.snapshot_times.size)[index], ::stride, ::stride].copy()
 
     def covariance(self, index: int = -1) -> Array:
         """Σ on `nodes` at `snapshot_times[index]`."""
@@ -181,13 +174,14 @@ class StoredResult:
     @cached_property
     def curves(self) -> dict[str, Array]:
         """The potentials, their tables' rows and the equilibrium curve, where they are stored."""
-        with self._open() as file:
+        with self._fields.open() as file:
             return {name: file[name][...] for name in file.attrs.get("curves", ())}
 
-    def _open(self) -> Any:
-        source = io.BytesIO(self._fields) if isinstance(self._fields, bytes) else self._fields
-        return open_checked(source, f"{self.folder or ''}/{FIELDS}")
-
     def _read(self, name: str) -> Array:
-        with self._open() as file:
+        with self._fields.open() as file:
             return file[name][...]
+
+
+def moved[R: StoredResult](result: R, folder: Path) -> R:
+    """The same result, whose files are now in `folder`."""
+    return replace(result, folder=folder, _fields=result._fields.moved_to(folder / FIELDS))

@@ -1,14 +1,12 @@
 """Tables as text: to print, and as CSV."""
 
 import csv
-import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stiv_continuum.machine.files import replacing
+from stiv_continuum.machine.files import printable, replacing
 
-GAP = "   "
 UNFOLDED = 1000  # characters: wider than any table
 
 
@@ -16,30 +14,13 @@ def cell(value: Any, digits: int = 7) -> str:
     """A dash stands for no value."""
     if value is None:
         return "–"
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else printable(str(value))
 
 
 def format_table(
     header: Sequence[str], rows: Sequence[Sequence[Any]], width: int = UNFOLDED
 ) -> str:
     """With an empty line above and below. Cells are folded to fit the `width`."""
-    lines = [list(header), *([*map(cell, row)] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    whole = sum(widths) + len(GAP) * (len(widths) - 1)
-    if whole + 2 > width or not all(map(_is_narrow, "".join(map("".join, lines)))):
-        return _folded_table(header, rows, width)
-    head, *body = (f" {GAP.join(map(str.ljust, line, widths))}".rstrip() for line in lines)
-    return "\n".join(["", head, f" {'─' * whole}", *body, ""])
-
-
-def _is_narrow(letter: str) -> bool:
-    """Whether it takes exactly one column."""
-    is_wide = unicodedata.east_asian_width(letter) in "WF"
-    return letter.isprintable() and not (is_wide or unicodedata.combining(letter))
-
-
-def _folded_table(header: Sequence[str], rows: Sequence[Sequence[Any]], width: int) -> str:
-    """The same by Rich, which is too slow to import for every run's last lines."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -57,7 +38,10 @@ def _folded_table(header: Sequence[str], rows: Sequence[Sequence[Any]], width: i
 
 def write_rows(path: Path, columns: Collection[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Replace a CSV file. None becomes an empty cell."""
-    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+    with (
+        replacing(path) as partial,
+        partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from stiv_continuum.machine.files import replacing
-from stiv_continuum.results.fields import FieldsFile
+from stiv_continuum.results.fields import FieldRecord
 from stiv_continuum.results.folder import FIELDS, FOR_MESHIO, FORMAT_VERSION, ROWS_APART
 from stiv_continuum.results.hdf5 import write_rows_apart
 
@@ -54,7 +54,7 @@ def _square(nodes: int) -> str:
 
 
 def _collection(
-    title: str, file: FieldsFile, names: Sequence[str], times: Sequence[float]
+    title: str, file: FieldRecord, names: Sequence[str], times: Sequence[float]
 ) -> Iterator[str]:
     (nodes,) = file.shapes["nodes"]
     mesh = _square(nodes) if title == "square" else _interval(nodes)
@@ -66,7 +66,7 @@ def _collection(
     yield "</Grid>\n"
 
 
-def write_xdmf(path: Path, file: FieldsFile) -> None:
+def write_xdmf(path: Path, file: FieldRecord) -> None:
     """Describe what `file` holds so far: the fields on the interval, and Σ on the square."""
     squares = [name for name in file.shapes if name.startswith("covariance")]
     with replacing(path) as partial, partial.open("w") as out:
@@ -78,7 +78,7 @@ def write_xdmf(path: Path, file: FieldsFile) -> None:
         out.write("</Domain></Xdmf>\n")
 
 
-def write_for_meshio(folder: Path, file: FieldsFile) -> None:
+def write_for_meshio(folder: Path, file: FieldRecord) -> None:
     """The fields on the interval. meshio reads only whole datasets, so each row is made one."""
     (nodes,), rows = file.shapes["nodes"], len(file.times)
     with replacing(folder / ROWS_APART) as partial:

@@ -7,33 +7,26 @@ import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import remove
-from stiv_continuum.machine.parallel import Team
+from stiv_continuum.machine.parallel import FORESEEN, Team
 from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.results.choice import Choice
-from stiv_continuum.results.folder import RUN_FILES, SUMMARY, claim, read_summary, write_json
-from stiv_continuum.results.notes import read_notes, stored_notes
+from stiv_continuum.results.folder import RUN_FILES, SUMMARY, TRIALS, claim
+from stiv_continuum.results.notes import stored_notes
+from stiv_continuum.results.summary import summary_of, write_summary
+from stiv_continuum.running.folders import adopt
 
 if TYPE_CHECKING:
-    from stiv_continuum.models.choice.search import Found
-
-TRIALS = ".stiv-trials"
+    from stiv_continuum.choice.search import Found
 
 type Runner = Callable[[Choice, Path | None], Result]
 """Runs the case as chosen, in that folder. It is collective, and resumes what it finds there."""
-
-
-def stored_summary(folder: Path | None, team: Team) -> dict[str, Any]:
-    """That of the run in `folder`. Empty if there is none."""
-    return team.on_root(
-        lambda: read_summary(folder) if folder and (folder / SUMMARY).exists() else {}
-    )
 
 
 def needs_trials(folder: Path | None, team: Team, resume: bool) -> bool:
@@ -52,7 +45,7 @@ def search(
     first: str | None = None,
 ) -> "Found":
     """Collective. Ranks may round differently, so rank 0 decides, and calls each trial."""
-    from stiv_continuum.models.choice.search import Search
+    from stiv_continuum.choice.search import Search
 
     def place(choice: Choice) -> Path | None:
         tables = json.dumps(case.replace(choice.settings).resolved(), sort_keys=True)
@@ -69,7 +62,7 @@ def search(
             team.on_root(lambda: None, slow=True)
 
     while team.rank and (called := team.on_root(_no_call, slow=True)):
-        with contextlib.suppress(InputError, RunError):  # rank 0 has it too
+        with contextlib.suppress(*FORESEEN):  # rank 0 has it too
             runner(called, place(called))
     return team.on_root(decide)
 
@@ -100,9 +93,7 @@ def best_run(
     Until then the `folder` keeps its result, unless it `holds_first_try`, which is wrong.
     """
     if folder is None:
-        found = accepted(search(case, team, runner))
-        assert isinstance(found.result, Result)
-        return dataclasses.replace(found.result, summary=_summary(found))
+        return _chosen(accepted(search(case, team, runner)))
     with contextlib.ExitStack() as stack:
 
         def prepare() -> None:
@@ -123,23 +114,21 @@ def best_run(
         return team.on_root(lambda: _adopt(found, folder, plot), slow=True)
 
 
-def _summary(found: "Found") -> dict[str, Any]:
-    notes = read_notes(found.result.summary) + list(found.choice.notes)
+def _chosen(found: "Found") -> Result:
+    """The trial's result, with the story of the search."""
+    result = found.result
+    assert isinstance(result, Result)
+    notes = stored_notes([*result.notes, *found.choice.notes])
     hops = {"hopping_matters": True} if found.hopping_matters else {}
-    return found.result.summary | hops | found.choice.entries() | stored_notes(notes)
+    summary = summary_of(result.summary, hops, found.choice.entries(), notes)
+    return dataclasses.replace(result, summary=summary)
 
 
 def _adopt(found: "Found", folder: Path, plot: bool) -> Result:
-    """The summary comes last, so that a folder that is half moved does not say "completed"."""
-    trial = found.result.folder
-    assert trial is not None
-    remove(folder, RUN_FILES)
-    (trial / SUMMARY).unlink()
-    for name in (name for name in RUN_FILES if (trial / name).exists()):
-        (trial / name).replace(folder / name)
-    write_json(folder / SUMMARY, _summary(found))
-    shutil.rmtree(folder / TRIALS, ignore_errors=True)
-    result = Result.load(folder)
+    trial = _chosen(found)
+    assert trial.folder is not None
+    write_summary(trial.folder, trial.summary)
+    result = adopt(trial, folder)
     if plot and result["time"].size > 1:
         result.plot(folder / "report.png")
     return result

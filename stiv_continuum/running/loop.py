@@ -1,6 +1,7 @@
 """The loop over output times: advance, record, checkpoint, and stop cleanly."""
 
 import contextlib
+import dataclasses
 import signal
 import time
 from collections import deque
@@ -14,58 +15,64 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from discrete_ref.arrays import Array, RowStream
-from discrete_ref.errors import InputError, RunError
+from discrete_ref.errors import RunError
 from discrete_ref.notes import Code, Note, remark
 from discrete_ref.simulation import Observation
+from stiv_continuum.api.fronts import fronts_of_run
+from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
+from stiv_continuum.choice.default import FirstTry
 from stiv_continuum.machine import libraries, signals
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.choice.default import FirstTry
-from stiv_continuum.models.resuming import fit_to_its_beginning, without_dropped_keys
+from stiv_continuum.models.inputs import inputs_of, start_inputs
+from stiv_continuum.models.resuming import fit_to_its_beginning
+from stiv_continuum.models.setup import set_up
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
+from stiv_continuum.results.fields import Layout
 from stiv_continuum.results.notes import stored_notes
-from stiv_continuum.results.recorder import Recorder
-from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.recorder import Recorder, Series
+from stiv_continuum.results.summary import COMPLETED, RUNNING, Summary, summary_of
 from stiv_continuum.results.units import units_of
 from stiv_continuum.running import observers
-from stiv_continuum.running.assessment import assess
 from stiv_continuum.running.curves import reference_curves
 from stiv_continuum.running.duration import Duration
-from stiv_continuum.running.laws import require_finite
-from stiv_continuum.running.setup import set_up
+from stiv_continuum.running.resumed import Resumed
 from stiv_continuum.running.steering import Steering
-from stiv_continuum.running.table_range import require_known_strains
+from stiv_continuum.validity.assessment import assess
+from stiv_continuum.validity.laws import require_finite
+from stiv_continuum.validity.table_range import require_known_strains
 
 
 class OutputLoop:
-    """One model on its way into one folder. Every method is collective; rank 0 does the writing.
+    """One model on its way to a result. Every method is collective; rank 0 keeps the record.
 
     Attributes:
         times: the output times that are still to come.
+        result: on rank 0, once it has finished.
     """
 
     def __init__(
         self,
         problem: Problem,
         team: Team,
-        folder: Path,
-        checkpoints: bool,
+        folder: Path | None,
         progress: Callable[[float], None] | None,
         choice: Choice | None,
     ) -> None:
         self.problem, self.team, self.folder = problem, team, folder
         self._choice = choice
         self._first_try: FirstTry | None = None
-        self._checkpoints, self._seconds = checkpoints, 0.0
+        self.result: Result | None = None
+        self._seconds = 0.0
         self._progress = progress if team.rank == 0 else None
         self._model = MODELS[problem.case.model]
-        self._recorder, self._compiling = Recorder(folder), event.TimingListener()
+        self.recorder, self._compiling = Recorder(folder), event.TimingListener()
         self._steering, self._stopped = Steering(problem), False
         self._observed: Observation | None = None
-        self._has_files = False
+        self._is_recording = False
         self._model.load_libraries(problem.case)  # so that their threads are limited too
         self._threads = ThreadpoolController()
 
@@ -78,7 +85,7 @@ class OutputLoop:
             with self._threads.limit(limits=1), timing:
                 yield
         except BaseException as error:
-            was_writing = self._has_files
+            was_writing = self._is_recording and self.folder
             self.abandon(error)
             if isinstance(error, MemoryError):
                 raise RunError(describe(error)) from None
@@ -91,27 +98,31 @@ class OutputLoop:
 
     def abandon(self, error: BaseException) -> None:
         """Leave the files as they are, with the reason in the summary. One rank alone may."""
-        if self._has_files and self.team.rank == 0 and not isinstance(error, signals.Interrupted):
+        if self._is_recording and not isinstance(error, signals.Interrupted):
+            reason = describe(error)
+            status = reason if isinstance(error, KeyboardInterrupt) else f"failed: {reason}"
             with contextlib.suppress(Exception):
-                self._recorder.fail(self._summary(f"failed: {describe(error)}"))
-        self._recorder.close()
-        self._has_files = False
+                if self.recorder.is_writing:
+                    self.recorder.fail(self._summary(status))
+        self.recorder.close()
+        self._is_recording = False
 
     def begin(self, resume: bool) -> None:
-        """Build the model, at time 0 or at its checkpoint, and lay out the files."""
+        """Build the model, at time 0 or at its checkpoint, and lay out its record."""
         problem, model = self.problem, self._model
-        saved = self.team.on_root(lambda: checkpoint.read_header(self.folder)) if resume else None
+        earlier = self.team.on_root(lambda: Resumed.in_folder(self.folder if resume else None))
+        saved = earlier.header if earlier else None
         begun = saved.physics if saved and saved.physics["model"] == model.name else {}
         model.settle(problem, begun)
-        if begun:
-            fit_to_its_beginning(problem, self.folder, begun)
-        self._physics = model.physics(problem)
+        if earlier and begun:
+            fit_to_its_beginning(problem, earlier.folder, begun)
+        self._physics, kept = model.physics(problem), None
         self._constants: dict[str, Any] = {"model": model.name, "model_reason": None}
         self._constants |= self._choice.entries() if self._choice else {}
-        if saved:
-            with checkpoint.open_state(self.folder) as state:
+        if earlier:
+            with checkpoint.open_state(earlier.folder) as state:
                 self._steering.restore(state)
-            self.team.on_root(lambda: self._check_resumable(saved))
+            kept = self.team.on_root(lambda: earlier.rows_for(problem, self._physics))
         with self._working():
             system = given_system(problem)
             self._duration = Duration(problem, system, speaks=self.team.rank == 0)
@@ -122,49 +133,36 @@ class OutputLoop:
             self.setup = set_up(problem, self.team, system)
             self.simulation = self.setup.simulation
             self._constants |= {"case": problem.case.resolved(), "versions": libraries.versions()}
-            if saved:
-                self._restore(saved)
-            self._has_files = True
-            self._lay_out(saved)
+            start = earlier.start if earlier else self.team.on_root(lambda: start_inputs(problem))
+            self._constants["inputs"] = inputs_of(problem) | start
+            if earlier:
+                with checkpoint.open_state(earlier.folder) as state:
+                    self.simulation.restore(state)
+                self._seconds = earlier.header.seconds
+            self._is_recording = True
+            self._lay_out(saved, kept)
 
-    def _restore(self, saved: checkpoint.Saved) -> None:
-        with checkpoint.open_state(self.folder) as state:
-            self.simulation.restore(state)
-        self._seconds = saved.seconds
-
-    def _check_resumable(self, saved: checkpoint.Saved) -> None:
-        begun = without_dropped_keys(saved.physics, self._physics, self._model.supports)
-        checkpoint.require_same_physics(begun, self._physics, self.folder)
-        if saved.time > self.problem.case.time.end:
-            raise InputError(f"time.end is before {saved.time:g}, which the run has reached")
-        series = self._recorder.saved_series(saved.rows)
-        extension = self.problem.loading.sample(series["time"])
-        if (
-            np.abs(extension - series.get("control", series["extension"])).max()
-            > 1e-9 * np.abs(extension).max()
-        ):
-            raise InputError(f"loading has changed since {self.folder} was run: use another --out")
-
-    def _lay_out(self, saved: checkpoint.Saved | None) -> None:
-        """The files, for the times still to come."""
+    def _lay_out(self, saved: checkpoint.Saved | None, kept: Series | None) -> None:
+        """The record, for the times still to come."""
         now, problem = self.simulation.time, self.problem
         after = max(now, saved.last_row_time + 1e-12 * problem.times[-1]) if saved else 0.0
         self.times = deque(problem.times[problem.times >= after].tolist())
         snapshots = problem.snapshots[problem.snapshots >= after]
         scalars, fields = observers.observe(self.setup)
         shapes = {name: matrix.shape for name, matrix in self.simulation.matrices().items()}
-        self.team.on_root(
-            lambda: self._recorder.begin(
-                self._summary("running"),
-                self.simulation.grid,
-                reference_curves(problem, self.setup.system),
-                scalars,
-                {name: values.shape for name, values in fields.items()},
-                shapes,
-                (len(self.times), snapshots.size if shapes else 0),
-                kept_rows=saved.rows if saved else 0,
+
+        def begin() -> None:
+            layout = Layout(
+                grid=self.simulation.grid._asdict(),
+                curves=reference_curves(problem, self.setup.system),
+                fields={name: values.shape for name, values in fields.items()},
+                matrices=shapes,
+                rows=len(self.times),
+                snapshots=snapshots.size if shapes else 0,
             )
-        )
+            self.recorder.begin(self._summary(RUNNING), layout, scalars, kept)
+
+        self.team.on_root(begin)
         self._snapshots = deque(snapshots.tolist() if shapes else ())
         self._last_saved = time.monotonic() if saved else -np.inf
         self._row_time = saved.last_row_time if saved else -np.inf
@@ -208,7 +206,7 @@ class OutputLoop:
         if self._progress:
             self._progress(done)
         if done < 1:
-            self._attend()
+            self.attend()
 
     def observe(self) -> Observation:
         """The row and the fields of the present time, as rank 0 has them."""
@@ -239,9 +237,12 @@ class OutputLoop:
                 self._record(now)
             elif self._snapshots and self._snapshots[0] == now:
                 matrices = observers.matrices(self.setup)
-                self._write(lambda: self._recorder.add_snapshot(now, matrices), matrices.values())
-            self._save("completed")
-        self._recorder.close()
+                self._write(
+                    lambda: self.recorder.fields.append(now, {}, matrices), matrices.values()
+                )
+            self._checkpoint()
+            self._conclude(COMPLETED)
+        self.recorder.close()
         self.simulation.close()
 
     def _timed[T](self, task: Callable[..., T], *arguments: Any) -> T:
@@ -259,7 +260,7 @@ class OutputLoop:
         if self._snapshots and self._snapshots[0] == now:
             matrices = observers.matrices(self.setup)
             self._snapshot_time = self._snapshots.popleft()
-        self._write(lambda: self._recorder.append(observation, matrices), matrices.values())
+        self._write(lambda: self.recorder.append(observation, matrices), matrices.values())
         require_known_strains(self.problem, self.setup, observation)
         require_finite(observation, self.simulation)
 
@@ -281,39 +282,49 @@ class OutputLoop:
             drain()
         self.team.on_root(write)
 
-    def _attend(self) -> None:
-        """Agree on whether to checkpoint or stop."""
-        if not self._checkpoints:
+    def attend(self) -> None:
+        """Agree on whether to checkpoint or stop. Before the first row there is nothing to save."""
+        if self._row_time < 0:
             return
         due = time.monotonic() - self._last_saved >= self.problem.case.time.checkpoint_seconds
         number, due = max(self.team.gather((signals.pending(), due)))
-        if number:
-            reason = (
-                f"interrupted by {signal.Signals(number).name} at time {self.simulation.time:g}"
-            )
-            self._save(reason)
-            raise signals.Interrupted(f"{reason}. The state is saved: carry on with --resume")
-        if due:
-            self._save("running")
+        if number and not self.folder:
+            raise signals.unsaved(number)
+        if not (self.folder and (number or due)):
+            return
+        with self._working():
+            self._checkpoint()
+            if not number:
+                self.team.on_root(lambda: self.recorder.report(self._summary(RUNNING)))
+                return
+            name, now = signal.Signals(number).name, self.simulation.time
+            self._conclude(reason := f"interrupted by {name} at time {now:g}")
+        raise signals.interruption(number, f"{reason}. The state is saved: carry on with --resume")
 
-    def _save(self, status: str) -> None:
-        state = self.simulation.state() | self._steering.state() if self._checkpoints else {}
-
-        def write() -> None:
-            recorder, summary = self._recorder, self._summary(status)
-            if state:
-                recorder.sync()
-                header = self._physics, recorder.rows, recorder.last_time, self.simulation.time
-                checkpoint.write(self.folder, checkpoint.Saved(*header, self._seconds), state)
-            if status != "running":
-                recorder.finish(self.simulation.complete)
-                assess(self.problem, self.setup, StoredResult.load(self.folder), summary)
-            recorder.report(summary)
-
-        self._write(write, state.values())
+    def _checkpoint(self) -> None:
+        if not self.folder:
+            return
+        state, rows = self.simulation.state() | self._steering.state(), self.recorder.rows
+        now = self.simulation.time
+        header = checkpoint.Saved(self._physics, rows, self._row_time, now, self._seconds)
+        self._write(lambda: self.recorder.save(header, state), state.values())
         self._last_saved = time.monotonic()
 
-    def _summary(self, status: str) -> dict[str, Any]:
+    def _conclude(self, status: str) -> None:
+        """Build the result, with its fronts and its checks, and store it."""
+
+        def conclude() -> None:
+            series, fields = self.recorder.completed(self.simulation.complete), self.recorder.fields
+            result = Result(self._summary(status), series, self.folder, fields.so_far())
+            fronts, notes = fronts_of_run(result, self.setup.system, self.simulation)
+            found = assess(self.problem, self.setup, result, notes)
+            summary = summary_of(result.summary, found, {"front_legs": fronts.legs})
+            self.result = dataclasses.replace(result, summary=summary, stored_fronts=fronts.table)
+            self.recorder.store(self.result, self.simulation.events())
+
+        self.team.on_root(conclude, slow=True)
+
+    def _summary(self, status: str) -> Summary:
         figures = observers.summarise(self.problem, self.setup)
         run = {"status": status, "ranks": self.team.size, "solve_seconds": self._seconds}
         run["estimated_seconds"] = self._duration.estimate
@@ -322,7 +333,7 @@ class OutputLoop:
             run["units"] = units_of(names)
         notes = observers.notes_so_far(self.problem, self.setup) + self._steering.notes()
         notes += self._choice.notes if self._choice else ()
-        return run | figures | stored_notes(notes + self._stop_notes()) | self._constants
+        return summary_of(run, figures, stored_notes(notes + self._stop_notes()), self._constants)
 
     def _stop_notes(self) -> list[Note]:
         if not self._stopped:

@@ -12,9 +12,9 @@ from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossing
 from discrete_ref.fronts.wide import main_speed
 from discrete_ref.notes import Note
 from discrete_ref.simulation import Observation
+from stiv_continuum.api.fronts import logged_paths
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.models.fronts import logged_paths
-from stiv_continuum.running.setup import Setup
+from stiv_continuum.models.setup import Setup
 
 LEADING_COLUMNS = (
     *("time", "extension", "force", "work", "heat", "energy", "entropy", "free_energy"),

@@ -10,7 +10,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.memory import available_memory, room_in_process
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.base import require_feasible_steps
+from stiv_continuum.models.base import Cost, require_feasible_steps
 from stiv_continuum.models.support import check_support
 
 MOST_RESULT_BYTES = 200e9
@@ -46,9 +46,20 @@ def check_memory(problem: Problem, team: Team) -> None:
             )
 
 
-def check_disk(problem: Problem, folder: Path) -> None:
-    """Refuse a result larger than the limit, or than the space where `folder` will be."""
+def check_room(problem: Problem, folder: Path | None) -> None:
+    """Refuse a result that will not fit into `folder`, or without one, into memory."""
     cost = MODELS[problem.case.model].cost(problem, 0, 1)
+    if folder:
+        return _check_disk(problem, cost, folder)
+    need = problem.times.size * cost.row + problem.snapshots.size * cost.snapshot
+    if need > (free := min(available_memory(), room_in_process()) - cost.memory):
+        raise InputError(
+            f"the result would take about {need / 1e9:,.3g} GB of memory, and {free / 1e9:,.3g} GB "
+            "is free: lower time.outputs or time.snapshots, or give a folder for it"
+        )
+
+
+def _check_disk(problem: Problem, cost: Cost, folder: Path) -> None:
     row = cost.row + min(cost.row, COPIED_BYTES) + INDEX_BYTES
     need = problem.times.size * row + problem.snapshots.size * cost.snapshot
     need += 2 * cost.checkpoint  # a checkpoint is written beside the last one

@@ -1,9 +1,9 @@
 """A run that a program takes forward itself. `run` is one that goes straight to its end."""
 
 import contextlib
+import logging
 import math
 import os
-import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,16 +20,20 @@ from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.case.editing import flattened
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine import libraries, signals, watchdog
+from stiv_continuum.machine.dropped import when_dropped
 from stiv_continuum.machine.parallel import Crew, Team, describe
 from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.results.choice import FIRST, Choice
-from stiv_continuum.results.folder import RUN_FILES, claim, mark_stopped, require_free
+from stiv_continuum.results.folder import RUN_FILES, claim, require_free
 from stiv_continuum.results.polynomials import Polynomials
+from stiv_continuum.results.summary import mark_stopped
 from stiv_continuum.running import resources
+from stiv_continuum.running.folders import adopt, resumed_summary, work_folder
 
 if TYPE_CHECKING:
     from stiv_continuum.running.loop import OutputLoop
 
+_log = logging.getLogger(__name__)
 TIGHTENING, MOST_REPEATS = 30, 2  # of a tolerance, which then takes about three times the steps
 
 
@@ -67,18 +71,23 @@ class Solver:
         self._loop: OutputLoop | None = None
         self._result: Result | None = None
         self._failure: str | None = None
-        self._holdings = contextlib.ExitStack()  # the folder's lock, or a temporary folder
-        self._release = weakref.finalize(self, self._holdings.close)
-        self._holdings.enter_context(self._team.ending_together())  # for errors between the calls
+        self._dropped: weakref.finalize | None = None
+        self._own = contextlib.ExitStack()  # the folder's lock, and the open files
+        self._shared = contextlib.ExitStack()  # what the ranks must give back together
+        weakref.finalize(self, self._own.close)
+        self._own.enter_context(self._team.ending_together())  # for errors between the calls
         with self._collective():
             if case.model in CHOOSING:
                 _choice = _choice or self._choose(resume, overwrite, progress)
             if _choice:
                 self.case = case.replace(_choice.settings)
             self._choice = _choice
+            self._dropped = weakref.finalize(self, when_dropped(self._team, self._shared.close))
+            self._dropped.atexit = False  # when MPI may have ended
             chosen, notes = _takers(self.case, self._team)
             self._crew = Crew(self._team, chosen)
-            self._path = self._crew.do(partial(self._prepare, resume or overwrite, progress, notes))
+            self._shared.callback(self._crew.close)
+            self._path = self._crew.do(partial(self._prepare, resume, overwrite, progress, notes))
         with self._collective():
             self._do(lambda loop: loop.begin(resume))
 
@@ -88,7 +97,9 @@ class Solver:
         """By trials in memory, which follow the case's own loading to its end."""
         from stiv_continuum.running import auto
 
-        if resume and (stored := auto.stored_summary(self._folder, self._team)):
+        if resume and (
+            stored := self._team.on_root(lambda: resumed_summary(self.case, self._folder))
+        ):
             return Choice.of(stored)
         if folder := self._folder:
             self._team.on_root(lambda: require_free(folder, RUN_FILES, resume or overwrite))
@@ -99,27 +110,30 @@ class Solver:
 
     def _prepare(
         self,
-        may_exist: bool,
+        resume: bool,
+        overwrite: bool,
         progress: Callable[[float], None] | None,
         notes: list[Note],
         crew: Team,
-    ) -> Path:
+    ) -> Path | None:
         problem = resources.checked_problem(self.case, crew)
+        self._shared.push(problem.holdings)
         problem.notes += notes
         if self._choice:
             problem.allowance = self._choice.allowance
 
-        def claim_folder() -> Path:
-            hold = self._holdings.enter_context
-            path = self._folder or Path(hold(tempfile.TemporaryDirectory(prefix="stiv-")))
-            resources.check_disk(problem, path)  # to resume too, which copies the fields
-            hold(claim(path, RUN_FILES, may_exist=may_exist))
-            return path
+        def claim_folder() -> Path | None:
+            resources.check_room(problem, self._folder)  # to resume too, which copies the fields
+            if not self._folder:
+                return None
+            self._own.enter_context(claim(self._folder, RUN_FILES, may_exist=resume or overwrite))
+            return work_folder(self.case, self._folder, resume)
 
         path = crew.on_root(claim_folder)
         from stiv_continuum.running.loop import OutputLoop
 
-        self._loop = OutputLoop(problem, crew, path, bool(self._folder), progress, self._choice)
+        self._loop = OutputLoop(problem, crew, path, progress, self._choice)
+        self._own.callback(self._loop.recorder.close)
         return path
 
     @contextlib.contextmanager
@@ -129,26 +143,42 @@ class Solver:
             yield
             return
         path, self._is_busy = self._path, True
+        mark_failed = partial(_mark_failed, path) if path else None
         try:
-            with contextlib.ExitStack() as stack:
-                last_words = partial(_mark_failed, path) if path else None
-                stack.enter_context(self._team.guard(last_words))
-                if self._folder and path:
-                    stack.enter_context(signals.deferred())
-                if self._folder and path and self._team.rank == 0:
-                    stack.enter_context(watchdog.last_words(partial(mark_stopped, path)))
-                yield
-        except BaseException as error:
-            self._abandon(error)
-            raise
+            with signals.deferred(saves=path is not None):  # outermost, as it may end the process
+                try:
+                    with self._team.guard(mark_failed), self._last_words():
+                        yield
+                        if path and self._result is None:
+                            self._do(lambda loop: loop.attend())
+                except BaseException as error:
+                    self._abandon(error)
+                    raise
+                if self._result is not None:
+                    self._release()
         finally:
             self._is_busy = False
 
+    def _last_words(self) -> contextlib.AbstractContextManager[None]:
+        if self._path and self._team.rank == 0:
+            return watchdog.last_words(partial(mark_stopped, self._path))
+        return contextlib.nullcontext()
+
     def _abandon(self, error: BaseException) -> None:
+        """Every rank has failed, or the guard would have ended the job."""
         self._failure = describe(error)
         if self._loop:
             self._loop.abandon(error)
-        self._holdings.__exit__(type(error), error, error.__traceback__)
+        path = self._path
+        if path and path != self._folder and path.exists() and self._team.rank == 0:
+            _log.warning(f"note: {self._folder} keeps its earlier result. This run is in {path}.")
+        self._release()
+
+    def _release(self) -> None:
+        if self._dropped:
+            self._dropped.detach()
+        with self._own:
+            self._shared.close()
 
     def _do[T](self, task: "Callable[[OutputLoop], T]") -> T:
         """On the ranks that hold the model."""
@@ -255,17 +285,15 @@ class Solver:
             with self._collective():
                 self._do(lambda loop: loop.finish())
                 self._result = self._team.on_root(self._collect, slow=True)
-                self._crew.close()
-            self._release()
         return self._result
 
     def _collect(self) -> Result:
-        assert self._path is not None
-        result = Result.load(self._path)
+        assert self._loop is not None and self._loop.result is not None
         if not self._folder:
-            return result.in_memory()
+            return self._loop.result
+        self._path, result = self._folder, adopt(self._loop.result, self._folder)
         if self._plot and result["time"].size > 1:
-            result.plot(self._path / "report.png")
+            result.plot(self._folder / "report.png")
         return result
 
     def __enter__(self) -> Self:
@@ -293,7 +321,7 @@ def check_arguments(case: Case, out: object, resume: bool, overwrite: bool) -> N
 
 
 def _is_gaussian(case: Case) -> bool:
-    from stiv_continuum.models.choice.default import FirstTry
+    from stiv_continuum.choice.default import FirstTry
     from stiv_continuum.models.system import given_system
 
     problem = Problem(case)

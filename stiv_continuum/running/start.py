@@ -14,8 +14,10 @@ from stiv_continuum.machine import signals
 from stiv_continuum.models import AUTO, CHOOSING
 from stiv_continuum.results.choice import FIRST, Choice, doubts_of_the_physics
 from stiv_continuum.results.notes import read_notes
+from stiv_continuum.results.summary import COMPLETED, Summary
 from stiv_continuum.running import auto
 from stiv_continuum.running.auto import Runner
+from stiv_continuum.running.folders import resumed_summary
 from stiv_continuum.running.solver import (
     Solver,
     check_arguments,
@@ -41,7 +43,7 @@ def run(
     Args:
         out: the result folder. Without one, the result is in memory only.
         resume: carry on from the checkpoint in `out`, or start if there is none.
-        overwrite: replace a result in `out`.
+        overwrite: replace a result in `out`, once this one is whole.
         plot: draw `report.png` in `out`.
         progress: called on rank 0 with the share of the run that is done.
         on_output: called on every rank at each output time. It may look at the solver, and stop it.
@@ -51,6 +53,7 @@ def run(
     Raises:
         InputError: the case cannot be run, and nothing was changed.
         RunError: the run failed or was interrupted; what `out` holds can be resumed.
+        KeyboardInterrupt: on Ctrl-C. With `out`, the state is saved, and it is a `RunError` too.
     """
     check_arguments(case, out, resume, overwrite)
     options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": progress}
@@ -60,13 +63,13 @@ def run(
     options["comm"] = team
     runner: Runner = partial(run_trial, case, team, progress)
     search = partial(auto.best_run, case, team, folder=folder, resume=resume, plot=plot)
-    with team.guard(), signals.deferred():  # so that none is lost between two models
-        stored = auto.stored_summary(folder, team) if resume else {}
+    with team.guard(), signals.deferred(saves=folder is not None):  # also between two models
+        stored = team.on_root(lambda: resumed_summary(case, folder if resume else None))
         if case.model in CHOOSING:
             if auto.needs_trials(folder, team, resume) or (case.model == AUTO and not stored):
                 return search(runner, overwrite=overwrite)
             options["_choice"] = Choice.of(stored) if stored else FIRST
-        if _keeps_its_model(stored):
+        if is_final(stored):
             return Solver(case, out, **options, plot=plot).run()
         is_first_try = case.model == DEFAULT and options["_choice"].is_first_try
         try:
@@ -83,9 +86,9 @@ def run(
         return first
 
 
-def _keeps_its_model(stored: dict[str, Any]) -> bool:
+def is_final(stored: Summary) -> bool:
     """Whether this summary is that of a finished run, which is only to be carried further."""
-    if stored.get("status") != "completed":
+    if stored.get("status") != COMPLETED:
         return False
     return not (stored.get("first_try") and doubts_of_the_physics(read_notes(stored)))
 

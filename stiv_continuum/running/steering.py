@@ -6,7 +6,7 @@ from discrete_ref.arrays import State
 from discrete_ref.notes import Code, Note, remark
 from discrete_ref.pulling.steering import Steered
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.running.setup import Setup
+from stiv_continuum.models.setup import Setup
 
 
 class Steering:

@@ -16,8 +16,8 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case import schema
 from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.messages import explain
-from stiv_continuum.case.units import inverse_temperature, ratios
 from stiv_continuum.models import describe_model
+from stiv_continuum.readers.units import inverse_temperature, ratios
 from stiv_continuum.results.units import Units, factor
 from stiv_continuum.studies.matching import legs, matched
 
@@ -101,7 +101,7 @@ def compare(
         options = schema.Data(**stored.get("data", {}) | dict(data or {}))
     except ValidationError as error:
         raise InputError(f"data.{explain(error, schema.Data)}") from None
-    device, names = schema.Device(**stored.get("device", {})), stored.get("unit_names")
+    device, names = schema.Device(**stored.get("device", {})), first.unit_names
     bath = schema.Bath(**stored["bath"])
     thermal = 1 / (bath.beta or inverse_temperature(names, bath.kelvin))
     files = {
@@ -147,10 +147,10 @@ def _in_the_same_units(items: list[Any], notes: list[Note]) -> list[Any]:
             return result
         text = f"{which} was converted from the units {', '.join(own.values())}."
         notes.append(remark(Code.UNITS_CONVERTED, text))
-        by, summary = ratios(own, names), dict(result.summary)
+        by, summary = ratios(own, names), result.summary.copy()
         summary["case"] = summary["case"] | {"unit_names": names}
         if result.front_speed is not None:
-            summary["front_speed"] *= factor("front_speed", by)
+            summary["front_speed"] = result.front_speed * factor("front_speed", by)
         series = {name: column * factor(name, by) for name, column in result.timeseries.items()}
         return dataclasses.replace(result, summary=summary, timeseries=series)
 

@@ -15,7 +15,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT, FIRST_CHOICE
 from stiv_continuum.machine import signals
-from stiv_continuum.machine.files import remove
+from stiv_continuum.machine.files import replacing_all
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.results.errors import COLUMNS
@@ -29,6 +29,7 @@ from stiv_continuum.studies import refinement
 from stiv_continuum.studies.members import (
     as_begun,
     doubts_of,
+    interruption,
     model_in,
     require_same_cases,
     run_member,
@@ -92,12 +93,6 @@ def converge(
     else:
         members = refinement.tolerance_series(case, series)
 
-    @functools.cache
-    def outdate() -> None:
-        """The earlier report goes once a run has begun, and not before: a refusal must leave it."""
-        if folder:
-            remove(folder, FILES)
-
     def solve(member: Member, crew: Team) -> Result:
         if announce and crew.rank == 0:
             announce(member.name)
@@ -105,11 +100,9 @@ def converge(
             crew.on_root(lambda: require_same_cases(dict([member]), folder))
         place = folder and folder / member.name
         try:
-            return run_member(crew, member.case, place, overwrite, lambda _: outdate())
+            return run_member(crew, member.case, place, overwrite)
         except signals.Interrupted:
-            again = "without --overwrite" if overwrite else "as it is"
-            message = f"interrupted in {member.name}: repeat the command, {again}, to carry on"
-            raise signals.Interrupted(message) from None
+            raise interruption(signals.pending(), overwrite) from None
 
     def judged(member: Member, crew: Team) -> tuple[Measured, list[Note]]:
         """All that the report needs of a run, so that no fields are kept or sent between ranks."""
@@ -171,10 +164,10 @@ def _prepare(
 
 
 def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
-    remove(folder, FILES)
-    if "errors" in report:
-        write_rows(folder / ERRORS, COLUMNS, report["errors"])
-    write_json(folder / REPORT, report)
+    with replacing_all(folder, FILES) as successor:
+        if "errors" in report:
+            write_rows(successor / ERRORS, COLUMNS, report["errors"])
+        write_json(successor / REPORT, report)
     if plot:
         from stiv_continuum.plots.convergence import draw_convergence, draw_errors
 

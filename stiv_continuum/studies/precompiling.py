@@ -88,8 +88,7 @@ def precompile(
     team, names = Team.world(), models or list(MODELS)
     with team.guard():
         load_libraries(names)
-        alone = team.comm.Split(team.rank) if team.size > 1 else None
         for name in names:
             for kind in _kinds(MODELS[name], degrees or DEGREES):
                 announce(f"{name}: {kind.name}")
-                run(Case(**_CHAIN, model=name).replace(kind.changes), comm=alone)
+                run(Case(**_CHAIN, model=name).replace(kind.changes), comm=Team())

@@ -13,13 +13,20 @@ from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.machine import signals
+from stiv_continuum.machine.files import printable, replacing_all
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import load_libraries
 from stiv_continuum.results.folder import FORMAT_VERSION, claim
 from stiv_continuum.results.fronts import longest_leg, main_legs
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.results.units import Units
-from stiv_continuum.studies.members import as_begun, require_same_cases, run_member
+from stiv_continuum.studies.members import (
+    as_begun,
+    finished,
+    interruption,
+    require_same_cases,
+    run_member,
+)
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
@@ -78,7 +85,8 @@ def sweep(
 
         def outcome(index: int) -> dict[str, Any]:
             if signals.pending():
-                return {"status": "not started"}
+                kept = None if overwrite else finished(folder / names[index])
+                return _figures(kept) if kept else {"status": "not started"}
             if announce:
                 announce(names[index])
             return _attempt(cases[index], folder / names[index], overwrite)
@@ -96,15 +104,23 @@ def sweep(
             | {key: value for key, value in setting.items() if key == "model"}
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
-        team.on_root(lambda: _write(folder, rows, case.named_units, plot), slow=True)
-        if any(team.gather(signals.pending())):
-            raise signals.Interrupted("interrupted: repeat the command to carry on")
+        number = team.signal()
+
+        def write() -> None:
+            if not (number and overwrite and (folder / FILES[0]).exists()):  # which is still whole
+                _write(folder, rows, case.named_units, plot)
+
+        team.on_root(write, slow=True)
+        if number:
+            raise interruption(number, overwrite)
     return Sweep(rows, vary, case.named_units)
 
 
 def _folder_names(settings: list[dict[str, Any]]) -> list[str]:
     """Names that differ on any file system. One that would not, or is too long, gets a digest."""
-    texts = ["_".join(f"{key}={value}" for key, value in each.items()) for each in settings]
+    texts = [
+        printable("_".join(f"{key}={value}" for key, value in each.items())) for each in settings
+    ]
     if len(set(texts)) < len(texts):
         raise InputError("--vary repeats a value: give each once")
     names = [re.sub(r"[^\w.=+-]+", "_", text)[-200:] for text in texts]
@@ -132,8 +148,9 @@ def _attempt(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
 
 def _figures(result: Result) -> dict[str, Any]:
     final = {name: float(result[name][-1]) for name in ("force", "work", "heat")}
-    counted = {name: result.summary[name] for name in ("front_speed", "steps", "solve_seconds")}
-    figures = final | counted | {"peak_force": float(result["force"].max())}
+    counted = {name: result.summary.get(name) for name in ("front_speed", "steps", "solve_seconds")}
+    figures: dict[str, Any] = final | counted
+    figures |= {"peak_force": float(result["force"].max())}
     for number, leg in enumerate(main_legs(result.front_legs), 1):
         figures |= {f"leg_{number}_{name}": leg[name] for name in ("velocity", "error")}
     if main := longest_leg(result.front_legs):
@@ -145,7 +162,8 @@ def _figures(result: Result) -> dict[str, Any]:
 
 def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot: bool) -> None:
     inert = ({key: _inert(value) for key, value in row.items()} for row in rows)
-    write_rows(folder / FILES[0], rows[0], inert)
+    with replacing_all(folder, FILES) as successor:
+        write_rows(successor / FILES[0], rows[0], inert)
     if plot:
         from stiv_continuum.plots.studies import draw_sweep
 

@@ -1,12 +1,14 @@
 """An exact solution of the coupled nonlinear equations at ℓ = 0, with sources derived in UFL."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import ufl
 from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, nearest
 from stiv_continuum.fem.forms.meshes import fem, tensor_square
 from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
@@ -64,9 +66,7 @@ class Sources:
             for_mean += bonds * mean(x, t, ufl).dx(0, 0, 0, 0)
             for_sigma += bonds * (sigma.dx(0, 0, 0, 0) + sigma.dx(1, 1, 1, 1))
         points = np.dstack(np.meshgrid(*[space.lobatto.points] * 2)).reshape(-1, 2)
-        with compiling() as jit:
-            values = ufl.as_vector([x, y, for_mean, for_sigma])
-            self.expression = fem.Expression(values, points, jit_options=jit["jit_options"])
+        self.expression = compiled_expression(ufl.as_vector([x, y, for_mean, for_sigma]), points)
         self.nodes, self.cells = space.grid.nodes, np.arange(space.widths.size**2, dtype=np.int32)
         # Both sources are polynomials in time, of degree three at most.
         times = np.linspace(0, 1, 4)
@@ -126,7 +126,9 @@ class Manufactured(ContinuumSimulation):
         system = SpringChain(potential, Ramp(0.2, 1), springs=1, coupling=space.coupling, **bath)
         start = Start(mean(x, 0), lambda rows: covariance(x[1:-1, None], x[1:-1], 0)[rows])
         self.sources = Sources(space)
-        super().__init__(system, end, space, 0.0, start, MPI.COMM_SELF, Solver(fixed_step=step))
+        super().__init__(
+            system, end, space, 0.0, start, MPI.COMM_SELF, Solver(fixed_step=step), ExitStack()
+        )
 
     def _begin(self, start):
         self.stepper.drive = lambda time: self.sources(time)[0, :, 0]

@@ -6,6 +6,7 @@ S takes the noise's term away again, as that would leave Σ with a kink on its d
 """
 
 import functools
+from contextlib import ExitStack
 
 import numpy as np
 import ufl
@@ -14,7 +15,7 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, nearest
 from stiv_continuum.fem.forms.meshes import fem, interval
 from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
@@ -68,11 +69,7 @@ class Sources:
 
         force = -ufl.diff(spring, z).dx(0) + GAMMA * mean.dx(0, 0, 0, 0) + ufl.diff(substrate, r)
         rows = [x, friction(ufl.diff(mean, t)) + force, *map(friction, waves), *map(hessian, waves)]
-        with compiling() as jit:
-            points = space.lobatto.points[:, None]
-            self.expression = fem.Expression(
-                ufl.as_vector(rows), points, jit_options=jit["jit_options"]
-            )
+        self.expression = compiled_expression(ufl.as_vector(rows), space.lobatto.points[:, None])
 
     def __call__(self, time):
         """Ms on all nodes, and MSM without the noise on the free ones."""
@@ -109,7 +106,7 @@ class Manufactured(ContinuumSimulation):
             Start(level_mean(x, 0), lambda rows: inner[rows]),
             Solver(fixed_step=step, method=method),
         )
-        super().__init__(system, end, space, NOISE, start, MPI.COMM_SELF, options)
+        super().__init__(system, end, space, NOISE, start, MPI.COMM_SELF, options, ExitStack())
 
     def _begin(self, start):
         space, sources = self.space, functools.lru_cache(4)(Sources(self.space))

@@ -16,8 +16,8 @@ from discrete_ref.equilibrium.transform import Line
 from stiv_continuum import Case, Code, fit, run
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.setup import set_up
 from stiv_continuum.models.system import given_system
-from stiv_continuum.running.setup import set_up
 
 QUARTIC = {"kind": "polynomial", "coefficients": [4, 0, -8, 0, 4]}
 TWO_STATE = {"kind": "two-state", "length1": 0, "k1": 30, "length2": 2, "k2": 30}

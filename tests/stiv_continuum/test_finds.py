@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stiv_continuum import Case, Code, InputError, RunError, run
-from stiv_continuum.running.laws import require_finite
+from stiv_continuum.validity.laws import require_finite
 
 QUARTIC = np.array([1.0, 0, -2.0, 0, 1.0])
 

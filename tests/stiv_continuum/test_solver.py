@@ -8,7 +8,7 @@ import ufl
 from support import EXAMPLES, assert_same, example, gap, python, start
 
 from stiv_continuum import Case, Code, InputError, Result, Solver, run
-from stiv_continuum.fem.forms.compiling import compiling
+from stiv_continuum.fem.forms.compiling import compiled_form
 from stiv_continuum.fem.forms.meshes import fem
 from stiv_continuum.models import MODELS
 
@@ -143,8 +143,7 @@ def test_an_error_in_on_output_is_the_users_own_and_frees_the_folder():
 
 
 def integral(expression):
-    with compiling() as jit:
-        return fem.assemble_scalar(fem.form(expression * ufl.dx, **jit))
+    return fem.assemble_scalar(compiled_form(expression * ufl.dx))
 
 
 def test_fields_are_the_elements_own_polynomials():

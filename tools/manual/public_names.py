@@ -41,7 +41,7 @@ class PublicNames(SphinxDirective):
         if not chosen:
             lines += _overview(found)
         for name, thing in found.items():
-            if module is not stiv_continuum and name in stiv_continuum.__all__:
+            if module is not stiv_continuum and name in dir(stiv_continuum):
                 same = f"   The same as :py:class:`stiv_continuum.{name}`."
                 lines += [f".. py:class:: {name}", "", same, ""]
             else:

@@ -1,6 +1,7 @@
 """The continuum model of a chain with more springs than cells."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -53,10 +54,11 @@ class CoarseSimulation(ContinuumSimulation):
         start: Start,
         comm: Any,
         options: Solver,
+        holdings: ExitStack,
         adaptive: bool,
         outputs: Array | None,
     ) -> None:
-        super().__init__(system, end, start_space, base.ends.spring, start, comm, options)
+        super().__init__(system, end, start_space, base.ends.spring, start, comm, options, holdings)
         self.base, self.grid, self._adaptive = base, base.grid, adaptive
         self.springs = round(1 / base.ends.spring)
         self._fine = plan.Fineness.of(self._with_wells, self.springs)
@@ -263,7 +265,7 @@ class CoarseSimulation(ContinuumSimulation):
         self.remeshes = self.remeshes + 1
 
     def _move_to(self, space: IntervalSpace) -> None:
-        self.stepper.close()
+        self._holdings.close()
         self._mount(space)
         if self.walls:
             self.walls.move_to(space.grid.points)

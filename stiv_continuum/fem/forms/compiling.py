@@ -1,42 +1,73 @@
-"""The compiling of forms, and the numbering of their degrees of freedom."""
+"""The compiling of forms, and the numbering of their degrees of freedom.
+
+FFCx believes whatever it finds in its one folder, and a damaged library kills the process that
+loads it. So each form has a folder of its own, which is put in place whole, with a checksum.
+"""
 
 import contextlib
-from collections.abc import Iterator
+import hashlib
+import shutil
+import sysconfig
+import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from dolfinx import fem
+from ffcx.naming import compute_signature
 from mpi4py import MPI
 
 from discrete_ref.arrays import Array
-from discrete_ref.compiled.cache import cache_root
-from stiv_continuum.machine.locks import locked
+from discrete_ref.compiled.cache import cache_root, chosen_root, one_compiler
+
+CHECKSUM = "checksum"
 
 
-@contextlib.contextmanager
-def compiling() -> Iterator[dict[str, Any]]:
-    """Options for compiling forms, one process at a time. Call nothing collective inside.
-
-    FFCx takes a source file without its marker for a compilation in progress, and waits for it.
-    Under this lock, which dies with its holder, such a file can only be left from a killed run.
-    """
-    folder = cache_root() / "forms"
-    folder.mkdir(exist_ok=True)
-    with locked(folder / "lock", wait=True):
-        _remove_remains(folder)
-        yield {"jit_comm": MPI.COMM_SELF, "jit_options": {"cache_dir": folder}}
+def compiled_form(form: Any) -> Any:
+    """`dolfinx.fem.form`, on this rank alone."""
+    return _compiled(form, partial(fem.form, form, jit_comm=MPI.COMM_SELF))
 
 
-def _remove_remains(folder: Path) -> None:
-    """Of every module that lacks its marker, or a library that is not empty."""
-    modules: dict[str, list[Path]] = {}
-    for path in folder.glob("*.*"):
-        modules.setdefault(path.name.partition(".")[0], []).append(path)
-    for files in modules.values():
-        is_marked = any(path.name.endswith(".c.cached") for path in files)
-        if not (is_marked and any(path.suffix == ".so" and path.stat().st_size for path in files)):
-            for path in files:
-                path.unlink()
+def compiled_expression(expression: Any, points: Array) -> Any:
+    """`dolfinx.fem.Expression`, on this rank alone."""
+    build = partial(fem.Expression, expression, points, comm=MPI.COMM_SELF)
+    return _compiled((expression, points), build)
+
+
+def _compiled(source: Any, build: Callable[..., Any]) -> Any:
+    compiler = repr(sysconfig.get_config_vars("EXT_SUFFIX", "CFLAGS"))
+    place = Path("forms", compute_signature([source], compiler))
+    own, other = cache_root() / place, chosen_root() / place
+
+    def whole() -> Path | None:
+        return next(filter(_is_whole, (own, other)), None)
+
+    with contextlib.nullcontext() if whole() else one_compiler(own, lambda: bool(whole())):
+        if folder := whole():
+            with contextlib.suppress(OSError, ImportError):  # it was made for other libraries
+                return build(jit_options={"cache_dir": folder})
+        with tempfile.TemporaryDirectory(dir=cache_root(), ignore_cleanup_errors=True) as scratch:
+            found = build(jit_options={"cache_dir": (new := Path(scratch, "form"))})
+            with contextlib.suppress(OSError):
+                (new / CHECKSUM).write_bytes(_checksum(new))
+                shutil.rmtree(own, ignore_errors=True)
+                new.rename(own)
+        return found
+
+
+def _checksum(folder: Path) -> bytes:
+    """Of the names of FFCx's files, and of its library."""
+    files = sorted(path for path in folder.iterdir() if path.name != CHECKSUM)
+    library = b"".join(path.read_bytes() for path in files if path.suffix == ".so")
+    return hashlib.sha256(repr([path.name for path in files]).encode() + library).digest()
+
+
+def _is_whole(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return (folder / CHECKSUM).read_bytes() == _checksum(folder)
+    return False
 
 
 def nearest(sorted_points: Array, coordinates: Array) -> Any:

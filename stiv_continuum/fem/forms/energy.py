@@ -21,7 +21,7 @@ from scipy import sparse
 from discrete_ref.arrays import Array
 from discrete_ref.physics.spread import lower_band
 from stiv_continuum.fem.forms.bands import BandAssembler
-from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.compiling import compiled_form, nearest
 from stiv_continuum.fem.forms.meshes import interval
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
 
@@ -60,11 +60,9 @@ class EnergyForms:
 
         test, trial = ufl.TestFunction(functions), ufl.TrialFunction(functions)
         force = ufl.derivative(self._energy(), self._mean, test)
-        with compiling() as jit:
-            self._force = fem.form(force, **jit)
-            hessian = fem.form(ufl.derivative(force, self._mean, trial), **jit)
-            friction = fem.form(self._friction(drag, trial, test), **jit)
-            mixed = space.coupling and fem.form(ufl.derivative(force, self._pull, trial), **jit)
+        self._force = compiled_form(force)
+        hessian = compiled_form(ufl.derivative(force, self._mean, trial))
+        friction = compiled_form(self._friction(drag, trial, test))
 
         width = len(space.operators.hessian_taps)
         self._hessian = BandAssembler(hessian, self._to_dofs, width)
@@ -72,8 +70,8 @@ class EnergyForms:
         self.friction = BandAssembler(friction, self._to_dofs, width).assemble()
         self.friction[0, space.masses.size - 1 : -1] += drag * np.array(space.ends.links)
         self._bond_hessian = np.zeros_like(self.friction)
-        if mixed:
-            self._eliminate_pull(mixed)
+        if space.coupling:
+            self._eliminate_pull(compiled_form(ufl.derivative(force, self._pull, trial)))
 
     def _energy(self) -> Any:
         space, pull = self.space, self._pull

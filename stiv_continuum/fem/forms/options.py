@@ -29,15 +29,22 @@ class Options:
         start, self._name, self._prefix = f"{name}_", name, next(_prefixes)
         self.given = {k.removeprefix(start): v for k, v in options.items() if k.startswith(start)}
         self._solved, self._defaults = False, defaults.keys() - self.given.keys()
+        self._solver = solver
         solver.setOptionsPrefix(self._prefix)
         for key, value in {**defaults, **self.given}.items():
-            PETSc.Options()[self._prefix + key] = value
-        with self._refusals():
-            solver.setFromOptions()
+            # A switch has no value. PETSc would take a monitor's "true" for a kind of viewer.
+            PETSc.Options()[self._prefix + key] = None if value is True else value
+        try:
+            with self._refusals():
+                solver.setFromOptions()
+        except InputError:
+            self.close()
+            raise
 
     def close(self) -> None:
-        """Take them out of PETSc's table, which a long fit would otherwise fill."""
+        """Destroy the solver, and take its options out of PETSc's table, which they would fill."""
         self._remove([*self._defaults, *self.given])
+        self._solver.destroy()
 
     def _remove(self, keys: Iterable[str]) -> None:
         for key in keys:
@@ -48,7 +55,6 @@ class Options:
         try:
             yield
         except PETSc.Error as error:
-            self.close()
             reason = re.sub(r"^\[\d+\]", "", str(error).splitlines()[-1]).strip()
             raise InputError(
                 f"solver.petsc: PETSc refuses {self.given} for the {self._name}: {reason}"

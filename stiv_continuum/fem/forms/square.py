@@ -13,7 +13,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from stiv_continuum.fem.forms.compiling import compiling, nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, compiled_form, nearest
 from stiv_continuum.fem.forms.meshes import tensor_square
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
 
@@ -55,13 +55,9 @@ class SquareForms:
         along_y = w_y * sigma.dx(1) * v.dx(1) * rules[1].measure(square)
         variance = self.covariance.dx(0).dx(1)
 
-        with compiling() as jit:
-            self.mass = fem.form(mass, **jit)
-            self.stiffness = fem.form(along_x, **jit), fem.form(along_y, **jit)
-            points = np.c_[gauss.points, gauss.points]
-            self.variance = fem.Expression(
-                variance, points, comm=jit["jit_comm"], jit_options=jit["jit_options"]
-            )
+        self.mass = compiled_form(mass)
+        self.stiffness = compiled_form(along_x), compiled_form(along_y)
+        self.variance = compiled_expression(variance, np.c_[gauss.points, gauss.points])
 
     def _coefficient(self, space: IntervalSpace, rule: Rule, axis: int) -> tuple[Any, Any]:
         element = basix.ufl.quadrature_element("quadrilateral", **rule._asdict())

@@ -139,5 +139,5 @@ class StageSolver:
     def close(self) -> None:
         """Free what the garbage collector cannot."""
         self._options.close()
-        for item in (self._snes, self._unknown, self._jacobian.petsc):
+        for item in (self._unknown, self._jacobian.petsc):
             item.destroy()

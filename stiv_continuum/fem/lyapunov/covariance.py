@@ -30,7 +30,7 @@ class Covariance(ABC):
 
     def __init__(self, space: IntervalSpace, comm: Any, drag: float, noise: float) -> None:
         self.space, self.drag, self.noise = space, drag, noise
-        self.comm = comm.Dup()  # so that no message can be confused with one of the caller's
+        self.comm = comm
         self.size = space.operators.mass.size - 2
         self.owned = self.share(comm.rank)
         self._workspace: dict[int | str, Array] = {}
@@ -61,9 +61,8 @@ class Covariance(ABC):
     def own_rows(self) -> RowSource:
         """Access to the `owned` rows of Σ."""
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027
         """Free what the garbage collector cannot."""
-        self.comm.Free()
 
     def scaled_rows(self) -> Array:
         """The `owned` rows of X, not to be changed."""

@@ -1,6 +1,7 @@
 """The steps on one mesh, under every method: step μ, step Σ, and check that they agree."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -29,6 +30,8 @@ from stiv_continuum.stepping.scheme import INNER
 class Stepper:
     """Takes accepted steps. All ranks make the same decisions, as they see the same numbers.
 
+    Its back ends are freed with the `holdings`.
+
     Attributes:
         drive: a source for μ′ at the nodes, as a function of time, for verification.
     """
@@ -40,6 +43,7 @@ class Stepper:
         loading: Loading,
         control: StepControl,
         totals: Any,
+        holdings: ExitStack,
     ) -> None:
         self.space, self.material, self.control = back_ends.space, material, control
         operators = self.space.operators
@@ -51,7 +55,9 @@ class Stepper:
             operators, material, s, self.history, Limiter.off(), control.values, totals, *levels
         )
         self.mean = back_ends.mean(material, s, self.history)
+        holdings.callback(self.mean.close)
         self.covariance = back_ends.covariance()
+        holdings.callback(self.covariance.close)
         self.stiffness = StepStiffness(
             s.stiffness[0], s.average_stiffness, s.stiffness[2], s.warmth
         )
@@ -197,8 +203,3 @@ class Stepper:
             self.history.restore(state)
             self.control.set_order(int(self.history.plan.order))
         self._take_stock(float(state["time"]))
-
-    def close(self) -> None:
-        """Free what the garbage collector cannot."""
-        self.mean.close()
-        self.covariance.close()

@@ -11,6 +11,7 @@ from stiv_continuum.case.editing import differences, flattened
 from stiv_continuum.case.keys import curve_key
 from stiv_continuum.case.loadings import read_loading
 from stiv_continuum.machine.parallel import Team
+from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.folder import FORMAT_VERSION
 from stiv_continuum.results.notes import stored_notes
@@ -70,7 +71,8 @@ def conclude(
         notes.append(
             remark(
                 Code.NO_CASE_FILE,
-                f"There is no {outcome.CASE}, as a case file cannot hold a function.",
+                f"There is no {outcome.CASE}, as a case file can hold neither a function nor a "
+                "file's name that is not UTF-8.",
             )
         )
     if verdict:
@@ -132,7 +134,7 @@ def _failure(
     if verdict is None:
         return "the search was interrupted"
     advice = (
-        f". {' '.join(found)}".rstrip(".")
+        f". {' '.join(map(str, found))}".rstrip(".")
         if found
         else ": try other first guesses, or other free keys"
     )
@@ -197,6 +199,8 @@ def _notes_of_a_run(case: Case, was_chosen: bool) -> list[Note]:
     try:
         outputs = 2 if MODELS[case.model].reversible else case.time.outputs
         notes = run(case.replace({"time.outputs": outputs}), comm=Team()).notes
+    except Interrupted:
+        raise
     except (InputError, RunError) as error:
         return [doubt(Code.FITTED_RUN_FAILS, f"A whole run of the fitted case fails: {error}.")]
     if not has(notes, Code.ADVICE):

@@ -12,9 +12,9 @@ from stiv_continuum.case.measured import Curve, MeasuredFile
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import CHOOSING, MODELS
+from stiv_continuum.models.setup import set_up
 from stiv_continuum.models.system import given_system
 from stiv_continuum.running.resources import checked_problem
-from stiv_continuum.running.setup import set_up
 from stiv_continuum.studies.fitting.drive import Drive
 from stiv_continuum.studies.matching import legs, matched
 
@@ -127,11 +127,8 @@ class Experiment:
         else:
             wanted = np.linspace(0, end, most + 1)
         times = _thinned(wanted if curve.time is not None else np.unique(wanted), kinks, most)
-        simulation = set_up(problem, Team()).simulation
-        try:
-            extension, force = simulation.response(times, watch)
-        finally:
-            simulation.close()
+        with problem.holdings:
+            extension, force = set_up(problem, Team()).simulation.response(times, watch)
         holds_force = case.device.kind == "force"
         model, measured = (extension, curve.extension) if holds_force else (force, curve.force)
         found = Prediction(

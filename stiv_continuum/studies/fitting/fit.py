@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from stiv_continuum.case.keys import split_keys
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS, load_libraries
+from stiv_continuum.models.base import Model
 from stiv_continuum.results.folder import claim
 from stiv_continuum.studies.fitting import choosing, outcome
 from stiv_continuum.studies.fitting.conclusion import conclude
@@ -51,13 +53,18 @@ def fit(
         each: further free keys, with one value for each file.
         robust: give next to no weight to rows that lie far from the model, such as spikes.
         bounds: (low, high) by key; either may be None.
-        overwrite: replace a fit in `out`.
+        overwrite: replace a fit in `out`, once this one is whole.
         announce: called on rank 0 with a line of text for each file, and at each better point.
     """
     team, folder = Team.world(), Path(out) if out is not None else None
     files = [data] if isinstance(data, str | os.PathLike) else list(data)
     free, each = (split_keys(keys, ",") if isinstance(keys, str) else keys for keys in (free, each))
-    with team.guard(), threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:
+    with (
+        team.guard(),
+        signals.deferred(saves=False),
+        threadpool_limits(1, "blas"),
+        contextlib.ExitStack() as stack,
+    ):
         if folder:
             team.on_root(lambda: stack.enter_context(claim(folder, outcome.FILES, overwrite)))
         speak = announce if announce and team.rank == 0 else lambda _: None
@@ -66,51 +73,64 @@ def fit(
             speak(experiment.file.describe())
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
         chosen = choosing.choose(case, experiments, team)
-        for switches in range(MOST_SWITCHES + 1):
-            if choosing.reason_of(chosen):
-                speak(f"model: {choosing.line_of(chosen)}")
-            own = choosing.as_chosen(case, chosen)
-            trials = first_trials(own, experiments, free, each, bounds or {}, team)
-            search, verdict = _search(trials, robust, speak, stack if folder else None)
-            if not (chosen and verdict):
-                break
-            again = choosing.choose(trials.case(search.point), experiments, team, kept=chosen)
-            changes = choosing.switch_notes(chosen, again)
-            if not changes:
-                chosen = again
-            if not changes or switches == MOST_SWITCHES:
-                break
-            chosen, notes = again, notes + changes
-        notes += loading_notes(own, experiments) + [n for c in chosen.values() for n in c.notes]
-        found = conclude(search, verdict, notes, robust, choosing.reason_of(chosen))
+        search: Search | None = None
+
+        def concluded(verdict: Verdict | None) -> outcome.Fit:
+            assert search is not None
+            said = loading_notes(search.trials.start, experiments)
+            said += [note for each in chosen.values() for note in each.notes]
+            return conclude(search, verdict, notes + said, robust, choosing.reason_of(chosen))
+
+        try:
+            for switches in range(MOST_SWITCHES + 1):
+                if choosing.reason_of(chosen):
+                    speak(f"model: {choosing.line_of(chosen)}")
+                own = choosing.as_chosen(case, chosen)
+                search = _begin(
+                    first_trials(own, experiments, free, each, bounds or {}, team), speak
+                )
+                stack.enter_context(signals.deferred(saves=folder is not None))
+                verdict = _settle(search, robust)
+                if not chosen:
+                    break
+                best = search.trials.case(search.point)
+                again = choosing.choose(best, experiments, team, kept=chosen)
+                changes = choosing.switch_notes(chosen, again)
+                if not changes:
+                    chosen = again
+                if not changes or switches == MOST_SWITCHES:
+                    break
+                chosen, notes = again, notes + changes
+            found = concluded(verdict)
+        except (signals.Interrupted, KeyboardInterrupt):
+            if not (folder and search):
+                raise
+            found = concluded(None)
+            place = team.on_root(lambda: outcome.write_unfinished(folder, found, plot), slow=True)
+            message = f"interrupted. The best values so far are in {place}"
+            raise signals.interruption(team.signal() or signal.SIGINT, message) from None
         if folder:
             team.on_root(lambda: outcome.write_fit(folder, found, plot), slow=True)
-        if verdict is None:
-            raise signals.Interrupted(f"interrupted. The best values so far are in {folder}")
     return found
 
 
-def _search(
-    trials: Trials, robust: bool, speak: Callable[[str], None], stack: contextlib.ExitStack | None
-) -> tuple[Search, Verdict | None]:
-    """With a `stack`, a signal ends the search from here on, and there is then no verdict."""
-    models = [MODELS[trials.start.for_curve(each.entry).model] for each in trials.experiments]
-    search = Search(trials, max(model.precision for model in models), speak)
+def _models(trials: Trials) -> list[Model]:
+    return [MODELS[trials.start.for_curve(each.entry).model] for each in trials.experiments]
+
+
+def _begin(trials: Trials, speak: Callable[[str], None]) -> Search:
+    search = Search(trials, max(model.precision for model in _models(trials)), speak)
     speak(f"first guess: rms residual {search.rms:.6g}")
-    if stack:
-        stack.enter_context(signals.deferred())
-    try:
-        return search, _settle(search, any(model.gaussian for model in models), robust)
-    except signals.Interrupted:
-        return search, None
+    return search
 
 
-def _settle(search: Search, rugged: bool, robust: bool) -> Verdict:
+def _settle(search: Search, robust: bool) -> Verdict:
     """Descend until a Gauss–Newton step finds nothing more. A count is rounded, and then held.
 
-    A `rugged` model has a sawtooth, each tooth of which can make a false minimum.
+    A Gaussian model has a sawtooth, each tooth of which can make a false minimum.
     """
     parameters = search.trials.parameters
+    rugged = any(model.gaussian for model in _models(search.trials))
     moving = np.array([not each.whole for each in parameters])
     if not moving.all():
         search.descend(np.ones(moving.size, bool))

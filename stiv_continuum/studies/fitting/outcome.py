@@ -13,7 +13,7 @@ import tomli_w
 
 from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
-from stiv_continuum.machine.files import remove, replacing
+from stiv_continuum.machine.files import printable, replacing, replacing_all
 from stiv_continuum.results.folder import write_json
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.units import unit
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REPORT, CASE, PLOT = FILES = "fit.json", "fitted.toml", "fit.png"
+UNFINISHED = "interrupted"
 _NUMBERS = re.compile(r"\[\n([-+\d\s.,e]+)\]")  # a list of them, which fits on one line
 
 
@@ -61,11 +62,6 @@ class Fit:
     def parameters(self) -> dict[str, dict[str, Any]]:
         """By free key: its `value`, `error`, `status`, `start` and `bounds`."""
         return self["parameters"]
-
-    @property
-    def warnings(self) -> list[str]:
-        """The sentences of `notes`."""
-        return self["warnings"]
 
     @property
     def notes(self) -> list[Note]:
@@ -132,13 +128,21 @@ def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
         for name, case in cases.items()
         if tables_are_plain(case)
     }
-    remove(folder, [*FILES, *_earlier_cases(folder)])
-    for name, text in texts.items():
-        with replacing(folder / name) as partial:
-            partial.write_text(text, "utf-8")
-    write_json(folder / REPORT, fit.report)
+    with replacing_all(folder, [*FILES, *_earlier_cases(folder)]) as successor:
+        for name, text in texts.items():
+            with replacing(successor / name) as partial:
+                partial.write_text(text, "utf-8")
+        write_json(successor / REPORT, fit.report)
     if plot:
         fit.plot(folder / PLOT)
+
+
+def write_unfinished(folder: Path, fit: Fit, plot: bool) -> Path:
+    """The same for an interrupted search, but beside an earlier fit. Return where it is."""
+    place = folder / UNFINISHED if (folder / REPORT).exists() else folder
+    place.mkdir(exist_ok=True)
+    write_fit(place, fit, plot)
+    return place
 
 
 def _earlier_cases(folder: Path) -> list[str]:
@@ -163,5 +167,9 @@ def _as_toml(case: Case, converged: bool) -> str:
 
 
 def tables_are_plain(case: Case) -> bool:
-    """Whether a case file can hold the case, which it cannot if that has a function."""
-    return case.resolved() == case.model_dump(exclude_none=True)
+    """Whether a case file can hold the case, which it cannot if that has a function.
+
+    Nor can TOML hold the name of a file that is not UTF-8.
+    """
+    text = json.dumps(tables := case.resolved(), ensure_ascii=False)
+    return tables == case.model_dump(exclude_none=True) and printable(text) == text

@@ -11,6 +11,7 @@ from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
+from stiv_continuum.machine.files import printable
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
@@ -67,13 +68,13 @@ def loading_notes(case: Case, experiments: list[Experiment]) -> list[Note]:
 
 def _entry(path: Path, paths: list[Path], case: Case) -> str:
     """The name under which [curves] has the file, or would have it."""
-    whole = Path(os.path.abspath(path)).as_posix().lower()
+    whole = printable(Path(os.path.abspath(path)).as_posix()).lower()
     if named := [
         name for name in case.curves if f"/{whole}".endswith(f"/{name.removeprefix('./')}")
     ]:
         return max(named, key=len)
     unique = sum(other.name.lower() == path.name.lower() for other in paths) == 1
-    return (path.name if unique else path.as_posix()).lower()
+    return printable(path.name if unique else path.as_posix()).lower()
 
 
 def first_trials(
@@ -106,7 +107,7 @@ def first_trials(
             raise RunError(f"the first guess gives no finite curve for {curve.name}: change it")
         if curve.overhang > OVERHANG and experiment.case(case).device.kind == "extension":
             raise InputError(
-                " ".join([f"{overhang(curve)}.", *wrong_scale(experiment, case, curve)])
+                " ".join([f"{overhang(curve)}.", *map(str, wrong_scale(experiment, case, curve))])
             )
     return trials
 

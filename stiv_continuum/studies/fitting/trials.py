@@ -61,8 +61,8 @@ class Trials:
         }
         new = [name for name in runs if name not in self._known]
         outcomes = self.team.share(lambda name: self._attempt(*runs[name]), new)
-        if any(self.team.gather(signals.pending())):
-            raise signals.Interrupted("the search was interrupted")
+        if number := self.team.signal():
+            raise signals.unsaved(number)
         self.runs += len(new)
         self.failures += [reason for _, reason in outcomes if reason]
         found = self._known | {name: part for name, (part, _) in zip(new, outcomes, strict=True)}

@@ -10,10 +10,10 @@ from support import example
 from stiv_continuum import InputError, fit, run
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.readers.labels import unit_in
 from stiv_continuum.case.schema import Data
 from stiv_continuum.machine.libraries import load_h5py
 from stiv_continuum.models.initial import given_mean
+from stiv_continuum.readers.labels import unit_in
 
 NAMES = {"force": "pN", "length": "nm", "time": "s"}
 MOLAR = 1.66053907  # pN in a kJ/mol/nm

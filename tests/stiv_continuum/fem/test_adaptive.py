@@ -11,7 +11,7 @@ from stiv_continuum import InputError, Result, RunError, converge, run
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.fem.adaptive import simulation as adaptive
 from stiv_continuum.machine.parallel import Team
-from stiv_continuum.running.setup import set_up
+from stiv_continuum.models.setup import set_up
 
 Z = np.linspace(-2, 2.6, 24)
 CASES = {

@@ -215,4 +215,3 @@ class LineCovariance(Covariance):
         for columns in (self._state, self._previous, self._tried):
             del columns.lines
             columns.matrix.destroy()
-        super().close()

@@ -79,5 +79,5 @@ class LineSolver:
     def close(self) -> None:
         """Free what the garbage collector cannot."""
         self._options.close()
-        for item in (self._ksp, self._matrix.petsc, *self._dense):
+        for item in (self._matrix.petsc, *self._dense):
             item.destroy()

@@ -57,6 +57,13 @@ class SquareCovariance(Covariance):
         features: Features | None = None,
     ) -> None:
         super().__init__(space, comm, drag, noise)
+        defaults = DEFAULTS["serial" if comm.size == 1 else "parallel"]
+        if comm.size > 1 and options.get("covariance_pc_type") == "ilu":
+            options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
+        self._solvers, self._options = list[Any](), list[Options]()
+        for _ in range(2):  # first, so that a refused option leaves nothing to destroy
+            self._solvers.append(PETSc.KSP().create(comm))
+            self._options.append(Options(self._solvers[-1], "covariance", defaults, options))
         self.forms = forms = SquareForms(space, comm)
         self._tried = forms.covariance.x.petsc_vec
         self._state, self._previous = self._tried.duplicate(), self._tried.duplicate()
@@ -80,11 +87,6 @@ class SquareCovariance(Covariance):
             self._bonds = [self._coupling(axis, weights[axis]) for axis in (0, 1)]
         self._squares: list[Any] = [None, None]
         self._operators: list[Any] = [None, None]
-        self._solvers = [PETSc.KSP().create(comm) for _ in range(2)]
-        defaults = DEFAULTS["serial" if comm.size == 1 else "parallel"]
-        if comm.size > 1 and options.get("covariance_pc_type") == "ilu":
-            options = {**PARALLEL_ILU, **options, "covariance_pc_type": "bjacobi"}
-        self._options = [Options(ksp, "covariance", defaults, options) for ksp in self._solvers]
         self._features = features
         self._rows = PETSc.Vec().createMPI((len(self.owned) * self.size, None), comm=comm)
         dofs = self._state.owner_range[0] + np.flatnonzero(free), (i * self.size + j)[free]
@@ -144,7 +146,13 @@ class SquareCovariance(Covariance):
             solve(1, *pairs[1], self._tried + late)
         self._tried.scale(warmth[2] / warmth[0])
         self._measure()
+        self._collect_garbage()
         return True
+
+    def _collect_garbage(self) -> None:
+        """petsc4py cannot destroy a dropped object of several ranks by itself, and keeps it."""
+        for comm in (self.comm, self.forms.square.comm):
+            PETSc.garbage_cleanup(comm)
 
     def _along(
         self, axis: int, matrices: list[Any], stiffness: Array, scale: float, shift: float
@@ -284,11 +292,10 @@ class SquareCovariance(Covariance):
             *self._operators,
             *self._links.matrices,
         ]
-        vectors = [self._rows, self._state, self._previous]
+        vectors = [self._rows, self._state, self._previous, self._tried, self._source]
         for options in self._options:
             options.close()
-        for item in [*self._solvers, *matrices, self._to_rows, *vectors]:
+        for item in [*matrices, self._to_rows, *vectors, *self._inverse_mass]:
             if item is not None:
                 item.destroy()
-        PETSc.garbage_cleanup(self.forms.square.comm)
-        super().close()
+        self._collect_garbage()

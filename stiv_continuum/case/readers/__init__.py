@@ -1,1 +1,0 @@
-"""Readers for the files that a case names. They report what is written, and convert nothing."""

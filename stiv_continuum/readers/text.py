@@ -1,0 +1,52 @@
+"""Read a text file in whatever encoding it was saved."""
+
+from pathlib import Path
+
+import charset_normalizer
+
+from discrete_ref.errors import InputError
+
+# Digits are the same in every legacy code page, so taking one for another only garbles a label.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_SUBSTITUTES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": ""}
+_SUBSTITUTES |= {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2019": "'"}
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """The whole file, unless it is too large."""
+    try:
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            data = b"" if size > most_bytes else file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if max(size, len(data)) > most_bytes:
+        raise InputError(
+            f"{path} has {max(size, len(data)) / 1e6:,.0f} MB, and the limit is "
+            f"{most_bytes / 1e6:,.0f} MB: thin it out"
+        )
+    return data
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The text, with plain line ends, spaces and minus signs."""
+    return as_text(read_bytes(path, most_bytes), path)
+
+
+def as_text(data: bytes, path: Path) -> str:
+    """`read_text`, of what was read from `path`."""
+    if "\0" in (text := decoded(data)):
+        raise InputError(f"{path} is not a text file, or is damaged: save it as plain text or CSV")
+    return plain(text)
+
+
+def plain(text: str) -> str:
+    """With one kind of line end, space and minus sign."""
+    for found, usual in _SUBSTITUTES.items():
+        text = text.replace(found, usual)
+    return text
+
+
+def decoded(data: bytes) -> str:
+    """In the likeliest of the ENCODINGS."""
+    return str(charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=1.0).best())

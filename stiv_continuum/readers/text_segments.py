@@ -1,0 +1,117 @@
+"""A text table whose parts have headers of their own, as an AFM's segments or joined files do."""
+
+import itertools
+import re
+from functools import partial
+
+import numpy as np
+
+from discrete_ref.errors import InputError
+from stiv_continuum.readers.headers import REMARK, find_segments, may_head_a_table
+from stiv_continuum.readers.labels import agreed
+from stiv_continuum.readers.names import bare
+from stiv_continuum.readers.recording import Channel, Recording, Samples, segment_number
+from stiv_continuum.readers.text_lines import content_of, lines_of
+from stiv_continuum.readers.text_table import read_table
+
+_ROW = re.compile(r"""[\s"]*[-+]?[.,]?\d[^\s,;|]*(?:[\s,;|"]+[-+]?[.,]?\d|[\s"]*$)""")
+
+
+def read_segments(
+    text: str, wanted: int, decimal: str | None, segment: int | str | None
+) -> Recording:
+    """The part that holds that `segment`, or all parts, joined by the names of their columns."""
+    lines = lines_of(text, wanted, decimal)
+    segments = find_segments(lines) if "# segment:" in text else []
+    starts = [0, *_later_headers(lines)]
+    if len(starts) == 1:
+        return read_table(lines, wanted, decimal)._replace(segments=segments)
+    parts = [
+        read_table([""] * start + lines[start:stop] + [""] * (stop < len(lines)), wanted, decimal)
+        for start, stop in itertools.pairwise([*starts, len(lines)])
+    ]
+    parts = [*itertools.accumulate(parts, _with_headings_of)]
+    if segment is not None:
+        number = segment_number(segments, segment)
+        firsts = [each.first_line for each in segments]
+        own = [p for p in parts if (np.searchsorted(firsts, _lines(p), "right") == number).any()]
+        parts = own or parts[:1]
+    return _joined(parts)._replace(segments=segments)
+
+
+def _lines(part: Recording) -> np.ndarray:
+    assert part.lines is not None
+    return part.lines
+
+
+def _later_headers(lines: list[str]) -> list[int]:
+    """Where each run of remarks starts that lies between rows of data, and may be a header."""
+    remarks = [i for i, line in enumerate(lines) if not line[:1].isdigit() and REMARK.match(line)]
+    heads = [i for i in remarks if may_head_a_table(lines[i])]
+    if not heads or not any(map(_is_row, lines[: heads[-1]])):
+        return []
+    rows = np.array([number - 1 for number, line in content_of(lines) if _is_row(line)])
+    before = np.unique(rows.searchsorted(heads))
+    return (rows[before[(before > 0) & (before < rows.size)] - 1] + 1).tolist()
+
+
+def _is_row(line: str) -> bool:
+    return _ROW.match(line) is not None
+
+
+def _with_headings_of(earlier: Recording, part: Recording) -> Recording:
+    """What a part's header leaves unsaid is as before."""
+    channels, before = part.channels, earlier.channels
+    if len(channels) == len(before) and not any(each.name for each in channels):
+        channels = [
+            own._replace(name=old.name, group=old.group)
+            for own, old in zip(channels, before, strict=True)
+        ]
+    units = {_key(old, column): old.unit for column, old in enumerate(before)}
+    channels = [
+        own._replace(unit=own.unit or units.get(_key(own, column), ""))
+        for column, own in enumerate(channels)
+    ]
+    return part._replace(channels=channels)
+
+
+def _key(channel: Channel, column: int) -> str | int:
+    """What makes it the same column in another part."""
+    return bare(channel.name) or column
+
+
+def _joined(parts: list[Recording]) -> Recording:
+    first, *others = parts
+    if not others:
+        return first
+    channels = [
+        each._replace(load=partial(_load, parts, column))
+        for column, each in enumerate(first.channels)
+    ]
+    notes = tuple(note for part in parts for note in part.notes)
+    return first._replace(
+        channels=channels, lines=np.concatenate([*map(_lines, parts)]), notes=notes
+    )
+
+
+def _load(parts: list[Recording], column: int) -> Samples:
+    """That column of the first part, and its namesakes in the others."""
+    first, loaded = parts[0].channels[column], list[Samples]()
+    for part in parts:
+        same = [c for i, c in enumerate(part.channels) if _key(c, i) == _key(first, column)]
+        same = [*part.channels[column : column + 1]] if len(same) > 1 or not first.name else same
+        if not same or agreed([first.unit, same[0].unit]) != first.unit:
+            raise InputError(
+                f"the header above {part.place} is {part.header}, and that of the first segment is "
+                f"{parts[0].header}: read one segment, with data.segment or from a file of its own"
+            )
+        loaded.append(same[0].load())
+    starts = np.cumsum([0, *(each.values.size for each in loaded)])
+
+    def gap(row: int) -> InputError:
+        place = int(starts.searchsorted(row, "right")) - 1
+        refusal = loaded[place].gap
+        assert refusal is not None
+        return refusal(row - starts[place])
+
+    return Samples(np.concatenate([each.values for each in loaded]), gap=gap)
