@@ -1,20 +1,20 @@
 """A text table whose parts have headers of their own, as an AFM's segments or joined files do."""
 
+import bisect
 import itertools
-import re
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from discrete_ref.errors import InputError
+from stiv_continuum.readers.dialect import detect
 from stiv_continuum.readers.headers import REMARK, find_segments, may_head_a_table
 from stiv_continuum.readers.labels import agreed
 from stiv_continuum.readers.names import bare
 from stiv_continuum.readers.recording import Channel, Recording, Samples, segment_number
-from stiv_continuum.readers.text_lines import content_of, lines_of
+from stiv_continuum.readers.text_lines import content_of, lines_of, sample_of
 from stiv_continuum.readers.text_table import read_table
-
-_ROW = re.compile(r"""[\s"]*[-+]?[.,]?\d[^\s,;|]*(?:[\s,;|"]+[-+]?[.,]?\d|[\s"]*$)""")
 
 
 def read_segments(
@@ -23,7 +23,7 @@ def read_segments(
     """The part that holds that `segment`, or all parts, joined by the names of their columns."""
     lines = lines_of(text, wanted, decimal)
     segments = find_segments(lines) if "# segment:" in text else []
-    starts = [0, *_later_headers(lines)]
+    starts = [0, *_later_headers(lines, wanted, decimal)]
     if len(starts) == 1:
         return read_table(lines, wanted, decimal)._replace(segments=segments)
     parts = [
@@ -44,19 +44,22 @@ def _lines(part: Recording) -> np.ndarray:
     return part.lines
 
 
-def _later_headers(lines: list[str]) -> list[int]:
-    """Where each run of remarks starts that lies between rows of data, and may be a header."""
-    remarks = [i for i, line in enumerate(lines) if not line[:1].isdigit() and REMARK.match(line)]
+def _later_headers(lines: list[str], wanted: int, decimal: str | None) -> Iterator[int]:
+    """Where each run of remarks starts that lies between rows of data, and is a new header."""
+    remarks = (i for i, line in enumerate(lines) if not line[:1].isdigit() and REMARK.match(line))
     heads = [i for i in remarks if may_head_a_table(lines[i])]
-    if not heads or not any(map(_is_row, lines[: heads[-1]])):
-        return []
-    rows = np.array([number - 1 for number, line in content_of(lines) if _is_row(line)])
-    before = np.unique(rows.searchsorted(heads))
-    return (rows[before[(before > 0) & (before < rows.size)] - 1] + 1).tolist()
-
-
-def _is_row(line: str) -> bool:
-    return _ROW.match(line) is not None
+    if not heads or not content_of(lines[: heads[-1]]):
+        return
+    content, former = content_of(lines), None
+    dialect, usual = detect(sample_of(content, wanted), wanted, decimal)
+    numbers = [number for number, _ in content]
+    for rows_above, places in itertools.groupby(heads, partial(bisect.bisect, numbers)):
+        header = [lines[i] for i in places]
+        last = [dialect.pattern(line) for _, line in content[max(rows_above - 2, 0) : rows_above]]
+        is_alike = len(last) == 2 and last[0] == last[1] and sum(last[0]) >= max(wanted, 1)
+        if (is_alike or last[-1:] == [usual]) and rows_above < len(content) and header != former:
+            yield numbers[rows_above - 1]
+        former = header
 
 
 def _with_headings_of(earlier: Recording, part: Recording) -> Recording:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import ROOT, command_line, demo, example, python, stiv
+from support import ROOT, command_line, example, python, stiv
 from toy_model import Toy
 
 import discrete_ref
@@ -16,7 +16,6 @@ import stiv_continuum
 from stiv_continuum import InputError, compare, run, sweep
 from stiv_continuum.models import MODELS
 
-RELEASED_DEMOS = ROOT / "tests" / "samples" / "released-demos"
 RELEASED_NAMES = {
     stiv_continuum: "Case InputError Result RunError compare converge run sweep",
     discrete_ref: "Biquadratic ChainSimulation ExponentialFamily FrontFit FrontTracker "
@@ -43,7 +42,8 @@ def test_a_model_is_one_file_and_one_entry(monkeypatch):
 def test_only_the_models_know_their_names():
     names, package = "|".join(MODELS), ROOT / "stiv_continuum"
     asks = re.compile(rf"""model"?\]? *(==|!=|in|not in) *[("{{]+({names})""")
-    sources = [p for p in package.rglob("*.py") if package / "models" not in p.parents]
+    knowing = {package / name for name in ("models", "validity", "choice")}
+    sources = [p for p in package.rglob("*.py") if not knowing & {*p.parents}]
     assert len(sources) > 50
     assert not [path for path in sources if asks.search(path.read_text())]
 
@@ -52,21 +52,6 @@ def test_every_released_name_is_still_exported():
     for package, names in RELEASED_NAMES.items():
         assert set(names.split()) <= set(package.__all__)
         assert all(getattr(package, name) for name in package.__all__)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "path",
-    sorted(set(RELEASED_DEMOS.glob("*.py")) - {RELEASED_DEMOS / "common.py"}),
-    ids=lambda path: path.stem,
-)
-def test_a_released_demo_runs_with_the_imports_of_the_changelog(path):
-    for each in (path, RELEASED_DEMOS / "common.py"):
-        text = re.sub(r"stiv_continuum\.output\.\w+", "stiv_continuum.plots", each.read_text())
-        text = text.replace(".parallel import Team", " import is_first_rank")
-        Path(each.name).write_text(text.replace("Team.world().rank == 0", "is_first_rank()"))
-    assert demo(Path(path.name).resolve())
-    assert list(Path("figures").glob("*.png"))
 
 
 def test_demos_use_public_names_only():

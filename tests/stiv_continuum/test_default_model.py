@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from support import command_line, contents, example, report, stiv
 
 from stiv_continuum import Case, Code, InputError, Result, RunError, Solver, converge, run, sweep
-from stiv_continuum.running import assessment
+from stiv_continuum.validity import assessment
 
 TWO_STATE = CYCLES["length-8"]["case"]["potential"]
 Z = np.polynomial.Polynomial([0, 1])

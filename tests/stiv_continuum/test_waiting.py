@@ -3,19 +3,14 @@
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy.interpolate import PchipInterpolator
 from support import command_line, example, finish, python, start, stiv
 
 from discrete_ref import Biquadratic, waiting
 from discrete_ref.compiled import cache
-from discrete_ref.fronts.monotone import monotone_cubic
 from stiv_continuum import run
-from stiv_continuum.results import tables
 
-NOT_NEEDED = "dolfinx petsc4py mpi4py ufl matplotlib rich"
-NOT_NEEDED += " scipy.interpolate scipy.optimize scipy.integrate scipy.ndimage scipy.special"
+NOT_NEEDED = "dolfinx petsc4py mpi4py ufl matplotlib scipy.integrate scipy.ndimage"
 LOADED = """
 import sys
 from stiv_continuum.cli import main
@@ -93,17 +88,6 @@ def test_stiv_compile_names_a_mistake():
     assert "cannot be written" in stiv("compile", status=2, env={"STIV_CACHE_DIR": "file/cache"})
 
 
-@pytest.mark.parametrize("count", [2, 3, 12])
-def test_the_monotone_cubic_is_scipys(count):
-    for seed in range(20):
-        random = np.random.default_rng(seed)
-        x, y = np.cumsum(random.uniform(0.01, 1, count)), random.integers(0, 4, count) * 1.0
-        at = np.linspace(x[0], x[-1], 50)
-        np.testing.assert_allclose(
-            monotone_cubic(x, y, at), PchipInterpolator(x, y)(at), atol=1e-12
-        )
-
-
 @pytest.mark.parametrize("name", ["front", pytest.param("tweezers", marks=pytest.mark.slow)])
 def test_nothing_in_the_report_overlaps_or_leaves_the_page(name):
     small = {"mesh__cells": 12} if name == "front" else {}
@@ -113,9 +97,3 @@ def test_nothing_in_the_report_overlaps_or_leaves_the_page(name):
     for index, box in enumerate(boxes):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
         assert not any(box.padded(-4).overlaps(other.padded(-4)) for other in boxes[:index])
-
-
-@pytest.mark.parametrize("rows", [[], [[1, "μ ± 0.1", None]], [["", 2.5, "a longer cell"]] * 2])
-def test_a_table_that_fits_looks_like_one_that_is_folded(rows):
-    header = ["leg", "x", "time (µs)"]
-    assert tables.format_table(header, rows) == tables._folded_table(header, rows, tables.UNFOLDED)

@@ -1,15 +1,12 @@
 """A job's memory limit, file systems without locks, and the kernel cache."""
 
-import contextlib
-import errno
 import fcntl
-import json
 import os
 import socket
 from pathlib import Path
 
 import pytest
-from support import example, finish, python, start
+from support import example, finish, python, start, wait_for
 
 from stiv_continuum import InputError, run
 from stiv_continuum.machine import locks, memory
@@ -33,47 +30,34 @@ def test_a_jobs_own_memory_limit_counts(line, limit, monkeypatch):
         run(example("front", mesh__cells=4096))
 
 
-@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_file_system_without_flock(number, monkeypatch):
-    def refuse(*_):
-        raise OSError(number, os.strerror(number))
+HOLDER = """
+import pathlib, socket, sys, time
+socket.gethostname = lambda: sys.argv[1]
+from stiv_continuum.machine import locks
+locks.HEARTBEAT, locks.LEASE = 0.1, 3.0
+with locks.locked(pathlib.Path("out/.stiv-lease")):
+    pathlib.Path("held").touch()
+    time.sleep(300)
+"""
 
-    def intrude(done):
+
+@pytest.mark.parametrize("node", [socket.gethostname(), "another-node"], ids=["here", "elsewhere"])
+def test_a_folder_is_held_without_flock_for_as_long_as_its_writer_lives(node, monkeypatch):
+    monkeypatch.setattr(locks, "HEARTBEAT", 0.1)
+    monkeypatch.setattr(locks, "LEASE", 3.0)
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)  # as where each node has its own
+    case = example("warm", model="equilibrium", time__outputs=1)
+    holder = start("-c", HOLDER, node)
+    try:
+        wait_for(Path("held").exists, holder)
         with pytest.raises(InputError, match="another run is writing"):
-            run(case, "out", overwrite=True)
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    case, holder = (
-        example("warm", model="equilibrium", time__outputs=1),
-        Path("out/.stiv-lock-holder"),
-    )
-    run(case, "out", plot=False, progress=intrude)
-    holder.write_text(json.dumps([socket.gethostname(), os.getpid(), 0.0]))  # a process now gone
-    run(case, "out", resume=True, plot=False)
-    holder.write_text(json.dumps(["another node", 1, 0.0]))
-    intrude(0)
-    os.utime(holder, (0, 0))
-    assert run(case, "out", resume=True, plot=False).status == "completed" and not holder.exists()
-
-
-def test_a_slow_process_does_not_take_a_stale_lock_from_its_new_holder(monkeypatch):
-    """The other process takes the lock just after this one has found it stale."""
-
-    def refuse(*_):
-        raise OSError(errno.ENOSYS, "no flock")
-
-    def overtaken(path):
-        monkeypatch.setattr(locks, "_held", held)
-        stale = not held(path)
-        other.enter_context(locks.locked(Path("lock")))
-        return not stale
-
-    held = locks._held
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(locks, "_held", overtaken)
-    Path("lock-holder").write_text(json.dumps([socket.gethostname(), os.getpid(), 0.0]))
-    with contextlib.ExitStack() as other, pytest.raises(locks.Busy), locks.locked(Path("lock")):
-        pass
+            run(case, "out", plot=False)
+    finally:
+        holder.kill()
+        holder.communicate()
+    assert Path("out/.stiv-lease").exists()
+    assert run(case, "out", plot=False).status == "completed"
+    assert not Path("out/.stiv-lease").exists()
 
 
 SHARES = """

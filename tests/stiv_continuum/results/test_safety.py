@@ -27,7 +27,7 @@ from discrete_ref.compiled.cache import cache_root
 from stiv_continuum import InputError, Result, RunError, converge, run
 from stiv_continuum.fem.step.stepper import Stepper
 from stiv_continuum.machine.libraries import load_h5py
-from stiv_continuum.results import stored
+from stiv_continuum.results import fields
 
 MODELS = ["continuum", "limit", "chain", "langevin", "density", "equilibrium"]
 LONG = {"mesh__cells": 64, "time__outputs": 95, "time__checkpoint_seconds": 0.02}
@@ -288,7 +288,7 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
     changes["solver__share_from"] = 1
     run(example("warm", **changes))
     shutil.copytree(cache_root(), "cache", ignore_dangling_symlinks=True)
-    for marker in Path("cache/forms").glob("*.cached"):
+    for marker in Path("cache/forms").glob("*/*.cached"):
         marker.unlink()  # as if the compiler had been killed
     damaged = list(Path("cache/kernels").rglob("acceptance.screen*.nb?"))
     for path in damaged:
@@ -300,7 +300,8 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
 
 
 def test_a_result_that_the_user_has_open_resumes(monkeypatch):
-    monkeypatch.setattr(stored, "_EAGER_BYTES", 0)
+    monkeypatch.setattr(fields, "MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr(fields, "MOST_LOADED_BYTES", 0)
     case = example("warm", mesh__cells=4, time__outputs=3)
     run(case, "out", plot=False)
     with load_h5py().File("out/fields.h5") as file:
