@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from stiv_continuum.readers.names import DURATION, KINDS, WORDS, role_by_name, role_by_word
 from stiv_continuum.readers.spellings import is_unit, kind_of, powers, tidy
-from stiv_continuum.readers.text import decoded
+from stiv_continuum.readers.text import NARROW, decoded
 
 LONGEST = 300  # characters. A longer text is no label
 _OPENING, _CLOSING = "([{", ")]}"
@@ -76,7 +76,7 @@ def attribute_text(value: object) -> str:
         value = value.tolist()
     if isinstance(value, list):
         return ", ".join(map(attribute_text, value))
-    return decoded(value) if isinstance(value, bytes) else str(value)
+    return decoded(value, NARROW) if isinstance(value, bytes) else str(value)
 
 
 def _without_lead(text: str) -> str:

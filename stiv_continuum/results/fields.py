@@ -33,6 +33,9 @@ class FieldArrays(dict[str, np.ndarray]):
     def moved_to(self, path: Path) -> "FieldArrays":
         return self
 
+    def in_memory(self) -> "FieldArrays":
+        return self
+
 
 class FieldsFile(NamedTuple):
     """The datasets in their file. With its `image`, they outlive it."""
@@ -51,6 +54,9 @@ class FieldsFile(NamedTuple):
 
     def moved_to(self, path: Path) -> "FieldsFile":
         return self._replace(path=path)
+
+    def in_memory(self) -> "FieldsFile":
+        return self._replace(image=self.image or self.path.read_bytes())
 
 
 type Fields = FieldArrays | FieldsFile

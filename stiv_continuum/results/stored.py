@@ -47,6 +47,10 @@ class StoredResult:
         fronts = read_series(path / FRONTS) if has_fronts else None
         return cls(summary, series, path, FieldsFile.load(path / FIELDS), fronts)
 
+    def in_memory(self) -> Self:
+        """A copy that no longer needs its folder."""
+        return replace(self, folder=None, _fields=self._fields.in_memory())
+
     def __getitem__(self, column: str) -> Array:
         return self.timeseries[column]
 

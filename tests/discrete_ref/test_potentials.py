@@ -98,7 +98,7 @@ def test_a_large_noisy_unsorted_table_is_fitted(quantity, noise):
     report(f"stress error from a noisy {quantity} table", error)
     assert error < 0.02
     assert abs(table.barrier) < 0.02
-    assert "50000 rows were fitted" in table.notes[0]
+    assert "50000 rows were fitted" in table.notes[0].text
 
 
 def test_a_function_is_tabulated():

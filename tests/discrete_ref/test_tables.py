@@ -56,7 +56,7 @@ def test_noise_is_fitted_whatever_the_row_count(bins):
     x, generator = np.linspace(0.35, 1.65, bins), np.random.default_rng(bins)
     for _ in range(10):
         table = Tabulated(x, energy=energy(x) + 0.1 * generator.standard_normal(bins))
-        assert miss(table) < 0.2 and "were fitted" in " ".join(table.notes)
+        assert miss(table) < 0.2 and "were fitted" in " ".join(map(str, table.notes))
 
 
 def test_strains_that_differ_by_rounding_are_one():
@@ -77,7 +77,7 @@ def test_several_profiles_in_one_table():
 def test_unsampled_ends_are_trimmed_with_a_note(fill):
     x = np.linspace(0.1, 1.9, 181)
     table = Tabulated(x, energy=np.where(energy(x) > 22, fill, energy(x)))
-    assert miss(table) < 0.01 and "below strain 0.3" in " ".join(table.notes)
+    assert miss(table) < 0.01 and "below strain 0.3" in " ".join(map(str, table.notes))
 
 
 def test_a_force_that_falls_over_the_first_rows_is_trimmed():
@@ -85,7 +85,7 @@ def test_a_force_that_falls_over_the_first_rows_is_trimmed():
     values = force(x)
     values[:4] = values[4] * np.linspace(0.5, 0.9, 4)
     table = Tabulated(x, force=values)
-    assert miss(table) < 0.01 and "does not rise" in " ".join(table.notes)
+    assert miss(table) < 0.01 and "does not rise" in " ".join(map(str, table.notes))
 
 
 def test_the_strain_range():

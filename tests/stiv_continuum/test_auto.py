@@ -199,7 +199,7 @@ def test_a_sweep_has_a_column_for_the_model_and_is_not_run_twice():
 @pytest.mark.slow
 def test_a_study_refines_one_model():
     report = converge(example("two-state", time__outputs=4), tolerances=[1e-3, 3e-4, 1e-4])
-    assert any("has the model density" in note for note in report.notes)
+    assert any("has the model density" in note.text for note in report.notes)
 
 
 def save_curve(result, *names):

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from support import EXAMPLES, command_line, python, stiv
 
-from stiv_continuum.machine.libraries import load_h5py
+from stiv_continuum.machine.libraries import load_h5py, versions
 
 SMALL = {"mesh__cells": 6, "time__outputs": 10}
 # Runs the command as if these modules were not installed.
@@ -81,7 +81,9 @@ def test_help_examples_and_case_errors_load_no_solver():
 def test_without_dolfinx(model):
     arguments = "-c", WITHOUT, FEM, "run", *command_line("warm", **SMALL, model=model), "--no-plot"
     if model == "continuum":
-        assert "pip install dolfinx-solver-real" in python(*arguments, status=2)
+        said, has_own_build = python(*arguments, status=2), "fenics-dolfinx" in versions()
+        assert ("pip install dolfinx-solver-real" in said) is not has_own_build
+        assert ("repair basix" in said) is has_own_build
     else:
         assert "front speed" in python(*arguments)
 

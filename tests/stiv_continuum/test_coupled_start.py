@@ -138,7 +138,7 @@ def test_a_blunted_cusp_keeps_its_wells_and_its_forces():
     np.testing.assert_allclose(blunt.energy(z), sharp.energy(z), atol=1e-12)
     np.testing.assert_allclose(blunt.spinodal, sharp.spinodal, rtol=1e-10)
     assert Coexistence.of(blunt).tension == pytest.approx(Coexistence.of(sharp).tension)
-    assert np.abs(blunt.pieces[:, 1]).max() < 1e-10 and "0.26%" in notes[0]
+    assert np.abs(blunt.pieces[:, 1]).max() < 1e-10 and "0.26%" in notes[0].text
 
 
 @pytest.mark.slow

@@ -97,7 +97,7 @@ def test_the_check_for_hopping_repeats_the_steered_pull():
     assert planned.notes[0].code is Code.HOPPING_MATTERS
     steered = solver.result()
     assert steered.lost_work == pytest.approx(planned.lost_work, abs=0.1)  # its last printed digit
-    hopping = [each.notes[0].partition("where a short run")[2] for each in (steered, planned)]
+    hopping = [each.notes[0].text.partition("where a short run")[2] for each in (steered, planned)]
     assert hopping[0].split()[:6] == hopping[1].split()[:6] != []
 
 

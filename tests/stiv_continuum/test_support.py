@@ -4,7 +4,6 @@ import json
 import pickle
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from support import ROOT, command_line, example, stiv
@@ -12,6 +11,7 @@ from support import ROOT, command_line, example, stiv
 from stiv_continuum import Case, Code, InputError, Result, run
 from stiv_continuum.models import MODELS, features
 from stiv_continuum.models.support import support_table
+from stiv_continuum.results import checkpoint
 
 X = np.linspace(0, 1, 5)
 PLAIN = Case(
@@ -71,10 +71,10 @@ def test_a_refusal_names_only_models_that_take_the_whole_case():
 def test_a_checkpoint_with_a_key_that_its_model_left_out_resumes_without_it():
     case = PLAIN.replace({"model": "chain"})
     run(case, "out", plot=False)
-    with h5py.File("out/checkpoint.h5", "r+") as file:
-        header = file.attrs["header"]
-        file.attrs["header"] = header.replace('length": "mesh"', 'length": 0.0')
-        assert file.attrs["header"] != header
+    header, state = checkpoint.read_header(Path("out")), checkpoint.read_state(Path("out"))
+    assert header.physics["bath.noise_length"] == "mesh"
+    physics = header.physics | {"bath.noise_length": 0.0}
+    checkpoint.write(Path("out"), header._replace(physics=physics), state)
     longer = case.replace({"time.end": 2.0, "time.outputs": 4})
     assert run(longer, "out", resume=True, plot=False)["time"][-1] == 2.0
 

@@ -300,7 +300,7 @@ def test_hops_that_only_spread_the_masses_matter():
     changes |= {"terms": {"substrate_energy": "-0.05 * cos(6 * r)"}, "solver.tolerance": 1e-3}
     changes |= {"initial": {"mean": [0] * 5, "covariance": np.diag([0, 0.01, 0.01, 0.01, 0])}}
     result = run(HARMONIC.replace(changes))
-    assert result.summary["hopping_matters"] is True and "spread" in result.notes[0]
+    assert result.summary["hopping_matters"] is True and "spread" in result.notes[0].text
 
 
 def test_terms_leave_the_defaults_alone_and_a_neutral_one_the_result():

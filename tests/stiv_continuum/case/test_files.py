@@ -102,7 +102,7 @@ def test_a_million_noisy_rows_are_resampled_only_on_request():
     raw = Problem(example("warm", loading={"points": np.c_[20 * time, noisy][:50_001]}))
     np.testing.assert_array_equal(raw.loading.extensions, noisy[:50_001])
     MODELS["continuum"].check(raw)
-    assert "loading.resample" in raw.notes[0]
+    assert "loading.resample" in raw.notes[0].text
 
 
 def test_a_potential_table_says_what_it_holds():

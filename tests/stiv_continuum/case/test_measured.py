@@ -24,7 +24,7 @@ def read(source, device=Device(), **keys):  # noqa: B008
     if "\n" in source:
         Path("curve.txt").write_text(source, "utf-8", newline="")
     file = MeasuredFile("curve.txt" if "\n" in source else source, Data(**keys))
-    return file.curve(Data(**keys), device), " ".join(file.notes)
+    return file.curve(Data(**keys), device), " ".join(map(str, file.notes))
 
 
 def lines(form, convert=lambda text: text):

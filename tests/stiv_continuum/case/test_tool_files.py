@@ -24,7 +24,9 @@ def lines(form, rows=ROWS):
 
 def read(name, **keys):
     problem = Problem(example("warm", loading={"file": name, **keys}))
-    return np.c_[problem.loading.times, problem.loading.extensions], " ".join(problem.notes)
+    return np.c_[problem.loading.times, problem.loading.extensions], " ".join(
+        map(str, problem.notes)
+    )
 
 
 @pytest.mark.parametrize(

@@ -211,7 +211,7 @@ def test_a_format_that_divides_is_no_unit():
 
 def test_a_scale_that_only_turns_the_sign_is_doubted():
     (note,) = opened("Extension (nm),Force (nN)", scale=[1.0, -1.0]).notes
-    assert note.doubts and "give -1000 in place of -1" in note
+    assert note.doubts and "give -1000 in place of -1" in note.text
 
 
 def test_what_was_read_is_told():
@@ -273,7 +273,7 @@ def test_rescaling_is_advised_only_where_the_units_are_unknown(header, advised):
     rows = np.c_[truth["extension"] * 10, truth["force"]][: truth["extension"].argmax()]
     np.savetxt("c.csv", rows, delimiter=",", header=header)
     try:
-        text = " ".join(fit(case, "c.csv", ["potential.transition_force"]).warnings)
+        text = " ".join(fit(case, "c.csv", ["potential.transition_force"])["warnings"])
     except InputError as error:
         text = str(error)
     assert ("try data.scale" in text) == advised

@@ -64,7 +64,7 @@ def test_a_later_or_damaged_format_is_refused():
     with pytest.raises(InputError, match="format version 3, and this release reads up to 2"):
         run(Case.load("case.toml"), "continuum", resume=True)
     Path("continuum/checkpoint.h5").write_bytes(b"rubbish")
-    with pytest.raises(InputError, match=r"checkpoint\.h5 is missing or damaged"):
+    with pytest.raises(InputError, match=r"checkpoint\.h5 is damaged"):
         run(Case.load("case.toml"), "continuum", resume=True)
 
 

@@ -124,7 +124,7 @@ def test_what_the_data_cannot_tell_gets_no_error(guess):
     assert found.converged
     assert [key for key, p in found.parameters.items() if p["error"] is None] == free[1:]
     assert found.parameters[FORCE]["value"] == pytest.approx(20, abs=0.5)
-    assert "do not determine bath.drag" in " ".join(found.warnings)
+    assert "do not determine bath.drag" in " ".join(found["warnings"])
 
 
 def test_a_bound_is_kept_and_named(guess):

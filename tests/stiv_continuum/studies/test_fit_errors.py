@@ -58,7 +58,7 @@ def test_two_errors_cover_the_truth(measure):
         each = ["data.offset.0"] if measure is offsets else []
         found = fit(TRUE.replace({FORCE: 19.0}), files, [FORCE, STEP], each=each)
         assert found.converged
-        doubts += bool(found.warnings)
+        doubts += bool(found["warnings"])
         own = [found.parameters[key] for key in (FORCE, STEP)]
         scores.append(
             [(p["value"] - truth) / p["error"] for p, truth in zip(own, (20, 3), strict=True)]
@@ -95,10 +95,10 @@ def test_curves_that_disagree_widen_the_errors_and_get_a_warning():
     files = [save(str(f), noisy(random, force=0.05, rows=clean(f))) for f in (19.0, 21.0)]
     found = fit(TRUE.replace({FORCE: 18.0}), files, FORCE)
     assert found.parameters[FORCE]["error"] == pytest.approx(1, rel=0.2)
-    assert any("curves disagree" in warning for warning in found.warnings)
+    assert any("curves disagree" in warning for warning in found["warnings"])
     apart = fit(TRUE, files, [], each=FORCE)
     assert [p["value"] for p in apart.parameters.values()] == pytest.approx([19, 21], abs=0.02)
-    assert not apart.warnings
+    assert not apart["warnings"]
 
 
 def test_a_free_scale_is_not_rewarded_for_shrinking_the_noise():

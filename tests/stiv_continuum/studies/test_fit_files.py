@@ -45,11 +45,11 @@ def assert_recovers(found, **expected):
                 < max(3.5 * each["error"], 2e-3 * abs(value))
                 < 0.1 * max(abs(value), 10)
             )
-    assert not any("does not describe" in note for note in found.warnings)
+    assert not any("does not describe" in note for note in found["warnings"])
 
 
 def said(found):
-    return " ".join([found["status"], *found.warnings])
+    return " ".join([found["status"], *found["warnings"]])
 
 
 @pytest.mark.slow
