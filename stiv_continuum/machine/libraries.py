@@ -8,6 +8,8 @@ import sys
 from importlib import metadata
 from typing import Any
 
+from stiv_continuum.machine import signals
+
 NUMERICAL = (
     *("stiv-continuum", "numpy", "scipy", "numba"),
     *("dolfinx-solver-real", "fenics-dolfinx", "petsc4py", "mpi4py"),
@@ -40,11 +42,13 @@ def load_h5py() -> Any:
     `dolfinx.fem.petsc` makes the symbols of another HDF5 global, and a later plain import of h5py
     then picks those up and fails.
     """
-    if "h5py" in sys.modules or "dolfinx.fem.petsc" not in sys.modules:
+    if "h5py" in sys.modules:
         return importlib.import_module("h5py")
     flags = sys.getdlopenflags()
-    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    if "dolfinx.fem.petsc" in sys.modules:
+        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:
-        return importlib.import_module("h5py")
+        with signals.kept():  # a parallel build loads MPI's libraries, of which UCX takes SIGHUP
+            return importlib.import_module("h5py")
     finally:
         sys.setdlopenflags(flags)

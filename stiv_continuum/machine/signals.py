@@ -86,7 +86,10 @@ def deferred(saves: bool = True) -> Iterator[None]:
 
     Work that `saves` nothing defers Ctrl-C alone.
     """
-    numbers, is_outermost = _to_defer(saves) - _deferred, not _deferred
+    wanted, is_outermost = _to_defer(saves), not _deferred
+    for number in wanted & _deferred:  # a library that has loaded since may have taken it
+        signal.signal(number, _note)
+    numbers = wanted - _deferred
     if not numbers:
         yield
         return

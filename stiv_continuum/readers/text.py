@@ -1,7 +1,6 @@
 """Read a text file in whatever encoding it was saved."""
 
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -40,7 +39,8 @@ def read_text(path: Path, most_bytes: int) -> str:
 def as_text(data: bytes, path: Path) -> str:
     """`read_text`, of what was read from `path`."""
     text = decoded(data)
-    if "\0" in text or (b"\0" in data and not re.search("[ -~]", text)):
+    is_legible = 4 * len(text.encode("ascii", "ignore")) >= len(text)  # most bytes pass for UTF-16
+    if "\0" in text or not is_legible:
         raise InputError(f"{path} is not a text file, or is damaged: save it as plain text or CSV")
     return plain(text)
 

@@ -103,7 +103,7 @@ def test_if_nothing_fits_the_best_result_has_its_doubt_and_langevins_time():
     assert result.summary["model"] != "langevin" and doubts(result)
     assert "no model within 2 seconds" in result.summary["model_reason"]
     (advice,) = (note for note in result.notes if note.code is Code.ADVICE)
-    assert re.match(r"Langevin would take about [\d.]+ \w+: set auto.seconds = \d+", advice)
+    assert re.match(r"Langevin would take about [\d.]+ \w+: set auto.seconds = \d+", advice.text)
 
 
 def test_the_choice_does_not_depend_on_the_clock(monkeypatch):

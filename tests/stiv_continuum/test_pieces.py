@@ -173,7 +173,7 @@ def test_a_series_of_springs_in_kelvin_is_of_one_material():
 
 def test_a_noise_length_that_changes_the_temperature_is_doubted():
     result = run(MOLECULE.replace({"bath.noise_length": 0.5}))
-    assert any(note.code is Code.NOISE_RESCALED and "600 K" in note for note in result.notes)
+    assert any(note.code is Code.NOISE_RESCALED and "600 K" in note.text for note in result.notes)
 
 
 @pytest.mark.parametrize("junk", ["pN %", "pN ppm", "pN$", "pN rad", "pN # note", "2 pN", "PN", ""])

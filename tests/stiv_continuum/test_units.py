@@ -82,4 +82,4 @@ def test_a_potentials_energy_is_converted(unit, size):
 def test_a_note_is_printed_only_where_the_user_can_act_on_it():
     result = run(example("front", mesh__cells=8))
     assert "w < 0" in result.warnings[0] and result.advice == []
-    assert "w < 0" in run(example("front", mesh__cells=8, check_hopping=False)).advice[0]
+    assert "w < 0" in run(example("front", mesh__cells=8, check_hopping=False)).advice[0].text

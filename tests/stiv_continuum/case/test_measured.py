@@ -219,7 +219,9 @@ def test_an_instruments_file(write):
 def test_without_the_extra_the_format_is_named(write, module, kind, monkeypatch):
     name = write()
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"{kind}.*pip install '\.\[instruments\]'"):
+    with pytest.raises(
+        InputError, match=f"{kind}.*`pip install {module.partition('.formats')[0]}`"
+    ):
         read(name)
 
 
