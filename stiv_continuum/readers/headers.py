@@ -224,7 +224,8 @@ def _with_further_rows(
 def _names(text: str, dialect: Dialect, count: int) -> list[str]:
     def fits(labels: list[str]) -> bool:
         are_words = any(map(bare, labels)) and not any(map(dialect.is_number, labels))
-        return len(labels) == count and are_words
+        is_setting = count == 2 and [label.endswith(":") for label in labels] == [True, False]
+        return len(labels) == count and are_words and not is_setting
 
     # NumPy's savetxt writes a header as it is given, whatever separates the numbers.
     foreign = [labels for other in dialect.others(text) for labels in other.labels(text)]

@@ -53,13 +53,18 @@ def sample_of(content: Numbered, wanted: int) -> Numbered:
 def content_of(lines: list[str]) -> Numbered:
     """The lines that are neither empty nor remarks."""
     content = [
-        (number, _QUOTED_OR_REMARK.sub(r"\1", line) if "#" in line else line)
+        (number, _without_remark(line) if "#" in line else line)
         for number, line in enumerate(lines, 1)
         if line.strip(' \t;,|"') and not REMARK.match(line)
     ]
     if len(tables := [n for n, line in content if "N" in line and LAMMPS.match(line)]) > 1:
         raise InputError(f"line {tables[1]} starts a second LAMMPS table: keep only one")
     return [row for row in content if row[0] > tables[0]] if tables else content
+
+
+def _without_remark(line: str) -> str:
+    """A remark follows the numbers. Before them, as in `bead #2`, the sign is part of a cell."""
+    return row if re.search(r"\d", row := _QUOTED_OR_REMARK.sub(r"\1", line)) else line
 
 
 def _split(text: str, most: int) -> list[str]:

@@ -79,7 +79,10 @@ class StageSolver:
         self._stage, self._guess, self._latest = stage, guess, None
         self._unknown.array[:] = 0.0
         with self._options.checked():
-            self._snes.solve(None, self._unknown)
+            try:
+                self._snes.solve(None, self._unknown)
+            except PETSc.Error as error:  # as which an error or an interrupt in a callback comes
+                raise error.__cause__ or error from None
         if self._snes.getConvergedReason() <= 0 or not (trial := self._at(self._unknown)):
             return None
         if (miss := self._miss(trial)) > MOST_MISS:

@@ -227,3 +227,13 @@ def test_the_log_shows_where_the_time_goes():
 def test_a_variance_at_the_floor_is_reported():
     result = run(example("printed", mesh__cells=4, time__outputs=4, **PETSC))
     assert {Code.VARIANCE_FLOOR, Code.ILL_POSED} <= {note.code for note in result.notes}
+
+
+@pytest.mark.parametrize(
+    ("option", "line"),
+    [("mean_snes_monitor", "SNES Function norm"), ("covariance_ksp_converged_reason", "converged")],
+)
+def test_true_switches_a_monitor_on(option, line, capfd):
+    solver = {"method": "petsc", "petsc": {option: True}}
+    run(example("warm", solver=solver, mesh__cells=4, time__end=0.01, time__outputs=1))
+    assert line in capfd.readouterr().out

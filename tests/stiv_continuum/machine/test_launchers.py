@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, ROOT, command_line, example, finish, start, stiv, wait_for
+from support import ENVIRONMENT, ROOT, command_line, example, finish, python, start, stiv, wait_for
 
 from stiv_continuum import Result, run
 
@@ -49,6 +49,37 @@ def test_a_task_that_is_alone_speaks_and_plots():
     assert "front speed" in stiv("--serial", "run", *SMALL, "--out=out", env=second)
     stiv("plot", "out", env=second)
     assert Path("out/report.png").exists()
+
+
+STAND_IN = """
+import os, sys, types
+world = types.SimpleNamespace(size=2, rank=1)
+MPI = types.SimpleNamespace(COMM_WORLD=world, Is_initialized=lambda: True)
+sys.modules["mpi4py"] = types.SimpleNamespace(MPI=MPI, rc=lambda **_: None)
+if "SLURM_PTY_PORT" in os.environ:
+    os.ctermid = lambda: os.devnull
+    os.environ["SLURM_TASK_PID"] = str(os.getpid() if sys.argv[1] == "task" else os.getppid())
+from stiv_continuum import is_first_rank
+print("alone" if is_first_rank() else "joins", os.environ.get("STIV_SERIAL"))
+"""
+IN_A_TERMINAL = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "2", "PMI_SIZE": "2"}
+
+
+@pytest.mark.parametrize(
+    ("variables", "role", "answer"),
+    [
+        ({}, "task", "alone"),
+        ({"PMI_SIZE": "1", "PMI_RANK": "0"}, "task", "alone"),
+        ({"PMI_PORT": "unused", "PMI_ID": "1"}, "task", "joins"),
+        ({"PMI_PORT": "unused", "PMI_ID": "1", "SLURM_STEP_NUM_TASKS": "1"}, "task", "joins"),
+        ({"PALS_RANKID": "1"}, "task", "joins"),
+        (IN_A_TERMINAL, "task", "joins"),
+        (IN_A_TERMINAL, "typed", "alone"),
+    ],
+)
+def test_mpi_is_asked_wherever_a_launcher_may_be(variables, role, answer):
+    """Its stand-in says "rank 1 of 2". No child may inherit the answer."""
+    assert python("-c", STAND_IN, role, env=variables) == f"{answer} None\n"
 
 
 @pytest.mark.skipif(not OPEN_MPI, reason="Open MPI is not installed")

@@ -288,8 +288,12 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
     changes["solver__share_from"] = 1
     run(example("warm", **changes))
     shutil.copytree(cache_root(), "cache", ignore_dangling_symlinks=True)
-    for marker in Path("cache/forms").glob("*/*.cached"):
-        marker.unlink()  # as if the compiler had been killed
+    for number, folder in enumerate(path.parent for path in Path("cache/forms").glob("*/*.so")):
+        (library,), (marker,) = folder.glob("*.so"), folder.glob("*.cached")
+        if number % 2:
+            marker.unlink()
+        else:
+            os.truncate(library, library.stat().st_size // 2)
     damaged = list(Path("cache/kernels").rglob("acceptance.screen*.nb?"))
     for path in damaged:
         path.write_bytes(path.read_bytes()[:40])
@@ -297,6 +301,17 @@ def test_a_stale_or_damaged_compile_cache_does_no_harm():
     env = {"STIV_CACHE_DIR": os.path.abspath("cache")}
     said = stiv("run", *command_line("warm", **changes), "--no-plot", ranks=2, env=env)
     assert "front speed" in said
+
+
+def test_forms_are_read_from_a_cache_that_cannot_be_written(monkeypatch):
+    from stiv_continuum.fem.forms import compiling
+
+    case = example("warm", mesh__cells=4, solver__method="petsc", time__outputs=2)
+    first = run(case)
+    monkeypatch.setattr(compiling, "chosen_root", cache_root)
+    monkeypatch.setattr(compiling, "cache_root", Path.cwd)
+    monkeypatch.setenv("CC", "false")
+    assert_same(first, run(case), 0)
 
 
 def test_a_result_that_the_user_has_open_resumes(monkeypatch):

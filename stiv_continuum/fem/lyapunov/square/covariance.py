@@ -1,6 +1,7 @@
 """The covariance step with assembled matrices on the square, solved by KSP."""
 
 import contextlib
+import traceback
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError, RunError
 from stiv_continuum.fem.forms.compiling import nearest
 from stiv_continuum.fem.forms.options import Options, require_converged, require_residual
 from stiv_continuum.fem.forms.square import SquareForms
@@ -66,7 +68,8 @@ class SquareCovariance(Covariance):
             self._options.append(Options(self._solvers[-1], "covariance", defaults, options))
         self.forms = forms = SquareForms(space, comm)
         self._tried = forms.covariance.x.petsc_vec
-        self._state, self._previous = self._tried.duplicate(), self._tried.duplicate()
+        self._state = PETSc.Vec().createMPI(self._tried.sizes, comm=comm)
+        self._previous = self._state.duplicate()
         coordinates = forms.functions.tabulate_dof_coordinates()[: self._tried.local_size, :2]
         i, j = nodes = nearest(forms.padded.grid.nodes, coordinates).T - 1
         free = (np.minimum(i, j) >= 0) & (np.maximum(i, j) < self.size)
@@ -137,20 +140,31 @@ class SquareCovariance(Covariance):
         final = scale * self.space.scaled_hessian(stiffness.final)
         if not self._is_bounded(final + warming(warmth)[2] * self.space.scaled_friction):
             return False
+        try:
+            self._step(stiffness, step)
+        except (InputError, RunError) as error:
+            traceback.clear_frames(error.__traceback__)  # whose vectors would outlive `close`
+            raise
+        self._collect_garbage()
+        return True
+
+    def _step(self, stiffness: StepStiffness, step: float) -> None:
+        scale, warmth = step / self.drag, stiffness.warmth
         source = self._source * (self.noise * warmth[0] * step)
         with contextlib.ExitStack() as self._passing:
             prepare = self._third_order if self._features else self._second_order
             pairs, first, late = prepare(stiffness, scale, source)
             solve = self._solve_mixed if self._bonds else self._solve_squared
             solve(0, *pairs[0], first)
-            solve(1, *pairs[1], self._tried + late)
+            solve(1, *pairs[1], late + self._tried)
         self._tried.scale(warmth[2] / warmth[0])
         self._measure()
-        self._collect_garbage()
-        return True
 
     def _collect_garbage(self) -> None:
-        """petsc4py cannot destroy a dropped object of several ranks by itself, and keeps it."""
+        """petsc4py cannot destroy a dropped object of several ranks by itself, and keeps it.
+
+        It does so by communicator. `_tried` has a third one, so no temporary is made from it.
+        """
         for comm in (self.comm, self.forms.square.comm):
             PETSc.garbage_cleanup(comm)
 
