@@ -89,7 +89,7 @@ def exact_speeds(seed: int = 2) -> Iterator[Finding]:
         ):  # a mesh that pins the wall raises its stress, and says so
             stresses.append(abs(leg["stress"] - pull.maxwell) / pull.stress_range)
         signs.append((result.fronts["driving_force"] * result.fronts["velocity"] >= 0).all())
-        laws.append(np.float64(result.summary["second_law_error"]))
+        laws.append(float(np.float64(result.summary["second_law_error"])))
     worst, covered = max(misses), int(np.less_equal(misses, errors).sum())
     measured = f"{worst:.2%} at worst; median {np.median(misses):.2%}"
     yield Finding("the main leg against λ′/[ε]", measured, "≤ 2%", worst <= 0.02)
