@@ -19,6 +19,7 @@ from stiv_continuum.models.base import Model
 from stiv_continuum.results.folder import claim
 from stiv_continuum.studies.fitting import choosing, outcome
 from stiv_continuum.studies.fitting.conclusion import conclude
+from stiv_continuum.studies.fitting.experiments import Experiment
 from stiv_continuum.studies.fitting.parameters import Bounds
 from stiv_continuum.studies.fitting.search import Search
 from stiv_continuum.studies.fitting.setup import File, first_trials, loading_notes, read_experiments
@@ -68,44 +69,25 @@ def fit(
         if folder:
             team.on_root(lambda: stack.enter_context(claim(folder, outcome.FILES, overwrite)))
         speak = announce if announce and team.rank == 0 else lambda _: None
-        experiments, notes = read_experiments(case, files), list[Note]()
+        experiments = read_experiments(case, files)
         for experiment in experiments:
             speak(experiment.file.describe())
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
-        chosen = choosing.choose(case, experiments, team)
-        search: Search | None = None
 
-        def concluded(verdict: Verdict | None) -> outcome.Fit:
-            assert search is not None
-            said = loading_notes(search.trials.start, experiments)
-            said += [note for each in chosen.values() for note in each.notes]
-            return conclude(search, verdict, notes + said, robust, choosing.reason_of(chosen))
+        def begin(own: Case) -> Search:
+            trials = first_trials(own, experiments, free, each, bounds or {}, team)
+            search = Search(trials, max(model.precision for model in _models(trials)), speak)
+            speak(f"first guess: rms residual {search.rms:.6g}")
+            stack.enter_context(signals.deferred(saves=folder is not None))  # it has a best point
+            return search
 
+        fitting = _Fitting(case, experiments, team, robust)
         try:
-            for switches in range(MOST_SWITCHES + 1):
-                if choosing.reason_of(chosen):
-                    speak(f"model: {choosing.line_of(chosen)}")
-                own = choosing.as_chosen(case, chosen)
-                search = _begin(
-                    first_trials(own, experiments, free, each, bounds or {}, team), speak
-                )
-                stack.enter_context(signals.deferred(saves=folder is not None))
-                verdict = _settle(search, robust)
-                if not chosen:
-                    break
-                best = search.trials.case(search.point)
-                again = choosing.choose(best, experiments, team, kept=chosen)
-                changes = choosing.switch_notes(chosen, again)
-                if not changes:
-                    chosen = again
-                if not changes or switches == MOST_SWITCHES:
-                    break
-                chosen, notes = again, notes + changes
-            found = concluded(verdict)
+            found = fitting.concluded(fitting.find(begin, speak))
         except (signals.Interrupted, KeyboardInterrupt):
-            if not (folder and search):
+            if not (folder and fitting.search):
                 raise
-            found = concluded(None)
+            found = fitting.concluded(None)
             place = team.on_root(lambda: outcome.write_unfinished(folder, found, plot), slow=True)
             message = f"interrupted. The best values so far are in {place}"
             raise signals.interruption(team.signal() or signal.SIGINT, message) from None
@@ -114,14 +96,48 @@ def fit(
     return found
 
 
+class _Fitting:
+    """A search, which is repeated if the values that it finds call for another model.
+
+    Attributes:
+        search: the latest, once one has begun.
+    """
+
+    def __init__(self, case: Case, experiments: list[Experiment], team: Team, robust: bool) -> None:
+        self._case, self._experiments, self._team, self._robust = case, experiments, team, robust
+        self._chosen, self._notes = choosing.choose(case, experiments, team), list[Note]()
+        self.search: Search | None = None
+
+    def find(self, begin: Callable[[Case], Search], speak: Callable[[str], None]) -> Verdict:
+        """`begin` makes a search from the case with its models named."""
+        for switches in range(MOST_SWITCHES + 1):
+            if choosing.reason_of(chosen := self._chosen):
+                speak(f"model: {choosing.line_of(chosen)}")
+            self.search = search = begin(choosing.as_chosen(self._case, chosen))
+            verdict = _settle(search, self._robust)
+            if not chosen:
+                break
+            best = search.trials.case(search.point)
+            again = choosing.choose(best, self._experiments, self._team, kept=chosen)
+            changes = choosing.switch_notes(chosen, again)
+            if not changes:
+                self._chosen = again
+            if not changes or switches == MOST_SWITCHES:
+                break
+            self._chosen, self._notes = again, self._notes + changes
+        return verdict
+
+    def concluded(self, verdict: Verdict | None) -> outcome.Fit:
+        """Without a `verdict` if it was interrupted."""
+        assert self.search is not None
+        notes = self._notes + loading_notes(self.search.trials.start, self._experiments)
+        notes += [note for each in self._chosen.values() for note in each.notes]
+        reason = choosing.reason_of(self._chosen)
+        return conclude(self.search, verdict, notes, self._robust, reason)
+
+
 def _models(trials: Trials) -> list[Model]:
     return [MODELS[trials.start.for_curve(each.entry).model] for each in trials.experiments]
-
-
-def _begin(trials: Trials, speak: Callable[[str], None]) -> Search:
-    search = Search(trials, max(model.precision for model in _models(trials)), speak)
-    speak(f"first guess: rms residual {search.rms:.6g}")
-    return search
 
 
 def _settle(search: Search, robust: bool) -> Verdict:
