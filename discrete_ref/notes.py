@@ -35,6 +35,7 @@ class Code(StrEnum):
     METASTABLE_START = auto()
     STEERED = auto()
     STOPPED = auto()
+    STEPS_CHANGED = auto()
 
     # The limits of a model
     HOPPING_MATTERS = auto()

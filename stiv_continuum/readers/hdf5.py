@@ -1,5 +1,6 @@
 """An HDF5 file's datasets: of one dimension, with named fields, or one that is a whole table."""
 
+import contextlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,12 +10,14 @@ import numpy as np
 
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.libraries import load_h5py
+from stiv_continuum.readers.dialect import Dialect
 from stiv_continuum.readers.instruments import read_bluelake, stamped_clock
-from stiv_continuum.readers.labels import attribute_text, unit_among, unit_beside
+from stiv_continuum.readers.labels import LONGEST, attribute_text, unit_among, unit_beside
 from stiv_continuum.readers.numpy_table import is_on_its_side
 from stiv_continuum.readers.recording import MOST_COLUMNS, Channel, Recording, Samples
 
 NUMBERS = "iuf"
+SETTING = 4  # numbers at most, as in the limits of two axes
 NO_VARIABLE = "This is a netCDF dimension but not"  # how netCDF names a dataset that holds nothing
 
 
@@ -23,7 +26,7 @@ def read_hdf5(path: Path) -> Recording:
     h5py, lists, tables = load_h5py(), dict[str, Any](), list[Any]()
 
     def note(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset):
+        if not isinstance(item, h5py.Dataset) or _is_matlab_text(item):
             return
         is_vector = item.ndim == 1 or (item.ndim == 2 and 1 in item.shape)  # MATLAB's have two
         if is_vector and not attribute_text(item.attrs.get("NAME")).startswith(NO_VARIABLE):
@@ -35,10 +38,33 @@ def read_hdf5(path: Path) -> Recording:
         file.visititems(note)
         if "Bluelake version" in file.attrs:
             return read_bluelake(path, [*lists])
-        if tables:  # beside which a matrix of one row is no column, but a setting
-            lists = {place: item for place, item in lists.items() if item.ndim == 1}
+        if tables:  # beside which a short matrix of one row is no column, but a setting
+            lists = {k: item for k, item in lists.items() if item.ndim == 1 or item.size > SETTING}
         channels = [each for place in lists for each in _channels(path, place, lists[place])]
-        return Recording(_columns(path, tables) if tables and not channels else channels)
+        if tables and not channels:
+            return Recording(_columns(path, tables))
+        if tables and all(item.ndim == 2 for item in lists.values()):  # either may be the data
+            with contextlib.suppress(InputError):
+                channels = _columns(path, tables) + channels
+        return Recording(channels)
+
+
+def _is_matlab_text(dataset: Any) -> bool:
+    return attribute_text(dataset.attrs.get("MATLAB_class")) == "char"
+
+
+def _unit_entries(group: Any, name: str) -> dict[str, str]:
+    """The texts that stand beside the dataset of that `name`, and are named after it."""
+    texts = {}
+    for key in (key for key in group if key.casefold().startswith(f"{name.casefold()}_")):
+        entry = group[key]
+        if not isinstance(entry, load_h5py().Dataset) or (entry.size or 0) > LONGEST:
+            continue
+        if _is_matlab_text(entry):
+            texts[key] = "".join(map(chr, entry[()].ravel()))
+        elif entry.dtype.kind in "SO" and entry.size == 1:
+            texts[key] = attribute_text(entry[()])
+    return texts
 
 
 def _channels(path: Path, place: str, dataset: Any) -> Iterator[Channel]:
@@ -80,7 +106,9 @@ def _each_unit(dataset: Any, count: int) -> list[str]:
 
 def _unit(name: str, dataset: Any) -> str:
     """From its name or its attributes; else from those of its group, or of the file."""
-    unit = unit_beside(name, unit_among(dataset.attrs))
+    beside = unit_among(_unit_entries(dataset.parent, name), f"{name}_") if name else ""
+    # netCDF counts its times in "seconds since" a date.
+    unit = unit_beside(name, (unit_among(dataset.attrs) or beside).partition(" since ")[0])
     for holder in (dataset.parent, dataset.file):
         unit = unit or unit_among(holder.attrs, f"{name}_") or unit_among(holder.attrs)
     return unit
@@ -92,23 +120,27 @@ def _load(path: Path, place: str, part: Any) -> Samples:
     with h5py.File(path) as file:
         dataset = file[place]
         rows, attributes = dataset[part].ravel(), dict(dataset.attrs)
-        # What was never written reads as the dataset's fill value. A zero tells nothing.
-        if dataset.dtype.kind in NUMBERS and dataset.dtype.itemsize > 1 and dataset.fillvalue:
-            attributes.setdefault("_FillValue", dataset.fillvalue)
+        fill = dataset.fillvalue
+    field, clock = part if isinstance(part, str) else None, None
     if rows.dtype.names:
-        return Samples(_values(rows["Value"], attributes), stamped_clock(rows["Timestamp"]))
-    return Samples(_values(rows, attributes, part if isinstance(part, str) else None))
+        rows, field, clock = rows["Value"], "Value", stamped_clock(rows["Timestamp"])
+    values, fill = _values(rows, attributes, field), fill[field] if field else fill
+    # What was never written reads as the dataset's fill value. A zero tells nothing.
+    if fill and rows.dtype.itemsize > 1 and (unwritten := rows == fill).any():
+        values = np.where(unwritten, np.nan, values)
+    return Samples(values, clock)
 
 
-def _values(stored: np.ndarray, attributes: dict[str, Any], field: str | None = None) -> np.ndarray:
+def _values(stored: np.ndarray, attributes: dict[str, Any], field: str | None) -> np.ndarray:
     is_unsigned = attribute_text(attributes.get("_Unsigned")).lower() == "true"
 
     def as_stored(name: str) -> np.ndarray:
         """An attribute's numbers, rounded as those of the dataset are."""
         given = np.ravel(attributes.get(name, []))
-        given = given[field or "Value"] if given.dtype.names else given
+        given = given[field] if given.dtype.names else given
         if given.dtype.kind not in NUMBERS:
-            given = given.astype(float)
+            texts = map(attribute_text, given)  # one such as "NA" matches no number
+            given = np.array([*filter(Dialect(None, ".").is_number, texts)], float)
         return unsigned(given.astype(stored.dtype) if stored.dtype.kind == "f" else given)
 
     def unsigned(numbers: np.ndarray) -> np.ndarray:
@@ -127,5 +159,9 @@ def _values(stored: np.ndarray, attributes: dict[str, Any], field: str | None = 
         missing |= values > high
     if {"scale_factor", "add_offset"} & {*attributes}:
         scale, offset = attributes.get("scale_factor", 1.0), attributes.get("add_offset", 0.0)
+        if np.size(scale) > 1 or np.size(offset) > 1:
+            raise InputError(
+                "its scale_factor or add_offset is a list: save a dataset for each column"
+            )
         values = values.astype(float) * scale + offset
     return np.where(missing, np.nan, values) if missing.any() else values

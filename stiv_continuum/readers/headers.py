@@ -129,17 +129,19 @@ def find_segments(lines: list[str]) -> list[Segment]:
     return [Segment(found[1], number) for number, line in marks if (found := _SEGMENT.match(line))]
 
 
-def may_head_a_table(remark: str) -> bool:
-    """Whether a remark among the rows opens a segment, or names columns or their units."""
-    if any(each.match(remark) for each in (_SEGMENT, _LISTED)) or "FIELDS" in remark:
+def may_head_a_table(line: str, names: Sequence[str]) -> bool:
+    """Whether a line among columns with those `names` opens a segment, or names them anew."""
+    if any(each.match(line) for each in (_SEGMENT, _LISTED, _NUMBERED, _XVG)) or "FIELDS" in line:
         return True
-    text = _without_mark(remark)[:LONGEST]
+    text = _without_mark(line)[:LONGEST]
     labels = (
         re.split("[,;\t|]", text)
         if re.search("[,;\t|]", text)
         else next(Dialect(None, ".").labels(text))
     )
-    return len(labels) > 1 and _telling(labels) == len(labels)
+    known = {*map(bare, labels)} & {*map(bare, names)} - {""}
+    is_alike = len(labels) == len(names) and 2 * len(known) > len(names)
+    return len(labels) > 1 and (is_alike or _telling(labels) == len(labels))
 
 
 def _is_caption(cell: str) -> bool:

@@ -10,7 +10,7 @@ from discrete_ref.errors import InputError
 
 # Digits are the same in every legacy code page, so taking one for another only garbles a label.
 NARROW = ("utf_8", "cp1252", "latin_1")
-ENCODINGS = (*NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+ENCODINGS = (*NARROW, *(f"utf_{bits}{order}" for bits in (16, 32) for order in ("", "_le", "_be")))
 _SUBSTITUTES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": ""}
 _SUBSTITUTES |= {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2019": "'"}
 

@@ -13,6 +13,7 @@ from stiv_continuum.readers.headers import REMARK, find_segments, may_head_a_tab
 from stiv_continuum.readers.labels import agreed
 from stiv_continuum.readers.names import bare
 from stiv_continuum.readers.recording import Channel, Recording, Samples, segment_number
+from stiv_continuum.readers.remarks import remarked_units
 from stiv_continuum.readers.text_lines import content_of, lines_of, sample_of
 from stiv_continuum.readers.text_table import read_table
 
@@ -23,19 +24,25 @@ def read_segments(
     """The part that holds that `segment`, or all parts, joined by the names of their columns."""
     lines = lines_of(text, wanted, decimal)
     segments = find_segments(lines) if "# segment:" in text else []
-    starts = [0, *_later_headers(lines, wanted, decimal)]
+    whole = read_table(lines, wanted, decimal)
+    names = [each.name for each in whole.channels]
+    heads, unit_remarks = _headers(lines, names)
+    starts = [0, *_later_headers(lines, sorted(heads + unit_remarks), wanted, decimal)]
     if len(starts) == 1:
-        return read_table(lines, wanted, decimal)._replace(segments=segments)
-    parts = [
-        read_table([""] * start + lines[start:stop] + [""] * (stop < len(lines)), wanted, decimal)
-        for start, stop in itertools.pairwise([*starts, len(lines)])
-    ]
-    parts = [*itertools.accumulate(parts, _with_headings_of)]
+        return whole._replace(segments=segments)
+    parts = list[Recording]()
+    for start, stop in itertools.pairwise([*starts, len(lines)]):
+        own = [""] * start + lines[start:stop] + [""] * (stop < len(lines))
+        remarks = {i: own[i] for i in unit_remarks if start and start <= i < stop}
+        for place in remarks:  # as their words are no names
+            own[place] = ""
+        part = read_table(own, wanted, decimal)
+        parts.append(_with_headings_of(parts[-1], part, [*remarks.values()]) if parts else part)
     if segment is not None:
         number = segment_number(segments, segment)
         firsts = [each.first_line for each in segments]
-        own = [p for p in parts if (np.searchsorted(firsts, _lines(p), "right") == number).any()]
-        parts = own or parts[:1]
+        held = [p for p in parts if (np.searchsorted(firsts, _lines(p), "right") == number).any()]
+        parts = held or parts[:1]
     return _joined(parts)._replace(segments=segments)
 
 
@@ -44,10 +51,25 @@ def _lines(part: Recording) -> np.ndarray:
     return part.lines
 
 
-def _later_headers(lines: list[str], wanted: int, decimal: str | None) -> Iterator[int]:
-    """Where each run of remarks starts that lies between rows of data, and is a new header."""
-    remarks = (i for i, line in enumerate(lines) if not line[:1].isdigit() and REMARK.match(line))
-    heads = [i for i in remarks if may_head_a_table(lines[i])]
+def _headers(lines: list[str], names: list[str]) -> tuple[list[int], list[int]]:
+    """The lines that may head columns with those `names`, and the remarks that only give units."""
+    heads, unit_remarks = list[int](), list[int]()
+    word = next(filter(None, map(bare, names)), "\n")[:3]  # which spares most rows the full test
+    for place, line in enumerate(lines):
+        if line[:1].isdigit():
+            continue
+        is_remark = REMARK.match(line)
+        if (is_remark or word in line.casefold()) and may_head_a_table(line, names):
+            heads.append(place)
+        elif is_remark and any(remarked_units(names, [line])):
+            unit_remarks.append(place)
+    return heads, unit_remarks
+
+
+def _later_headers(
+    lines: list[str], heads: list[int], wanted: int, decimal: str | None
+) -> Iterator[int]:
+    """Where each run of those `heads` starts that lies between rows of data, and is new."""
     if not heads or not content_of(lines[: heads[-1]]):
         return
     content, former = content_of(lines), None
@@ -57,22 +79,24 @@ def _later_headers(lines: list[str], wanted: int, decimal: str | None) -> Iterat
         header = [lines[i] for i in places]
         last = [dialect.pattern(line) for _, line in content[max(rows_above - 2, 0) : rows_above]]
         is_alike = len(last) == 2 and last[0] == last[1] and sum(last[0]) >= max(wanted, 1)
-        if (is_alike or last[-1:] == [usual]) and rows_above < len(content) and header != former:
+        is_new = header != former or not REMARK.match(header[0])
+        if (is_alike or last[-1:] == [usual]) and rows_above < len(content) and is_new:
             yield numbers[rows_above - 1]
         former = header
 
 
-def _with_headings_of(earlier: Recording, part: Recording) -> Recording:
-    """What a part's header leaves unsaid is as before."""
+def _with_headings_of(earlier: Recording, part: Recording, remarks: list[str]) -> Recording:
+    """What a part's header and `remarks` leave unsaid is as before."""
     channels, before = part.channels, earlier.channels
     if len(channels) == len(before) and not any(each.name for each in channels):
         channels = [
             own._replace(name=old.name, group=old.group)
             for own, old in zip(channels, before, strict=True)
         ]
+    remarked = remarked_units([each.name for each in channels], remarks)
     units = {_key(old, column): old.unit for column, old in enumerate(before)}
     channels = [
-        own._replace(unit=own.unit or units.get(_key(own, column), ""))
+        own._replace(unit=own.unit or remarked[column] or units.get(_key(own, column), ""))
         for column, own in enumerate(channels)
     ]
     return part._replace(channels=channels)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from discrete_ref.errors import InputError
+from discrete_ref.errors import InputError, RunError
 from stiv_continuum.machine.files import finish_moving, replacing
 from stiv_continuum.machine.locks import Busy, locked
 
@@ -22,6 +22,27 @@ TRIALS = ".stiv-trials"
 """The folder of the runs that a search for a model has tried."""
 # The summary is first, as `supersede` and `remove` then leave no half result that has one.
 RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, *INDEXES, FRONTS, SWITCHES, *PICTURES)
+
+
+class NoRoom(RunError):
+    """A run could not write to its folder. Its arguments are that, the cause and what to do."""
+
+    def __str__(self) -> str:
+        folder, cause, advice = self.args
+        return (
+            f"cannot write to {folder} ({cause}). What was saved is intact: make room, and {advice}"
+        )
+
+
+@contextlib.contextmanager
+def drawing(folder: Path) -> Iterator[None]:
+    """Around the pictures of numbers that are stored already."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"the numbers are saved in {folder}, but their picture is not ({error.strerror})"
+        ) from None
 
 
 @contextlib.contextmanager
@@ -41,7 +62,10 @@ def claim(folder: Path, products: Sequence[str], may_exist: bool) -> Iterator[No
             stack.enter_context(locked(folder / LOCK))
             finish_moving(folder, products)
         except Busy:
-            raise InputError(f"another run is writing to {folder}: choose another --out") from None
+            raise InputError(
+                f"another run is writing to {folder}: choose another --out. If it is only a copy "
+                f"of a folder that is being written, delete the {LOCK} in it"
+            ) from None
         except OSError as error:
             raise InputError(f"cannot write to {folder} ({error.strerror}): change --out") from None
         if not may_exist and any((folder / name).exists() for name in products):

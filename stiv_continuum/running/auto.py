@@ -1,4 +1,4 @@
-"""The choice of a model on its ranks and in its folder. The search itself is in `models.choice`."""
+"""The choice of a model on its ranks and in its folder. The search itself is in `choice`."""
 
 import contextlib
 import dataclasses
@@ -13,27 +13,41 @@ from discrete_ref.errors import InputError, RunError
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.machine.files import remove
+from stiv_continuum.machine.files import remove, replacing
 from stiv_continuum.machine.parallel import FORESEEN, Team
 from stiv_continuum.machine.signals import Interrupted
+from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import RUN_FILES, SUMMARY, TRIALS, claim
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.summary import summary_of, write_summary
-from stiv_continuum.running.folders import adopt
+from stiv_continuum.running.folders import adopt, draw_report
 
 if TYPE_CHECKING:
     from stiv_continuum.choice.search import Found
+
+PHYSICS = "physics.json"
+"""Among the trials: the case that they are of, as only that one may go on with them."""
 
 type Runner = Callable[[Choice, Path | None], Result]
 """Runs the case as chosen, in that folder. It is collective, and resumes what it finds there."""
 
 
-def needs_trials(folder: Path | None, team: Team, resume: bool) -> bool:
+def needs_trials(case: Case, folder: Path, resume: bool) -> bool:
     """Whether it has a search to go on with, or a result that only a sound one may replace."""
-    return team.on_root(
-        lambda: bool(folder and (folder / (TRIALS if resume else SUMMARY)).exists())
-    )
+    has_result = (folder / SUMMARY).exists()
+    if not resume:
+        return has_result
+    if not (record := folder / TRIALS / PHYSICS).exists():
+        return record.parent.exists()  # an earlier release kept no record
+    begun, now = json.loads(record.read_bytes()), json.loads(_physics(case))
+    if not has_result:
+        checkpoint.require_same_physics(begun, now, folder)
+    return begun == now
+
+
+def _physics(case: Case) -> str:
+    return json.dumps(Problem(case).physics())
 
 
 def search(
@@ -102,6 +116,10 @@ def best_run(
                 remove(folder, RUN_FILES)
             if not resume:
                 shutil.rmtree(folder / TRIALS, ignore_errors=True)
+            physics = _physics(case)
+            (folder / TRIALS).mkdir(exist_ok=True)
+            with replacing(folder / TRIALS / PHYSICS) as partial:
+                partial.write_text(physics)
 
         team.on_root(prepare)
         try:
@@ -129,6 +147,6 @@ def _adopt(found: "Found", folder: Path, plot: bool) -> Result:
     assert trial.folder is not None
     write_summary(trial.folder, trial.summary)
     result = adopt(trial, folder)
-    if plot and result["time"].size > 1:
-        result.plot(folder / "report.png")
+    if plot:
+        draw_report(result)
     return result

@@ -10,7 +10,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import NEXT, supersede
 from stiv_continuum.results import checkpoint
-from stiv_continuum.results.folder import CHECKPOINT, RUN_FILES, SUMMARY, TRIALS
+from stiv_continuum.results.folder import CHECKPOINT, RUN_FILES, SUMMARY, TRIALS, drawing
 from stiv_continuum.results.stored import moved
 from stiv_continuum.results.summary import Summary, read_summary
 
@@ -55,3 +55,10 @@ def adopt(result: Result, folder: Path) -> Result:
     for name in (TRIALS, NEXT):
         shutil.rmtree(folder / name, ignore_errors=True)
     return moved(result, folder)
+
+
+def draw_report(result: Result) -> None:
+    """Into its folder, unless it has one row alone."""
+    if result.folder and result["time"].size > 1:
+        with drawing(result.folder):
+            result.plot(result.folder / "report.png")

@@ -32,6 +32,7 @@ from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.fields import Layout
+from stiv_continuum.results.folder import CHECKPOINT, NoRoom
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder, Series
 from stiv_continuum.results.summary import COMPLETED, RUNNING, Summary, summary_of
@@ -90,10 +91,10 @@ class OutputLoop:
             if isinstance(error, MemoryError):
                 raise RunError(describe(error)) from None
             if isinstance(error, OSError) and was_writing:
-                raise RunError(
-                    f"cannot write to {self.folder} ({describe(error)}). What was saved is intact: "
-                    "make room, and carry on with --resume"
-                ) from None
+                assert self.folder is not None
+                is_saved = (self.folder / CHECKPOINT).exists()
+                advice = "carry on with --resume" if is_saved else "repeat the command"
+                raise NoRoom(self.folder, describe(error), advice) from None
             raise
 
     def abandon(self, error: BaseException) -> None:
@@ -123,6 +124,7 @@ class OutputLoop:
             with checkpoint.open_state(earlier.folder) as state:
                 self._steering.restore(state)
             kept = self.team.on_root(lambda: earlier.rows_for(problem, self._physics))
+            earlier.reconcile_steps(problem)
         with self._working():
             system = given_system(problem)
             self._duration = Duration(problem, system, speaks=self.team.rank == 0)
@@ -282,12 +284,15 @@ class OutputLoop:
             drain()
         self.team.on_root(write)
 
-    def attend(self) -> None:
-        """Agree on whether to checkpoint or stop. Before the first row there is nothing to save."""
+    def attend(self, number: int = 0, due: bool = False) -> None:
+        """Agree on whether to checkpoint or stop. Before the first row there is nothing to save.
+
+        A rank may ask for a stop by the `number` of a signal, or say that a checkpoint is `due`.
+        """
         if self._row_time < 0:
             return
-        due = time.monotonic() - self._last_saved >= self.problem.case.time.checkpoint_seconds
-        number, due = max(self.team.gather((signals.pending(), due)))
+        due |= time.monotonic() - self._last_saved >= self.problem.case.time.checkpoint_seconds
+        number, due = max(self.team.gather((signals.pending() or number, due)))
         if number and not self.folder:
             raise signals.unsaved(number)
         if not (self.folder and (number or due)):

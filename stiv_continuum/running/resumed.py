@@ -7,13 +7,16 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
+from discrete_ref.notes import Code, remark
+from stiv_continuum.case.editing import flattened
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.resuming import without_dropped_keys
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import SERIES
+from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.series import read_series
-from stiv_continuum.results.summary import read_summary
+from stiv_continuum.results.summary import Summary, read_summary
 
 
 class Resumed(NamedTuple):
@@ -21,16 +24,46 @@ class Resumed(NamedTuple):
 
     folder: Path
     header: checkpoint.Saved
-    start: dict[str, Any]
-    """Those of its `inputs` that it began from, whatever has become of their sources since."""
+    summary: Summary
 
     @classmethod
     def in_folder(cls, folder: Path | None) -> "Resumed | None":
         """None if there is nothing to resume."""
         if not (folder and (header := checkpoint.read_header(folder))):
             return None
-        inputs = read_summary(folder).get("inputs", {})
-        return cls(folder, header, {k: v for k, v in inputs.items() if k.startswith("initial.")})
+        return cls(folder, header, read_summary(folder))
+
+    @property
+    def start(self) -> dict[str, Any]:
+        """Those of its `inputs` that it began from, whatever has become of their sources since."""
+        inputs = self.summary.get("inputs", {})
+        return {key: value for key, value in inputs.items() if key.startswith("initial.")}
+
+    def reconcile_steps(self, problem: Problem) -> None:
+        """So that the result claims no time steps that it was not computed with.
+
+        The run keeps a tolerance that `problem` leaves open, and says where a given key changed.
+        """
+        model, stored = MODELS[problem.case.model], flattened(self.summary["case"])
+        problem.notes += [n for n in read_notes(self.summary) if n.code == Code.STEPS_CHANGED]
+        if (key := model.tolerance_key) in stored and key and not problem.case.gives(key):
+            problem.case = problem.case.replace({key: stored[key]})
+        for key in filter(None, (model.tolerance_key, *model.step_keys)):
+            then, now = stored.get(key), problem.case.value(key)
+            if (
+                then == now
+                or not self.header.time
+                or (key not in stored and not problem.case.gives(key))
+            ):
+                continue
+            said = f"{key} was {then or 'unset'}, and not {now or 'unset'}"
+            if self.header.time >= problem.case.time.end:
+                raise InputError(
+                    f"{self.folder} has been run to its end, and {said}: use --overwrite"
+                )
+            problem.notes.append(
+                remark(Code.STEPS_CHANGED, f"Up to time {self.header.time:g}, {said}.")
+            )
 
     def rows_for(self, problem: Problem, physics: dict[str, Any]) -> dict[str, Array]:
         """Those up to the checkpoint, if a `problem` with that `physics` may go on from it."""

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import os
+import signal
 import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -28,7 +29,7 @@ from stiv_continuum.results.folder import RUN_FILES, claim, require_free
 from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.results.summary import mark_stopped
 from stiv_continuum.running import resources
-from stiv_continuum.running.folders import adopt, resumed_summary, work_folder
+from stiv_continuum.running.folders import adopt, draw_report, resumed_summary, work_folder
 
 if TYPE_CHECKING:
     from stiv_continuum.running.loop import OutputLoop
@@ -143,11 +144,10 @@ class Solver:
             yield
             return
         path, self._is_busy = self._path, True
-        mark_failed = partial(_mark_failed, path) if path else None
         try:
             with signals.deferred(saves=path is not None):  # outermost, as it may end the process
                 try:
-                    with self._team.guard(mark_failed), self._last_words():
+                    with self._guard(), self._last_words():
                         yield
                         if path and self._result is None:
                             self._do(lambda loop: loop.attend())
@@ -158,6 +158,9 @@ class Solver:
                     self._release()
         finally:
             self._is_busy = False
+
+    def _guard(self) -> contextlib.AbstractContextManager[None]:
+        return self._team.guard(partial(_mark_failed, self._path) if self._path else None)
 
     def _last_words(self) -> contextlib.AbstractContextManager[None]:
         if self._path and self._team.rank == 0:
@@ -292,8 +295,8 @@ class Solver:
         if not self._folder:
             return self._loop.result
         self._path, result = self._folder, adopt(self._loop.result, self._folder)
-        if self._plot and result["time"].size > 1:
-            result.plot(self._folder / "report.png")
+        if self._plot:
+            draw_report(result)
         return result
 
     def __enter__(self) -> Self:
@@ -305,7 +308,13 @@ class Solver:
         if error is None:
             self.result()
             return
-        with self._collective():  # so that a rank which has failed alone ends the others
+        with contextlib.suppress(BaseException), self._guard():
+            raise error  # so that a rank which has failed alone ends the others
+        number = signal.SIGINT if isinstance(error, KeyboardInterrupt) else 0
+        with self._collective():
+            if self._path:  # the state is sound, and its steering may be beyond repeating
+                number = max(self._team.gather(number))
+                self._do(lambda loop: loop.attend(number, due=True))
             raise error
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.summary import COMPLETED, Summary
 from stiv_continuum.running import auto
 from stiv_continuum.running.auto import Runner
-from stiv_continuum.running.folders import resumed_summary
+from stiv_continuum.running.folders import draw_report, resumed_summary
 from stiv_continuum.running.solver import (
     Solver,
     check_arguments,
@@ -66,7 +66,8 @@ def run(
     with team.guard(), signals.deferred(saves=folder is not None):  # also between two models
         stored = team.on_root(lambda: resumed_summary(case, folder if resume else None))
         if case.model in CHOOSING:
-            if auto.needs_trials(folder, team, resume) or (case.model == AUTO and not stored):
+            needs_trials = folder and team.on_root(lambda: auto.needs_trials(case, folder, resume))
+            if needs_trials or (case.model == AUTO and not stored):
                 return search(runner, overwrite=overwrite)
             options["_choice"] = Choice.of(stored) if stored else FIRST
         if is_final(stored):
@@ -81,8 +82,8 @@ def run(
         if isinstance(first, Unsuited) or (is_first_try and doubts_of_the_physics(first.notes)):
             runner = partial(_after_first_try, first, runner)
             return search(runner, overwrite=True, holds_first_try=True)
-        if folder and plot and first["time"].size > 1:
-            team.on_root(lambda: first.plot(folder / "report.png"), slow=True)
+        if folder and plot:
+            team.on_root(partial(draw_report, first), slow=True)
         return first
 
 

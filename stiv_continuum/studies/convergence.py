@@ -19,21 +19,21 @@ from stiv_continuum.machine.files import replacing_all
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.results.errors import COLUMNS
-from stiv_continuum.results.folder import FORMAT_VERSION, claim, write_json
+from stiv_continuum.results.folder import (
+    FORMAT_VERSION,
+    SUMMARY,
+    TRIALS,
+    claim,
+    drawing,
+    write_json,
+)
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.auto import accepted, search
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.running.solver import run_trial
 from stiv_continuum.studies import refinement
-from stiv_continuum.studies.members import (
-    as_begun,
-    doubts_of,
-    interruption,
-    model_in,
-    require_same_cases,
-    run_member,
-)
+from stiv_continuum.studies.members import Members, doubts_of
 from stiv_continuum.studies.meshes import finest_of, study_meshes
 from stiv_continuum.studies.quantities import Measured, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
@@ -76,9 +76,9 @@ def converge(
         raise InputError(f"--degrees goes with --cells, and not with --{kind}")
     if order is not None:
         require_positive(order=order)
-    begun = None if overwrite else folder
-    case = as_begun(case, begun, team)
-    if case.model == DEFAULT and (model := FIRST_CHOICE if degrees else model_in(begun, team)):
+    stored = Members(case, folder, overwrite, team)
+    case = stored.as_begun(case)
+    if case.model == DEFAULT and (model := FIRST_CHOICE if degrees else stored.stored_model()):
         case = case.replace({"model": model})
     case, chosen = _with_one_model(case, team)
     case = refinement.as_asked(case, kind)
@@ -96,13 +96,12 @@ def converge(
     def solve(member: Member, crew: Team) -> Result:
         if announce and crew.rank == 0:
             announce(member.name)
-        if folder and not overwrite:  # the runs of a later round were not known at the start
-            crew.on_root(lambda: require_same_cases(dict([member]), folder))
-        place = folder and folder / member.name
+        if folder:  # the runs of a later round were not known at the start
+            crew.on_root(lambda: stored.require_same_cases(dict([member])))
         try:
-            return run_member(crew, member.case, place, overwrite)
+            return stored.run(member.name, member.case, crew)
         except signals.Interrupted:
-            raise interruption(signals.pending(), overwrite) from None
+            raise stored.interruption(signals.pending()) from None
 
     def judged(member: Member, crew: Team) -> tuple[Measured, list[Note]]:
         """All that the report needs of a run, so that no fields are kept or sent between ranks."""
@@ -114,7 +113,7 @@ def converge(
             checked_problem(member.case, team)
         if folder:
             stack.enter_context(signals.deferred())
-            team.on_root(lambda: _prepare(stack, folder, dict(members), overwrite))
+            team.on_root(lambda: _prepare(stack, stored, dict(members), overwrite))
         report = Convergence({"format_version": FORMAT_VERSION, kind: series, "fixed_order": order})
         MODELS[case.model].load_libraries()
         if kind == "cells":
@@ -153,11 +152,15 @@ def _one_series(given: dict[str, Sequence[Any]]) -> tuple[str, list[Any]]:
 
 
 def _prepare(
-    stack: contextlib.ExitStack, folder: Path, cases: dict[str, Case], overwrite: bool
+    stack: contextlib.ExitStack, stored: Members, cases: dict[str, Case], overwrite: bool
 ) -> None:
+    folder = stored.folder
+    assert folder is not None
     stack.enter_context(claim(folder, FILES, may_exist=True))
-    if not overwrite:
-        require_same_cases(cases, folder)
+    stored.outdate(
+        {path.parent.name for name in (SUMMARY, TRIALS) for path in folder.glob(f"*/{name}")}
+    )
+    stored.require_same_cases(cases)
     shares_runs = any((folder / name).exists() for name in cases)
     if (folder / REPORT).exists() and not (overwrite or shares_runs):
         raise InputError(f"{folder} holds another study: use --overwrite or another --out")
@@ -171,9 +174,10 @@ def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
     if plot:
         from stiv_continuum.plots.convergence import draw_convergence, draw_errors
 
-        draw_convergence(report, folder / PLOT)
-        if "errors" in report:
-            draw_errors(report["errors"], report.get("unit_names", {}), folder / ERRORS_PLOT)
+        with drawing(folder):
+            draw_convergence(report, folder / PLOT)
+            if "errors" in report:
+                draw_errors(report["errors"], report.get("unit_names", {}), folder / ERRORS_PLOT)
 
 
 def _with_one_model(case: Case, team: Team) -> tuple[Case, list[Note]]:

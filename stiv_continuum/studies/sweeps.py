@@ -16,17 +16,12 @@ from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import printable, replacing_all
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import load_libraries
-from stiv_continuum.results.folder import FORMAT_VERSION, claim
+from stiv_continuum.results.folder import FORMAT_VERSION, claim, drawing
 from stiv_continuum.results.fronts import longest_leg, main_legs
+from stiv_continuum.results.summary import COMPLETED
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.results.units import Units
-from stiv_continuum.studies.members import (
-    as_begun,
-    finished,
-    interruption,
-    require_same_cases,
-    run_member,
-)
+from stiv_continuum.studies.members import Members
 
 FILES = ("sweep.csv", "sweep.png")
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
@@ -70,26 +65,27 @@ def sweep(
         raise InputError("--vary needs values, and the same number of them for every key")
     settings = [dict(zip(vary, values, strict=True)) for values in zip(*vary.values(), strict=True)]
     names = _folder_names(settings)
-    case = as_begun(case, None if overwrite else folder, team)
+    members = Members(case, folder, overwrite, team)
+    case = members.as_begun(case)
     cases = [case.replace(setting) for setting in settings]
 
     with team.guard(), signals.deferred(), contextlib.ExitStack() as stack:
 
         def prepare() -> None:
             stack.enter_context(claim(folder, FILES, may_exist=True))
-            if not overwrite:
-                require_same_cases(dict(zip(names, cases, strict=True)), folder)
+            members.outdate(names)
+            members.require_same_cases(dict(zip(names, cases, strict=True)))
 
         team.on_root(prepare)
         load_libraries(member.model for member in cases)
 
         def outcome(index: int) -> dict[str, Any]:
             if signals.pending():
-                kept = None if overwrite else finished(folder / names[index])
+                kept = members.finished(names[index])
                 return _figures(kept) if kept else {"status": "not started"}
             if announce:
                 announce(names[index])
-            return _attempt(cases[index], folder / names[index], overwrite)
+            return _attempt(members, names[index], cases[index])
 
         outcomes = team.share(outcome, range(len(cases)))
         legs = dict.fromkeys(key for found in outcomes for key in found if key.startswith("leg_"))
@@ -107,12 +103,14 @@ def sweep(
         number = team.signal()
 
         def write() -> None:
-            if not (number and overwrite and (folder / FILES[0]).exists()):  # which is still whole
+            is_news = any(row["status"] == COMPLETED for row in rows)
+            awaits_more = number and any(members.is_outdated(folder / name) for name in names)
+            if (is_news and not awaits_more) or not (folder / FILES[0]).exists():
                 _write(folder, rows, case.named_units, plot)
 
         team.on_root(write, slow=True)
         if number:
-            raise interruption(number, overwrite)
+            raise members.interruption(number)
     return Sweep(rows, vary, case.named_units)
 
 
@@ -139,9 +137,9 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
-def _attempt(case: Case, folder: Path, overwrite: bool) -> dict[str, Any]:
+def _attempt(members: Members, name: str, case: Case) -> dict[str, Any]:
     try:
-        return _figures(run_member(Team(), case, folder, overwrite))
+        return _figures(members.run(name, case, Team()))
     except Exception as error:  # a loading function's own, too
         return {"status": f"failed: {describe(error)}"}
 
@@ -167,4 +165,5 @@ def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot
     if plot:
         from stiv_continuum.plots.studies import draw_sweep
 
-        draw_sweep(rows, units, folder / FILES[1])
+        with drawing(folder):
+            draw_sweep(rows, units, folder / FILES[1])

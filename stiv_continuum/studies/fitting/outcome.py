@@ -14,7 +14,7 @@ import tomli_w
 from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.machine.files import printable, replacing, replacing_all
-from stiv_continuum.results.folder import write_json
+from stiv_continuum.results.folder import drawing, write_json
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.units import unit
 from stiv_continuum.studies.fitting.experiments import Prediction
@@ -134,7 +134,8 @@ def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
                 partial.write_text(text, "utf-8")
         write_json(successor / REPORT, fit.report)
     if plot:
-        fit.plot(folder / PLOT)
+        with drawing(folder):
+            fit.plot(folder / PLOT)
 
 
 def write_unfinished(folder: Path, fit: Fit, plot: bool) -> Path:

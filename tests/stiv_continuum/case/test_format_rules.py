@@ -93,6 +93,47 @@ def test_joined_files_are_read_by_their_own_headers():
     assert_is_the_curve(read("c.txt"), np.r_[X, X])
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# {} {}\n",
+        "{} {}\n",
+        "# Column 1: {}\n# Column 2: {}\n",
+        '@ xaxis label "{}"\n@ yaxis label "{}"\n',
+    ],
+)
+@pytest.mark.parametrize("names", [("x", "force"), ("Weg", "Kraft")])
+def test_a_later_header_counts_in_every_form(header, names):
+    first = part(header.format(*names), X, 2 * X)
+    Path("c.txt").write_text(first + first + part(header.format(*names[::-1]), 2 * X, X))
+    assert_is_the_curve(read("c.txt", columns=[*names]), np.r_[X, X, X])
+
+
+def test_a_later_remark_may_change_a_unit():
+    first = part("# x force\n# lengths in nm\n", X, 2 * X)
+    Path("c.txt").write_text(first + part("# lengths in um\n", X / 1000, 2 * X))
+    with pytest.raises(InputError, match=r"x \(um\).*x \(nm\)"):
+        read("c.txt")
+
+
+def test_matlabs_vectors_are_found_beside_a_matrix_and_texts():
+    with h5py.File("c.mat", "w") as file:
+        file["extension"], file["force"], file["calibration"] = [X / 1000], [2 * X], np.ones((2, 9))
+        file["extension_unit"] = np.uint16([[*b"um"]]).T
+        file["extension_unit"].attrs["MATLAB_class"] = np.bytes_("char")
+    assert_is_the_curve(read("c.mat"))
+
+
+def test_named_fields_have_gaps_and_a_unit_may_be_an_entry():
+    rows = np.array([*zip(X, 2 * X, strict=True), (-9, -9)], [("x", float), ("force", float)])
+    with h5py.File("c.h5", "w") as file:
+        file.create_dataset("curve", data=rows, fillvalue=rows[-1])
+    assert_is_the_curve(read("c.h5"))
+    with h5py.File("c.h5", "w") as file:
+        file["x"], file["force"], file["force_unit"] = X, X / 500, "nN"
+    assert_is_the_curve(read("c.h5"))
+
+
 @pytest.mark.parametrize("block", [512, 2048])
 @pytest.mark.parametrize("shape", [(-1,), (1, -1), (-1, 1)])
 def test_hdf5_with_a_user_block_and_matlabs_vectors(shape, block):
@@ -108,7 +149,7 @@ def test_hdf5_with_a_user_block_and_matlabs_vectors(shape, block):
     [
         ("f8", -999.0, {"_FillValue": -999.0}),
         ("f4", 1e20, {"missing_value": [-1.0, 1e20]}),
-        ("f8", -999.0, {"missing_value": "-999"}),
+        ("f8", -999.0, {"missing_value": ["-999", "NA"]}),
         ("i2", -1, {"_FillValue": np.int16([-1]), "scale_factor": 0.01}),
         ("i1", -1, {"_FillValue": np.int8(-1), "scale_factor": 0.25, "_Unsigned": "true"}),
         ("f8", 500.0, {"valid_range": [0.0, 100.0]}),

@@ -49,7 +49,8 @@ from stiv_continuum import Case, run
 
 def size(*_):
     gc.collect()
-    sizes.append(psutil.Process().memory_info().rss)
+    memory = psutil.Process().memory_info()
+    sizes.append(memory.rss - memory.shared)  # MPI touches its mailboxes as the ranks drift apart
 
 sizes, changes = [], {"solver.method": sys.argv[2], "solver.share_from": 1, "check_hopping": False}
 case = Case.load(sys.argv[1], changes | {"solver.fixed_step": 0.01, "solver.diagnostics": False})
@@ -61,7 +62,7 @@ else:
         run(short.replace({"bath.drag": 1 + count}))
         if count % 500 == 0:
             size()
-print(sizes[2] - sizes[1], "", end="", flush=True)
+print(f"{sizes[2] - sizes[1]} ", end="", flush=True)
 """
 
 

@@ -6,13 +6,14 @@ import pickle
 import shutil
 import signal
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import assert_close, assert_same, command_line, contents, example, stiv
 
-from stiv_continuum import InputError, Result, RunError, converge, fit, run, sweep
+from stiv_continuum import InputError, Result, RunError, Solver, converge, fit, run, sweep
 from stiv_continuum.machine import files
 from stiv_continuum.models import MODELS
 from stiv_continuum.results import fields, stored
@@ -191,3 +192,68 @@ def test_a_file_whose_name_is_not_utf_8():
     assert "bead_5" in Path(name, "fitted.toml").read_text()
     stiv("sweep", *case, f"--vary=sequence_file={name}.txt", "--out=sweep", env=strict)
     assert "completed" in Path("sweep/sweep.csv").read_text()
+
+
+def test_a_resumed_run_claims_no_tolerance_that_it_did_not_have():
+    loose, tight = (CASE.replace({"solver.tolerance": each}) for each in (1e-2, 1e-5))
+    run(loose, "out", plot=False)
+    with pytest.raises(InputError, match=r"tolerance was 0.01, and not 1e-05: use --overwrite"):
+        run(tight, "out", resume=True)
+    assert run(CASE, "out", resume=True, plot=False).summary["case"]["solver"]["tolerance"] == 1e-2
+    for end in (2.0, 2.5):
+        found = run(tight.replace({"time.end": end}), "out", resume=True, plot=False)
+        (note,) = (note for note in found.notes if note.code == "steps_changed")
+        assert note.text.startswith("Up to time 1.5, solver.tolerance was 0.01")
+
+
+def test_only_its_own_case_goes_on_with_a_search():
+    first, second, third = (CASE.replace({"model": "auto", "bath.drag": d}) for d in (1, 2, 3))
+    for case in (first, second):
+        with pytest.raises(RunError):
+            run(case, "out", overwrite=True, progress=interrupt)
+        with pytest.raises(InputError, match=r"bath.drag is 3"):
+            run(third, "out", resume=True)
+        assert_close(run(first), run(first, "out", resume=True, plot=False), 1e-4)
+    assert_close(run(second), run(second, "out", resume=True, plot=False), 1e-4)
+
+
+@pytest.mark.parametrize("study", [sweep, converge])
+def test_a_study_that_is_stopped_while_it_overwrites_carries_on(study):
+    series = {"vary": {"loading.rate": [0.5, 1, 2]}} if study is sweep else {"cells": [4, 6, 8]}
+    study, started = partial(study, **series, plot=False), []
+
+    def stop_at_the_second(name):
+        started.append(name)
+        interrupt(len(started) == 2)
+
+    def works(folder):
+        return [Result.load(each)["work"][-1] for each in sorted(Path(folder).glob("[!.]*/"))]
+
+    study(CASE, "out")
+    with pytest.raises(RunError, match="without --overwrite"):
+        study(OTHER, "out", overwrite=True, announce=stop_at_the_second)
+    with pytest.raises(InputError, match=r"another bath.drag"):
+        study(CASE.replace({"bath.drag": 5.0}), "out")
+    written = Path("out", started[0], "checkpoint.h5").stat().st_mtime_ns
+    study(OTHER, "out"), study(OTHER, "fresh")
+    np.testing.assert_allclose(works("out"), works("fresh"), rtol=1e-4)
+    assert Path("out", started[0], "checkpoint.h5").stat().st_mtime_ns == written
+
+
+def test_a_sweep_that_replaces_no_run_keeps_its_table():
+    sweep(CASE, "out", {"bath.drag": [2.0]}, plot=False)
+    before = contents("out")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fields.FieldRecord, "append", no_space)
+        (row,) = sweep(CASE, "out", {"bath.drag": [2.0]}, overwrite=True, plot=False)
+    assert row["status"].endswith("repeat the command, without --overwrite")
+    assert before.items() <= contents("out").items()
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_an_error_between_a_solvers_calls_saves_its_steering(error):
+    with pytest.raises(error), Solver(CASE, "out") as solver:
+        solver.advance(0.5, control=0.9)
+        raise error
+    with Solver(CASE, "out", resume=True, plot=False) as solver:
+        assert solver.time == 0.5 and solver.observe()["control"] == pytest.approx(0.9)
