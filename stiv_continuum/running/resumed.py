@@ -46,7 +46,8 @@ class Resumed(NamedTuple):
         """
         model, stored = MODELS[problem.case.model], flattened(self.summary["case"])
         problem.notes += [n for n in read_notes(self.summary) if n.code == Code.STEPS_CHANGED]
-        if (key := model.tolerance_key) in stored and key and not problem.case.gives(key):
+        key = model.tolerance_key
+        if key and key in stored and (key in problem.chosen or not problem.case.gives(key)):
             problem.case = problem.case.replace({key: stored[key]})
         for key in filter(None, (model.tolerance_key, *model.step_keys)):
             then, now = stored.get(key), problem.case.value(key)

@@ -157,9 +157,8 @@ def _prepare(
     folder = stored.folder
     assert folder is not None
     stack.enter_context(claim(folder, FILES, may_exist=True))
-    stored.outdate(
-        {path.parent.name for name in (SUMMARY, TRIALS) for path in folder.glob(f"*/{name}")}
-    )
+    runs = {path.parent.name for name in (SUMMARY, TRIALS) for path in folder.glob(f"*/{name}")}
+    stack.enter_context(stored.outdating(runs))
     stored.require_same_cases(cases)
     shares_runs = any((folder / name).exists() for name in cases)
     if (folder / REPORT).exists() and not (overwrite or shares_runs):

@@ -2,9 +2,10 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -70,14 +71,22 @@ class Members:
         """That of the runs which it holds already. Collective."""
         return next((each["model"] for each in self._stored_cases()), None)
 
-    def outdate(self, names: Iterable[str]) -> None:
-        """If it is to overwrite, let none of these runs be kept or resumed."""
+    @contextlib.contextmanager
+    def outdating(self, names: Iterable[str]) -> Iterator[None]:
+        """If it is to overwrite, let none of these runs be kept, unless the case is refused."""
         assert self.folder is not None
-        for place in (self.folder / name for name in names if self._overwrite):
-            for name in (NEXT, TRIALS):
-                shutil.rmtree(place / name, ignore_errors=True)
-            if (place / SUMMARY).exists():
-                (place / OUTDATED).write_text(self._digest)
+        places = [self.folder / name for name in names if self._overwrite]
+        marks = [place / OUTDATED for place in places if (place / SUMMARY).exists()]
+        for place, name in itertools.product(places, (NEXT, TRIALS)):
+            shutil.rmtree(place / name, ignore_errors=True)
+        for mark in marks:
+            mark.write_text(self._digest)
+        try:
+            yield
+        except InputError:
+            for mark in marks if all(map(Path.exists, marks)) else ():
+                mark.unlink()
+            raise
 
     def require_same_cases(self, cases: Mapping[str, Case]) -> None:
         """Refuse a run that was made from anything else, as a study must not mix them."""

@@ -73,7 +73,7 @@ def sweep(
 
         def prepare() -> None:
             stack.enter_context(claim(folder, FILES, may_exist=True))
-            members.outdate(names)
+            stack.enter_context(members.outdating(names))
             members.require_same_cases(dict(zip(names, cases, strict=True)))
 
         team.on_root(prepare)
