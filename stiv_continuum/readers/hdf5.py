@@ -24,9 +24,14 @@ NO_VARIABLE = "This is a netCDF dimension but not"  # how netCDF names a dataset
 def read_hdf5(path: Path) -> Recording:
     """Bluelake's is left to Pylake."""
     h5py, lists, tables = load_h5py(), dict[str, Any](), list[Any]()
+    entries = dict[str, str]()  # by their places, the texts that may be a neighbour's unit
 
     def note(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or _is_matlab_text(item):
+        if not isinstance(item, h5py.Dataset):
+            return
+        if "unit" in name.casefold() and (text := _short_text(item)):
+            entries[name] = text
+        if _is_matlab_text(item):
             return
         is_vector = item.ndim == 1 or (item.ndim == 2 and 1 in item.shape)  # MATLAB's have two
         if is_vector and not attribute_text(item.attrs.get("NAME")).startswith(NO_VARIABLE):
@@ -40,7 +45,9 @@ def read_hdf5(path: Path) -> Recording:
             return read_bluelake(path, [*lists])
         if tables:  # beside which a short matrix of one row is no column, but a setting
             lists = {k: item for k, item in lists.items() if item.ndim == 1 or item.size > SETTING}
-        channels = [each for place in lists for each in _channels(path, place, lists[place])]
+        channels = [
+            each for place in lists for each in _channels(path, place, lists[place], entries)
+        ]
         if tables and not channels:
             return Recording(_columns(path, tables))
         if tables and all(item.ndim == 2 for item in lists.values()):  # either may be the data
@@ -53,26 +60,20 @@ def _is_matlab_text(dataset: Any) -> bool:
     return attribute_text(dataset.attrs.get("MATLAB_class")) == "char"
 
 
-def _unit_entries(group: Any, name: str) -> dict[str, str]:
-    """The texts that stand beside the dataset of that `name`, and are named after it."""
-    texts = {}
-    for key in (key for key in group if key.casefold().startswith(f"{name.casefold()}_")):
-        entry = group[key]
-        if not isinstance(entry, load_h5py().Dataset) or (entry.size or 0) > LONGEST:
-            continue
-        if _is_matlab_text(entry):
-            texts[key] = "".join(map(chr, entry[()].ravel()))
-        elif entry.dtype.kind in "SO" and entry.size == 1:
-            texts[key] = attribute_text(entry[()])
-    return texts
+def _short_text(dataset: Any) -> str:
+    """Empty if it holds anything else."""
+    if _is_matlab_text(dataset) and (dataset.size or 0) <= LONGEST:
+        return "".join(map(chr, dataset[()].ravel()))
+    return attribute_text(dataset[()]) if dataset.dtype.kind in "SO" and dataset.size == 1 else ""
 
 
-def _channels(path: Path, place: str, dataset: Any) -> Iterator[Channel]:
+def _channels(path: Path, place: str, dataset: Any, entries: dict[str, str]) -> Iterator[Channel]:
     (group, _, name), fields = place.rpartition("/"), dataset.dtype.names or ()
     stamped = {"Timestamp", "Value"} <= {*fields}
     if stamped or dataset.dtype.kind in NUMBERS:
         load = partial(_load, path, place, ...)
-        yield Channel(name, _unit(name, dataset), load, group, timed=stamped)
+        unit = _unit(name, dataset, unit_among(entries, f"{place}_"))
+        yield Channel(name, unit, load, group, timed=stamped)
         return
     for field, listed in zip(fields, _each_unit(dataset, len(fields)), strict=True):
         if dataset.dtype[field].kind in NUMBERS:
@@ -104,9 +105,8 @@ def _each_unit(dataset: Any, count: int) -> list[str]:
     return unit.split(", ") if unit.count(", ") == count - 1 else [unit] * count
 
 
-def _unit(name: str, dataset: Any) -> str:
-    """From its name or its attributes; else from those of its group, or of the file."""
-    beside = unit_among(_unit_entries(dataset.parent, name), f"{name}_") if name else ""
+def _unit(name: str, dataset: Any, beside: str = "") -> str:
+    """From its name, its attributes or an entry `beside` it; else from its group or the file."""
     # netCDF counts its times in "seconds since" a date.
     unit = unit_beside(name, (unit_among(dataset.attrs) or beside).partition(" since ")[0])
     for holder in (dataset.parent, dataset.file):
@@ -116,8 +116,7 @@ def _unit(name: str, dataset: Any) -> str:
 
 def _load(path: Path, place: str, part: Any) -> Samples:
     """By netCDF's conventions: gaps are found among the stored numbers, which are then unpacked."""
-    h5py = load_h5py()
-    with h5py.File(path) as file:
+    with load_h5py().File(path) as file:
         dataset = file[place]
         rows, attributes = dataset[part].ravel(), dict(dataset.attrs)
         fill = dataset.fillvalue
