@@ -1,21 +1,28 @@
-"""What a run is made from beyond its case's own keys: the contents of its files and functions."""
+"""What a run is made from: its case's keys, and the contents of its files and functions."""
 
 import contextlib
 import hashlib
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from discrete_ref.errors import InputError
+from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem, digest
 from stiv_continuum.results.stored import StoredResult
 
 MOST_SAMPLES = 65  # of a start's function, along each of its axes
 
 
+def case_digest(case: CaseTables) -> str:
+    """A short name for all its keys."""
+    return hashlib.sha256(json.dumps(case.resolved(), sort_keys=True).encode()).hexdigest()[:12]
+
+
 def inputs_of(problem: Problem) -> dict[str, Any]:
-    """By dotted key, apart from the start."""
+    """Those contents by dotted key, apart from the start."""
     case, found = problem.case, problem.contents()
     if case.mesh.file:
         found["mesh.file"] = digest(problem.given_vertices)

@@ -10,8 +10,8 @@ MOST_CELLS, MOST_SPRINGS = 65_536, 10_000_000
 
 def whole(value: Any) -> Any:
     """Let 1e5 stand for a count."""
-    iswhole = isinstance(value, float) and math.isfinite(value) and value.is_integer()
-    return int(value) if iswhole else value
+    is_whole = isinstance(value, float) and math.isfinite(value) and value.is_integer()
+    return int(value) if is_whole else value
 
 
 Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]

@@ -77,8 +77,8 @@ def listed(segments: Sequence[Segment]) -> str:
     return ", ".join(names) or "none"
 
 
-def segment_number(segments: Sequence[Segment], wanted: int | str) -> int:
-    """That of the one which `data.segment` names, from 1."""
+def in_segment(segments: Sequence[Segment], wanted: int | str, lines: np.ndarray) -> np.ndarray:
+    """Which of these `lines` lie in the one that `data.segment` names."""
     names, choices = [segment.name.casefold() for segment in segments], listed(segments)
     if isinstance(wanted, str):
         name = SAME_SEGMENT.get(wanted.casefold(), wanted.casefold())
@@ -91,7 +91,7 @@ def segment_number(segments: Sequence[Segment], wanted: int | str) -> int:
         number = wanted
     if not 1 <= number <= len(names):
         raise InputError(f"data.segment is {wanted!r}, and its segments are: {choices}")
-    return number
+    return np.searchsorted([each.first_line for each in segments], lines, "right") == number
 
 
 class Recording(NamedTuple):

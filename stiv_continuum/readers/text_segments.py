@@ -12,7 +12,7 @@ from stiv_continuum.readers.dialect import detect
 from stiv_continuum.readers.headers import REMARK, find_segments, may_head_a_table
 from stiv_continuum.readers.labels import agreed
 from stiv_continuum.readers.names import bare
-from stiv_continuum.readers.recording import Channel, Recording, Samples, segment_number
+from stiv_continuum.readers.recording import Channel, Recording, Samples, in_segment
 from stiv_continuum.readers.remarks import remarked_units
 from stiv_continuum.readers.text_lines import content_of, lines_of, sample_of
 from stiv_continuum.readers.text_table import read_table
@@ -39,9 +39,7 @@ def read_segments(
         part = read_table(own, wanted, decimal)
         parts.append(_with_headings_of(parts[-1], part, [*remarks.values()]) if parts else part)
     if segment is not None:
-        number = segment_number(segments, segment)
-        firsts = [each.first_line for each in segments]
-        held = [p for p in parts if (np.searchsorted(firsts, _lines(p), "right") == number).any()]
+        held = [part for part in parts if in_segment(segments, segment, _lines(part)).any()]
         parts = held or parts[:1]
     return _joined(parts)._replace(segments=segments)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import json
 import shutil
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import remove, replacing
 from stiv_continuum.machine.parallel import FORESEEN, Team
 from stiv_continuum.machine.signals import Interrupted
+from stiv_continuum.models.inputs import case_digest
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import RUN_FILES, SUMMARY, TRIALS, claim
@@ -62,8 +62,7 @@ def search(
     from stiv_continuum.choice.search import Search
 
     def place(choice: Choice) -> Path | None:
-        tables = json.dumps(case.replace(choice.settings).resolved(), sort_keys=True)
-        digest = hashlib.sha256(tables.encode()).hexdigest()[:12]
+        digest = case_digest(case.replace(choice.settings))
         return folder and folder / f"{choice.settings['model']}-{digest}"
 
     def attempt(choice: Choice) -> Result:

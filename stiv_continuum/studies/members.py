@@ -1,9 +1,7 @@
 """The runs of a study, each in a folder of its own, which a restart picks up."""
 
 import contextlib
-import hashlib
 import itertools
-import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -20,7 +18,7 @@ from stiv_continuum.machine import signals
 from stiv_continuum.machine.files import NEXT
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import AUTO, MODELS
-from stiv_continuum.models.inputs import inputs_of, start_inputs
+from stiv_continuum.models.inputs import case_digest, inputs_of, start_inputs
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import CHECKPOINT, SUMMARY, TRIALS, NoRoom
 from stiv_continuum.results.migrations import former_defaults
@@ -42,8 +40,7 @@ class Members:
 
     def __init__(self, case: Case, folder: Path | None, overwrite: bool, team: Team) -> None:
         self.folder, self._overwrite, self._team = folder, overwrite, team
-        tables = json.dumps(case.resolved(), sort_keys=True)
-        self._digest = hashlib.sha256(tables.encode()).hexdigest()
+        self._digest = case_digest(case)
 
     def is_outdated(self, place: Path) -> bool:
         """Whether the run there has yet to be replaced."""
@@ -61,11 +58,11 @@ class Members:
 
     def as_begun(self, case: Case) -> Case:
         """With the defaults that the stored runs had, so that new ones match them. Collective."""
-        given = case.model_dump(exclude_defaults=True)
-        if not given.get("terms"):
+        if not (tables := case.model_dump(exclude_defaults=True)).get("terms"):
             return case
+        given = flattened(tables)
         former = {k: v for each in self._stored_cases() for k, v in former_defaults(each).items()}
-        return case.replace({k: value for k, value in former.items() if k not in flattened(given)})
+        return case.replace({k: value for k, value in former.items() if k not in given})
 
     def stored_model(self) -> str | None:
         """That of the runs which it holds already. Collective."""

@@ -21,7 +21,7 @@ from stiv_continuum.readers.columns.taking import (
 )
 from stiv_continuum.readers.names import names_a_force, names_a_length, title
 from stiv_continuum.readers.options import Data
-from stiv_continuum.readers.recording import Channel, Clock, Recording, listed, segment_number
+from stiv_continuum.readers.recording import Channel, Clock, Recording, in_segment, listed
 
 FEWEST_ROWS = 3
 
@@ -184,9 +184,7 @@ def _segment(table: Recording, columns: Columns, wanted: int | str | None) -> Co
     if wanted is None:
         text = f"all its segments were read ({listed(table.segments)}). data.segment chooses one."
         return columns.noted(remark(Code.PART_CHOSEN, text)) if len(table.segments) > 1 else columns
-    number = segment_number(table.segments, wanted)
-    starts = [segment.first_line for segment in table.segments]
-    return columns.rows(np.searchsorted(starts, columns.lines, "right") == number)
+    return columns.rows(in_segment(table.segments, wanted, columns.lines))
 
 
 def _without_gaps(columns: Columns) -> Columns:
