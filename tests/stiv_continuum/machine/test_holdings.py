@@ -41,7 +41,7 @@ for way in ways:
         gc.collect()
         counts.append(left())
     kept.append(counts[0] - counts[1])
-print("kept", *kept, flush=True)
+print(f"kept {kept}", flush=True)  # in one piece, or the ranks mix their words
 """
 GROWTH = """
 import gc, sys, psutil
@@ -70,7 +70,7 @@ print(f"{sizes[2] - sizes[1]} ", end="", flush=True)
 @pytest.mark.parametrize("method", ["petsc", "assembled"])
 def test_no_ending_keeps_a_communicator(method, ranks):
     said = python("-c", ENDINGS, EXAMPLES / "warm.toml", method, ranks=ranks)
-    assert said.count("kept 0 0 0 0 0 0") == ranks, said
+    assert said.count("kept [0, 0, 0, 0, 0, 0]") == ranks, said
 
 
 @pytest.mark.slow
