@@ -48,9 +48,11 @@ import gc, sys, psutil
 from stiv_continuum import Case, run
 
 def size(*_):
+    # Bytes in use. The resident size swings by 2 MB as malloc trims its heap and grows it again.
     gc.collect()
-    memory = psutil.Process().memory_info()
-    sizes.append(memory.rss - memory.shared)  # MPI touches its mailboxes as the ranks drift apart
+    heap = psutil.heap_info()
+    small = 512 * sys.getallocatedblocks()  # Python's own blocks, at their largest size
+    sizes.append(heap.heap_used + heap.mmap_used + small)
 
 sizes, changes = [], {"solver.method": sys.argv[2], "solver.share_from": 1, "check_hopping": False}
 case = Case.load(sys.argv[1], changes | {"solver.fixed_step": 0.01, "solver.diagnostics": False})
@@ -79,6 +81,6 @@ def test_no_ending_keeps_a_communicator(method, ranks):
     [("assembled", "steps", 2), ("petsc", "runs", 1), ("tensor", "runs", 1)],
 )
 def test_the_memory_stays_level(method, over, ranks):
-    """Python's own tables may grow once, by 2 MB. A lost vector in each step would take 3 MB."""
+    """Python's own tables may grow once, by 2 MB. A lost vector in each step would take 2 MB."""
     said = python("-c", GROWTH, EXAMPLES / "warm.toml", method, over, ranks=ranks)
     assert max(map(int, said.split()[:ranks])) < (1e6 if over == "steps" else 5e6)
