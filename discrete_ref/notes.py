@@ -71,6 +71,7 @@ class Code(StrEnum):
     SECOND_LAW = auto()
     UNLIKE_RANKS = auto()
     TERM_FINER_THAN_MESH = auto()
+    COARSE_TYPES = auto()
 
     # Fronts
     UNSTEADY_FRONT = auto()

@@ -11,6 +11,7 @@ from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.fronts.wall_log import WallLog
+from discrete_ref.polynomials import is_nodal
 
 if TYPE_CHECKING:  # so that a new code does not make every kernel compile again
     from discrete_ref.notes import Note
@@ -31,17 +32,17 @@ class Observation(NamedTuple):
         mean: Array,
         strain: Array,
         variance: Array,
-        phase_fraction: Array,
+        phases: dict[str, Array],
         stress: Array,
     ) -> "Observation":
         """With the fields of a model whose strains are normally distributed."""
         fields = {"mean": mean, "strain": strain, "strain_variance": variance}
-        fields |= {"phase_fraction": phase_fraction, "stress": stress}
+        fields |= phases | {"stress": stress}
         return cls(scalars, fields)
 
     def cut(self, points: int) -> "Observation":
         """Without the device's links, which come after the chain's `points`."""
-        fields = {k: v[: points + k.startswith("mean")] for k, v in self.fields.items()}
+        fields = {k: v[: points + is_nodal(k)] for k, v in self.fields.items()}
         return Observation(self.scalars, fields)
 
 
@@ -139,6 +140,10 @@ class Simulation(ABC):
     def events(self) -> dict[str, Array] | None:
         """The columns of switches.csv, for a model that keeps every hop."""
         return None
+
+    def resolved(self) -> dict[str, Array]:
+        """The columns of resolved.h5, for a model whose mesh has been finer than its `grid`."""
+        return {}
 
     def strains_reached(self) -> Array | None:
         """The least and the greatest strain so far at each point, as two rows.

@@ -13,10 +13,14 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array
 from discrete_ref.energy.barriers import Barriers
 from discrete_ref.energy.energy import Energy
+from discrete_ref.energy.ladder import Ladder
+from discrete_ref.energy.phases import Phases
 from discrete_ref.energy.sites import Sites
 from discrete_ref.energy.sizes import EPOCHS, Range, Sizes, measure
+from discrete_ref.energy.types import EXACT, Grain
 from discrete_ref.errors import InputError, require_positive
 from discrete_ref.isotension.springs import Isotension
+from discrete_ref.notes import Note
 from discrete_ref.potentials.base import Potential
 from discrete_ref.pulling.device import Device
 from discrete_ref.pulling.loading import Loading, as_loading
@@ -53,6 +57,8 @@ class SpringChain:
 
     Attributes:
         energy: the potentials and the terms as one, which is all that a model asks.
+        coupling: that of the weakest bond, which has the narrowest wall. `coupling_at` has each.
+        notes: what a user should be told about how its types were made.
     """
 
     def __init__(
@@ -80,7 +86,7 @@ class SpringChain:
             raise InputError(f"the sequence must use each of the {len(types)} types, from 0")
         self.loading, self.terms = as_loading(loading), terms
         self.springs, self.drag, self.beta = springs, float(drag), float(beta)
-        self.device, self.coupling = device or Device(), float(coupling)
+        self.device, self.written_coupling = device or Device(), float(coupling)
         self.energy = Energy(
             types,
             sequence,
@@ -90,6 +96,13 @@ class SpringChain:
             real_springs=real_springs or (springs if springs > 1 else FIELD_SPRINGS),
             thermal=1 / self.beta,
         )
+        self.coupling, self.notes = self.written_coupling, list[Note]()
+        if terms.coupling:
+            if not coupling:
+                raise InputError(
+                    "terms.coupling_factor multiplies coupling.stiffness: give that too"
+                )
+            self.coupling = float(min(self.bond_couplings, default=coupling))
         self._isotension: dict[int, Isotension] = {}
         self._term_sizes: dict[tuple[float, ...], Sizes] = {}
 
@@ -132,12 +145,8 @@ class SpringChain:
     def is_steady(self) -> bool:
         """Whether `frozen` has all of this chain's energy, and its temperature, at all times."""
         terms = self.terms
-        return not (terms.substrate or any(formula.changes for formula in terms.formulas))
-
-    @property
-    def has_known_equilibrium(self) -> bool:
-        """Whether that of `frozen` is this chain's. A graded one's few types are not enough."""
-        return self.is_steady and not (self.terms.spring and self.terms.spring.varies)
+        changes = any(formula.changes for formula in terms.formulas)
+        return not (terms.substrate or terms.coupling or changes)
 
     @property
     def tip(self) -> int:
@@ -147,6 +156,12 @@ class SpringChain:
     def type_at(self, x: Array) -> np.ndarray:
         """The index in `types` at positions in (0, 1) along the chain."""
         return self.energy.phases().type_at(x)
+
+    def cut_by_type(self, vertices: Array) -> Array:
+        """Those vertices, and one wherever the type changes."""
+        changes = np.flatnonzero(np.diff(self.sequence)) + 1
+        new = np.setdiff1d(changes, np.rint(vertices * self.sequence.size))
+        return np.union1d(vertices, new / self.sequence.size)
 
     def kinds_at(self, x: Array) -> np.ndarray:
         """The index in `laws` at those positions, and then of each link."""
@@ -158,7 +173,11 @@ class SpringChain:
 
     def barriers(self, x: Array, end: float) -> Barriers:
         """The same in the course of a run."""
-        return Barriers(self.energy, x, self.epochs(end))
+        return Barriers(self.energy, x, self.epochs(end), self.ladder(x))
+
+    def ladder(self, x: Array) -> Ladder:
+        """All barriers at those positions, at time 0."""
+        return Ladder.at(self.energy.phases(), self.beta, x)
 
     def epochs(self, end: float) -> Array:
         """Times from 0 to `end`, between which the terms change little and steadily."""
@@ -170,6 +189,9 @@ class SpringChain:
         """The x of each spring."""
         if self.springs % (entries := self.energy.written.sequence.size):
             raise InputError(f"the sequence has {entries} entries: give one per spring")
+        for name, (values, places) in self.terms.profiles.items():
+            if places is None and self.springs > 1 and self.springs % values.size:
+                raise InputError(f"{name} has {values.size} values: give one per spring")
         return (np.arange(self.springs) + 0.5) / self.springs
 
     @cached_property
@@ -215,12 +237,28 @@ class SpringChain:
         )
         return scipy.sparse.vstack([drags, math.sqrt(friction) * lengths]).tocsr()
 
+    def coupling_at(self, x: Array) -> Array:
+        """Of the two springs that meet at each of those positions."""
+        return self.written_coupling * self.terms.coupling_at(x)
+
+    @cached_property
+    def bond_couplings(self) -> Array:
+        """The same between the real springs, in this chain's units. Empty without a coupling."""
+        count = self.springs if self.springs > 1 else self.energy.places.size
+        return self.coupling_at(np.arange(1, count if self.written_coupling else 0) / count)
+
+    @cached_property
+    def pair_couplings(self) -> Array:
+        """The same between its own springs."""
+        return self.bond_couplings[: self.springs - 1]
+
     @cached_property
     def bonds(self) -> Any:
         """The sparse matrix B of the coupling energy ½zᵀBz, for the lengths z of all elements."""
         pairs, shape = np.ones(self.springs - 1), (self.springs - 1, self.masses + 1)
         gaps = scipy.sparse.diags_array([-pairs, pairs], offsets=[0, 1], shape=shape)
-        return self.coupling * (gaps.T @ gaps).tocsr()
+        couplings = self.coupling_at(np.arange(1, self.springs) / self.springs)
+        return (gaps.T @ (gaps * couplings[:, None])).tocsr()
 
     def boundary(self, control: float) -> tuple[float, float]:
         """The position of the last node, and the tension that is added to the last element."""
@@ -257,7 +295,7 @@ class SpringChain:
             beta=self.beta * ratio,
             sequence=written.sequence,
             device=self.device,
-            coupling=self.coupling * ratio**3,
+            coupling=self.written_coupling * ratio**3,
             terms=self.terms.divided(ratio),
             real_springs=springs if springs > 1 else self.energy.real_springs,
         )
@@ -268,13 +306,30 @@ class SpringChain:
     def frozen(self, time: float = 0.0) -> "SpringChain":
         """A chain without terms, whose springs and temperature are those of that time.
 
-        It has the least drag that any mass has.
+        It has the least drag that any mass has, the weakest coupling, and only a few types.
         """
+        return self._without_terms(self.energy.phases(time), time) if self.terms else self
+
+    def in_types(self, grain: Grain = EXACT) -> "SpringChain":
+        """The same at time 0, with types that follow each spring as closely as the `grain` says."""
         if not self.terms:
             return self
-        warmth = float(self.terms.warmth(time))
-        device = self.device
-        phases = self.energy.phases(time)
+        phases, notes = self.energy.types(grain)
+        chain = self._without_terms(phases, 0.0)
+        chain.notes = notes
+        return chain
+
+    def for_tables(self, user: str, grain: Grain) -> "SpringChain":
+        """`in_types`, for a model that has no place for any other term."""
+        if not self.terms.only_shape_springs:
+            raise InputError(
+                f"{user} takes no terms but a spring_energy that does not depend on t: use "
+                "ChainSimulation or LangevinEnsemble"
+            )
+        return self.in_types(grain)
+
+    def _without_terms(self, phases: Phases, time: float) -> "SpringChain":
+        warmth, device = float(self.terms.warmth(time)), self.device
         return SpringChain(
             phases.types,
             self.loading,
@@ -295,11 +350,6 @@ class SpringChain:
             return max(each.width * each.bistable for each in self.energy.phases(time).types)
 
         return self.frozen(max(np.linspace(0, end, EPOCHS + 1), key=width))
-
-    def refuse_terms(self, user: str) -> None:
-        """For a model that has no place for them."""
-        if self.terms:
-            raise InputError(f"{user} takes no terms: use ChainSimulation or LangevinEnsemble")
 
     def strains_reached(self, end: float) -> Array:
         """For each type, a column: its strain at the start and at the loading's two extremes.
@@ -389,7 +439,8 @@ class SpringChain:
     def relaxation_rates(self, end: float, scales: Scales) -> tuple[float, float]:
         """Of the fastest mode and of a single mass, where the chain is at its stiffest."""
         stiffness = self.stiffnesses(end, scales)
-        stiffness[: self.springs] += 4 * self.coupling  # as the shortest wave feels it
+        # As the shortest wave feels it.
+        stiffness[: self.springs] += 4 * self.bond_couplings.max(initial=0.0)
         own = stiffness[:-1] + stiffness[1:]
         if self.terms.substrate:
             own[: self.springs - 1] += max(self.term_sizes(end).substrate.stiffest, 0.0)

@@ -62,7 +62,7 @@ def cases(
         tables["initial"] = initial
     if features.NOISE_LENGTH in allowed and springs <= 12 and pick.chance(0.15):
         tables["bath"]["noise_length"] = pick.one(0.0, pick.factor(0.01, 0.5))
-    if features.TERMS in allowed and springs <= 12 and pick.chance(0.3):
+    if set(features.TERMS) <= set(allowed) and springs <= 12 and pick.chance(0.3):
         tables |= draw_terms(pick, tables, well)
     if pick.chance(0.1):
         tables["front"] = {"window": [pick.between(0, 0.4), pick.between(0.6, 1)]}

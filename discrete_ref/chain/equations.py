@@ -49,8 +49,7 @@ class GaussianChain:
         self.chain = Chain(
             sites=system.sites(end),
             beta=system.beta,
-            coupling=system.coupling,
-            pairs=system.springs - 1 if system.coupling else 0,
+            couplings=system.pair_couplings,
             bond_hessian=padded[rows[:, None], rows[:, None] + np.arange(2 * REACH + 1)],
             drags=system.drags,
             dashpots=system.dashpots,

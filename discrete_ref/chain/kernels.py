@@ -24,9 +24,8 @@ class Chain(NamedTuple):
 
     sites: Sites
     beta: float
-    coupling: float
-    pairs: int
-    """How many pairs of neighbours have it."""
+    couplings: Array
+    """Of each pair of neighbours. Empty without a coupling."""
     bond_hessian: Array
     """Its share of H, with [i, k] for the entry in the column i + k − REACH."""
     drags: Array
@@ -92,8 +91,8 @@ def _average_sites(chain: Chain, drive: Drive, state: tuple[Array, Array], flow:
         tension[q], flow.stiffness[q] = averages[1], averages[2]
         power += site_power(program, q, value[q], flow.variance[q])
     tension[n] += drive.pull
-    for i in range(chain.pairs):
-        gap = chain.coupling * (value[i + 1] - value[i])
+    for i in range(chain.couplings.size):
+        gap = chain.couplings[i] * (value[i + 1] - value[i])
         tension[i], tension[i + 1] = tension[i] - gap, tension[i + 1] + gap
     return power
 
@@ -138,7 +137,7 @@ def _find_covariance_rate(
 ) -> float:
     """Return ½ tr(HΣ′), the rate at which the fluctuations gain energy."""
     n, hessian, stiffness = chain.drags.size, flow.hessian, flow.stiffness
-    diagonal, below, reach = chain.factor[0], chain.factor[1], REACH if chain.pairs else 1
+    diagonal, below, reach = chain.factor[0], chain.factor[1], REACH if chain.couplings.size else 1
     has_dashpots = chain.dashpots[0] > 0
     for i in range(n):
         for k in range(2 * REACH + 1):

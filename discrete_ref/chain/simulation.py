@@ -82,7 +82,8 @@ class ChainSimulation(Simulation):
         self.grid = Grid.uniform(system.springs)
         self._barriers = system.barriers(self.grid.points, end)
         first, dead_band = self._levels(0.0, self.vector), 1e-9 * scales.strain
-        self.tracker = FrontTracker(self.grid.points, first.level, first.rate, dead_band=dead_band)
+        x, rungs = self.grid.points, self._barriers.ladder.offsets
+        self.tracker = FrontTracker(x, first.level, first.rate, dead_band=dead_band, rungs=rungs)
         self.walls = WallLog.of_chain(system, end, dead_band, sampled=False)
         if self.walls:
             self.walls.update(0.0, first)
@@ -233,8 +234,8 @@ class ChainSimulation(Simulation):
         )
         scalars["viscous_loss"] = self._viscous_loss
         strain, variance = flow.value[:n], flow.variance[:n]
-        fraction = self._barriers.phase_fraction(strain, variance, self.time)
-        return Observation.gaussian(scalars, mean, strain, variance, fraction, flow.tension).cut(n)
+        phases = self._barriers.phase_fields(strain, variance, self.time)
+        return Observation.gaussian(scalars, mean, strain, variance, phases, flow.tension).cut(n)
 
     def _imbalance(self, dissipation: float) -> float:
         """Against the rates of the heat and the entropy that the integrator is given."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence
-from discrete_ref.potentials.base import Potential
+from discrete_ref.isotension.springs import Moments, between
+from discrete_ref.potentials.base import Potential, kept
+from discrete_ref.potentials.parts import two_well_parts
 
 POINTS = 513
 
@@ -50,3 +52,18 @@ class Ridge(NamedTuple):
         return self.strain[
             np.where(np.isfinite(peaks).any(axis=1), 1 + peaks.argmax(axis=1), found)
         ]
+
+
+@kept
+def ridges_of(potential: Potential, beta: float) -> tuple[Ridge, ...]:
+    """One for each barrier, from left to right."""
+    ridges = map(Ridge.of, two_well_parts(potential, beta))
+    return tuple(ridge._replace(energy=potential.energy(ridge.strain)) for ridge in ridges)
+
+
+def in_each_well(potential: Potential, beta: float, tensions: Array) -> list[Moments]:
+    """The averages of a spring that stays in it. The wells meet at the tops of u − pz."""
+    tops = [ridge.top(tensions) for ridge in ridges_of(potential, beta)]
+    ends = np.transpose([np.full(tensions.size, -np.inf), *tops, np.full(tensions.size, np.inf)])
+    wells = range(len(tops) + 1)
+    return [between(potential, beta, tensions, ends[:, well : well + 2]) for well in wells]

@@ -9,7 +9,7 @@ import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.base import Potential, kept
 from discrete_ref.system import SpringChain
 
 BISECTIONS = 50
@@ -28,9 +28,9 @@ class Coexistence(NamedTuple):
     excess: Array
     """u − pz there, above the wells."""
 
-    @classmethod
-    @functools.lru_cache(maxsize=32)  # a run asks a dozen times, and it takes milliseconds
-    def of(cls, potential: Potential) -> "Coexistence":
+    @staticmethod
+    @kept  # a run asks a dozen times, and it takes milliseconds
+    def of(potential: Potential) -> "Coexistence":
         """From the common tangent: the greatest gap between u and its convex hull."""
         reach, (low, high) = potential.width or 1.0, potential.spinodal
         first, last = potential.span
@@ -53,7 +53,7 @@ class Coexistence(NamedTuple):
         shorter, longer = wells(tension)
         strain = np.linspace(z[shorter], z[longer], SAMPLES)
         tilted = potential.energy(strain) - tension * strain
-        return cls(tension, strain, np.maximum(tilted - max(tilted[0], tilted[-1]), 0))
+        return Coexistence(tension, strain, np.maximum(tilted - max(tilted[0], tilted[-1]), 0))
 
     @property
     def step(self) -> float:

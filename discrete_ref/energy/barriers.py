@@ -4,15 +4,19 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.energy.energy import Energy
+from discrete_ref.energy.ladder import Ladder
 from discrete_ref.potentials.averages import shares_beyond
 
 
 class Barriers:
-    """At the positions `x`. If the energy moves them, they go in straight lines between `times`."""
+    """At the positions `x`. If the energy moves them, they go in straight lines between `times`.
 
-    def __init__(self, energy: Energy, x: Array, times: Array) -> None:
+    Any other barriers, those of the `ladder`, move with them.
+    """
+
+    def __init__(self, energy: Energy, x: Array, times: Array, ladder: Ladder) -> None:
         self._energy, self._x, self._times = energy, x, times
-        self._piece = -1
+        self._piece, self.ladder = -1, ladder
         self._line = energy.phases().barriers_at(x), np.zeros(x.size)
 
     def line_after(self, time: float) -> tuple[Array, Array]:
@@ -31,10 +35,14 @@ class Barriers:
         offset, rate = self.line_after(time)
         return offset + rate * time
 
-    def phase_fraction(self, strain: Array, variance: Array, time: float) -> Array:
-        """The weight beyond each, of a normal distribution."""
-        out = np.empty(self._x.size)
-        shares_beyond(
-            self.at(time), np.ascontiguousarray(strain), np.ascontiguousarray(variance), out
-        )
-        return out
+    def every(self, time: float) -> Array:
+        """The strains of all barriers, as rows. Without a ladder there is one."""
+        return self.at(time) + (self.ladder.offsets if self.ladder else np.zeros((1, 1)))
+
+    def phase_fields(self, strain: Array, variance: Array, time: float) -> dict[str, Array]:
+        """From the weight of a normal distribution beyond each."""
+        normal = np.ascontiguousarray(strain), np.ascontiguousarray(variance)
+        shares = np.empty((1 + len(self.ladder.offsets), self._x.size))
+        for offsets, out in zip((0.0, *self.ladder.offsets), shares, strict=True):
+            shares_beyond(self.at(time) + offsets, *normal, out)
+        return {"phase_fraction": shares[0]} | self.ladder.fields(shares[1:].sum(axis=0))

@@ -1,16 +1,19 @@
 """What every model asks: the energy of a spring at (z, x, t), and that of a mass at (r, x, t)."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.energy.phases import GradedPhases, Phases
 from discrete_ref.energy.sites import Sites
+from discrete_ref.energy.types import Grain, Types
 from discrete_ref.energy.whole import whole_potential
+from discrete_ref.notes import Note
 from discrete_ref.potentials.base import Potential, join_pieces
+from discrete_ref.potentials.parts import barriers_in
 from discrete_ref.potentials.stack import Stack
 from discrete_ref.terms.programs import NO_TERM
 from discrete_ref.terms.terms import Terms
@@ -18,6 +21,9 @@ from discrete_ref.terms.translation import Translation, Yardstick
 
 MOST_PLACES = 1 << 17  # of a longer chain, only so many are looked at
 KEPT_TIMES = 80
+STRAINS = 13  # across the wells, at which springs are compared
+FAINT = 1e-6  # kT. It tells apart springs that differ only away from those strains
+FEWEST_TURNS = 8  # of a property along the chain, for that to count as disorder
 NO_POTENTIAL = Potential(join_pieces([], [0.0], [[0.0, 0.0, 0.0]]), 0.0, False, (0.0, 0.0))
 
 
@@ -34,6 +40,7 @@ class Energy:
 
     Attributes:
         places: the x of the real springs.
+        types: for a `Grain`, types that follow the springs so closely at time 0, and their notes.
     """
 
     def __init__(
@@ -51,6 +58,7 @@ class Energy:
         self._links, self._springs, self._thermal = tuple(links), springs, thermal
         self.real_springs = real_springs
         self._phases = lru_cache(KEPT_TIMES)(self._find_phases)
+        self.types = lru_cache(None)(self._find_types)
         self._translations: dict[float, Translation] = {}
 
     @cached_property
@@ -69,13 +77,21 @@ class Energy:
             return self.written
         return self._phases(float(time) if self.moves_phases else 0.0)
 
+    def _whole(self, kind: int, x: float, time: float) -> Potential:
+        """Among several barriers, a term does not change which is the phase boundary."""
+        base, term = self.written.types[kind], self.terms.spring
+        assert term
+        whole = whole_potential(base, term, x, time, self.lengths[kind])
+        if base.given_barrier is not None or barriers_in(base, 1 / self._thermal).size < 2:
+            return whole
+        if (own := barriers_in(whole, 1 / self._thermal)).size > 1:
+            return whole.with_barrier(own[np.abs(own - base.barrier).argmin()])
+        return whole
+
     def _find_phases(self, time: float) -> Phases:
         term, written = self.terms.spring, self.written
         assert term
-
-        def whole(kind: int, x: float) -> Potential:
-            return whole_potential(written.types[kind], term, x, time, self.lengths[kind])
-
+        whole = partial(self._whole, time=time)
         if not term.varies:
             return Phases(
                 [whole(kind, 0.5) for kind in range(len(written.types))], written.sequence
@@ -89,6 +105,49 @@ class Energy:
             return np.nan_to_num(term.slope(strains, x[:, None], time), posinf=0.0, neginf=0.0)
 
         return GradedPhases(x, written.type_at(x), forces, whole)
+
+    def _find_types(self, grain: Grain) -> tuple[Phases, list[Note]]:
+        term, written = self.terms.spring, self.written
+        if not (term and term.varies):
+            return self.phases(), []
+        x = (np.arange(self.real_springs) + 0.5) / self.real_springs
+        kinds, sequence = written.type_at(x), np.empty(x.size, int)
+        types, notes = list[Potential](), list[Note]()
+        for kind in range(len(written.types)):
+            own = x[kinds == kind]
+            found = Types.of(self._comparison(kind, own), own.size, grain)
+            sequence[kinds == kind] = len(types) + found.nearest
+            types += [self._whole(kind, place, 0.0) for place in own[found.chosen]]
+            notes = notes or found.notes()
+        return Phases(types, sequence), notes
+
+    def _comparison(self, kind: int, x: Array) -> Callable[[np.ndarray], Array]:
+        """For springs among those at `x`: rows whose distance is the rms gap of their energies."""
+        term, middle = self.terms.spring, self._whole(kind, x[x.size // 2], 0.0)
+        assert term
+        margin = middle.width / 8 or 3 * self.lengths[kind]
+        strains = np.linspace(middle.span[0] - margin, middle.span[1] + margin, STRAINS)
+        marks = term.landmarks(term.variable, strains, x=x[x.size // 2], t=0.0)[:STRAINS]
+        strains, shapes = np.r_[strains, marks, middle.barrier], term.shapes_along(x)
+
+        def rows_of(springs: np.ndarray) -> Array:
+            energies = np.nan_to_num(term(strains, x[springs, None]), posinf=0.0, neginf=0.0)
+            energies = (energies - energies.mean(axis=1, keepdims=True)) / self._thermal
+            return np.c_[energies / math.sqrt(strains.size), FAINT * shapes[springs]]
+
+        return rows_of
+
+    @cached_property
+    def is_disordered(self) -> bool:
+        """Whether the springs or their surroundings change to and fro many times along it."""
+        if np.count_nonzero(np.diff(self.written.sequence)) >= FEWEST_TURNS:
+            return True
+        varying = [formula for formula in self.terms.formulas if formula.varies]
+        for shape in (each for term in varying for each in term.shapes_along(self.places).T):
+            steps = np.sign(np.diff(shape))
+            if np.count_nonzero(np.diff(steps[steps != 0])) >= FEWEST_TURNS:
+                return True
+        return False
 
     @cached_property
     def lengths(self) -> list[float]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from discrete_ref.arrays import Array, State
+from discrete_ref.energy.types import EXACT
 from discrete_ref.equilibrium.set_length import SetLength
 from discrete_ref.equilibrium.springs import (
     CoupledSprings,
@@ -24,7 +25,8 @@ class EquilibriumSimulation(Simulation):
     """Exact at a set force, at a set length and in a trap. A cell averages its springs."""
 
     def __init__(self, system: SpringChain, vertices: Array) -> None:
-        self.system, self.grid = system, Grid.between(vertices)
+        self.system = system = system.for_tables("EquilibriumSimulation", EXACT)
+        self.grid = Grid.between(vertices)
         kind = CoupledSprings if system.coupling else IndependentSprings
         self._springs = kind(system, vertices)
         self._set_length = None if system.device.holds_force else SetLength(self._springs)
@@ -101,7 +103,7 @@ class EquilibriumSimulation(Simulation):
         return {"summing_seconds": self._set_length.seconds} if self._set_length else {}
 
     def notes(self) -> list[Note]:
-        notes = []
+        notes = list(self.system.notes)
         if self._set_length and (missed := self._set_length.missed):
             text = (
                 f"From {min(missed):.4g} to {max(missed):.4g} of the loading, this chain is too "

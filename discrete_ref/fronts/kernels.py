@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
+from discrete_ref.energy.ladder import BOUNDARY
 from discrete_ref.fronts.switches import SwitchLog, add_impulse, add_switch
 
 LEVEL_SET, INTEGRATED, VELOCITY, ORIENTATION = range(4)
@@ -31,6 +32,9 @@ class Tracks(NamedTuple):
     """Scratch rows like those of `fronts`."""
     tally: Array
     """COUNT, RESTARTS, LARGEST_GAP."""
+    rungs: Array
+    """[barrier, cell]: its level. It has no rows unless a spring has several barriers."""
+    rung_sides: Array
 
 
 class Levels(NamedTuple):
@@ -56,27 +60,44 @@ def _hermite(
 
 
 @kernel
+def _crossing(tracks: Tracks, now: Levels, cell: int, step: float, rung: float) -> float:
+    """The fraction of the step at which a cell's level passed `rung`."""
+    low, high, side = 0.0, 1.0, now.level[cell] - rung
+    for _ in range(45):
+        middle = 0.5 * (low + high)
+        if side * (_hermite(tracks, now.level, now.rate, cell, step, middle)[0] - rung) > 0:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@kernel
 def record_crossings(
     tracks: Tracks, log: SwitchLog, now: Levels, start: float, step: float, dead_band: float
 ) -> None:
-    """Update each cell's side, and find the time within the step of each crossing."""
-    level, rate = now.level, now.rate
+    """Update each cell's sides, and find the time within the step of each crossing."""
+    level, rungs, end = now.level, tracks.rungs, start + step
     for cell in range(level.size):
         if abs(level[cell]) <= dead_band:
             continue
         side = math.copysign(1.0, level[cell])
         if side == -tracks.side[cell]:
-            low, high = 0.0, 1.0
-            for _ in range(45):
-                middle = 0.5 * (low + high)
-                if side * _hermite(tracks, level, rate, cell, step, middle)[0] > 0:
-                    high = middle
-                else:
-                    low = middle
-            add_switch(log, cell, tracks.centres[cell], side, start + step * high, start + step)
+            time = start + step * _crossing(tracks, now, cell, step, 0.0)
+            if not len(rungs):
+                add_switch(log, cell, tracks.centres[cell], (BOUNDARY, side, time), end)
             if math.isnan(tracks.crossing_times[cell]):
-                tracks.crossing_times[cell] = start + step * high
+                tracks.crossing_times[cell] = time
         tracks.side[cell] = side
+    for row in range(len(rungs)):
+        for cell in range(level.size):
+            if abs(level[cell] - rungs[row, cell]) <= dead_band:
+                continue
+            side = math.copysign(1.0, level[cell] - rungs[row, cell])
+            if side == -tracks.rung_sides[row, cell]:
+                time = start + step * _crossing(tracks, now, cell, step, rungs[row, cell])
+                add_switch(log, cell, tracks.centres[cell], (row + 1, side, time), end)
+            tracks.rung_sides[row, cell] = side
 
 
 @inlined

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.fronts.linking import Trail
+from discrete_ref.fronts.linking import Trail, link
+from discrete_ref.fronts.switches import REACH
 
 FEWEST_SWITCHES = 3  # a line through fewer has no error
 WOBBLE = 2  # cells. A front that steps back no further has not turned: an ensemble's mean flickers
 PINNED = 4.0  # a wait this many times those around it; a front that only slows stays under 3
 AROUND = 4  # the waits on each side that count as around it
+LONG_STOP = 1 / 3  # of a front's time. Disorder holds it up all along, and only so long is a stop
 CHANCE = 0.01  # how often switches in a random order may be taken for a front
 SCATTERED = 5  # switches per trail. A random order makes about 3
 BLOCKS = 8  # of the jackknife; few, as the departures from a straight path are correlated
@@ -23,6 +25,10 @@ class Leg(NamedTuple):
 
     heading: int
     switches: np.ndarray
+    scattered: np.ndarray | None = None
+    """Those of a rough front as they came. Its `switches` pair their places and times in order."""
+    grain: int = 1
+    """How many switches it takes to show a rough front's progress."""
 
     @property
     def start(self) -> float:
@@ -39,11 +45,16 @@ class Leg(NamedTuple):
         return times.size >= FEWEST_SWITCHES and np.ptp(times) > 1e-9 * times[-1]
 
     def velocity(self) -> tuple[float, float]:
-        """The least-squares slope, and its standard error when a block at a time is left out."""
-        count = self.switches.size
+        """The least-squares slope, and its standard error when a block at a time is left out.
+
+        Scatter flattens a rough front's slope, so its error also has the gap to the slope in order.
+        """
+        switches = self.switches if self.scattered is None else self.scattered
+        count, velocity = switches.size, slope(switches)
         blocks = np.arange(count) * min(BLOCKS, count) // count
-        slopes = np.array([_slope(self.switches[blocks != b]) for b in range(blocks[-1] + 1)])
-        return _slope(self.switches), math.sqrt((slopes.size - 1) * slopes.var())
+        slopes = np.array([slope(switches[blocks != b]) for b in range(blocks[-1] + 1)])
+        gap = abs(slope(self.switches) - velocity)
+        return velocity, math.sqrt((slopes.size - 1) * slopes.var()) + gap
 
     def log_chance(self) -> float:
         """The log of the chance that cells which switch at random do so in this order.
@@ -54,21 +65,23 @@ class Leg(NamedTuple):
         return float(2 * np.log(np.maximum(gaps, 1)).sum() - math.lgamma(self.switches.size + 1))
 
 
-def _slope(switches: np.ndarray) -> float:
+def slope(switches: np.ndarray) -> float:
+    """Of position against time."""
     weights = switches["width"]
     delay = switches["time"] - np.average(switches["time"], weights=weights)
     spread = float(weights @ delay**2)
     return float((weights * delay) @ switches["position"]) / spread if spread else math.nan
 
 
-def legs_of(trail: Trail, switches: np.ndarray) -> list[Leg]:
+def legs_of(trail: Trail, switches: np.ndarray, is_disordered: bool = False) -> list[Leg]:
     """In order of time. Some may be a single step."""
     moves = switches[trail.moves]
     headings = [trail.heading(phase) for phase in moves["phase"].tolist()]
     legs = []
     for rows in _between_turns(moves, headings):
         run = moves[rows]
-        cuts = [0, *_after_pins(run["time"]), run.size]
+        shortest = LONG_STOP * np.ptp(run["time"]) * is_disordered
+        cuts = [0, *_after_pins(run["time"], shortest), run.size]
         legs += [Leg(headings[rows[0]], run[a:b]) for a, b in pairwise(cuts)]
     return legs
 
@@ -92,8 +105,8 @@ def _between_turns(moves: np.ndarray, headings: list[int]) -> list[list[int]]:
     return runs + ([back] if back else [])
 
 
-def _after_pins(times: Array) -> list[int]:
-    """The switches that came after a wait far longer than those around it."""
+def _after_pins(times: Array, shortest: float) -> list[int]:
+    """The switches that came after a wait far longer than those around it, and the `shortest`."""
     waits = np.diff(times)
     if waits.size < 2:
         return []
@@ -104,7 +117,7 @@ def _after_pins(times: Array) -> list[int]:
     later = (times[index + 1 + after] - times[index + 1]) / np.maximum(after, 1)
     typical = np.sqrt(np.where(before, earlier, later) * np.where(after, later, earlier))
     typical = np.maximum(typical, np.median(waits))  # two springs may go together by chance
-    return (np.flatnonzero(waits > PINNED * typical) + 1).tolist()
+    return (np.flatnonzero(waits > np.maximum(PINNED * typical, shortest)) + 1).tolist()
 
 
 def is_front(legs: list[Leg], trails: int, switches: int) -> bool:
@@ -113,3 +126,33 @@ def is_front(legs: list[Leg], trails: int, switches: int) -> bool:
     if switches < SCATTERED * trails:
         bound *= 2  # among many islands, a boundary that swallows a few seems to travel
     return any(leg.measurable and leg.log_chance() < bound for leg in legs)
+
+
+class Traced(NamedTuple):
+    """A front."""
+
+    trail: Trail
+    legs: list[Leg]
+
+
+def trace(
+    switches: np.ndarray, edges: Array, phases: np.ndarray, is_disordered: bool
+) -> list[Traced]:
+    """The trails that are fronts, given the `phases` of the cells between `edges` at time 0."""
+    trails, found = link(switches, edges, phases), []
+    for trail in trails:
+        is_long = trail.born == 0 or len(trail.moves) > 2
+        legs = legs_of(trail, switches, is_disordered) if is_long else []
+        if is_front(legs, len(trails), switches.size) or is_given(trail, edges, phases):
+            found.append(Traced(trail, legs))
+    return found
+
+
+def is_given(trail: Trail, edges: Array, phases: np.ndarray) -> bool:
+    """Whether the run starts with this boundary, between two whole domains."""
+    if trail.born > 0:
+        return False
+    cell = int(((edges[1:] + edges[:-1]) / 2).searchsorted(trail.origin))
+    if not REACH <= cell <= phases.size - REACH:
+        return False
+    return np.count_nonzero(np.diff(phases[max(cell - 2 * REACH, 0) : cell + 2 * REACH])) == 1

@@ -44,7 +44,7 @@ def link(switches: np.ndarray, edges: Array, phases: np.ndarray) -> list[Trail]:
         for step, edge in zip(steps[steps != 0], edges[1:-1][steps != 0].tolist(), strict=True)
     ]
     live = list(trails)
-    for index, (time, x, width, phase, _) in enumerate(switches.tolist()):
+    for index, (time, x, width, phase, *_) in enumerate(switches.tolist()):
         reach = REACH * width
         first, last = (bisect.bisect(live, x + way * reach, key=_edge) for way in (-1, 1))
         facing = [t for t in live[first:last] if (x - t.edge) * t.heading(phase) > 0]

@@ -6,9 +6,10 @@ import numpy as np
 import scipy
 
 from discrete_ref.arrays import Array
-from discrete_ref.fronts.legs import Leg, is_front, legs_of
-from discrete_ref.fronts.linking import Trail, link
-from discrete_ref.fronts.switches import REACH
+from discrete_ref.fronts.legs import Leg, trace
+from discrete_ref.fronts.linking import Trail
+from discrete_ref.fronts.profiles import Profiles
+from discrete_ref.fronts.rough import trace_rough
 from discrete_ref.fronts.wells import gain_of_a_spring
 from discrete_ref.system import SpringChain
 
@@ -17,18 +18,6 @@ PASSAGE = 2  # switches on each side of an average
 LEAST_PASSAGE = 0.005  # of the chain, on each side: on a fine mesh, the time steps blur a few cells
 OVERDUE = 1.5  # waits. Until then, a front at the end of the run is still on its way
 PARTS = 256  # of a leg, in each of which a changing energy or temperature is taken as steady
-
-
-class Profiles(NamedTuple):
-    """The chain at the output times."""
-
-    times: Array
-    points: Array
-    edges: Array
-    first_phases: np.ndarray
-    """1 or 2 at each point, at time 0."""
-    stress: Array
-    """A row per time."""
 
 
 class Fronts(NamedTuple):
@@ -47,39 +36,43 @@ class Fronts(NamedTuple):
         if not parts:
             return cls.none()
         order = np.argsort(np.concatenate([rows["time"] for rows in parts]), kind="stable")
-        table = {name: np.concatenate([rows[name] for rows in parts])[order] for name in COLUMNS}
+        names = dict.fromkeys([*COLUMNS, *parts[0]])
+        table = {name: np.concatenate([rows[name] for rows in parts])[order] for name in names}
         return cls(sorted(legs, key=lambda leg: leg["start"]), table)
+
+    @classmethod
+    def of_barriers(cls, each: "dict[int, Fronts]") -> "Fronts":
+        """From those of each numbered barrier. The fronts are numbered anew, barrier by barrier."""
+        legs, parts, before = list[dict[str, Any]](), list[dict[str, Array]](), 0
+        for barrier, (own, table) in each.items():
+            for leg in own:
+                numbers = {"front": before + leg["front"], "barrier": barrier}
+                legs.append(leg | numbers | {"growing_phase": barrier - 1 + leg["growing_phase"]})
+            fronts = table["front"]
+            parts.append(table | {"front": before + fronts, "barrier": barrier + 0 * fronts})
+            before += int(max([fronts.max(initial=0), *(leg["front"] for leg in own)]))
+        return cls.of(legs, parts)
 
 
 def follow_fronts(switches: np.ndarray, profiles: Profiles, system: SpringChain | None) -> Fronts:
     """Without the `system`, there is no driving force."""
-    trails, end = link(switches, profiles.edges, profiles.first_phases), float(profiles.times[-1])
+    if system and system.energy.is_disordered:
+        traced = trace_rough(switches, profiles)
+    else:
+        traced = trace(switches, profiles.edges, profiles.first_phases, is_disordered=False)
     legs, parts = list[dict[str, Any]](), list[dict[str, Array]]()
-    for trail in trails:
-        own = legs_of(trail, switches) if trail.born == 0 or len(trail.moves) > 2 else []
-        if not (is_front(own, len(trails), switches.size) or _is_given(trail, profiles)):
-            continue
-        number = len(parts) + 1
+    for number, (trail, own) in enumerate(traced, 1):
         legs += [
-            _describe(leg, number) | _forces(leg, trail, system, end)
+            _describe(leg, number) | _forces(leg, trail, system, profiles)
             for leg in own
             if leg.measurable
         ]
         rows = _sample(trail, own, profiles)
         rows["front"] = np.full(rows["time"].size, float(number))
-        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows.pop("of_time"), end)
+        gain = _gibbs_gain(system, rows["stress"], rows["position"], rows.pop("of_time"), profiles)
         rows["driving_force"] = -trail.orientation * gain
         parts.append(rows)
     return Fronts.of(legs, parts)
-
-
-def _is_given(trail: Trail, profiles: Profiles) -> bool:
-    """Whether the run starts with this boundary, between two whole domains."""
-    cell = int(profiles.points.searchsorted(trail.origin))
-    if trail.born > 0 or not REACH <= cell <= profiles.points.size - REACH:
-        return False
-    around = profiles.first_phases[max(cell - 2 * REACH, 0) : cell + 2 * REACH]
-    return np.count_nonzero(np.diff(around)) == 1
 
 
 def _describe(leg: Leg, number: int) -> dict[str, Any]:
@@ -96,7 +89,9 @@ def _describe(leg: Leg, number: int) -> dict[str, Any]:
     }
 
 
-def _forces(leg: Leg, trail: Trail, system: SpringChain | None, end: float) -> dict[str, Any]:
+def _forces(
+    leg: Leg, trail: Trail, system: SpringChain | None, profiles: Profiles
+) -> dict[str, Any]:
     """Their means over time. The first switch waited for the front's birth, and does not count."""
     later, waits = leg.switches[1:], np.diff(leg.switches["time"])
     kinds = system.type_at(later["position"]) if system else np.zeros(later.size, int)
@@ -113,7 +108,7 @@ def _forces(leg: Leg, trail: Trail, system: SpringChain | None, end: float) -> d
     own = np.cumsum(met)[groups[members]] - 1
     nearest = np.lexsort((np.abs(later["position"][members] - positions[own]), own))
     positions = later["position"][members[nearest[np.unique(own[nearest], return_index=True)[1]]]]
-    gains = _gibbs_gain(system, stresses, positions, times, end)
+    gains = _gibbs_gain(system, stresses, positions, times, profiles)
     return {
         "stress": float(np.average(stresses, weights=durations[met])),
         "driving_force": -trail.orientation * float(np.average(gains, weights=durations[met])),
@@ -135,7 +130,7 @@ def _sample(trail: Trail, legs: list[Leg], profiles: Profiles) -> dict[str, Arra
             continue
         due = leg.end + OVERDUE * (leg.end - distinct["time"][-2])
         moving = (times >= leg.start) & (times <= (due if due > profiles.times[-1] else leg.end))
-        found = _along(distinct, times[moving])
+        found = _along(distinct, times[moving], leg.grain)
         position[moving], velocity[moving], stress[moving], of_time[moving] = found
     for index in np.flatnonzero(np.isnan(stress)):
         stress[index] = np.interp(position[index], profiles.points, profiles.stress[rows[index]])
@@ -143,10 +138,10 @@ def _sample(trail: Trail, legs: list[Leg], profiles: Profiles) -> dict[str, Arra
     return columns | {"of_time": of_time}
 
 
-def _along(switches: np.ndarray, times: Array) -> tuple[Array, Array, Array, Array]:
+def _along(switches: np.ndarray, times: Array, grain: int) -> tuple[Array, Array, Array, Array]:
     """The position, and the velocity, stress and time averaged over the passage of a few cells."""
     t, x, index = switches["time"], switches["position"], np.arange(switches.size)
-    half = max(PASSAGE, round(LEAST_PASSAGE / np.median(switches["width"])))
+    half = max(PASSAGE * grain, round(LEAST_PASSAGE / np.median(switches["width"])))
     first, last = np.maximum(index - half, 0), np.minimum(index + half, index[-1])
     # The first switch waited for the front's birth or release, so its stress does not count.
     impulse = np.r_[0.0, np.cumsum(np.diff(t) * switches["stress"][1:])]
@@ -166,14 +161,15 @@ def _phases_change(system: SpringChain) -> bool:
 
 
 def _gibbs_gain(
-    system: SpringChain | None, stress: Array, position: Array, time: Array, end: float
+    system: SpringChain | None, stress: Array, position: Array, time: Array, profiles: Profiles
 ) -> Array:
-    """σ[ε] − [free energy] from phase 1 to 2, per chain length. Each is in balance at σ.
+    """σ[ε] − [free energy] over the barrier, per chain length. Each is in balance at σ.
 
     Phases that change are taken at the run's epochs, and the gain is interpolated between them.
     """
     if system is None or not stress.size or np.isnan(stress).any():
         return np.full(stress.size, np.nan)
+    end, barrier = float(profiles.times[-1]), profiles.barrier
     epochs = system.epochs(end) if end and _phases_change(system) else np.zeros(1)
     place, gain = np.interp(time, epochs, np.arange(epochs.size)), np.zeros(stress.size)
     for index in np.union1d(np.floor(place), np.ceil(place)).astype(int):
@@ -182,6 +178,8 @@ def _gibbs_gain(
         for kinds, weights in ((nearest, 1 - share), (other, share)):
             for kind in np.unique(kinds[weights > 0]):
                 own = (kinds == kind) & (weights > 0)
-                found = gain_of_a_spring(springs.types[kind], springs.beta, stress[rows[own]])
+                found = gain_of_a_spring(
+                    springs.types[kind], springs.beta, stress[rows[own]], barrier
+                )
                 gain[rows[own]] += (1 - np.abs(place[rows[own]] - index)) * weights[own] * found
     return system.springs * gain

@@ -9,10 +9,11 @@ from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.records import record_type
 
 REACH = 3  # cells. A switch this near a front is its doing, even if a spring between stays behind
+SPARE_ROWS = 1000
 SWITCH = record_type(
-    [("time", float), ("position", float), ("width", float), ("phase", float), ("stress", float)]
+    [(name, float) for name in ("time", "position", "width", "phase", "stress", "barrier")]
 )
-"""A cell's centre and width, its new phase (1 or 2), and its mean stress while it waited."""
+"""A cell's centre and width, its new side (1 or 2) of a barrier, and its stress while it waited."""
 
 
 class SwitchLog(NamedTuple):
@@ -30,10 +31,10 @@ class SwitchLog(NamedTuple):
     """The time of the last switch within REACH."""
 
     @classmethod
-    def empty(cls, widths: Array, time: float) -> "SwitchLog":
-        """With room for a step in which every cell switches, after a thousand other switches."""
+    def empty(cls, widths: Array, time: float, barriers: int) -> "SwitchLog":
+        """With room for a step in which every cell passes all `barriers`, and SPARE_ROWS."""
         return cls(
-            rows=np.zeros(widths.size + 1000, SWITCH),
+            rows=np.zeros(barriers * widths.size + SPARE_ROWS, SWITCH),
             used=np.zeros(1, int),
             widths=widths,
             stress=np.full(widths.size, np.nan),
@@ -45,7 +46,7 @@ class SwitchLog(NamedTuple):
 @inlined
 def is_full(log: SwitchLog) -> bool:
     """Whether another step might not fit."""
-    return log.used[0] + log.widths.size > log.rows.size
+    return log.used[0] > SPARE_ROWS
 
 
 @kernel
@@ -59,10 +60,11 @@ def add_impulse(log: SwitchLog, stress: Array, step: float) -> None:
 
 @inlined
 def add_switch(
-    log: SwitchLog, cell: int, position: float, side: float, time: float, step_end: float
+    log: SwitchLog, cell: int, position: float, crossing: tuple[int, float, float], step_end: float
 ) -> None:
-    """Note that `cell` went to the `side` ±1."""
-    row = log.rows[log.used[0]]
+    """The `crossing` is a barrier, the side ±1 of it that `cell` went to, and the time."""
+    row, (barrier, side, time) = log.rows[log.used[0]], crossing
+    row.barrier = barrier
     row.time, row.position, row.width = time, position, log.widths[cell]
     row.phase = 2.0 if side > 0 else 1.0
     waited = step_end - log.waiting_since[cell]

@@ -12,6 +12,7 @@ from discrete_ref.compiled import bind
 from discrete_ref.fronts import kernels
 from discrete_ref.fronts.switches import SWITCH, SwitchLog, widths_around
 
+CARRIED = tuple(name for name in kernels.Tracks._fields if not name.startswith("rung"))
 CARRIED_LOG = ("stress", "impulse", "waiting_since")
 
 
@@ -33,6 +34,7 @@ class FrontTracker:
 
     Args:
         dead_band: a level this close to zero keeps its side, so round-off makes no fronts.
+        rungs: for springs with several barriers, a row with the level of each.
 
     Attributes:
         complete: false if it was restored from a state that has no record of the switches.
@@ -46,8 +48,10 @@ class FrontTracker:
         *,
         time: float = 0.0,
         dead_band: float = 0.0,
+        rungs: Array | None = None,
     ) -> None:
         cells = len(level)
+        rungs = np.empty((0, cells)) if rungs is None else np.ascontiguousarray(rungs)
         self.time, self.dead_band = float(time), float(dead_band)
         self.tracks = kernels.Tracks(
             centres=np.array(centres, float),
@@ -58,9 +62,11 @@ class FrontTracker:
             fronts=np.zeros((cells, 4)),
             found=np.zeros((cells, 4)),
             tally=np.zeros(3),
+            rungs=rungs,
+            rung_sides=np.zeros(rungs.shape),
         )
-        self.log, self.complete = SwitchLog.empty(widths_around(self.centres), self.time), True
-        self._earlier = [np.empty(0, SWITCH)]
+        self.log = SwitchLog.empty(widths_around(self.centres), self.time, max(len(rungs), 1))
+        self._earlier, self.complete = [np.empty(0, SWITCH)], True
         self._now = kernels.Levels(np.array(level, float), np.zeros(cells), np.full(cells, np.nan))
         self._now.rate[:] = 0.0 if rate is None else rate
         kernels.advance_fronts(self.tracks, self.log, self._now, self.time, 0.0, self.dead_band)
@@ -70,9 +76,11 @@ class FrontTracker:
     def _advance(self) -> Callable[[float, float, float], None]:
         return bind(kernels.advance_fronts, self.tracks, self.log, self._now, then=(0.0,) * 3)
 
-    def on_cells(self, centres: Array, level: Array, rate: Array) -> "FrontTracker":
+    def on_cells(self, centres: Array, level: Array, rate: Array, rungs: Array) -> "FrontTracker":
         """A tracker of the same fronts on another mesh, with no crossing times yet."""
-        moved = FrontTracker(centres, level, rate, time=self.time, dead_band=self.dead_band)
+        moved = FrontTracker(
+            centres, level, rate, time=self.time, dead_band=self.dead_band, rungs=rungs
+        )
         count = min(int(self.tracks.tally[kernels.COUNT]), centres.size)
         moved.tracks.fronts[:count] = self.tracks.fronts[:count]
         moved.tracks.tally[:] = count, *self.tracks.tally[1:]
@@ -130,9 +138,21 @@ class FrontTracker:
 
     @property
     def fronts(self) -> list[Front]:
-        """The present fronts, oldest first."""
-        rows = self.tracks.fronts[: int(self.tracks.tally[kernels.COUNT])]
-        return [Front(*row[:3]) for row in rows.tolist()]
+        """The present fronts, oldest first, and then those at any other barriers."""
+        tracks = self.tracks
+        rows = tracks.fronts[: int(tracks.tally[kernels.COUNT])]
+        fronts = [Front(*row[:3]) for row in rows.tolist()]
+        others = np.isfinite(tracks.rungs) & (tracks.rungs != 0)
+        parted = (np.abs(np.diff(tracks.rung_sides)) == 2) & others[:, 1:] & others[:, :-1]
+        for row, cell in np.argwhere(parted).tolist():
+            pair = slice(cell, cell + 2)
+            (left, right), x = tracks.level[pair] - tracks.rungs[row, pair], tracks.centres[pair]
+            slope = (right - left) / (x[1] - x[0])
+            position = x[0] - left / slope
+            fronts.append(
+                Front(position, np.nan, -np.interp(position, x, tracks.rate[pair]) / slope)
+            )
+        return fronts
 
     @property
     def restarts(self) -> int:
@@ -146,7 +166,7 @@ class FrontTracker:
 
     def state(self) -> State:
         """What `restore` needs."""
-        state: State = {"time": self.time, **self.tracks._asdict()}
+        state: State = {"time": self.time} | {name: getattr(self.tracks, name) for name in CARRIED}
         state["switches"] = self.switches.view(float).reshape(-1, SWITCH.itemsize // 8)
         state |= {name: getattr(self.log, name) for name in CARRIED_LOG}
         return state | {"complete": self.complete}
@@ -154,8 +174,9 @@ class FrontTracker:
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`."""
         self.time = float(state["time"])
-        for name, array in self.tracks._asdict().items():
-            array[...] = state[name]
+        for name in CARRIED:
+            getattr(self.tracks, name)[...] = state[name]
+        self.tracks.rung_sides[:] = np.sign(self.tracks.level - self.tracks.rungs)
         self.complete, self.log.used[0] = bool(state["complete"]), 0
         self._earlier = [np.array(state["switches"]).ravel().view(SWITCH)]
         for name in CARRIED_LOG:

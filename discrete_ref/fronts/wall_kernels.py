@@ -13,6 +13,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.records import record_type
+from discrete_ref.energy.ladder import BOUNDARY
 from discrete_ref.fronts.kernels import Levels
 
 WALL = record_type(
@@ -29,6 +30,7 @@ WALL = record_type(
         ("work", float),  # ∫stress d(position) since its birth
         ("logged_time", float),  # of its last row in the log
         ("logged_position", float),
+        ("barrier", float),
     ]
 )
 MOST_ITERATIONS = 50  # enough for bisection alone to reach round-off
@@ -41,13 +43,13 @@ class Walls(NamedTuple):
 
     points: Array
     shift: Array
-    """From each point's own barrier to the mean barrier around it. NaN where there is none."""
+    """[barrier, point]: from the phase boundary to the mean of that barrier around it, or NaN."""
     wells: Array
-    """The level of each well at each point, as two rows."""
+    """[barrier, side, point]: the level of each well."""
     level: Array
     """Scratch, for the level above that mean barrier."""
     live: np.ndarray
-    """The present walls, from left to right."""
+    """The present walls, barrier by barrier, from left to right."""
     found: np.ndarray
     """Scratch like `live`."""
     rows: np.ndarray
@@ -64,7 +66,7 @@ class Walls(NamedTuple):
 @inlined
 def log_is_full(walls: Walls) -> bool:
     """Whether another step might not fit."""
-    return walls.counts.rows + 2 * walls.points.size > walls.rows.size
+    return walls.counts.rows + 2 * walls.live.size > walls.rows.size
 
 
 @inlined
@@ -111,9 +113,9 @@ def _root(points: Array, level: Array, left: int) -> float:
 
 
 @inlined
-def _weighted_stress(walls: Walls, now: Levels, left: int, wall: Any) -> float:
+def _weighted_stress(walls: Walls, now: Levels, row: int, left: int, wall: Any) -> float:
     """∫stress dε / ∫dε, over the wall's flanks, as far as the wells."""
-    low, high, total, rise = walls.wells[0, left], walls.wells[1, left], 0.0, 0.0
+    low, high, total, rise = walls.wells[row, 0, left], walls.wells[row, 1, left], 0.0, 0.0
     reach = max(walls.reach, wall.spacing)
     for way in (-1, 1):
         q = left if way < 0 else left + 1
@@ -129,9 +131,9 @@ def _weighted_stress(walls: Walls, now: Levels, left: int, wall: Any) -> float:
 
 
 @kernel
-def _find_walls(walls: Walls, now: Levels, time: float) -> int:
-    """List them in `found`, and count them."""
-    level, points, count = now.level, walls.points, 0
+def _find_walls(walls: Walls, now: Levels, time: float, row: int, before: int) -> int:
+    """List those of one row of barriers in `found`, after the ones `before`, and count all."""
+    level, points, count = now.level, walls.points, before
     for left in range(points.size - 1):
         rise = level[left + 1] - level[left]
         if (level[left] > 0) == (level[left + 1] > 0) or not abs(rise) > walls.dead_band:
@@ -142,8 +144,9 @@ def _find_walls(walls: Walls, now: Levels, time: float) -> int:
         wall.time, wall.position, wall.orientation = time, x, math.copysign(1.0, rise)
         wall.velocity = -_cubic(points, now.rate, left, x)[0] / _cubic(points, level, left, x)[1]
         wall.room, wall.spacing = min(x, 1 - x), points[left + 1] - points[left]
-        wall.stress, wall.number = _weighted_stress(walls, now, left, wall), 0.0
-        if count:
+        wall.stress, wall.number = _weighted_stress(walls, now, row, left, wall), 0.0
+        wall.barrier = row + 1 if len(walls.shift) > 1 else BOUNDARY
+        if count > before:
             other = walls.found[count - 1]
             half = 0.5 * (x - other.position)
             wall.room, other.room = min(wall.room, half), min(other.room, half)
@@ -153,11 +156,16 @@ def _find_walls(walls: Walls, now: Levels, time: float) -> int:
 
 @inlined
 def _nearest(wall: Any, others: np.ndarray, count: int) -> int:
-    """The index of the nearest one that faces the same way, or −1."""
+    """The index of the nearest one at the same barrier that faces the same way, or −1."""
     best, gap = -1, math.inf
     for index in range(count):
-        distance = abs(others[index].position - wall.position)
-        if others[index].orientation == wall.orientation and distance < gap:
+        other = others[index]
+        distance = abs(other.position - wall.position)
+        if (
+            other.orientation == wall.orientation
+            and other.barrier == wall.barrier
+            and distance < gap
+        ):
             best, gap = index, distance
     return best
 
@@ -172,10 +180,11 @@ def _log(walls: Walls, wall: Any) -> None:
 @kernel
 def advance_walls(walls: Walls, now: Levels, time: float) -> None:
     """Take the chain at the end of a step. Walls that are each other's nearest are the same."""
-    for q in range(walls.level.size):
-        walls.level[q] = now.level[q] - walls.shift[q]
-    counts = walls.counts
-    count = _find_walls(walls, Levels(walls.level, now.rate, now.stress), time)
+    counts, count = walls.counts, 0
+    for row in range(len(walls.shift)):
+        for q in range(walls.level.size):
+            walls.level[q] = now.level[q] - walls.shift[row, q]
+        count = _find_walls(walls, Levels(walls.level, now.rate, now.stress), time, row, count)
     for index in range(int(counts.live)):
         old = walls.live[index]
         match = _nearest(old, walls.found, count)

@@ -12,6 +12,8 @@ from discrete_ref.energy.sizes import EPOCHS
 from discrete_ref.fronts.kernels import Levels
 from discrete_ref.fronts.wall_kernels import WALL, Walls, advance_walls
 from discrete_ref.fronts.wells import wells_along
+from discrete_ref.physics.exchange import barriers_of
+from discrete_ref.potentials.parts import two_well_parts
 from discrete_ref.system import SpringChain
 
 NARROW, WIDE = 1.0, 2.0  # springs. Between them, a quartic wall's pinning stress falls thirtyfold
@@ -33,6 +35,7 @@ class WallShape(NamedTuple):
     """Whether its core is so sharp that the springs go over their barriers in bursts."""
     step: float
     """The length that the chain would gain if all of it switched."""
+    is_disordered: bool = False
 
     @classmethod
     def of(cls, system: SpringChain, spring: float, cell: float = 0.0) -> "WallShape | None":
@@ -41,10 +44,13 @@ class WallShape(NamedTuple):
         Args:
             cell: in a field with no springs, the spacing of the points, which acts as the lattice.
         """
-        types = [potential for potential in system.types if potential.bistable]
-        if not (types and system.coupling):
+        if not (system.bistable and system.coupling):
             return None
-        widths = [smooth_wall(each, system.coupling).width / system.springs for each in types]
+        types = barriers_of(system)
+        coupling = (
+            float(np.median(system.bond_couplings)) if system.terms.coupling else system.coupling
+        )
+        widths = [smooth_wall(each, coupling).width / system.springs for each in types]
         width, narrowest = min(widths), types[int(np.argmin(widths))]
         share = min((width / (spring or cell) - NARROW) / (WIDE - NARROW), 1.0)
         if share <= 0:
@@ -56,7 +62,14 @@ class WallShape(NamedTuple):
             wideness=share * share * (3 - 2 * share),
             pinned=core < SLIDING_CORE * spring,
             step=Coexistence.of(narrowest).step * system.springs,
+            is_disordered=system.energy.is_disordered,
         )
+
+    def at(self, system: SpringChain, barrier: int) -> "WallShape":
+        """With the step of one numbered barrier."""
+        every = (two_well_parts(each, system.beta) for each in system.types)
+        steps = [Coexistence.of(own[barrier - 1]).step for own in every if 0 < barrier <= len(own)]
+        return self._replace(step=float(np.mean(steps)) * system.springs) if steps else self
 
 
 def _arrays(points: Array, shift: Array, wells: Array, width: float, dead_band: float) -> Walls:
@@ -65,9 +78,9 @@ def _arrays(points: Array, shift: Array, wells: Array, width: float, dead_band: 
         shift=shift,
         level=np.zeros(points.size),
         wells=np.ascontiguousarray(wells),
-        live=np.zeros(points.size, WALL),
-        found=np.zeros(points.size, WALL),
-        rows=np.zeros(2 * points.size + 500, WALL),
+        live=np.zeros(shift.size, WALL),
+        found=np.zeros(shift.size, WALL),
+        rows=np.zeros(2 * shift.size + 500, WALL),
         counts=record(live=0.0, rows=0.0, born=0.0),
         stride=float(width / ROWS_IN_A_WIDTH),
         reach=float(OWN_REACH * width),
@@ -75,7 +88,7 @@ def _arrays(points: Array, shift: Array, wells: Array, width: float, dead_band: 
     )
 
 
-NO_WALLS = _arrays(np.empty(0), np.empty(0), np.empty((2, 0)), 0.0, 0.0)
+NO_WALLS = _arrays(np.empty(0), np.empty((1, 0)), np.empty((1, 2, 0)), 0.0, 0.0)
 """For a compiled loop whose fronts are those of the lattice."""
 
 
@@ -117,7 +130,9 @@ class WallLog:
         self._epoch = int(np.searchsorted(self._epochs[:-1], time, "right"))
         middle = self._epochs[self._epoch] - self._epochs[0] / 2 if len(self._epochs) else 0.0
         self._phases = self._system.energy.phases(middle)
-        self._wells = wells_along(self._phases, self.shape.width)
+        beta, barriers = self._system.beta, self._system.ladder(np.zeros(1)).numbers
+        rows = [wells_along(self._phases, self.shape.width, beta, each) for each in barriers]
+        self._wells = np.stack(rows, axis=1)
 
     def follow_wells(self, time: float) -> None:
         """Before a step from this time."""
@@ -128,10 +143,10 @@ class WallLog:
     def move_to(self, points: Array) -> None:
         """Carry on with another mesh."""
         self.make_room()
-        live, born = self.live[: points.size], self.arrays.counts.born
-        first, barrier, second = self._wells[:, (points * self._wells.shape[1]).astype(int)]
-        shift = barrier - self._phases.barriers_at(points)
-        wells = np.array([first, second]) - barrier
+        live, born = self.live[: len(self._wells[0]) * points.size], self.arrays.counts.born
+        first, barrier, second = self._wells[..., (points * self._wells.shape[2]).astype(int)]
+        shift = np.ascontiguousarray(barrier - self._phases.barriers_at(points))
+        wells = np.stack([first - barrier, second - barrier], axis=1)
         self.arrays = _arrays(points, shift, wells, self.shape.width, self._dead_band)
         self._set_live(live, born)
 
@@ -153,7 +168,7 @@ class WallLog:
 
     def share_out(self, time: float, nodes: Array, phase_losses: Array) -> None:
         """Note each wall's share of the phase dissipation, which is given at the `nodes`."""
-        live = self.live
+        live = self.live[self.live["position"].argsort()]
         if not live.size or (self._losses and self._losses[-1][0] == time):
             return
         x = live["position"]
@@ -164,7 +179,7 @@ class WallLog:
 
     @property
     def live(self) -> np.ndarray:
-        """The present walls, from left to right: see `wall_kernels.WALL`."""
+        """The present walls: see `wall_kernels.WALL`."""
         return self.arrays.live[: int(self.arrays.counts.live)]
 
     @property

@@ -177,6 +177,21 @@ def tabulate(laws: Laws, tensions: Array, out: Array) -> None:
 
 
 @kernel
+def tabulate_between(laws: Laws, whole: Array, tensions: Array, ends: Array, out: Array) -> None:
+    """The same for one law, whose `whole` segments are cut to a row of `ends` at each tension."""
+    for i in range(tensions.size):
+        count = 0
+        for segment in whole:
+            low, high = max(segment[LOW], ends[i, 0]), min(segment[HIGH], ends[i, 1])
+            if low < high:
+                cut = laws.segments[count]
+                cut[LOW], cut[HIGH], cut[ROW], cut[SIDE] = low, high, segment[ROW], segment[SIDE]
+                count += 1
+        laws.spans[0, 1] = count
+        moments(laws, 0, tensions[i], out[i])
+
+
+@kernel
 def balance(laws: Laws, lengths: Array, guess: float, scratch: Array, out: Array) -> None:
     """The tension at which all the springs have each total length, by guarded Newton steps."""
     tension = guess

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array
 from discrete_ref.isotension import kernels
 from discrete_ref.potentials.averages import START
-from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.base import Potential, kept
 from discrete_ref.potentials.stack import Stack
 
 
@@ -75,19 +75,18 @@ class Isotension:
         return out.reshape(lengths.shape)
 
 
-def one_side(
-    potential: Potential, beta: float, tensions: Array, dividers: Array, well: int
-) -> Moments:
-    """The averages of a spring that stays below (`well` 1) or above a divider for each tension."""
-    laws, out = Isotension([potential], [1], beta).laws, np.empty((tensions.size, 5))
-    for tension, divider, row in zip(tensions.tolist(), dividers.tolist(), out, strict=True):
-        segments = laws.segments.copy()
-        edges = segments[:, kernels.LOW : kernels.HIGH + 1]
-        edges[:] = np.minimum(edges, divider) if well == 1 else np.maximum(edges, divider)
-        segments = segments[edges[:, 0] < edges[:, 1]]
-        confined = laws._replace(segments=segments, spans=np.array([[0, len(segments)]]))
-        kernels.moments(confined, 0, tension, row)
+def between(potential: Potential, beta: float, tensions: Array, ends: Array) -> Moments:
+    """The averages of a spring that stays within a row of two `ends` for each tension."""
+    laws, out = _alone(potential, beta), np.empty((tensions.size, 5))
+    scratch = laws._replace(segments=laws.segments.copy(), spans=laws.spans.copy())
+    rows = np.ascontiguousarray(tensions), np.ascontiguousarray(ends)
+    kernels.tabulate_between(scratch, laws.segments, *rows, out)
     return Moments(*out.T)
+
+
+@kept
+def _alone(potential: Potential, beta: float) -> kernels.Laws:
+    return Isotension([potential], [1], beta).laws
 
 
 def _segments(potential: Potential, first_row: int) -> Array:

@@ -16,8 +16,9 @@ import scipy
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.compiled.records import record_type
-from discrete_ref.coupled.ridge import POINTS, Ridge
+from discrete_ref.coupled.ridge import POINTS, ridges_of
 from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.parts import two_well_parts
 from discrete_ref.system import SpringChain
 
 FORCES, STIFFNESSES, SAMPLES = 97, 24, 112
@@ -28,11 +29,11 @@ AXES = record_type(
         for name in ("boundary", "least_force", "force_step", "stiffness", "first", "step")
     ]
 )
-"""A type's phase boundary, its grid in f, the K in the middle of its table, and its grid in z."""
+"""A barrier's strain, its grid in f, the K in the middle of its table, and its grid in z."""
 
 
 class Barriers(NamedTuple):
-    """By type. The tables are over K/(K + `stiffness`) and f."""
+    """Numbered as the species below them. The tables are over K/(K + `stiffness`) and f."""
 
     axes: np.ndarray
     tops: Array
@@ -41,27 +42,29 @@ class Barriers(NamedTuple):
     """u along the ridge."""
 
     @classmethod
-    def of(cls, system: SpringChain, ridges: list[Ridge | None]) -> "Barriers":
-        """A type with one well gets zeros."""
-        axes, energies = np.zeros(len(ridges), AXES), np.zeros((len(ridges), POINTS))
-        tops, log_widths = np.zeros((2, len(ridges), STIFFNESSES, FORCES))
-        for kind, (potential, ridge) in enumerate(zip(system.types, ridges, strict=True)):
-            if ridge is None:
-                continue
-            low, high = potential.spinodal
-            forces = low + (high - low) * np.linspace(-MARGIN, 1 + MARGIN, FORCES)
-            middle = (high - low) / max(np.ptp(ridge.strain), ridge.phases.step / 4)
-            grids = forces[0], forces[1] - forces[0], middle, ridge.strain[0]
-            axes[kind] = potential.barrier, *grids, np.ptp(ridge.strain) / (POINTS - 1)
-            energies[kind] = ridge.energy
-            for row in range(STIFFNESSES):
-                stiffness = middle * row / (STIFFNESSES - row)
-                tops[kind, row] = top = ridge.pass_between_wells(
-                    forces, stiffness, potential.barrier
-                )
-                log_widths[kind, row] = np.log(
-                    width(potential, system.beta, top, forces, stiffness)
-                )
+    def of(cls, system: SpringChain, wells: int, stiffest: float) -> "Barriers":
+        """For K up to `stiffest`, and types with up to so many `wells`."""
+        count = wells * len(system.types)
+        axes, energies = np.zeros(count, AXES), np.zeros((count, POINTS))
+        tops, log_widths = np.zeros((2, count, STIFFNESSES, FORCES))
+        for kind, potential in enumerate(system.types):
+            own = two_well_parts(potential, system.beta), ridges_of(potential, system.beta)
+            for index, (part, ridge) in enumerate(zip(*own, strict=True), wells * kind):
+                low, high = part.spinodal
+                forces = low + (high - low) * np.linspace(-MARGIN, 1 + MARGIN, FORCES)
+                middle = (high - low) / max(np.ptp(ridge.strain), ridge.phases.step / 4)
+                grids = forces[0], forces[1] - forces[0], middle, ridge.strain[0]
+                axes[index] = part.barrier, *grids, np.ptp(ridge.strain) / (POINTS - 1)
+                energies[index] = ridge.energy
+                for row in range(STIFFNESSES):
+                    stiffness = middle * row / (STIFFNESSES - row)
+                    top = ridge.pass_between_wells(forces, stiffness, part.barrier)
+                    tops[index, row:] = top
+                    log_widths[index, row:] = np.log(
+                        width(part, system.beta, top, forces, stiffness)
+                    )
+                    if stiffness >= stiffest:
+                        break
         return cls(axes, tops, log_widths, energies)
 
 
@@ -96,15 +99,15 @@ def between(table: Array, row: float, column: float) -> float:
 
 @inlined
 def summit(
-    barriers: Barriers, kind: int, force: float, stiffness: float
+    barriers: Barriers, index: int, force: float, stiffness: float
 ) -> tuple[float, float, float]:
     """The strain at the top, u there, and log b."""
-    axes = barriers.axes[kind]
+    axes = barriers.axes[index]
     row = STIFFNESSES * (1 - axes.stiffness / (stiffness + axes.stiffness))
     column = (force - axes.least_force) / axes.force_step
-    top = between(barriers.tops[kind], row, column)
+    top = between(barriers.tops[index], row, column)
     place = (top - axes.first) / axes.step
     point = min(max(int(place), 0), POINTS - 2)
-    before, after = barriers.energies[kind, point], barriers.energies[kind, point + 1]
+    before, after = barriers.energies[index, point], barriers.energies[index, point + 1]
     energy = before + (place - point) * (after - before)
-    return top, energy, between(barriers.log_widths[kind], row, column)
+    return top, energy, between(barriers.log_widths[index], row, column)

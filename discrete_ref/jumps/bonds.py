@@ -41,7 +41,7 @@ class Bonds(NamedTuple):
         lengths: Array,
         compliances: Array,
     ) -> "Bonds":
-        """From each bistable type's two `spinodals`, and each species' length and compliance."""
+        """From each barrier's two `spinodals`, and each species' length and compliance."""
         k = 1 / compliances
         holds = neighbours_stiffness(k, coupling)
         confinement = np.log1p((holds + coupling) / k) / (4 * beta)
@@ -87,13 +87,11 @@ def with_pair(total: Quadratic, bonds: Bonds, first: int, second: int, sign: flo
 
 @inlined
 def with_flipped(
-    total: Quadratic, bonds: Bonds, own: int, neighbours: tuple[int, int]
+    total: Quadratic, bonds: Bonds, own: int, new: int, neighbours: tuple[int, int]
 ) -> Quadratic:
-    """`total` once a spring of the species `own` has gone to its other well."""
+    """`total` once a spring of the species `own` has become one of the `new`."""
     for neighbour in neighbours:
-        total = with_pair(
-            with_pair(total, bonds, own, neighbour, -1.0), bonds, own ^ 1, neighbour, 1.0
-        )
+        total = with_pair(with_pair(total, bonds, own, neighbour, -1.0), bonds, new, neighbour, 1.0)
     return total
 
 

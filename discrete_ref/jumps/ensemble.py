@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
+from discrete_ref.energy.types import FOR_HOPS
 from discrete_ref.errors import InputError, RunError, TooManyHops, require_positive
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.jumps import hops, measures, start, validity
 from discrete_ref.jumps.drag import Drag, Lengths
 from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.later_end import rearrange, rebinned
-from discrete_ref.jumps.patterns import Paths, arrange
+from discrete_ref.jumps.patterns import Paths, arrange, count_occupancy
 from discrete_ref.langevin.ensemble import cores
 from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.statistics import add_rates
@@ -38,11 +39,12 @@ class JumpEnsemble(Simulation):
 
     Args:
         end: how long the run will be.
-        vertices: of the cells, from 0 to 1. By default each spring is one. A cell has one type.
+        vertices: of the cells, from 0 to 1. By default each spring is one.
         phase_fraction: the chance that each spring starts in phase 2. By default, the paths start
             in equilibrium.
-        phases: patterns to carry on instead, a row of 1 and 2 for each path. They are repeated if
-            there are too few.
+        mean_phase: or for springs with several wells, the mean number of the well of each.
+        phases: patterns to carry on instead, a row of wells, from 1, for each path. They are
+            repeated if there are too few.
         stage: how many runs came before this one. Each gets other noise from the same `seed`.
         keep_paths: whether `switches` keeps every hop.
         most_hops: in all paths. A run that would need more is refused.
@@ -59,6 +61,7 @@ class JumpEnsemble(Simulation):
         seed: int = 1,
         vertices: ArrayLike | None = None,
         phase_fraction: ArrayLike | None = None,
+        mean_phase: ArrayLike | None = None,
         phases: ArrayLike | None = None,
         keep_paths: bool = False,
         threads: int | None = None,
@@ -68,7 +71,7 @@ class JumpEnsemble(Simulation):
         drag_offset: float = 0.0,
     ) -> None:
         require_positive(end=end)
-        system.refuse_terms("JumpEnsemble")
+        system = system.for_tables("JumpEnsemble", FOR_HOPS)
         if paths < 2:
             raise InputError(f"paths is {paths}: a standard error needs at least 2")
         if system.masses < 1:
@@ -78,13 +81,16 @@ class JumpEnsemble(Simulation):
         self.grid = Grid.between(np.asarray(edges, float))
         self._land = land = Landscape.of(system, end, self.grid.nodes)
         self._sizes = np.rint(self.grid.weights * system.springs)
+        self._ladder = system.ladder(self.grid.points)
+        of_slots = system.centres[np.unique(land.slots.of_springs, return_index=True)[1]]
+        self._below = system.ladder(of_slots).below
         self._kinks = system.loading.kinks()
         self._piece = system.loading.longest_step(end) / PIECES
         needed = max(batches, 8 * self._kinks.size, 4 * end / system.loading.longest_step(end))
         most_pieces = max(PIECES, MOST_PIECES / paths)
         self._batch_time = min(end / min(needed, MOST_BATCHES), most_pieces * self._piece)
 
-        self._paths = self._drawn(paths, seed, stage, phase_fraction, phases)
+        self._paths = self._drawn(paths, seed, stage, (phase_fraction, mean_phase), phases)
         self._most_hops = min(most_hops, MOST_KEPT_HOPS) if keep_paths else most_hops
         self._require_few_hops(self._most_hops)
         bounds = np.linspace(0, paths, min(threads or cores(), paths) + 1).astype(int).tolist()
@@ -97,29 +103,32 @@ class JumpEnsemble(Simulation):
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
         self._curve_ends = np.full(2, self._curve())
-        self._extremes = measures.bulk_strains(self._paths, self._now)
-        self.tracker = FrontTracker(self.grid.points, self._level())
+        self._extremes = measures.bulk_strains(self._land, self._paths, self._now)
+        self.tracker = FrontTracker(self.grid.points, self._level(), rungs=self._ladder.rungs)
 
     def _drawn(
         self,
         count: int,
         seed: int,
         stage: int,
-        fraction: ArrayLike | None,
+        means: tuple[ArrayLike | None, ArrayLike | None],
         phases: ArrayLike | None,
     ) -> Paths:
-        land, springs = self._land, self.system.springs
+        land, springs, (fraction, mean_phase) = self._land, self.system.springs, means
         if phases is None:
             paths = Paths.allocate(land, count, stage_seed(seed, stage))
-            if fraction is None:
-                start.draw_equilibrium(self.system, land, paths)
+            if mean_phase is not None:
+                start.draw_by_mean_phase(land, paths, np.broadcast_to(mean_phase, springs))
+            elif fraction is not None:
+                start.draw_by_fraction(self.system, land, paths, np.broadcast_to(fraction, springs))
             else:
-                start.draw_independently(land, paths, np.broadcast_to(fraction, springs))
+                start.draw_equilibrium(self.system, land, paths)
         else:
             given = np.array(phases, ndmin=2)
-            if given.shape[1:] != (springs,) or not np.isin(given, (1, 2)).all():
-                raise InputError(f"phases must have rows of {springs} entries, each 1 or 2")
-            given = (given == 2) & (land.mobility.factors > 0)
+            if given.shape[1:] != (springs,) or not np.isin(given - 1, range(land.phases)).all():
+                wells = " or ".join(map(str, range(1, land.phases + 1)))
+                raise InputError(f"phases must have rows of {springs} entries, each {wells}")
+            given = np.minimum(given - 1, land.last_phases).astype(np.uint8)
             paths = Paths.allocate(land, count, stage_seed(seed, stage, carried=given))
             paths.phases[:] = given[np.arange(count) % len(given)]
             arrange(land, paths)
@@ -186,7 +195,7 @@ class JumpEnsemble(Simulation):
         self._drag.update(change, self._active, loading[1][-1] - loading[1][0], duration, self._end)
         level, tension = self._level(), self._paths.ledger["tension"].mean()
         self._curve_ends = np.sort(np.r_[self._curve_ends, self._curve()])[[0, -1]]
-        low, high = measures.bulk_strains(self._paths, self._now)
+        low, high = measures.bulk_strains(self._land, self._paths, self._now)
         self._extremes = np.array(
             [np.fmin(self._extremes[0], low), np.fmax(self._extremes[1], high)]
         )
@@ -212,11 +221,11 @@ class JumpEnsemble(Simulation):
         return float(extension.mean()), float(force.mean())
 
     def _level(self) -> Array:
-        return self._paths.switched.mean(axis=0) / self._sizes - 0.5
+        return self._ladder.level(measures.passed_barriers(self._land, self._paths, self._sizes))
 
     @property
     def phases(self) -> np.ndarray:
-        """The phase, 1 or 2, of each spring. A row per path."""
+        """The well, from 1, of each spring. A row per path."""
         return self._paths.phases + 1
 
     @property
@@ -254,8 +263,8 @@ class JumpEnsemble(Simulation):
         for path in range(min(SHOWN_PATHS, self.paths)):
             scalars[f"path_{path + 1}_extension"] = extension[path]
             scalars[f"path_{path + 1}_force"] = force[path]
-        kinds = self.system.type_at(self.grid.points)
-        fields = measures.cell_fields(self._paths, now, kinds, self._sizes)
+        fields = measures.cell_fields(self._land, self._paths, now, self._below, self._sizes)
+        fields |= self._ladder.fields(self.tracker.level + 0.5 + self._ladder.below)
         self.min_strain_variance = min(self.min_strain_variance, fields["strain_variance"].min())
         return Observation(scalars | errors, fields)
 
@@ -293,10 +302,11 @@ class JumpEnsemble(Simulation):
         return validity.figures(self.system, ledger, self._drag.work, in_curve)
 
     def notes(self) -> list[Note]:
-        return validity.doubts(self.system, self.conditions())
+        return self.system.notes + validity.doubts(self.system, self.conditions())
 
     def _carried(self) -> dict[str, np.ndarray]:
         arrays = self._paths._asdict()
+        del arrays["occupancy"]
         arrays["ledger"] = self._paths.ledger.view(float).reshape(self.paths, -1)
         return arrays | {
             "first_energy": self._first_energy,
@@ -314,6 +324,7 @@ class JumpEnsemble(Simulation):
         super().restore(state)
         for name, array in self._carried().items():
             array[...] = state[name]
+        count_occupancy(self._land, self._paths)
         self._drag.restore(state)
         self._contrast = float(state["contrast"])
         if not np.isnan(state["extremes"]).all():

@@ -12,10 +12,11 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.records import record_type
+from discrete_ref.jumps.free_energy import settle
 from discrete_ref.jumps.landscape import BINS, Landscape
-from discrete_ref.jumps.patterns import Paths, flip, group_of, pick, uniform
-from discrete_ref.jumps.rates import find_rates, settle
-from discrete_ref.jumps.wells import interval_of, well_at
+from discrete_ref.jumps.patterns import Paths, flip, pick, uniform
+from discrete_ref.jumps.rates import Rates, find_rates, forget
+from discrete_ref.jumps.wells import length_at
 
 MOST_CHANGE = 0.4  # of a rate's logarithm in one step
 STEADY = 0.03  # a smaller change is neglected, which shifts a rate by 1% at most
@@ -28,14 +29,14 @@ HOP = record_type([(name, float) for name in ("path", "time", "spring", "to_phas
 
 
 class Workspace(NamedTuple):
-    """One thread's arrays. The first four have a value per group."""
+    """One thread's arrays. The first three have a value per move."""
 
     before: Array
     after: Array
     rates: Array
-    heights: Array
+    lines: Rates
     histogram: np.ndarray
-    """The count of hops by the phase that they left, and by force."""
+    """The count of hops up and down, by force."""
     log: np.ndarray
     """The latest hops. It has no rows if none are kept."""
 
@@ -43,10 +44,10 @@ class Workspace(NamedTuple):
     def allocate(cls, land: Landscape, rows: int) -> "Workspace":
         """With room for that many `rows` of the log."""
         return cls(
-            before=np.zeros(land.groups.size),
-            after=np.zeros(land.groups.size),
-            rates=np.zeros(land.groups.size),
-            heights=np.zeros(land.groups.size),
+            before=np.zeros(land.moves.size),
+            after=np.zeros(land.moves.size),
+            rates=np.zeros(land.moves.size),
+            lines=Rates.allocate(land),
             histogram=np.zeros((2, BINS), int),
             log=np.zeros(rows, HOP),
         )
@@ -56,18 +57,18 @@ class Workspace(NamedTuple):
 def _expected(work: Workspace, share: float) -> tuple[float, float]:
     """The integral of the total rate over a `share` of a step of length 1, and that rate then.
 
-    `work.rates` gets each group's.
+    `work.rates` gets each move's.
     """
     integral, total = 0.0, 0.0
-    for group in range(work.before.size):
-        work.rates[group] = 0.0
-        if work.before[group] > -math.inf:
-            change = share * (work.after[group] - work.before[group])
-            work.rates[group] = rate = math.exp(work.before[group] + change)
+    for move in range(work.before.size):
+        work.rates[move] = 0.0
+        if work.before[move] > -math.inf:
+            change = share * (work.after[move] - work.before[move])
+            work.rates[move] = rate = math.exp(work.before[move] + change)
             if abs(change) < 1e-3:
                 integral += share * rate * (1 - change / 2)
             else:
-                integral += share * (rate - math.exp(work.before[group])) / change
+                integral += share * (rate - math.exp(work.before[move])) / change
             total += rate
     return integral, total
 
@@ -76,18 +77,13 @@ def _expected(work: Workspace, share: float) -> tuple[float, float]:
 def _roughness(work: Workspace, step: float) -> tuple[float, float]:
     """The largest change of a rate that matters over the most allowed, and that of any rate."""
     that_matters, of_any, least = 0.0, 0.0, math.log(NEGLIGIBLE / step)
-    for group in range(work.before.size):
-        if work.before[group] > -math.inf:
-            change = abs(work.after[group] - work.before[group])
+    for move in range(work.before.size):
+        if work.before[move] > -math.inf:
+            change = abs(work.after[move] - work.before[move])
             of_any = max(of_any, change)
-            if max(work.before[group], work.after[group]) > least:
+            if max(work.before[move], work.after[move]) > least:
                 that_matters = max(that_matters, change)
     return that_matters / MOST_CHANGE, of_any
-
-
-@inlined
-def _length(land: Landscape, species: int, tension: float) -> float:
-    return well_at(land.wells, interval_of(land.wells, tension), species, tension)[1]
 
 
 @inlined
@@ -95,27 +91,28 @@ def _hop(
     land: Landscape, paths: Paths, path: int, work: Workspace, control: float, row: int
 ) -> None:
     """Choose a spring by `work.rates`, flip it, and keep the books."""
-    ledger, spring = paths.ledger[path], pick(land, paths, path, work.rates, paths.streams)
-    group, phase = group_of(land, paths.phases[path], spring), paths.phases[path, spring]
-    height, species = work.heights[group], land.groups[group].own
-    settle(land, paths, path, control)
+    ledger, (index, spring) = paths.ledger[path], pick(land, paths, path, work.rates, paths.streams)
+    move, heights = land.moves[index], work.lines.heights
+    height, species = heights[index], land.groups[move.group].own
+    settle(land, paths, path, control, work.lines.sums)
     force, before = ledger.tension, ledger.free_energy
-    flip(land, paths, path, spring)
-    find_rates(land, paths, path, control, work.before, work.heights)
-    loss, back = before - ledger.free_energy, work.heights[group ^ 1]
+    flip(land, paths, path, spring, move.way)
+    find_rates(land, paths, path, control, work.lines, work.before)
+    loss, back = before - ledger.free_energy, heights[move.back]
     ledger.wait = -math.log(uniform(paths.streams, path))
     ledger.hops, ledger.loss = ledger.hops + 1, ledger.loss + loss
-    ledger.gained += _length(land, species ^ 1, ledger.tension) - _length(land, species, force)
+    landed = length_at(land.wells, species + move.way, ledger.tension)
+    ledger.gained += landed - length_at(land.wells, species, force)
     if max(height, back) < SHALLOW:
         ledger.shallow_hops += 1
     if min(height, back) < VANISHING:
         ledger.hasty_loss += loss
     place = (force - land.least_force) / land.bin_width
-    work.histogram[phase, int(min(max(place, 0.0), BINS - 1))] += 1
+    work.histogram[int(move.way < 0), int(min(max(place, 0.0), BINS - 1))] += 1
     if work.log.size:
         entry = work.log[row]
         entry.path, entry.time, entry.spring = path + 1, ledger.time, spring + 1
-        entry.to_phase, entry.force = 2 - phase, force
+        entry.to_phase, entry.force = paths.phases[path, spring] + 1, force
 
 
 @kernel
@@ -130,23 +127,24 @@ def _advance_path(
 ) -> int:
     ledger, (times, controls), piece = paths.ledger[path], loading, 0
     known = False
+    forget(work.lines)
     while ledger.time < times[-1] and hops < most_hops:
         while times[piece + 1] <= ledger.time:
             piece += 1
         slope = (controls[piece + 1] - controls[piece]) / (times[piece + 1] - times[piece])
         control = controls[piece] + slope * (ledger.time - times[piece])
         if not known:
-            find_rates(land, paths, path, control, work.before, work.heights)
+            find_rates(land, paths, path, control, work.lines, work.before)
             known = True
         total, left = 0.0, times[piece + 1] - ledger.time
-        for group in range(work.before.size):
-            work.rates[group] = math.exp(work.before[group])
-            total += work.rates[group]
-            work.after[group] = work.before[group]
+        for move in range(work.before.size):
+            work.rates[move] = math.exp(work.before[move])
+            total += work.rates[move]
+            work.after[move] = work.before[move]
         step = min(ledger.step, left, 1.5 * ledger.wait / total)  # a little past the next hop
         followed = slope != 0 and not ledger.pace * abs(slope) * step < STEADY
         if followed:
-            find_rates(land, paths, path, control + slope * step, work.after, work.heights)
+            find_rates(land, paths, path, control + slope * step, work.lines, work.after)
             roughness, change = _roughness(work, step)
             ledger.pace = change / abs(slope * step)
             if roughness > 1 and step > 1e-12 * times[-1]:
@@ -164,8 +162,8 @@ def _advance_path(
         if integral < wanted:
             ledger.wait -= integral * step
             ledger.time = times[piece + 1] if step == left else ledger.time + step
-            for group in range(work.before.size):
-                work.before[group] = work.after[group]
+            for move in range(work.before.size):
+                work.before[move] = work.after[move]
             known = followed
             continue
         share = wanted / integral
@@ -210,11 +208,12 @@ def sample_active_springs(
 ) -> None:
     """Settle each path, and draw two of its springs, each in proportion to its rate."""
     for path in range(chosen[0], chosen[1]):
-        find_rates(land, paths, path, control, work.before, work.heights)
+        forget(work.lines)
+        find_rates(land, paths, path, control, work.lines, work.before)
         paths.ledger[path].pace, fastest = math.inf, -math.inf
         for log_rate in work.before:
             fastest = max(fastest, log_rate)
-        for group in range(work.before.size):
-            work.rates[group] = math.exp(work.before[group] - fastest)
+        for move in range(work.before.size):
+            work.rates[move] = math.exp(work.before[move] - fastest)
         for draw in range(2):
-            out[draw, path] = pick(land, paths, path, work.rates, paths.probes)
+            out[draw, path] = pick(land, paths, path, work.rates, paths.probes)[1]

@@ -7,20 +7,41 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled.records import record_type
-from discrete_ref.coupled.ridge import Ridge
+from discrete_ref.coupled.ridge import Ridge, ridges_of
 from discrete_ref.errors import InputError
 from discrete_ref.jumps.barriers import Barriers, width
 from discrete_ref.jumps.bonds import Bonds
 from discrete_ref.jumps.mobility import Mobility
-from discrete_ref.jumps.wells import Wells, least_compliances, reference_tension
-from discrete_ref.physics.exchange import has_several_barriers
+from discrete_ref.jumps.wells import Species, Wells
+from discrete_ref.physics.exchange import barriers_of
 from discrete_ref.potentials.base import Potential
 from discrete_ref.system import SpringChain
 
 GROUP = record_type([("own", int), ("behind", int), ("ahead", int)])
 """The species of a spring and of its neighbours. Springs of one group have one rate of hopping."""
+MOVE = record_type([("group", int), ("way", int), ("back", int)])
+"""A group's hop to the next well up (1) or down (−1), and the move that undoes it."""
+SPRINGS_PER_STALE_HOP = 500  # so few hops change no compliance by more than a few parts in 1000
+STALE_TENSION = 0.2  # kT per step. Within it, straight lines miss no rate by over 1%
 MOST_ENERGY = 1e12  # in kT. Its round-off is then 1e-4 kT, to which the tables are made
 BINS = 512  # of the switching forces
+
+
+class Slots(NamedTuple):
+    """A slot holds the springs of one type in one cell."""
+
+    of_springs: np.ndarray
+    kinds: np.ndarray
+    starts: np.ndarray
+    """The first slot of each cell."""
+
+    @classmethod
+    def of(cls, system: SpringChain, vertices: Array) -> "Slots":
+        """In the cells between these vertices."""
+        sizes, types = np.diff(np.rint(vertices * system.springs).astype(int)), len(system.types)
+        cells = np.repeat(np.arange(sizes.size), sizes)
+        codes, slots = np.unique(cells * types + system.kinds[: cells.size], return_inverse=True)
+        return cls(slots, codes % types, np.flatnonzero(np.diff(codes // types, prepend=-1)))
 
 
 class Landscape(NamedTuple):
@@ -30,6 +51,8 @@ class Landscape(NamedTuple):
     holds_force: bool
     coupled: bool
     has_linker: bool
+    phases: int
+    """The most wells that any spring has."""
     wells: Wells
     bonds: Bonds
     barriers: Barriers
@@ -37,8 +60,14 @@ class Landscape(NamedTuple):
     groups: np.ndarray
     first_group: np.ndarray
     """Of each spring: its group while it and its neighbours are in phase 1."""
-    cells: np.ndarray
-    """The cell of each spring."""
+    moves: np.ndarray
+    last_phases: np.ndarray
+    """Of each spring."""
+    slots: Slots
+    stale_hops: int
+    stale_tension: float
+    """Unlike springs in a long chain keep their rates for so many hops and so far in tension, as
+    straight lines in it. A hop then costs little more for their being many."""
     log_spreads: Array
     """log √(2π·variance) of each species at its transition force."""
     least_force: float
@@ -49,44 +78,52 @@ class Landscape(NamedTuple):
 
     @classmethod
     def of(cls, system: SpringChain, end: float, vertices: Array) -> "Landscape":
-        """For a run up to the time `end`, on cells that each hold springs of one type."""
+        """For a run up to the time `end`, on the cells between `vertices`."""
         if not system.bistable:
             raise InputError('no spring has two wells to hop between: use model = "continuum"')
         _require_resolved_heat(system)
-        require_two_wells(system)
-        ridges = [Ridge.of(p) if p.bistable else None for p in system.types]
-        beta, reference = system.beta, reference_tension(ridges)
+        beta, species, parts = system.beta, Species.of(system), barriers_of(system)
+        ridges = [ridge for potential in system.types for ridge in ridges_of(potential, beta)]
+        reference, own = species.reference, species.tensions
         low, high = _tensions(system, end, reference)
-        wells = Wells.of(system, ridges, np.array([1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low]))
-        own = np.repeat([ridge.phases.tension if ridge else reference for ridge in ridges], 2)
+        span = np.array([1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low])
+        wells = Wells.of(system, species, span)
         _, lengths, compliances = (values.diagonal() for values in wells.at(own))
         # A well that is under 1 kT deep can stall even at its own transition force.
-        compliances = np.maximum(compliances, least_compliances(system, ridges)[:-1])
+        compliances = np.maximum(compliances, species.least_compliances)
         lengths = lengths + (reference - own) * compliances
         curvatures = [
-            barrier_curvature(system.types[kind], beta, ridge)
-            for kind, ridge in enumerate(ridges)
-            if ridge
+            barrier_curvature(part, beta, ridge) for part, ridge in zip(parts, ridges, strict=True)
         ]
-        spinodals = np.array([p.spinodal for p in system.types if p.bistable])
-        groups, first_group = _groups(system)
-        edges = np.rint(vertices * system.springs).astype(int)
+        spinodals = np.array([part.spinodal for part in parts])
+        groups, first_group = _groups(system, species.wells)
+        counts = species.barriers[1].reshape(-1, species.wells).sum(axis=1)
         return cls(
             beta=beta,
             holds_force=system.device.holds_force,
             coupled=system.coupling > 0,
             has_linker=system.device.linker is not None,
+            phases=species.wells,
             wells=wells,
             bonds=Bonds.of(system.coupling, beta, reference, spinodals, lengths, compliances),
-            barriers=Barriers.of(system, ridges),
+            barriers=Barriers.of(system, species.wells, _stiffest_surroundings(system, wells)),
             mobility=Mobility.of(system, reference, float(np.median(curvatures)), 1 / compliances),
             groups=groups,
             first_group=first_group,
-            cells=np.repeat(np.arange(edges.size - 1), np.diff(edges)),
+            moves=_moves(groups, species),
+            last_phases=counts[system.kinds[: system.springs]],
+            slots=Slots.of(system, vertices),
+            stale_hops=stale_hops(system),
+            stale_tension=STALE_TENSION / (beta * max(ridge.phases.step for ridge in ridges)),
             log_spreads=np.log(math.tau * compliances / beta) / 2,
             least_force=low,
             bin_width=(high - low) / BINS,
         )
+
+
+def stale_hops(system: SpringChain) -> int:
+    """For how many hops a rate is kept. Equal springs have so few rates that it would not pay."""
+    return system.springs // SPRINGS_PER_STALE_HOP if len(system.types) > 1 else 0
 
 
 def barrier_curvature(potential: Potential, beta: float, ridge: Ridge) -> float:
@@ -96,13 +133,12 @@ def barrier_curvature(potential: Potential, beta: float, ridge: Ridge) -> float:
     return math.tau / (beta * float(found[0]) ** 2)
 
 
-def require_two_wells(system: SpringChain) -> None:
-    """A spring's state is one of two."""
-    if has_several_barriers(system):
-        raise InputError(
-            'the potential has more than two wells, and model = "jumps" would cross all barriers '
-            'but one for free: use model = "auto"'
-        )
+def _stiffest_surroundings(system: SpringChain, wells: Wells) -> float:
+    """The most with which the rest of the chain may hold one spring."""
+    if system.device.holds_force:
+        return 2 * system.coupling
+    least = (system.springs - 1) * wells.at(wells.knots)[2, :, :-1].min()
+    return 1 / least if least > 0 and not system.coupling else math.inf
 
 
 def _require_resolved_heat(system: SpringChain) -> None:
@@ -128,17 +164,26 @@ def _tensions(system: SpringChain, end: float, reference: float) -> tuple[float,
     return float(min(found)), float(max(found))
 
 
-def _groups(system: SpringChain) -> tuple[np.ndarray, np.ndarray]:
-    """A spring's group is its first one, plus its phase, plus 2 and 4 times its neighbours'."""
-    species, nobody = 2 * system.kinds[: system.springs], 2 * len(system.types)
-    behind, ahead, variants = np.full(species.size, nobody), np.full(species.size, nobody), 2
+def _groups(system: SpringChain, wells: int) -> tuple[np.ndarray, np.ndarray]:
+    """A spring's group is its first one, plus its phase, plus W and W² times its neighbours'."""
+    species, nobody = wells * system.kinds[: system.springs], wells * len(system.types)
+    behind, ahead, variants = np.full(species.size, nobody), np.full(species.size, nobody), wells
     if system.coupling:
-        behind[1:], ahead[:-1], variants = species[:-1], species[1:], 8
+        behind[1:], ahead[:-1], variants = species[:-1], species[1:], wells**3
     shape = (nobody + 1,) * 3
     codes = np.ravel_multi_index((species, behind, ahead), shape)
     distinct, context = np.unique(codes, return_inverse=True)
     groups = np.zeros((distinct.size, variants), GROUP)
-    for bit, first in enumerate(np.unravel_index(distinct, shape)):
-        phases = np.arange(variants) >> bit & 1
-        groups[("own", "behind", "ahead")[bit]] = np.minimum(first[:, None] + phases, nobody)
+    for digit, first in enumerate(np.unravel_index(distinct, shape)):
+        phases = np.arange(variants) // wells**digit % wells
+        groups[("own", "behind", "ahead")[digit]] = np.minimum(first[:, None] + phases, nobody)
     return groups.ravel(), variants * context
+
+
+def _moves(groups: np.ndarray, species: Species) -> np.ndarray:
+    """In the order of their groups."""
+    group, is_up = np.nonzero(species.barriers.T[groups["own"]])
+    moves, codes = np.zeros(group.size, MOVE), 2 * group + is_up
+    moves["group"], moves["way"] = group, 2 * is_up - 1
+    moves["back"] = codes.searchsorted(codes + moves["way"])
+    return moves

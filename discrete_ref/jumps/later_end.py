@@ -8,7 +8,7 @@ from discrete_ref.jumps.patterns import Paths, arrange
 
 def rearrange(land: Landscape, paths: Paths) -> None:
     """Derive anew all that follows from the phases and the tables."""
-    for derived in (paths.edges, paths.weights, paths.counts, paths.switched):
+    for derived in (paths.edges, paths.weights, paths.counts):
         derived[:] = 0
     arrange(land, paths)
 

@@ -42,7 +42,7 @@ class PathStates(NamedTuple):
             tip = chain + strains[:, -1] - trap
         entropies = np.transpose([np.interp(tension, wells.knots, s) for s in wells.entropy.T])
         # A bond's confinement is entropy. Each spring but those at the ends has two bonds.
-        ends = 2 * system.kinds[[0, system.springs - 1]] + paths.phases[:, [0, -1]]
+        ends = land.phases * system.kinds[[0, system.springs - 1]] + paths.phases[:, [0, -1]]
         confinement = land.bonds.confinement
         narrowing = 2 * counts @ confinement[:-1] - confinement[ends].sum(axis=1)
         at_tension = np.sum(counts * own[:, :-1], axis=1) + own[:, -1] + bonds
@@ -65,13 +65,14 @@ def _bond_terms(land: Landscape, paths: Paths, energy: Array, length: Array) -> 
         energy[path], length[path] = found[0], found[1]
 
 
-def bulk_strains(paths: Paths, now: PathStates) -> Array:
+def bulk_strains(land: Landscape, paths: Paths, now: PathStates) -> Array:
     """For each type, a column: two standard deviations below and above its occupied wells."""
     counts = paths.counts[:, :-1]
     total, spread = counts.sum(axis=0), 2 * np.sqrt(now.variances[:, :-1])
-    occupied = total.reshape(-1, 2) > RARE * total.reshape(-1, 2).sum(axis=1, keepdims=True)
+    by_type = total.reshape(-1, land.phases)
+    occupied = by_type > RARE * by_type.sum(axis=1, keepdims=True)
     low, high = (
-        (np.sum(counts * edge, axis=0) / np.maximum(total, 1)).reshape(-1, 2)
+        (np.sum(counts * edge, axis=0) / np.maximum(total, 1)).reshape(by_type.shape)
         for edge in (now.strains[:, :-1] - spread, now.strains[:, :-1] + spread)
     )
     return np.array(
@@ -84,25 +85,37 @@ def mean_and_error(samples: np.ndarray) -> tuple[Array, Array]:
     return samples.mean(axis=0), samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
 
 
-def cell_fields(paths: Paths, now: PathStates, kinds: np.ndarray, sizes: Array) -> dict[str, Array]:
-    """For cells with these types and numbers of springs, with the standard errors."""
-    fraction, first, second = paths.switched / sizes, 2 * kinds, 2 * kinds + 1
+def _by_cell(land: Landscape, occupancy: np.ndarray, values: Array) -> Array:
+    """The sum over each cell's springs of `values`, whose last axes are the slot and the phase."""
+    by_slot = np.einsum("...sp,...sp->...s", occupancy, values)
+    return np.add.reduceat(by_slot, land.slots.starts, axis=-1)
 
-    def mixed(short: Array, long: Array) -> Array:
-        return short + fraction * (long - short)
 
-    short, long = now.strains[:, first], now.strains[:, second]
-    strain = mixed(short, long)
+def passed_barriers(land: Landscape, paths: Paths, sizes: Array) -> Array:
+    """Their mean number, in cells of so many springs."""
+    phases = np.arange(land.phases, dtype=float)[None]
+    return _by_cell(land, paths.occupancy.sum(axis=0), phases) / (len(paths.ledger) * sizes)
+
+
+def cell_fields(
+    land: Landscape, paths: Paths, now: PathStates, below: np.ndarray, sizes: Array
+) -> dict[str, Array]:
+    """With the standard errors. Each slot has so many barriers `below` its phase boundary."""
+    phases = np.arange(land.phases)
+    species = land.phases * land.slots.kinds[:, None] + phases
+
+    def mean(values: Array) -> Array:
+        return _by_cell(land, paths.occupancy, values) / sizes
+
+    lengths = now.strains[:, species]
+    strain = mean(lengths)
     strain += ((now.lengths.chain - strain @ sizes) / sizes.sum())[:, None]  # the bonds' share
-    centre = strain.mean(axis=0)
+    centres = np.repeat(strain.mean(axis=0), np.diff(land.slots.starts, append=len(species)))
     samples = {
         "mean": np.pad(np.cumsum(strain * sizes, axis=1), ((0, 0), (1, 0))),
         "strain": strain,
-        "strain_variance": mixed(
-            now.variances[:, first] + (short - centre) ** 2,
-            now.variances[:, second] + (long - centre) ** 2,
-        ),
-        "phase_fraction": fraction,
+        "strain_variance": mean(now.variances[:, species] + (lengths - centres[:, None]) ** 2),
+        "phase_fraction": mean((phases > below[:, None]).astype(float)),
     }
     fields = {}
     for name, values in samples.items():
@@ -116,10 +129,12 @@ def cell_fields(paths: Paths, now: PathStates, kinds: np.ndarray, sizes: Array) 
 
 def pattern_entropy(land: Landscape, paths: Paths) -> float:
     """−Σ P log P, if all patterns with the same counts and walls are equally likely; or NaN."""
-    first, second = paths.counts[:, :-1:2], paths.counts[:, 1:-1:2]
+    counts = paths.counts[:, :-1].reshape(len(paths.counts), -1, land.phases)
     if not land.coupled:
-        states, ways = second, _log_choose(first + second, second).sum(axis=1)
-    elif first.shape[1] == 1:
+        states = counts[:, :, 1:].reshape(len(counts), -1)
+        ways = _log_choose(counts.cumsum(axis=2), counts).sum(axis=(1, 2))
+    elif counts.shape[1:] == (1, 2):
+        first, second = counts[:, :, 0], counts[:, :, 1]
         nobody, members = paths.counts.shape[1] - 1, np.diff(paths.edges, axis=1)
         own, behind = land.groups["own"], land.groups["behind"]
         starts = (behind == nobody) | (behind != own)

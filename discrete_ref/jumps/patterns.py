@@ -38,7 +38,7 @@ class Paths(NamedTuple):
     """Every array has a row per path, but the random streams have a column."""
 
     phases: np.ndarray
-    """0 or 1 for each spring."""
+    """The well of each spring, from 0."""
     order: np.ndarray
     """The springs, sorted by group."""
     places: np.ndarray
@@ -49,8 +49,8 @@ class Paths(NamedTuple):
     """The sum of the mobility factors in each group."""
     counts: Array
     """Of each species."""
-    switched: np.ndarray
-    """The springs of each cell that are in phase 2."""
+    occupancy: np.ndarray
+    """[path, slot, phase]: how many springs are there."""
     ledger: np.ndarray
     streams: Words
     probes: Words
@@ -59,7 +59,7 @@ class Paths(NamedTuple):
     @classmethod
     def allocate(cls, land: Landscape, count: int, seed: np.random.SeedSequence) -> "Paths":
         """Set the `phases`, and then `arrange` them."""
-        springs, (own, probing) = land.cells.size, seed.spawn(2)
+        springs, (own, probing) = land.first_group.size, seed.spawn(2)
         return cls(
             phases=np.zeros((count, springs), np.uint8),
             order=np.zeros((count, springs), np.int32),
@@ -67,7 +67,7 @@ class Paths(NamedTuple):
             edges=np.zeros((count, land.groups.size + 1), np.int32),
             weights=np.zeros((count, land.groups.size)),
             counts=np.zeros((count, land.bonds.lengths.size)),
-            switched=np.zeros((count, land.cells[-1] + 1), np.int32),
+            occupancy=np.zeros((count, land.slots.kinds.size, land.phases), np.int32),
             ledger=np.zeros(count, LEDGER),
             streams=seeded_streams(own, count).T.copy(),
             probes=seeded_streams(probing, count).T.copy(),
@@ -98,10 +98,22 @@ def group_of(land: Landscape, phases: np.ndarray, spring: int) -> int:
     """In this pattern."""
     group = land.first_group[spring] + int(phases[spring])
     if land.coupled and spring > 0:
-        group += 2 * int(phases[spring - 1])
+        group += land.phases * int(phases[spring - 1])
     if land.coupled and spring + 1 < phases.size:
-        group += 4 * int(phases[spring + 1])
+        group += land.phases**2 * int(phases[spring + 1])
     return group
+
+
+@kernel
+def count_occupancy(land: Landscape, paths: Paths) -> None:
+    """From the phases."""
+    for path in range(paths.ledger.size):
+        occupancy = paths.occupancy[path]
+        for slot in range(len(occupancy)):
+            for phase in range(land.phases):
+                occupancy[slot, phase] = 0
+        for spring in range(land.first_group.size):
+            occupancy[land.slots.of_springs[spring], paths.phases[path, spring]] += 1
 
 
 @kernel
@@ -115,7 +127,6 @@ def arrange(land: Landscape, paths: Paths) -> None:
             edges[group] += 1
             paths.weights[path, group] += land.mobility.factors[spring]
             paths.counts[path, species.own] += 1
-            paths.switched[path, land.cells[spring]] += phases[spring]
             total = with_pair(total, land.bonds, species.own, species.ahead, 1.0)
         for group in range(1, edges.size):
             edges[group] += edges[group - 1]
@@ -125,6 +136,7 @@ def arrange(land: Landscape, paths: Paths) -> None:
             paths.order[path, edges[group]], paths.places[path, spring] = spring, edges[group]
         paths.counts[path, -1] = 0.0 if land.holds_force else 1.0  # the links
         _set_bond_sum(paths, path, total)
+    count_occupancy(land, paths)
 
 
 @inlined
@@ -148,35 +160,38 @@ def _regroup(land: Landscape, paths: Paths, path: int, spring: int, group: int, 
 
 
 @inlined
-def flip(land: Landscape, paths: Paths, path: int, spring: int) -> None:
-    """Move a spring to its other well."""
-    phases = paths.phases[path]
-    group, change = group_of(land, phases, spring), -1 if phases[spring] else 1
+def flip(land: Landscape, paths: Paths, path: int, spring: int, change: int) -> None:
+    """Move a spring so many wells up."""
+    phases, occupancy = paths.phases[path], paths.occupancy[path, land.slots.of_springs[spring]]
+    group, phase = group_of(land, phases, spring), int(phases[spring])
     old, total = land.groups[group], bond_sum(paths, path)
     _regroup(land, paths, path, spring, group, group + change)
-    for neighbour, stride in ((spring + 1, 2), (spring - 1, 4)):
+    for neighbour, stride in ((spring + 1, land.phases), (spring - 1, land.phases**2)):
         if land.coupled and 0 <= neighbour < phases.size:
             theirs = group_of(land, phases, neighbour)
             _regroup(land, paths, path, neighbour, theirs, theirs + stride * change)
-    _set_bond_sum(paths, path, with_flipped(total, land.bonds, old.own, (old.behind, old.ahead)))
-    phases[spring] = 0 if phases[spring] else 1
+    total = with_flipped(total, land.bonds, old.own, old.own + change, (old.behind, old.ahead))
+    _set_bond_sum(paths, path, total)
+    phases[spring] = phase + change
     paths.counts[path, old.own] -= 1
     paths.counts[path, old.own + change] += 1
-    paths.switched[path, land.cells[spring]] += change
+    occupancy[phase] -= 1
+    occupancy[phase + change] += 1
 
 
 @inlined
-def pick(land: Landscape, paths: Paths, path: int, rates: Array, streams: Words) -> int:
-    """A spring, with a chance in proportion to its rate. `rates` are those of whole groups."""
-    total, group = 0.0, 0
+def pick(land: Landscape, paths: Paths, path: int, rates: Array, streams: Words) -> tuple[int, int]:
+    """A move and a spring, with a chance in proportion to its rate. `rates` are the moves'."""
+    total, move = 0.0, 0
     for each in range(rates.size):
         total += rates[each]
     left = total * uniform(streams, path)
     for each in range(rates.size):
         if rates[each] > 0 and left > 0:
-            group, left = each, left - rates[each]
+            move, left = each, left - rates[each]
+    group = land.moves[move].group
     first, last = paths.edges[path, group], paths.edges[path, group + 1]
     while True:
         spring = paths.order[path, first + int((last - first) * uniform(streams, path))]
         if land.mobility.factors[spring] > land.mobility.largest_factor * uniform(streams, path):
-            return spring
+            return move, spring

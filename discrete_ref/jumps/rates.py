@@ -1,105 +1,63 @@
-"""The free energy of a pattern, and the rates of its hops.
-
-At a set length λ, G = g(p) + pλ + log(2πC/β)/2β at the tension p that gives that length, where g
-and the compliance C are sums over the springs, the bonds and the links. At a set force, G = g(p).
-"""
+"""The rates of a pattern's hops."""
 
 import math
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
+from discrete_ref.compiled.records import record
 from discrete_ref.jumps.barriers import between, summit
-from discrete_ref.jumps.bonds import (
-    Quadratic,
-    evaluated,
-    with_flipped,
-    with_pair,
-    with_pinned,
-    within_window,
-)
+from discrete_ref.jumps.bonds import with_flipped, with_pair, with_pinned, within_window
+from discrete_ref.jumps.free_energy import NOBODY, Pattern, Sums, balance, settle
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, bond_sum
-from discrete_ref.jumps.wells import interval_of, well_at
+from discrete_ref.jumps.wells import length_at
 
-SETTLED = 1e-6  # in kT: the error in G of a last Newton step, which is then mostly corrected
 FASTEST = 600.0  # the largest logarithm of a rate, which keeps sums finite
 
 
-@inlined
-def _sums(
-    land: Landscape, counts: Array, bonds: Quadratic, tension: float
-) -> tuple[float, float, float, float]:
-    """g, the length, the compliance, and the springs' own compliance."""
-    interval = interval_of(land.wells, tension)
-    energy, length, stiffening = evaluated(bonds, land.bonds, tension)
-    compliance, springs = 0.0, 0.0
-    for species in range(counts.size):
-        springs = compliance
-        if counts[species]:
-            g, mean, give = well_at(land.wells, interval, species, tension)
-            energy += counts[species] * g
-            length += counts[species] * mean
-            compliance += counts[species] * give
-    # The bonds stiffen the chain a little, but never by most of its compliance.
-    return energy, length, max(compliance + stiffening, 0.1 * compliance, 1e-300), springs
+class Rates(NamedTuple):
+    """For each move: the log of one spring's rate, as a straight line in the tension."""
 
+    at_origin: Array
+    """NaN until it is needed."""
+    slopes: Array
+    heights: Array
+    """Of its barrier, in kT."""
+    origin: Any
+    """The `tension` and the `hops` of the path, when the lines were last cleared."""
+    sums: Sums
 
-@inlined
-def balance(
-    land: Landscape, counts: Array, bonds: Quadratic, control: float, tension: float
-) -> tuple[float, float, float, float]:
-    """The tension, G, C and the springs' compliance. `tension` is a first guess."""
-    if land.holds_force:
-        energy, _, _, springs = _sums(land, counts, bonds, control)
-        return control, energy, math.inf, springs
-    low, high, stride = -math.inf, math.inf, 64 * land.bin_width
-    for _ in range(200):
-        energy, length, compliance, springs = _sums(land, counts, bonds, tension)
-        change = (control - length) / compliance
-        if land.beta * compliance * change * change < SETTLED:
-            break
-        if change > 0:
-            low = tension
-        else:
-            high = tension
-        tension += math.copysign(min(abs(change), stride), change)
-        stride *= 2
-        if not low < tension < high:
-            tension = 0.5 * (low + high)
-    energy += tension * control + compliance * change * change / 2
-    energy += math.log(math.tau * compliance / land.beta) / (2 * land.beta)
-    return tension + change, energy, compliance, springs
-
-
-@inlined
-def settle(land: Landscape, paths: Paths, path: int, control: float) -> None:
-    """Bring a path's tension and G to this value of the loading."""
-    ledger, counts = paths.ledger[path], paths.counts[path]
-    found = balance(land, counts, bond_sum(paths, path), control, ledger.tension)
-    ledger.tension, ledger.free_energy = found[0], found[1]
+    @classmethod
+    def allocate(cls, land: Landscape) -> "Rates":
+        """For one thread."""
+        at_origin, slopes, heights = (np.zeros(land.moves.size) for _ in range(3))
+        return cls(at_origin, slopes, heights, record(tension=0.0, hops=0.0), Sums.allocate(land))
 
 
 @inlined
 def _crossing(
-    land: Landscape, paths: Paths, path: int, group: int, control: float
-) -> tuple[float, float]:
-    """G‡ and log(D/b). The rest of the chain is taken as linear about the barrier.
+    land: Landscape, paths: Paths, path: int, move: Any, control: float, sums: Sums
+) -> tuple[float, float, float]:
+    """G‡, log(D/b) and the strain at the top. The rest of the chain is linear about the barrier.
 
     A linker is far from linear, so with one the expansion is repeated about the top that is found.
     """
-    species, bonds, counts = land.groups[group], land.bonds, paths.counts[path]
-    kind, tension = species.own >> 1, paths.ledger[path].tension
+    species, bonds, counts = land.groups[move.group], land.bonds, paths.counts[path]
+    barrier, tension = species.own + min(move.way, 0), paths.ledger[path].tension
     others = with_pair(bond_sum(paths, path), bonds, species.own, species.behind, -1.0)
     others = with_pair(others, bonds, species.own, species.ahead, -1.0)
-    top = boundary = land.barriers.axes[kind].boundary
-    counts[species.own] -= 1
+    top = boundary = land.barriers.axes[barrier].boundary
     for _ in range(2 if land.has_linker and not land.holds_force else 1):
         held = top
         pinned = with_pinned(
             with_pinned(others, bonds, species.behind, held), bonds, species.ahead, held
         )
         rest = control if land.holds_force else control - held
-        tension, energy, compliance, springs = balance(land, counts, pinned, rest, tension)
+        pattern = Pattern(counts, sums, pinned, species.own, NOBODY)
+        tension, energy, compliance, springs = balance(land, pattern, rest, tension)
         force, stiffness, lever = tension, 0.0, 1.0
         for neighbour in (species.behind, species.ahead):
             hold, give = bonds.holds[neighbour], bonds.compliances[neighbour]
@@ -107,49 +65,77 @@ def _crossing(
             stiffness, lever = stiffness + hold, lever + hold * give
         stiffness += lever * lever / compliance
         at_boundary = force + stiffness * (held - boundary)
-        top, own, log_width = summit(land.barriers, kind, at_boundary, stiffness)
-    counts[species.own] += 1
+        top, own, log_width = summit(land.barriers, barrier, at_boundary, stiffness)
     energy += own - (top - held) * (force - stiffness * (top - held) / 2)
     if land.holds_force:
         energy -= control * held
-    mobility, others_count = land.mobility, land.cells.size - 1
+    mobility, others_count = land.mobility, land.first_group.size - 1
     curvature = math.log(math.tau / land.beta) - 2 * log_width
-    neighbours = math.log(others_count / springs) if others_count else mobility.least_stiffness
+    neighbours = mobility.least_stiffness
+    if others_count:
+        neighbours = math.log(others_count / max(springs, 1e-300))
     row = (curvature - mobility.least_curvature) / mobility.curvature_step
     column = (neighbours - mobility.least_stiffness) / mobility.stiffness_step
-    return energy, between(mobility.log_table, row, column) - math.log(land.beta) - log_width
+    return energy, between(mobility.log_table, row, column) - math.log(land.beta) - log_width, top
 
 
 @inlined
-def _landing(land: Landscape, paths: Paths, path: int, group: int, control: float) -> float:
-    """G after a hop in this group."""
-    species, counts = land.groups[group], paths.counts[path]
-    neighbours = (species.behind, species.ahead)
-    bonds = with_flipped(bond_sum(paths, path), land.bonds, species.own, neighbours)
-    counts[species.own] -= 1
-    counts[species.own ^ 1] += 1
-    energy = balance(land, counts, bonds, control, paths.ledger[path].tension)[1]
-    counts[species.own] += 1
-    counts[species.own ^ 1] -= 1
-    return energy
+def _landing(
+    land: Landscape, paths: Paths, path: int, move: Any, control: float, sums: Sums
+) -> float:
+    """G after that move."""
+    species = land.groups[move.group]
+    own, new, neighbours = species.own, species.own + move.way, (species.behind, species.ahead)
+    bonds = with_flipped(bond_sum(paths, path), land.bonds, own, new, neighbours)
+    pattern = Pattern(paths.counts[path], sums, bonds, own, new)
+    return balance(land, pattern, control, paths.ledger[path].tension)[1]
+
+
+@inlined
+def _draw_line(
+    land: Landscape, paths: Paths, path: int, index: int, control: float, rates: Rates
+) -> None:
+    move, ledger = land.moves[index], paths.ledger[path]
+    energy, attempts, top = _crossing(land, paths, path, move, control, rates.sums)
+    own = land.groups[move.group].own
+    over_the_top = land.beta * (energy - ledger.free_energy)
+    rates.heights[index] = over_the_top - land.log_spreads[own]
+    # From a well that is gone, a spring still takes time to slide. So the top is never below
+    # either well, which keeps detailed balance.
+    landing = _landing(land, paths, path, move, control, rates.sums) - ledger.free_energy
+    landing = land.beta * landing + land.log_spreads[own + move.way]
+    rise, slope = max(over_the_top, land.log_spreads[own], landing), 0.0
+    if land.stale_hops and rise > land.log_spreads[own]:
+        highest = length_at(land.wells, own + move.way, ledger.tension) if rise == landing else top
+        slope = land.beta * (highest - length_at(land.wells, own, ledger.tension))
+    rates.slopes[index] = slope
+    rates.at_origin[index] = attempts - rise - slope * (ledger.tension - rates.origin.tension)
+
+
+@inlined
+def forget(rates: Rates) -> None:
+    """Before they serve another path."""
+    rates.origin.hops = -math.inf
 
 
 @inlined
 def find_rates(
-    land: Landscape, paths: Paths, path: int, control: float, log_rates: Array, heights: Array
+    land: Landscape, paths: Paths, path: int, control: float, rates: Rates, out: Array
 ) -> None:
-    """Settle the path. For each group, find the log of its total rate, and its barrier in kT."""
-    settle(land, paths, path, control)
-    for group in range(log_rates.size):
-        log_rates[group] = -math.inf
-        if paths.weights[path, group]:
-            energy, attempts = _crossing(land, paths, path, group, control)
-            own, start = land.groups[group].own, paths.ledger[path].free_energy
-            rise = land.beta * (energy - start)
-            heights[group] = rise - land.log_spreads[own]
-            # From a well that is gone, a spring still takes time to slide. So the top is never
-            # below either well, which keeps detailed balance.
-            landing = land.beta * (_landing(land, paths, path, group, control) - start)
-            rise = max(rise, land.log_spreads[own], landing + land.log_spreads[own ^ 1])
-            log_rate = math.log(paths.weights[path, group]) + attempts - rise - land.log_slowing
-            log_rates[group] = min(log_rate, FASTEST)
+    """Settle the path, and find the log of each move's rate for all the springs of its group."""
+    settle(land, paths, path, control, rates.sums)
+    ledger, origin = paths.ledger[path], rates.origin
+    if not (
+        ledger.hops - origin.hops < land.stale_hops
+        and abs(ledger.tension - origin.tension) < land.stale_tension
+    ):
+        origin.tension, origin.hops = ledger.tension, ledger.hops
+        for move in range(out.size):
+            rates.at_origin[move] = math.nan
+    for move in range(out.size):
+        out[move], weight = -math.inf, paths.weights[path, land.moves[move].group]
+        if weight:
+            if math.isnan(rates.at_origin[move]):
+                _draw_line(land, paths, path, move, control, rates)
+            of_one = rates.at_origin[move] + rates.slopes[move] * (ledger.tension - origin.tension)
+            out[move] = min(math.log(weight) + of_one - land.log_slowing, FASTEST)

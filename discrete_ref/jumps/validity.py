@@ -5,6 +5,7 @@ import numpy as np
 from discrete_ref.coupled.neighbours import neighbours_stiffness
 from discrete_ref.coupled.wall import Coexistence
 from discrete_ref.notes import Code, Note, doubt
+from discrete_ref.physics.exchange import barriers_of
 from discrete_ref.system import SpringChain
 
 MOST_SHALLOW, MOST_HASTY, DEAREST_WALL = 0.2, 0.3, 0.8
@@ -14,9 +15,9 @@ FEW_HOPS, MOST_SWITCHED, SLIGHT_DRAG = (0.1, 12), 0.9, 2.5  # on a path; per spr
 
 
 def wall_over_barrier(system: SpringChain) -> float:
-    """The largest ratio of a sharp wall's energy to the barrier, among the types."""
+    """The largest ratio of a sharp wall's energy to its barrier."""
     ratios = [0.0]
-    for potential in (p for p in system.types if p.bistable and system.coupling):
+    for potential in barriers_of(system) if system.coupling else ():
         phases, kappa = Coexistence.of(potential), system.coupling
         # The samples can miss a very narrow well, and land on the barrier beside it.
         wells = np.abs(potential.derivatives(phases.strain[[0, -1]])[2])

@@ -111,8 +111,9 @@ class LangevinEnsemble(Simulation):
         self._extremes = np.repeat([[np.inf], [-np.inf]], system.springs, axis=1)
         self._has_table = any(np.isfinite(p.valid_range).any() for p in system.types)
         self._widen_range()
-        beyond = self._count(slice(0, None), self._barriers.at(0.0))
-        self.tracker = FrontTracker(self.grid.points, beyond / paths - 0.5)
+        self._ladder = ladder = self._barriers.ladder
+        level = ladder.level(self._passed())
+        self.tracker = FrontTracker(self.grid.points, level, rungs=ladder.rungs)
         self.walls = WallLog.of_chain(system, end, 0.0, sampled=True)
         self._log_walls(self._tensions())
 
@@ -149,7 +150,7 @@ class LangevinEnsemble(Simulation):
         if stop in self._stops:
             count = max(count, STEPS_TO_A_STOP)
         batch = Batch.through(system, np.linspace(self.time, stop, count + 1))
-        lanes, barriers = self._work.shape[1], self._barriers.at(stop)
+        lanes, barriers = self._work.shape[1], self._barriers.every(stop)
 
         def advance_share(share: slice) -> np.ndarray:
             paths = self._nodes[share], self._streams[share], self._work[share]
@@ -166,7 +167,7 @@ class LangevinEnsemble(Simulation):
         self._widen_range()
         self.time, self.steps = stop, self.steps + count
         stress = self._tensions()
-        self.tracker.update(stop, beyond / self.paths - 0.5, stress=stress)
+        self.tracker.update(stop, self._ladder.level(beyond / self.paths), stress=stress)
         self._log_walls(stress)
 
     def _tensions(self) -> Array:
@@ -189,10 +190,15 @@ class LangevinEnsemble(Simulation):
         return self._extremes
 
     def _count(self, share: slice, barriers: Array) -> np.ndarray:
-        counts = np.empty(self.system.springs, np.int64)
+        """For each spring, how many of those rows of `barriers` it has passed in all paths."""
+        counts = np.empty(barriers.shape, np.int64)
         left = self.paths - share.start * self._work.shape[1]
-        kernels.count_beyond(self._nodes[share], left, barriers, counts)
-        return counts
+        for row, out in zip(barriers, counts, strict=True):
+            kernels.count_beyond(self._nodes[share], left, row, out)
+        return counts.sum(axis=0)
+
+    def _passed(self) -> Array:
+        return self._count(slice(0, None), self._barriers.every(self.time)) / self.paths
 
     def observe(self) -> Observation:
         system, nodes = self.system, np.ascontiguousarray(self.positions.T)
@@ -202,6 +208,8 @@ class LangevinEnsemble(Simulation):
         totals = self.path_work, energies, self._entropy_paths
         scalars = statistics.summarise(system, self.time, nodes, fields, *totals)
         scalars |= self._viscous.scalars(forces.drifts)
+        if self._ladder:
+            fields |= self._ladder.fields(self._passed())
         observation = Observation(scalars, fields).cut(system.springs)
         least = observation.fields["strain_variance"].min()
         self.min_strain_variance = min(self.min_strain_variance, least)

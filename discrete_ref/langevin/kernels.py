@@ -28,9 +28,8 @@ class Springs(NamedTuple):
     """For each potential, the piece in which each bin starts."""
     scales: Array
     """For each potential, where its bins start, and their number per unit length."""
-    coupling: float
-    pairs: int
-    """How many pairs of neighbours have it."""
+    couplings: Array
+    """Of each pair of neighbours. Empty without a coupling."""
 
     @classmethod
     def of(cls, system: SpringChain) -> "Springs":
@@ -45,8 +44,7 @@ class Springs(NamedTuple):
                 width = (knots[close[-1] + 1] - knots[close[0]]) / (BINS - 2)
                 scales[kind] = first - width, 1 / width
                 bins[kind, 1:] = knots.searchsorted(first + width * (np.arange(1, BINS) - 1.001))
-        pairs = system.springs - 1 if system.coupling else 0
-        return cls(Stack.of(potentials, kinds), kinds, bins, scales, system.coupling, pairs)
+        return cls(Stack.of(potentials, kinds), kinds, bins, scales, system.pair_couplings)
 
 
 @inlined
@@ -118,14 +116,14 @@ def whole_tension(
     spring_tension(springs, spring, left, right, out)
     if program is not None:
         add_values(program, FORCE, spring, (left, right), 1.0, out)
-    if 0 < spring <= springs.pairs:
-        behind = nodes[spring - 1]
+    if 0 < spring <= springs.couplings.size:
+        behind, coupling = nodes[spring - 1], springs.couplings[spring - 1]
         for lane in range(out.size):
-            out[lane] += springs.coupling * (right[lane] - 2 * left[lane] + behind[lane])
-    if spring < springs.pairs:
-        ahead = nodes[spring + 2]
+            out[lane] += coupling * (right[lane] - 2 * left[lane] + behind[lane])
+    if spring < springs.couplings.size:
+        ahead, coupling = nodes[spring + 2], springs.couplings[spring]
         for lane in range(out.size):
-            out[lane] -= springs.coupling * (ahead[lane] - 2 * right[lane] + left[lane])
+            out[lane] -= coupling * (ahead[lane] - 2 * right[lane] + left[lane])
 
 
 @inlined
@@ -172,9 +170,9 @@ def find_energies(
     for spring in range(rows.shape[0]):
         left, right = nodes[spring], nodes[spring + 1]
         spring_energy(pieces[rows[spring, 0] : rows[spring, 1]], left, right, out)
-        for path in range(out.size if spring < springs.pairs else 0):
+        for path in range(out.size if spring < springs.couplings.size else 0):
             gap = nodes[spring + 2, path] - 2 * right[path] + left[path]
-            out[path] += 0.5 * springs.coupling * gap * gap
+            out[path] += 0.5 * springs.couplings[spring] * gap * gap
 
 
 @kernel

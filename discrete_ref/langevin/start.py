@@ -65,13 +65,14 @@ def draw_start(
     """The positions of the free masses, a row per path."""
     generator, control = np.random.default_rng(seed), system.loading(0.0)
     if start == "boltzmann" and mean is None and covariance is None:
-        if system.terms.substrate or (system.terms.spring and system.terms.spring.varies):
+        if system.terms.substrate or system.terms.coupling:
             raise InputError(
-                'langevin.start = "boltzmann" cannot sample a term that depends on x or r: use '
-                '"gaussian", and hold the loading until the chain has settled'
+                'langevin.start = "boltzmann" cannot sample terms.substrate_energy or '
+                'terms.coupling_factor: use "gaussian", and hold the loading until the chain has '
+                "settled"
             )
         sample = sample_coupled if system.coupling else sample_boltzmann
-        return sample(system.frozen(), control, paths, generator)
+        return sample(system.in_types(), control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
     centre, spread = GaussianChain(system, end).start(mean, covariance, definite=False)

@@ -133,13 +133,13 @@ def _find_tension(
     spring_tension(springs, spring, left, right, out)
     if program is not None:
         add_values(program, FORCE, spring, (left, right), 1.0, out)
-    if spring < springs.pairs:
-        ahead = nodes[spring + 2]
+    if spring < springs.couplings.size:
+        ahead, coupling = nodes[spring + 2], springs.couplings[spring]
         for lane in range(out.size):
-            pull = springs.coupling * (ahead[lane] - 2 * right[lane] + left[lane])
+            pull = coupling * (ahead[lane] - 2 * right[lane] + left[lane])
             out[lane] += (s.bond_pull[lane] if spring else 0.0) - pull
             s.bond_pull[lane] = pull
-    elif 0 < spring == springs.pairs:
+    elif 0 < spring == springs.couplings.size:
         for lane in range(out.size):
             out[lane] += s.bond_pull[lane]
 

@@ -1,6 +1,8 @@
 """What every solver may ask of a spring potential."""
 
-from functools import cached_property
+import copy
+from collections.abc import Callable
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -47,6 +49,7 @@ class Potential:
         span: the strains between which u has its features, such as the two wells.
         valid_range: the strains outside which u is an extrapolation.
         notes: what a user should be told about how u was built.
+        found: the answers that are `kept`.
     """
 
     misfits: Array = np.empty((0, 3))
@@ -71,6 +74,7 @@ class Potential:
         self.span = span
         self.valid_range = valid_range
         self.notes = notes
+        self.found: dict[tuple[Any, ...], Any] = {}
 
     def describe(self) -> dict[str, Any]:
         """The `[potential]` table of a case file that builds this potential."""
@@ -166,6 +170,13 @@ class Potential:
         balanced_variances(self.pieces, *flat, stiffest, float(coupling), out)
         return out.reshape(means.shape)
 
+    def with_barrier(self, barrier: float) -> "Potential":
+        """The same with another phase boundary."""
+        other = copy.copy(self)
+        other.barrier, other.found = float(barrier), {}
+        vars(other).pop("turns", None)
+        return other
+
     def stretched(self, factor: float) -> "Potential":
         """factor · u(strain / factor): `factor` such springs in series, as one.
 
@@ -186,6 +197,18 @@ class Potential:
         stretched.given_barrier = self.given_barrier and self.given_barrier * factor
         stretched.barrier_force = self.barrier_force
         return stretched
+
+
+def kept[T](function: Callable[..., T]) -> Callable[..., T]:
+    """For a function of a potential and of numbers: that potential keeps the answer."""
+
+    @wraps(function)
+    def keeping(potential: Potential, *numbers: float) -> T:
+        if (key := (function.__name__, *numbers)) not in potential.found:
+            potential.found[key] = function(potential, *numbers)
+        return potential.found[key]
+
+    return keeping
 
 
 def join_pieces(knots: ArrayLike, origins: ArrayLike, coefficients: ArrayLike) -> Array:

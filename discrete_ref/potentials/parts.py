@@ -1,17 +1,15 @@
 """A potential with several barriers, as one potential of two wells for each."""
 
-import functools
-
 import numpy as np
 
 from discrete_ref.arrays import Array
-from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.base import Potential, kept
 
 SAMPLES, ROWS = 2001, 200
 LEAST_HEIGHT = 1.0  # kT. A lower barrier holds no spring back, and a shallower well holds none
 
 
-@functools.lru_cache(maxsize=32)
+@kept
 def two_well_parts(potential: Potential, beta: float) -> tuple[Potential, ...]:
     """Itself, if it has one barrier. Otherwise each has two wells, continued harmonically."""
     if not potential.bistable:
@@ -26,6 +24,15 @@ def two_well_parts(potential: Potential, beta: float) -> tuple[Potential, ...]:
     cuts = np.r_[low, z[turns[1:-1]].reshape(-1, 2).mean(axis=1), high]
     rows = np.linspace(cuts[:-1], cuts[1:], ROWS).T
     return tuple(Tabulated(own, force=potential.force(own), knots="all") for own in rows)
+
+
+@kept
+def barriers_in(potential: Potential, beta: float) -> Array:
+    """Their strains, from left to right. The potential's own phase boundary is one of them."""
+    found = np.array([part.barrier for part in two_well_parts(potential, beta)])
+    if found.size:
+        found[np.abs(found - potential.barrier).argmin()] = potential.barrier
+    return found
 
 
 def _turns(z: Array, force: Array, beta: float, stiffness: float) -> list[int]:

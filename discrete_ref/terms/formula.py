@@ -10,7 +10,8 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.terms.tree import Node, symbol, without_overflow
+from discrete_ref.terms.profiles import Parameter, Profile
+from discrete_ref.terms.tree import Node, call, symbol, without_overflow
 
 OUTER, INNER = "_outer", "_inner"  # the symbols of a change of units. No parameter has such a name
 BISECTIONS = 52  # which take a root from the spacing of any grid to round-off
@@ -28,19 +29,21 @@ class Formula:
     key: str
     variable: str
     tree: Node
-    values: Mapping[str, float]
+    values: Mapping[str, Any]
     fingerprint: str
 
     @classmethod
-    def of(cls, key: str, variable: str, tree: Node, parameters: Mapping[str, float]) -> Self:
+    def of(cls, key: str, variable: str, tree: Node, parameters: Mapping[str, Parameter]) -> Self:
         """Ready for a change of units."""
         tree = symbol(OUTER) * tree.substituted(variable, symbol(INNER) * symbol(variable))
         used = {name: parameters[name] for name in sorted(tree.symbols & parameters.keys())}
+        for name in (name for name, value in used.items() if isinstance(value, Profile)):
+            tree = tree.substituted(name, call("along", symbol(name), symbol("x")))
         values = dict.fromkeys((OUTER, INNER), np.float64(1)) | used
         return cls(key, variable, without_overflow(tree), values, tree.fold(_digest))
 
     @property
-    def parameters(self) -> dict[str, float]:
+    def parameters(self) -> dict[str, Parameter]:
         """Those that it uses."""
         return {name: value for name, value in self.values.items() if name not in (OUTER, INNER)}
 

@@ -6,11 +6,12 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import NoReturn
 
 from discrete_ref.errors import InputError
+from discrete_ref.terms.profiles import Parameter, Profile
 from discrete_ref.terms.tree import Node, absolute, call, greater, lesser, number, symbol
 
 # Within these, a formula's second derivative has a few thousand operations at most.
@@ -30,7 +31,7 @@ _GRAMMAR = f"use numbers, names, + - * / **, round brackets, and {', '.join(FUNC
 _INSTEAD = {"^": "**", "−": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "π": "pi"}
 
 
-def check_parameters(parameters: Mapping[str, float]) -> None:
+def check_parameters(parameters: Iterable[str]) -> None:
     """Refuse a name that a formula could not hold."""
     for name in parameters:
         if name in RESERVED or keyword.iskeyword(name):
@@ -41,7 +42,9 @@ def check_parameters(parameters: Mapping[str, float]) -> None:
             )
 
 
-def parse(text: str, key: str, variables: Sequence[str], parameters: Mapping[str, float]) -> Node:
+def parse(
+    text: str, key: str, variables: Sequence[str], parameters: Mapping[str, Parameter]
+) -> Node:
     """The formula of `key`. A parameter may be in any letter case, and stays a symbol."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
@@ -56,10 +59,11 @@ def parse(text: str, key: str, variables: Sequence[str], parameters: Mapping[str
 
 class _Reader:
     def __init__(
-        self, text: str, key: str, variables: Sequence[str], parameters: Mapping[str, float]
+        self, text: str, key: str, variables: Sequence[str], parameters: Mapping[str, Parameter]
     ) -> None:
         self._text, self._key = text, key
         self._variables, self._parameters = variables, parameters
+        self._constants = {k: v for k, v in parameters.items() if not isinstance(v, Profile)}
 
     def _refuse(self, column: int, fault: str, remedy: str) -> NoReturn:
         before, after = self._text[:column], self._text[column:]
@@ -105,8 +109,8 @@ class _Reader:
         if depth > MOST_DEPTH:
             self._refuse_depth(part.col_offset)
         node = self._translated(part, depth + 1)
-        is_constant = node.symbols <= self._parameters.keys()
-        if is_constant and not math.isfinite(node.evaluate(self._parameters)):
+        is_constant = node.symbols <= self._constants.keys()
+        if is_constant and not math.isfinite(node.evaluate(self._constants)):
             source = self._text[part.col_offset : part.end_col_offset]
             remedy = f"change {', '.join(sorted(node.symbols)) or 'it'}"
             self._refuse(part.col_offset, f"{source[:30]} is not finite", remedy)

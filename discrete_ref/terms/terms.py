@@ -5,17 +5,20 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, require_finite
 from discrete_ref.terms.formula import Formula
 from discrete_ref.terms.parsing import check_parameters, parse
+from discrete_ref.terms.profiles import Parameter, Profile, as_parameter
 from discrete_ref.terms.tree import Node
 
 VARIABLES = {
     "spring_energy": ("z", "x", "t"),
     "substrate_energy": ("r", "x", "t"),
     "drag_factor": ("x",),
+    "coupling_factor": ("x",),
     "temperature_factor": ("t",),
 }
 MOST_POINTS = 64  # of a Gauss–Hermite rule. Beyond that, panels that follow the formula cost less
@@ -31,11 +34,13 @@ class Terms:
         spring_energy: in the strain z, x and t. It adds to the potential of the spring at x.
         substrate_energy: in the position r, x and t: an energy of each inner mass.
         drag_factor: in x. It multiplies the drag of the inner masses.
+        coupling_factor: in x. It multiplies the coupling of the two springs that meet at x.
         temperature_factor: in t. It multiplies 1/β.
         internal_friction: of a dashpot beside each spring.
         points: the fewest Gauss–Hermite points for an energy that is no polynomial. More are
             taken wherever it needs them.
-        parameters: the value of each other name in the formulas.
+        parameters: the value of each other name in the formulas: a number, a list with one for
+            each spring, or a `Profile`.
     """
 
     def __init__(
@@ -44,21 +49,28 @@ class Terms:
         spring_energy: Given = None,
         substrate_energy: Given = None,
         drag_factor: Given = None,
+        coupling_factor: Given = None,
         temperature_factor: Given = None,
         internal_friction: float = 0.0,
         points: int | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, ArrayLike | Profile] | None = None,
     ) -> None:
-        values = {name.lower(): np.float64(value) for name, value in (parameters or {}).items()}
+        values = {name.lower(): as_parameter(name, v) for name, v in (parameters or {}).items()}
         check_parameters(values)
-        require_finite(internal_friction=internal_friction, **values)
+        require_finite(internal_friction=internal_friction)
         if internal_friction < 0 or (points is not None and points < 3):
             raise InputError("terms need an internal_friction of 0 or more, and 3 points or more")
         self.spring = _formula("spring_energy", spring_energy, values)
         self.substrate = _formula("substrate_energy", substrate_energy, values)
         self.drag = _formula("drag_factor", drag_factor, values)
+        self.coupling = _formula("coupling_factor", coupling_factor, values)
         self.temperature = _formula("temperature_factor", temperature_factor, values)
         self.friction, self.points = float(internal_friction), points or 0
+        if self.temperature and self.temperature.varies:
+            raise InputError(
+                "terms.temperature_factor has a parameter that differs along the chain, but the "
+                "bath has one temperature: give that parameter as a number"
+            )
         if self.drag:
             self.drag_at(np.linspace(0, 1, SAMPLES))
 
@@ -68,7 +80,20 @@ class Terms:
     @property
     def formulas(self) -> list[Formula]:
         """Those that are given."""
-        return [f for f in (self.spring, self.substrate, self.drag, self.temperature) if f]
+        every = self.spring, self.substrate, self.drag, self.coupling, self.temperature
+        return [formula for formula in every if formula]
+
+    @property
+    def profiles(self) -> dict[str, Profile]:
+        """The parameters that differ along the chain."""
+        used = (each for formula in self.formulas for each in formula.parameters.items())
+        return {name: value for name, value in used if isinstance(value, Profile)}
+
+    @property
+    def only_shape_springs(self) -> bool:
+        """Whether all that they do is give each spring a potential of its own, for all time."""
+        others = [formula for formula in self.formulas if formula is not self.spring]
+        return not (others or self.friction or (self.spring and self.spring.changes))
 
     @property
     def energies(self) -> list[Formula]:
@@ -103,6 +128,14 @@ class Terms:
             self.drag.require((factor > 0) | ~inner, "is zero, with no internal_friction,", x)
         return factor
 
+    def coupling_at(self, x: Array) -> Array:
+        """The coupling's factor, where two springs meet."""
+        if not self.coupling:
+            return np.ones(x.size)
+        factor = self.coupling.checked(x)
+        self.coupling.require(factor > 0, "is not above zero", x)
+        return factor
+
     def warmth(self, time: Any) -> Any:
         """The temperature's factor, at one time or at many."""
         if not self.temperature:
@@ -120,7 +153,7 @@ class Terms:
         return float(factors.min()), float(factors.max())
 
 
-def _formula(name: str, given: Given, parameters: Mapping[str, float]) -> Formula | None:
+def _formula(name: str, given: Given, parameters: Mapping[str, Parameter]) -> Formula | None:
     if given is None:
         return None
     key, variables = f"terms.{name}", VARIABLES[name]

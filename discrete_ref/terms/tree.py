@@ -34,11 +34,13 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "where": lambda test, positive, otherwise: np.where(test > 0, positive, otherwise),
     "softplus": lambda a: np.logaddexp(0.0, a),
     "absorb": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "along": operator.call,
 }
 """Every operation, on arrays. "absorb" is the chain rule's product, in which 0 · ∞ is 0: a
-function that has levelled off stays level, however far its argument overflows."""
+function that has levelled off stays level, however far its argument overflows. "along" takes a
+parameter that is a profile at a place x."""
 
-SHARP = frozenset(NUMPY) - {"add", "multiply", "absorb", "sin", "cos"}
+SHARP = frozenset(NUMPY) - {"add", "multiply", "absorb", "sin", "cos", "along"}
 """These can change abruptly where something within their argument passes through zero."""
 
 

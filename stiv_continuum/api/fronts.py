@@ -1,60 +1,122 @@
 """The fronts of a result: from its run's own records, or failing those from its fields."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import stiv_continuum.validity.fronts as checks
+from discrete_ref.arrays import Array
+from discrete_ref.energy.ladder import BOUNDARY, MEAN_PHASE
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.blend import blend, mix
 from discrete_ref.fronts.linking import link
-from discrete_ref.fronts.paths import Fronts, Profiles, follow_fronts
+from discrete_ref.fronts.paths import Fronts, follow_fronts
+from discrete_ref.fronts.profiles import Profiles
 from discrete_ref.fronts.replay import replayed_switches
+from discrete_ref.fronts.switches import REACH
 from discrete_ref.fronts.wall_log import LOSS, WallShape
 from discrete_ref.fronts.wall_path import WallPath
 from discrete_ref.fronts.wide import rows_from_switches, wall_paths, wide_fronts
 from discrete_ref.notes import Note
+from discrete_ref.physics.exchange import has_several_barriers
+from discrete_ref.potentials.parts import two_well_parts
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
+from stiv_continuum.results.fronts import longest_leg
 from stiv_continuum.results.stored import StoredResult
+
+ACROSS_SEVERAL = "the springs have more than two wells, and it may have crossed several"
+
+
+class _Followed(NamedTuple):
+    """At one barrier."""
+
+    fronts: Fronts
+    cause: str
+    """Why its main leg would have no driving force."""
+    paths: Sequence[WallPath] = ()
 
 
 def fronts_of_run(
     result: StoredResult, system: SpringChain, simulation: Simulation
 ) -> tuple[Fronts, list[Note]]:
     """And what a reader should know of them. `system` is in the case's units."""
-    tracker, walls = simulation.tracker, simulation.walls
     with_wells = system.with_wells(result.summary["case"]["time"]["end"])
     if simulation.no_front_reason() or not (result["time"].size and with_wells.bistable):
         return Fronts.none(), []
-    switches, profiles = _records(
-        result, with_wells, tracker.switches if tracker.complete else None
+    barriers = system.ladder(np.zeros(1)).numbers
+    if not np.isfinite(result.fields.get(MEAN_PHASE, [np.nan])[0]).all():
+        barriers = range(BOUNDARY, BOUNDARY + 1)  # an earlier release began it, or there is one
+    each = {barrier: _follow(result, system, simulation, barrier) for barrier in barriers}
+    main = max(each.values(), key=lambda own: _duration(longest_leg(own.fronts.legs)))
+    fronts, cause = main.fronts, main.cause
+    if len(each) > 1:
+        fronts = Fronts.of_barriers({barrier: own.fronts for barrier, own in each.items()})
+        reach = simulation.walls.shape.width if simulation.walls else REACH / result.springs
+        fronts = checks.without_shared_forces(fronts, reach)
+        cause = cause if checks.missing_force_notes(main.fronts, cause) else ACROSS_SEVERAL
+    notes = checks.missing_force_notes(fronts, cause)
+    if paths := [path for own in each.values() for path in own.paths]:
+        notes = checks.pinning_notes(paths, result) + notes + checks.unsteady_notes(fronts)
+    return fronts, notes
+
+
+def _duration(leg: dict[str, Any] | None) -> float:
+    return leg["end"] - leg["start"] if leg else 0.0
+
+
+def _follow(
+    result: StoredResult, system: SpringChain, simulation: Simulation, barrier: int
+) -> _Followed:
+    tracker, walls = simulation.tracker, simulation.walls
+    with_wells = system.with_wells(result.summary["case"]["time"]["end"])
+    logged = _at(tracker.switches, system, barrier) if tracker.complete else None
+    switches, profiles = _records(result, with_wells, logged, barrier)
+    is_spread = system.energy.is_disordered or (
+        system.coupling and "work_error" in result.timeseries
     )
-    lattice = follow_fronts(switches, profiles, system)
-    has_one_wall = bool(system.coupling) and "work_error" in result.timeseries
-    lattice, unsound = checks.with_sound_forces(lattice, result, with_wells, has_one_wall)
+    lattice, unsound = checks.with_sound_forces(
+        follow_fronts(switches, profiles, system),
+        result,
+        None if is_spread else _fraction(result, barrier),
+    )
     if walls is None or (walls.sampled and not lattice.table["time"].size):
-        return lattice, checks.missing_force_notes(
-            lattice, unsound or "a spring on its way has one well"
-        )
+        is_unnamed = barrier == BOUNDARY and has_several_barriers(with_wells)
+        lacking = ACROSS_SEVERAL if is_unnamed else "a spring on its way has no such barrier"
+        return _Followed(lattice, unsound or lacking)
+    shape = walls.shape.at(system, barrier)
     if not walls.complete:
-        fronts = _without_log(lattice, switches, profiles, walls.shape)
         cause = "this run began with a release that did not follow it. Run it again from the start"
-        return fronts, checks.missing_force_notes(fronts, cause)
-    paths = logged_paths(simulation)
-    fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), walls.shape)
+        return _Followed(_without_log(lattice, switches, profiles, shape), cause)
+    paths = wall_paths([_at(rows, system, barrier) for rows in walls.paths()], shape)
+    fronts = blend(lattice, wide_fronts(paths, walls.losses, profiles.times), shape)
     cause = "a wide wall's comes from the dissipation at the outputs, and the leg has none"
     if walls.sampled:
         cause = "only a Gaussian model can tell a wide wall's own loss from the drag around it"
-    notes = checks.pinning_notes(paths, result) + checks.missing_force_notes(fronts, cause)
-    return fronts, notes + checks.unsteady_notes(fronts)
+    return _Followed(fronts, cause, paths)
+
+
+def _at(rows: np.ndarray, system: SpringChain, barrier: int) -> np.ndarray:
+    """The switches, or the rows of a wall, that are at this barrier."""
+    if barrier != BOUNDARY:
+        return rows[rows["barrier"] == barrier]
+    boundary = system.ladder(rows["position"]).below + 1
+    return rows[(rows["barrier"] == BOUNDARY) | (rows["barrier"] == boundary)]
+
+
+def _fraction(result: StoredResult, barrier: int) -> Array:
+    """The share of the springs beyond it, at each output and point."""
+    if barrier == BOUNDARY:
+        return result.fields["phase_fraction"]
+    return np.clip(result.fields[MEAN_PHASE] - barrier, 0, 1)
 
 
 def logged_paths(simulation: Simulation) -> list[WallPath]:
-    """Those of the wide walls. If the log began late, they are rebuilt from the switches."""
+    """Of all wide walls. If the log began late, they are rebuilt from the switches."""
     walls, tracker = simulation.walls, simulation.tracker
     assert walls is not None
     if walls.complete:
@@ -74,26 +136,29 @@ def recover_fronts(result: StoredResult) -> Fronts:
         system = None
     if system and not system.bistable:
         return Fronts.none()
-    switches, profiles = _records(result, system, None)
+    switches, profiles = _records(result, system, None, BOUNDARY)
     lattice = follow_fronts(switches, profiles, system)
     if system:
-        lattice = checks.with_sound_forces(lattice, result, system, has_one_wall=False)[0]
+        lattice = checks.with_sound_forces(lattice, result, _fraction(result, BOUNDARY))[0]
     if system and (shape := WallShape.of(system, 1 / result.springs)):
         return _without_log(lattice, switches, profiles, shape)
     return lattice
 
 
 def _records(
-    result: StoredResult, system: SpringChain | None, switches: np.ndarray | None
+    result: StoredResult, system: SpringChain | None, switches: np.ndarray | None, barrier: int
 ) -> tuple[np.ndarray, Profiles]:
-    """The switches of the bistable springs, replayed if need be, and the chain at the outputs."""
+    """The switches of the springs with that barrier, replayed if need be, and the profiles."""
     fields, points, weights = result.fields, result.points, result.weights
+    fraction = _fraction(result, barrier)
     if switches is None:
-        fraction, crossings = fields["phase_fraction"], result.crossing_times
-        switches = replayed_switches(result["time"], points, weights, fraction, crossings)
-    phases = np.where(fields["phase_fraction"][0] > 0.5, 2, 1)
+        switches = replayed_switches(
+            result["time"], points, weights, fraction, result.crossing_times
+        )
+    phases = np.where(fraction[0] > 0.5, 2, 1)
     if system:  # a spring with one well has a boundary only by convention
-        bistable = np.array([potential.bistable for potential in system.types])
+        counts = [len(two_well_parts(potential, system.beta)) for potential in system.types]
+        bistable = np.array(counts) >= max(barrier, 1)
         switches = switches[bistable[system.type_at(switches["position"])]]
         counted = np.flatnonzero(bistable[system.type_at(points)])
         nearest = np.searchsorted((counted[1:] + counted[:-1]) / 2, np.arange(points.size))
@@ -103,13 +168,11 @@ def _records(
         for cell in np.flatnonzero(np.diff(phases)).tolist():
             pair = slice(cell, cell + 2)
             if fields["mesh_cells"][0, pair].max() > 1:
-                left, right = weights[pair] * np.abs(
-                    fields["phase_fraction"][0, pair] - phases[pair] + 1
-                )
+                left, right = weights[pair] * np.abs(fraction[0, pair] - phases[pair] + 1)
                 edges[cell + 1] = (
                     round((edges[cell + 1] + right - left) * result.springs) / result.springs
                 )
-    return switches, Profiles(result["time"], points, edges, phases, fields["stress"])
+    return switches, Profiles(result["time"], points, edges, phases, fields["stress"], barrier)
 
 
 def _paths_of_switches(

@@ -6,16 +6,17 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from stiv_continuum.api.functions import as_function, require_field
+from discrete_ref.polynomials import Polynomials, is_nodal
+from stiv_continuum.api.functions import Spaces, require_field, spaces_for
 from stiv_continuum.models import describe_model, model_of
 from stiv_continuum.results.folder import json_ready
 from stiv_continuum.results.fronts import describe_legs, has_outdated_fronts, main_legs, with_forces
 from stiv_continuum.results.labelled import to_dataset
-from stiv_continuum.results.polynomials import Polynomials
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -54,12 +55,41 @@ class Result(StoredResult):
             return f"front speed {self.front_speed:.6g}"
         return describe_legs(self.front_legs)
 
-    def function(self, name: str, output: int = -1) -> Any:
-        """A field at `result["time"][output]`, as a `dolfinx.fem.Function` on a mesh of its own.
+    @property
+    def mesh(self) -> Any:
+        """The `dolfinx.mesh.Mesh` of every `function`. It is whole on each rank that asks.
 
-        The mesh is whole on each rank that asks. That of "covariance" is the unit square.
+        For an adaptive run, it has every vertex that the mesh had at any output.
         """
-        return as_function(name, self._field(name, output), self._polynomials)
+        return self._spaces(resolved=True).mesh
+
+    def function(self, name: str, output: int = -1, *, resolved: bool = True) -> Any:
+        """A field at `result["time"][output]`, as a `dolfinx.fem.Function` on `mesh`.
+
+        "covariance" is on the unit square, with the base mesh along each side.
+
+        Args:
+            resolved: if false, an adaptive run gives the means over its base cells, on that mesh.
+        """
+        values, polynomials = self._field(name, output), self._polynomials
+        resolved &= values.ndim == 1
+        if resolved and name in self.resolved:
+            rows = self.resolved["time"] == self["time"][output]
+            if rows.any():
+                polynomials = Polynomials.on(self.resolved["x"][rows], degree=1)
+                values = self.resolved[name][rows][: None if is_nodal(name) else -1]
+        return self._spaces(resolved).function(name, values, polynomials)
+
+    def _spaces(self, resolved: bool) -> Spaces:
+        degree = self._polynomials.degree
+        return spaces_for(self, self._all_vertices if resolved else self.nodes[::degree], degree)
+
+    @cached_property
+    def _all_vertices(self) -> Array:
+        base = self.nodes[:: self._polynomials.degree]
+        if not self.resolved:
+            return base
+        return np.unique(np.rint(np.r_[base, self.resolved["x"]] * self.springs)) / self.springs
 
     def at(self, name: str, x: ArrayLike, output: int = -1) -> Array:
         """A field at the positions `x` and at `result["time"][output]`, by the elements' own

@@ -14,7 +14,7 @@ from stiv_continuum.case import schema
 from stiv_continuum.case.editing import changed, flattened, implied_kind, prepared
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.messages import explain
-from stiv_continuum.case.terms import read_terms
+from stiv_continuum.case.terms import check_terms
 from stiv_continuum.readers import units
 from stiv_continuum.readers.columns.conversion import CaseUnits
 from stiv_continuum.readers.text import read_text
@@ -45,7 +45,7 @@ class CaseTables(schema.Table):
     coupling: schema.Coupling = Field(default_factory=schema.Coupling)
     device: schema.Device = Field(default_factory=schema.Device)
     terms: schema.Terms | None = None
-    parameters: dict[str, float] = Field(default_factory=dict)
+    parameters: dict[str, schema.Parameter] = Field(default_factory=dict)
     bath: schema.Bath
     loading: Annotated[
         schema.RampLoading | schema.SineLoading | schema.TableLoading | schema.FunctionLoading,
@@ -100,7 +100,7 @@ class CaseTables(schema.Table):
             if not re.fullmatch("[a-z]", letter):
                 raise InputError(f"[spring_types.{letter}]: name a type by one letter, A to Z")
             self.potential_of(letter)
-        read_terms(self.terms, self.parameters)
+        check_terms(self.terms, self.parameters)
 
     def _given(self) -> dict[str, Any]:
         """The tables without the keys that were left out, as a run may choose some of those."""

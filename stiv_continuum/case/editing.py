@@ -8,6 +8,7 @@ from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case import schema
+from stiv_continuum.case.functions import from_dolfinx
 from stiv_continuum.case.keys import DEEPEST, key_parts
 
 FORMAT_VERSION = 1
@@ -46,7 +47,9 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return value
     if isinstance(value, schema.Table):
         return value.model_dump(exclude_none=True, exclude_unset=True)
-    if hasattr(value, "describe"):
+    if type(value).__module__.startswith("dolfinx"):
+        return from_dolfinx(value)
+    if hasattr(value, "describe") and not hasattr(value, "tolist"):
         return value.describe()
     if isinstance(value, Mapping):
         lowered = {str(key).lower(): _plain(item, depth + 1) for key, item in value.items()}
@@ -68,6 +71,8 @@ def prepared(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"format_version is {version}: upgrade stiv-continuum to read this case")
     if callable(data.get("loading")):
         data["loading"] = {"function": data["loading"]}
+    if isinstance(mesh := data.get("mesh"), dict) and isinstance(mesh.get("nodes"), dict):
+        mesh |= mesh["nodes"]  # a DOLFINx Mesh, beside the table's other keys
     _make_paths_absolute(data, folder)
     for name in schema.KINDS:
         if isinstance(data.get(name), dict) and "kind" not in data[name]:

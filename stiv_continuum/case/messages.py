@@ -76,7 +76,11 @@ def _locate(location: tuple[Any, ...], root: type[Table]) -> tuple[str, type[Tab
     if NoneType in get_args(table):  # a table that may be left out
         table = get_args(table)[0]
     if name == "parameters":
-        return f"{name}.{rest[0]}", root
+        parameter, form, *inner = rest
+        key = ".".join(map(str, [name, parameter, *inner[:2]]))
+        if form == "list" and inner:
+            key += f", the value of spring {inner[0] + 1:,},"
+        return key, schema.PARAMETER_TABLES.get(form, root)
     if not isinstance(table, type) or not issubclass(table, Table):
         return name, root
     if rest[:1] == ["linker"] and len(rest) > 1 and table is schema.Device:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import hashlib
 import json
 import math
 from collections.abc import Mapping
@@ -18,12 +17,15 @@ from discrete_ref.notes import Note
 from discrete_ref.pulling.loading import PiecewiseLinear
 from stiv_continuum.case import meshes, schema
 from stiv_continuum.case.case import CaseTables
+from stiv_continuum.case.digests import digest
 from stiv_continuum.case.loadings import read_loading
+from stiv_continuum.case.parameters import read_parameter
 from stiv_continuum.case.terms import read_terms, require_used, terms_physics
 from stiv_continuum.readers import names, sequences
 from stiv_continuum.readers.columns.taking import Target, read_columns, rescaled
 from stiv_continuum.readers.recording import Channel
 
+STEP = 0.01  # of a parameter's range. Smaller ones make a smooth profile, which a mesh may follow
 _QUANTITIES = {"force": names.FORCE, "energy": names.ENERGY}
 
 
@@ -45,6 +47,7 @@ class Problem:
         types: the spring types that the chain has.
         sequence: the index in `types` of each spring, or None if the case gives no sequence.
         counted: whether the case gives the number of springs apart from the mesh.
+        parameters: a number or a profile for each.
         terms: the case's own physics, in its units.
         times: the output times, from 0 to the end.
         snapshots: those of `times` at which Σ is stored.
@@ -67,9 +70,14 @@ class Problem:
         self.counted = case.springs is not None or self.sequence is not None
         self._check_device()
         self._check_temperature()
-        self.terms = read_terms(case.terms, case.parameters)
+        self.parameters = {
+            name: read_parameter(name, given, lambda: self.springs, self.notes)
+            for name, given in case.parameters.items()
+        }
+        self.terms = read_terms(case.terms, self.parameters)
         self.terms.warmths(case.time.end)
         require_used(self.terms, case.parameters)
+        self._check_values_per_spring()
         if self.terms.temperature and case.device.linker:
             raise InputError(
                 "terms.temperature_factor would not reach device.linker, whose stiffness comes "
@@ -88,7 +96,7 @@ class Problem:
             return
         self.case, self.chosen = self.case.replace({key: value}), self.chosen | {key}
         if key.startswith("mesh."):
-            for name in ("springs", "beta", "given_vertices", "vertices"):
+            for name in ("springs", "beta", "given_vertices", "typed_vertices", "vertices"):
                 self.__dict__.pop(name, None)
 
     @cached_property
@@ -96,7 +104,7 @@ class Problem:
         """The physical number of springs."""
         if self.sequence is not None:
             return self.sequence.size
-        return self.case.springs or self.cells
+        return self.case.springs or self.given_vertices.size - 1
 
     @cached_property
     def beta(self) -> float:
@@ -112,12 +120,22 @@ class Problem:
         return np.unique(np.rint(given * self.springs)) / self.springs if self.counted else given
 
     @cached_property
-    def vertices(self) -> Array:
+    def typed_vertices(self) -> Array:
         """That mesh, cut where the type changes. A model with no use for it never reads it."""
         if self.sequence is None:
             return self.given_vertices
         changes = np.flatnonzero(np.diff(self.sequence)) + 1
         return np.union1d(self.given_vertices, changes / self.springs)
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The same, cut also where a value per spring takes a step."""
+        found = self.typed_vertices
+        for values, places in self.terms.profiles.values() if self.counted else ():
+            if places is None:
+                steps = np.flatnonzero(np.abs(np.diff(values)) > STEP * np.ptp(values)) + 1
+                found = np.union1d(found, steps / self.springs)
+        return found
 
     @property
     def cells(self) -> int:
@@ -182,6 +200,14 @@ class Problem:
                 f'"{given:g} °C", or if it is really that cold, "{given:g} K"'
             )
 
+    def _check_values_per_spring(self) -> None:
+        for name, profile in self.terms.profiles.items():
+            if profile.places is None and not (self.counted or meshes.is_uniform(self.vertices)):
+                raise InputError(
+                    f"parameters.{name} has a value for each spring, but the mesh is graded: give "
+                    "springs"
+                )
+
     def _check_device(self) -> None:
         device = self.case.device
         for key in schema.UNUSED_BY_DEVICE[device.kind]:
@@ -241,11 +267,6 @@ class Problem:
 def _kinds(quantity: str | None, channels: list[Channel]) -> tuple[str, str]:
     """What the columns of a potential's table measure; "" if nothing says so."""
     return "length", quantity or names.tabulated_quantity(channels[1]) or ""
-
-
-def digest(values: Any) -> str:
-    """A short name for these numbers."""
-    return f"data {hashlib.sha256(np.asarray(values, float).tobytes()).hexdigest()[:16]}"
 
 
 def _schedule(time: schema.Time) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from discrete_ref.terms.terms import MOST_POINTS
 from stiv_continuum.readers.options import MOST_CELLS, MOST_SPRINGS, Columns, Count, Pair, whole
@@ -108,9 +108,41 @@ class Terms(Table):
     spring_energy: Term = None
     substrate_energy: Term = None
     drag_factor: Term = None
+    coupling_factor: Term = None
     temperature_factor: Term = None
     internal_friction: NonNegative = 0.0
     points: Annotated[int, Field(ge=3, le=MOST_POINTS), BeforeValidator(whole)] | None = None
+
+
+class TableParameter(FromFile):
+    alternatives = ("file", "points")
+    points: list[Pair] | None = None
+
+
+class NormalParameter(Table):
+    mean: float = 0.0
+    sd: NonNegative
+    seed: Annotated[int, Field(ge=0), BeforeValidator(whole)] = 1
+    correlation: NonNegative = 0.0
+
+
+PARAMETER_TABLES: dict[str, type[Table]] = {"table": TableParameter, "normal": NormalParameter}
+
+
+def _form_of_parameter(value: Any) -> str:
+    if isinstance(value, dict | Table):
+        return "table" if dict(value).keys() & TableParameter.model_fields else "normal"
+    return "list" if isinstance(value, list) else "function" if callable(value) else "number"
+
+
+type Parameter = Annotated[
+    Annotated[float, Tag("number")]
+    | Annotated[list[float], Tag("list")]
+    | Annotated[TableParameter, Tag("table")]
+    | Annotated[NormalParameter, Tag("normal")]
+    | Annotated[Callable[..., Any], Tag("function")],
+    Discriminator(_form_of_parameter),
+]
 
 
 class Bath(Table):

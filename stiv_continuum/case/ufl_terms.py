@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from discrete_ref.errors import InputError
@@ -61,7 +61,7 @@ def traced(
     function: Callable[..., Any],
     key: str,
     variables: Sequence[str],
-    parameters: Mapping[str, float],
+    parameters: Collection[str],
 ) -> Node:
     """Call `function` once, on symbols."""
     try:
@@ -100,7 +100,7 @@ def _arguments(
     function: Callable[..., Any],
     key: str,
     variables: Sequence[str],
-    parameters: Mapping[str, float],
+    parameters: Collection[str],
 ) -> list[str]:
     """What each argument stands for.
 

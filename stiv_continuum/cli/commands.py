@@ -14,7 +14,7 @@ import stiv_continuum as stiv
 import stiv_continuum.cli.options as options
 import stiv_continuum.cli.terminal as terminal
 from discrete_ref.garbage import rarely_collected
-from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite
+from stiv_continuum.cli.options import CaseFile, Changes, NoPlot, Out, Overwrite, Picture
 from stiv_continuum.cli.progress import progress_display
 from stiv_continuum.machine import launchers, libraries
 from stiv_continuum.machine.parallel import Team, describe, exit_status
@@ -106,16 +106,22 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Carry on from the checkpoint.")] = False,
     overwrite: Overwrite = False,
     no_plot: NoPlot = False,
+    picture: Picture = None,
 ) -> None:
     """Solve a case, and write its result folder."""
     loaded, speaks = _load(case, changes)
     out = out or Path("results", case.stem)
     with progress_display(speaks) as progress:
         result = stiv.run(
-            loaded, out, resume=resume, overwrite=overwrite, plot=not no_plot, progress=progress
+            loaded,
+            out,
+            resume=resume,
+            overwrite=overwrite,
+            plot=options.plot_of(picture, no_plot),
+            progress=progress,
         )
     if speaks:
-        terminal.print_result(result)
+        terminal.print_result(result, options.plot_of(picture))
 
 
 @app.command()
@@ -130,6 +136,7 @@ def converge(
     changes: Changes = None,
     overwrite: Overwrite = False,
     no_plot: NoPlot = False,
+    picture: Picture = None,
 ) -> None:
     """Refine the mesh, the time step or the springs, and extrapolate."""
     loaded, speaks = _load(case, changes)
@@ -149,7 +156,7 @@ def converge(
         **series,
         order=order,
         overwrite=overwrite,
-        plot=not no_plot,
+        plot=options.plot_of(picture, no_plot),
         announce=_announce,
     )
     if speaks:
@@ -163,13 +170,19 @@ def sweep(
     vary: Annotated[
         list[str], typer.Option(metavar="KEY=A,B,C", help="Several keys change together.")
     ],
+    grid: Annotated[bool, typer.Option("--grid", help="Or in every combination.")] = False,
+    average: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="A varied key to average over.")
+    ] = None,
     out: Out = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
     no_plot: NoPlot = False,
+    picture: Picture = None,
 ) -> None:
-    """Run a case at several values of a key. Repeat the command to carry on."""
+    """Run a case at several values of its keys. Repeat the command to carry on."""
     from stiv_continuum.models import CHOOSING
+    from stiv_continuum.results.summary import COMPLETED
 
     loaded, speaks = _load(case, changes)
     values = {
@@ -177,12 +190,22 @@ def sweep(
     }
     out = out or Path("results", f"{case.stem}-sweep")
     rows = stiv.sweep(
-        loaded, out, values, overwrite=overwrite, plot=not no_plot, announce=_announce
+        loaded,
+        out,
+        values,
+        grid=grid,
+        average=options.keys_of(average),
+        overwrite=overwrite,
+        plot=options.plot_of(picture, no_plot),
+        announce=_announce,
     )
     if speaks:
         terminal.print_sweep(rows, list(values), loaded.named_units, loaded.model in CHOOSING)
         print(f"table: {out / 'sweep.csv'}", flush=True)
-    if failed := sum(row["status"] != "completed" for row in rows):
+        if rows.averages:
+            terminal.print_averages(rows.averages, rows.kept_keys, loaded.named_units)
+            print(f"averages: {out / 'averages.csv'}", flush=True)
+    if failed := sum(row["status"] != COMPLETED for row in rows):
         raise stiv.RunError(f"{failed} of {len(rows)} runs did not finish; the others are kept")
 
 
@@ -204,6 +227,7 @@ def fit(
     changes: Changes = None,
     overwrite: Overwrite = False,
     no_plot: NoPlot = False,
+    picture: Picture = None,
 ) -> None:
     """Fit keys of a case to measured curves. The case gives the first guesses."""
     loaded, speaks = _load(case, changes, for_fit=True)
@@ -217,7 +241,7 @@ def fit(
         robust=robust,
         bounds=options.bounds_of(bounds),
         overwrite=overwrite,
-        plot=not no_plot,
+        plot=options.plot_of(picture, no_plot),
         announce=lambda line: print(line, file=sys.stderr, flush=True),
     )
     if speaks:
@@ -236,6 +260,7 @@ def compare(
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="data.KEY=VALUE", help="How to read DATA.")
     ] = None,
+    picture: Picture = None,
 ) -> None:
     """Overlay results and measured curves, and print how they differ from the first result."""
     if _speaks():
@@ -243,6 +268,7 @@ def compare(
             key.lower().removeprefix("data."): v for key, v in options.settings(changes).items()
         }
         out = out if out.suffix else out / "comparison.png"
+        out = out.with_suffix(f".{picture}") if picture else out
         differences = stiv.compare(paths, out, data=data)
         terminal.print_notes(differences.notes)
         paths.remove(first := next(path for path in paths if path.is_dir()))
@@ -256,12 +282,13 @@ def compare(
 def plot(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     movie: Annotated[bool, typer.Option("--movie", help="Also make movie.gif.")] = False,
+    picture: Picture = None,
 ) -> None:
     """Draw the report of a result, finished or not."""
     if _speaks():
         result = stiv.Result.load(folder)
-        result.plot(folder / "report.png")
-        print(f"report: {folder / 'report.png'}")
+        result.plot(path := folder / f"report.{options.plot_of(picture)}")
+        print(f"report: {path}")
         if movie:
             from stiv_continuum.plots.movie import draw_movie
 
@@ -270,7 +297,10 @@ def plot(
 
 
 @app.command()
-def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+def fronts(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    picture: Picture = None,
+) -> None:
     """List the legs of every front in a result, and draw them."""
     if _speaks():
         from stiv_continuum.plots.fronts import draw_fronts
@@ -282,15 +312,17 @@ def fronts(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
         if result.front_legs:
             terminal.print_legs(result.front_legs, result.unit_names)
         else:
-            print(f"no front: {result.summary.get('no_front_reason') or 'too few switches'}")
+            print(
+                f"no front: {result.summary.get('no_front_reason') or 'the switches make no leg'}"
+            )
         draw_fronts(
             result.fronts,
             result.front_legs,
             result.front_headline,
             result.unit_names,
-            folder / "fronts.png",
+            path := folder / f"fronts.{options.plot_of(picture)}",
         )
-        print(f"plot: {folder / 'fronts.png'}")
+        print(f"plot: {path}")
 
 
 @app.command("compile")

@@ -10,6 +10,7 @@ import typer
 from discrete_ref.errors import InputError
 from stiv_continuum.case.keys import split_keys
 from stiv_continuum.readers.toml import parse_toml
+from stiv_continuum.results.pictures import FORMATS, Format
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file; see `stiv example`.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default, under results/.")]
@@ -18,6 +19,15 @@ Changes = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")]
+Picture = Annotated[
+    Format | None,
+    typer.Option("--format", case_sensitive=False, help="Of the pictures; by default png."),
+]
+
+
+def plot_of(picture: str | None, no_plot: bool = False) -> str:
+    """The format to draw in. Empty for none."""
+    return "" if no_plot else picture or FORMATS[0]
 
 
 def value_of(text: str) -> Any:

@@ -33,7 +33,7 @@ def _print_choice(contents: Mapping[str, Any]) -> None:
         print(f"model: {contents['model']} ({reason})")
 
 
-def print_result(result: "Result") -> None:
+def print_result(result: "Result", picture: str) -> None:
     """The notes, the headline figures, and where the files are."""
     from stiv_continuum.results.fronts import main_legs
 
@@ -65,7 +65,7 @@ def print_result(result: "Result") -> None:
         print_legs(legs[:MOST_LEGS], units)
     if (others := len(result.front_legs) - len(legs[:MOST_LEGS])) > 0:
         print(f"other legs: {others}; see `stiv fronts {result.folder}`")
-    report = result.folder and result.folder / "report.png"
+    report = result.folder and result.folder / f"report.{picture}"
     print(f"report: {report}" if report and report.exists() else f"result: {result.folder}")
 
 
@@ -117,6 +117,21 @@ def print_sweep(
     print_table(
         [with_unit(name, name, units) for name in columns],
         [[row[name] for name in columns] for row in rows],
+    )
+
+
+def print_averages(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
+    """A line for each set of values of the `keys`, with the means and their standard errors."""
+    names = ["main_velocity", "main_stress", "main_driving_force", "peak_force", "work"]
+    names = [name for name in names if any(row[name] is not None for row in rows)]
+    counts = ["runs", "front_runs"] if "main_velocity" in names else ["runs"]
+    print_table(
+        [with_unit(name, name, units) for name in (*keys, *counts, *names)],
+        [
+            [row[key] for key in (*keys, *counts)]
+            + [_with_error(row[name], row[f"{name}_error"]) for name in names]
+            for row in rows
+        ],
     )
 
 

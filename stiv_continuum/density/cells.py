@@ -19,6 +19,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.lanes import LANES, exponential, filled, if_less, load, store
+from discrete_ref.potentials.parts import barriers_in
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.grid import point_weights, share_beyond
 from stiv_continuum.stepping.scheme import ERROR
@@ -73,7 +74,7 @@ class Cells(NamedTuple):
     bend: Array
     """βu″h² there. It is halved where u is concave, which makes a barrier's resistance right."""
     beyond: Array
-    """The share of each point that is right of the barrier."""
+    """The share of each point that is right of the barrier; with several, a `Ladder.level` + ½."""
     probability: Array
     """In each of the three stages."""
     rate: Array
@@ -88,6 +89,9 @@ class Cells(NamedTuple):
             u, middle = potential.energy(z), potential.energy((z[1:] + z[:-1]) / 2)
             bend = np.tanh(4 * system.beta * (u[1:] + u[:-1] - 2 * middle))
             beyond = share_beyond(z, potential.barrier)
+            if (barriers := barriers_in(potential, system.beta)).size > 1:
+                passed = share_beyond(z, barriers[:, None]).sum(axis=0)
+                beyond = passed - np.count_nonzero(barriers < potential.barrier)
             rise = system.beta * np.diff(u)
             tables.append([np.r_[rise, 0], np.r_[np.maximum(bend, bend / 2), 0], beyond])
         rise, bend, beyond = (in_lanes(table[kinds]) for table in np.swapaxes(tables, 0, 1))

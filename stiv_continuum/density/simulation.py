@@ -12,7 +12,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
 from stiv_continuum.density import measures, step, validity
 from stiv_continuum.density.cells import Cells, by_cell, in_lanes
-from stiv_continuum.density.grid import StrainGrids
+from stiv_continuum.density.grid import StrainGrids, share_beyond
 from stiv_continuum.density.mobility import cell_mobilities
 from stiv_continuum.density.start import Start, tilted
 from stiv_continuum.density.step import Line
@@ -28,6 +28,8 @@ CARRIED = ("strain", "rate", "drive", "tension", "velocity", "control")
 
 class DensitySimulation(Simulation):
     """`system`, in per-spring units, on cells between `vertices` that each hold one type.
+
+    It has no terms: see `SpringChain.in_types`.
 
     Args:
         start: densities to begin with, or the state in which an earlier run ended.
@@ -47,6 +49,7 @@ class DensitySimulation(Simulation):
         self.system, self.grid = system, Grid.between(vertices)
         scales, x = system.scales(end), self.grid.points
         self._counts, self._kinds = self.grid.weights * system.springs, system.type_at(x)
+        self._ladder = system.ladder(x)
         self._springs, self._kinks = system.isotension(), system.loading.kinks()
         self._line = self._lay_out(max(scales.strain, *(p.width for p in system.types)), options)
         longest = options.fixed_step or min(end, system.loading.longest_step(end))
@@ -62,7 +65,8 @@ class DensitySimulation(Simulation):
         self._first_energy, self._fresh, self.hops = self._energy(), True, 0.0
         self._extremes = measures.bulk(self._cells.z, self._now[0])
         self._first_entropy = self.observe().scalars["entropy"]
-        self.tracker = FrontTracker(x, self._line.level[0], dead_band=1e-9)
+        rungs = self._ladder.rungs
+        self.tracker = FrontTracker(x, self._line.level[0], dead_band=1e-9, rungs=rungs)
 
     def _begin_anew(self, start: Start, control: Array) -> None:
         system, line = self.system, self._line
@@ -216,6 +220,10 @@ class DensitySimulation(Simulation):
         )
         fields = {"mean": np.r_[0.0, np.cumsum(self._counts * strain)], "strain": strain}
         fields |= {"strain_variance": variance, "phase_fraction": line.level[0] + 0.5}
+        if self._ladder:
+            beyond = share_beyond(z, self.system.barriers_at(self.grid.points)[:, None])
+            fields["phase_fraction"] = np.sum(probability * beyond, axis=1)
+            fields |= self._ladder.fields(line.level[0] + 0.5 + self._ladder.below)
         return Observation(scalars, fields | {"stress": line.tension[0, :n].copy()})
 
     def strains_reached(self) -> Array:
@@ -248,7 +256,9 @@ class DensitySimulation(Simulation):
     def notes(self) -> list[Note]:
         system, totals, now = self.system, self._line.totals, self.observe().scalars
         lost = now["heat"] + now["entropy"] - self._first_entropy
-        notes = validity.doubts(system, self.time, lost, totals.viscous_loss, self.hops)
+        notes = system.notes + validity.doubts(
+            system, self.time, lost, totals.viscous_loss, self.hops
+        )
         if len(system.types) == 1 and self._line.totals.contrast > SHARP_FRONT:
             notes.append(
                 remark(

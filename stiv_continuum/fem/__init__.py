@@ -3,6 +3,6 @@
 docs/architecture.md has a map of its folders.
 """
 
-from stiv_continuum.fem.libraries import load_elements
+from stiv_continuum.machine.fenics import load_elements
 
 load_elements()

@@ -3,7 +3,7 @@
 import contextlib
 from typing import Any
 
-from stiv_continuum.fem.libraries import load_dolfinx
+from stiv_continuum.machine.fenics import load_dolfinx
 
 
 class PetscLog:

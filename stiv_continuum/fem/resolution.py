@@ -75,6 +75,8 @@ class TermProfiles:
         if terms.drag and masses.size:
             factor = terms.drag_at(masses)  # by its logarithm, so that each place is its own scale
             yield np.pad(np.log(factor + (factor.mean() / 10 or 1.0)), 1, "edge")[:, None]
+        if terms.coupling and masses.size:
+            yield np.pad(np.log(terms.coupling_at(masses)), 1, "edge")[:, None]
 
     def changing(
         self, space: IntervalSpace, s: Stages, span: tuple[float, float]

@@ -130,15 +130,18 @@ class ContinuumSimulation(Simulation):
 
     _back_ends = BackEnds
 
+    def _tracker(self, level: Array, rate: Array) -> FrontTracker:
+        centres = self.space.centres
+        rungs = self.system.ladder(centres).offsets
+        return FrontTracker(centres, level, rate, dead_band=self._dead_band, rungs=rungs)
+
     def _begin(self, start: Start) -> None:
         self.covariance.load(start.covariance)
         self.stepper.start(0.0, self._take_mean(start.mean).tension)
         self.totals.first_bond_energy = self._thermal_bond_energy()
         self._note_least_variance()
         cells, grid = self.stepper.run.levels, self.space.grid
-        self.tracker = FrontTracker(
-            self.space.centres, cells.level, cells.rate, dead_band=self._dead_band
-        )
+        self.tracker = self._tracker(cells.level, cells.rate)
         spring = self._noise_length if self._is_chain else 0.0
         if shape := WallShape.of(self._with_wells, spring, float(grid.weights.min())):
             self.walls = WallLog(self.system, self._end, shape, grid.points, self._dead_band)
@@ -268,9 +271,9 @@ class ContinuumSimulation(Simulation):
         )
         mean = self.stepper.stages.mean[0].copy()
         strain = now.values[:chain]
-        fraction = self._barriers.phase_fraction(strain, now.variance[:chain], self.time)
+        phases = self._barriers.phase_fields(strain, now.variance[:chain], self.time)
         variance = np.maximum(self.stepper.stages.variance[0, :chain], 0.0)  # but for round-off
-        return Observation.gaussian(scalars, mean, strain, variance, fraction, stress).cut(chain)
+        return Observation.gaussian(scalars, mean, strain, variance, phases, stress).cut(chain)
 
     def _velocity(self) -> Array:
         """Of all nodes, with the last at the loading's own speed."""

@@ -33,7 +33,8 @@ class SubgridWaves(NamedTuple):
     """(1 − 1/r)/β, or 0 where the mesh holds every wave."""
     temperature: float
     """1/β"""
-    spring_bonds: float
+    is_coupled: bool
+    spring_bonds: Array
     """a"""
     cell_bonds: Array
     """b"""
@@ -47,20 +48,22 @@ class SubgridWaves(NamedTuple):
         """At the temperature of `system.beta`, without any factor."""
         coarse = space.ends.coarse
         weights, spring, chain = space.operators.weights, space.ends.spring, space.grid.weights.size
-        share, softest, bubble = np.zeros((3, weights.size))
+        share, softest, bubble, couplings = np.zeros((4, weights.size))
         if coarse:
             share[:chain] = 1 - spring / space.grid.weights
             share[share <= 1e-6] = 0.0
         if coarse and system.coupling:
             wells = [law.derivatives(law.span)[2].min() for law in system.types]
             softest[:chain] = SOFTEST * np.abs(wells)[system.type_at(space.grid.points)]
-            lack = _bubble(space) * spring / (system.beta * system.coupling)
+            couplings[:chain] = space.couplings(np.clip(space.grid.points, spring, 1 - spring))
+            lack = _bubble(space) * spring / (system.beta * couplings[:chain])
             bubble[:chain] = lack * np.repeat(space.widths, space.degree)
         return cls(
             share=share / system.beta,
             temperature=1 / system.beta,
-            spring_bonds=4 * system.coupling / spring**2 if coarse else 0.0,
-            cell_bonds=4 * system.coupling / weights**2,
+            is_coupled=bool(couplings.any()),
+            spring_bonds=4 * couplings / spring**2 if coarse else couplings,
+            cell_bonds=4 * couplings / weights**2,
             softest=softest,
             bubble=bubble,
         )
@@ -87,10 +90,8 @@ class SubgridWaves(NamedTuple):
         slopes = shape_functions(space.degree, space.gauss.points, derivative=1)[:, 1:]
         jacobian = np.linalg.slogdet(space.gauss.weights[:, None] * slopes).logabsdet
         total = (count - 1) @ inner - np.log(count).sum() + 2 * space.widths.size * jacobian
-        b = self.cell_bonds[coarse]
-        springs, cells = (
-            np.log1p(neighbours_stiffness(w, bonds / 4) / w) for bonds in (self.spring_bonds, b)
-        )
+        a, b = self.spring_bonds[coarse], self.cell_bonds[coarse]
+        springs, cells = (np.log1p(neighbours_stiffness(w, bonds / 4) / w) for bonds in (a, b))
         bubbles = (space.grid.weights[coarse] * self.bubble[coarse]) @ (b**2 / (b + w)) / 2
         return float(
             spring * self.temperature * (total / 2 - count @ springs + cells.sum()) + bubbles
@@ -98,7 +99,7 @@ class SubgridWaves(NamedTuple):
 
     def bond_energy(self, space: IntervalSpace, stiffness: Array) -> float:
         """The waves' coupling energy: each has kT/2 in all, of which ½w·subgrid is the springs'."""
-        if not self.spring_bonds:
+        if not self.is_coupled:
             return 0.0
         in_springs = np.maximum(stiffness, self.softest) * self.variance(stiffness)
         return float(space.operators.weights @ (self.share - in_springs)) / 2
@@ -115,9 +116,9 @@ def _bubble(space: IntervalSpace) -> float:
 @inlined
 def subgrid_variance(waves: SubgridWaves, q: int, stiffness: float) -> tuple[float, float]:
     """subgrid(w) at a point that has a `share`, and minus its derivative."""
-    if not waves.spring_bonds:
+    if not waves.is_coupled:
         return waves.share[q] / stiffness, waves.share[q] / stiffness**2
-    w, a, b = max(stiffness, waves.softest[q]), waves.spring_bonds, waves.cell_bonds[q]
+    w, a, b = max(stiffness, waves.softest[q]), waves.spring_bonds[q], waves.cell_bonds[q]
     spring = waves.temperature / math.sqrt(w * (w + a))
     cell = (waves.temperature - waves.share[q]) / math.sqrt(w * (w + b))
     bubble = waves.bubble[q] * (b / (b + w)) ** 2
@@ -154,7 +155,7 @@ def whole_variances(
                 sites.stack, sites.program, q, values[q], max(resolved[q] + added, 0.0)
             )
             stiffness, half_fourth = averages[2], 0.5 * averages[4]
-            if waves.spring_bonds:
+            if waves.is_coupled:
                 own, fall = subgrid_variance(waves, q, stiffness)
                 excess, slope = added - warmth * own, 1 + warmth * fall * half_fourth
             else:  # times w, which may pass through zero on the way

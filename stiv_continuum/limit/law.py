@@ -9,13 +9,15 @@ upper, and in between in a cell that holds a front.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
 from discrete_ref.potentials.branches import balanced_stress
+from discrete_ref.potentials.parts import barriers_in
 
-STRAIN, ENERGY, ENTROPY, VARIANCE, FRACTION, LOOP_HEAT = range(6)
+STRAIN, ENERGY, ENTROPY, VARIANCE, FRACTION, LOOP_HEAT, PASSED = range(7)
 ACCURACY = 2e-7  # of the stress, relative
 
 
@@ -88,7 +90,12 @@ class MaterialLaw:
         lost = (stress[1:] + stress[:-1]) / 2 * np.diff(strain) - np.diff(energy - entropy)
         leaps = np.diff(falling.searchsorted(strain)) > 0
         loop_heat = np.r_[0.0, np.cumsum(np.where(leaps, lost, 0.0))]
-        return np.array([strain, energy, entropy, variance, fraction, loop_heat])
+        passed = fraction
+        if (barriers := barriers_in(self._potential, self._beta)).size > 1:
+            passed = scipy.special.ndtr((strain - barriers[:, None]) / np.sqrt(variance)).sum(
+                axis=0
+            )
+        return np.array([strain, energy, entropy, variance, fraction, loop_heat, passed])
 
     def _sample(self, low: float, high: float, overstress: float) -> tuple[Array, Array]:
         """m(ε) at strains close enough for straight lines to do."""

@@ -18,6 +18,7 @@ from stiv_continuum.limit.law import (
     ENTROPY,
     FRACTION,
     LOOP_HEAT,
+    PASSED,
     STRAIN,
     VARIANCE,
     MaterialLaw,
@@ -91,7 +92,9 @@ class LimitSimulation(Simulation):
         self._losses, self._loop_jumps = self._switching_losses(), self._jumps(LOOP_HEAT)
         self._loop_heat = -float(self._field(LOOP_HEAT).mean())  # less what the table holds
         self.min_strain_variance = self._field(VARIANCE).min()
-        self.tracker = FrontTracker(self.grid.points, self._field(FRACTION) - 0.5, dead_band=1e-9)
+        self._ladder = ladder = system.ladder(self.grid.points)
+        level = ladder.level(self._field(PASSED))
+        self.tracker = FrontTracker(self.grid.points, level, dead_band=1e-9, rungs=ladder.rungs)
 
     def _field(self, quantity: int) -> Array:
         out = np.empty(self.grid.points.size)
@@ -214,7 +217,7 @@ class LimitSimulation(Simulation):
         cells, loading, step = self._cells, self.system.loading, end - self.time
         relays = np.empty_like(self._relays)
         enthalpy.switch(self.law.table, self._relays, cells, relays)
-        level = self._field(FRACTION) - 0.5
+        level = self._ladder.level(self._field(PASSED))
         self._switching, self._relays = (relays - self._relays) / step, relays
         self._strains = np.array([cells.strain, *self._strains[:2]])
         self._lengths = np.array([step, self._lengths[0]])
@@ -260,7 +263,7 @@ class LimitSimulation(Simulation):
             "strain_variance": self._field(VARIANCE),
             "phase_fraction": self._field(FRACTION),
             "stress": self._cells.stress.copy(),
-        }
+        } | self._ladder.fields(self._field(PASSED))
         return Observation(scalars | self._front_velocity(), fields)
 
     def _front_velocity(self) -> dict[str, float]:

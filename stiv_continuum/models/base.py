@@ -13,6 +13,7 @@ from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.case.meshes import is_uniform
+from stiv_continuum.case.parameters import is_per_spring
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.features import Feature
@@ -139,6 +140,8 @@ class Model(ABC):
                 'with units = "spring", more cells make a longer chain, not a finer one: set '
                 "springs, or give the case in continuum units"
             )
+        if not (case.springs or case.sequence or case.sequence_file):
+            _require_profiles_in_x(case, "more cells would be more springs: set springs, or")
 
     def check_divisible(self, case: CaseTables) -> None:
         """Refuse a case in which more springs would not be the same material, cut finer."""
@@ -147,6 +150,7 @@ class Model(ABC):
                 "--springs cuts one material ever finer, so it needs continuum units and no "
                 "sequence: to lengthen a chain, use stiv sweep --vary springs=…"
             )
+        _require_profiles_in_x(case, "--springs cuts one material ever finer:")
 
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         """What a finished result shows of the model's limits. `system` is in per-spring units."""
@@ -178,6 +182,14 @@ class Model(ABC):
     def label(self, result: StoredResult) -> str:
         """A few words that tell one result from another."""
         return f"{self.name}, {result.points.size} cells"
+
+
+def _require_profiles_in_x(case: CaseTables, cause: str) -> None:
+    for name in (name for name, given in case.parameters.items() if is_per_spring(given)):
+        raise InputError(
+            f"parameters.{name} has a value for each spring, and {cause} give it a correlation, or "
+            "rows of x and value"
+        )
 
 
 def forced_steps(problem: Problem, longest: float | None = None) -> float:

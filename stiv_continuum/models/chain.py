@@ -30,7 +30,7 @@ IMPLICIT = "Radau", "BDF", "LSODA"
 
 class Chain(Model):
     name = "chain"
-    supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
+    supports = COUPLING, TYPES, DEVICE, *TERMS, WELL, MEAN, COVARIANCE, STAGE
     step_keys = ("chain.step",)
     gaussian = True
     checks_energy = True

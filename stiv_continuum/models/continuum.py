@@ -62,7 +62,7 @@ MOST_FIELD_CELLS = 1024  # that a run chooses by itself
 class Continuum(Model):
     name = "continuum"
     supports = (
-        *(COUPLING, TYPES, DEVICE, TERMS, NOISE_LENGTH),
+        *(COUPLING, TYPES, DEVICE, *TERMS, NOISE_LENGTH),
         *(START_NOISE, WELL, MEAN, COVARIANCE, STAGE),
     )
     tolerance_key = "solver.tolerance"
@@ -138,7 +138,7 @@ class Continuum(Model):
             ranks = 1
         remedy = "lower mesh.cells, set solver.diagnostics = false, or use more machines"
         if problem.cells > problem.given_vertices.size:
-            remedy = "give a sequence with fewer changes of type, as each one starts a new cell"
+            remedy = "give fewer changes of type or value along the chain, as each starts a cell"
         memory = square * (arrays / ranks + whole) + 12 * crossings
         return Cost(memory, remedy, 48.0 * nodes, square, square + 3 * crossings)
 
@@ -190,7 +190,8 @@ class Continuum(Model):
         links = tuple(drag / system.drag for drag in system.device.link_drags(system.drag * spring))
         ends = Ends(0.0 if _is_smooth_field(problem) else spring, links, _is_coarse(problem))
         terms = system.terms
-        medium = Medium(terms.drag_at, terms.friction / system.drag, bool(terms.substrate))
+        dashpot = terms.friction / system.drag
+        medium = Medium(terms.drag_at, dashpot, bool(terms.substrate), system.coupling_at)
         base = IntervalSpace(problem.vertices, case.mesh.degree, ends, system.coupling, medium)
         space, start = _start(problem, system, base)
         if options.variance_floor and case.units == "spring":
@@ -279,7 +280,7 @@ def _communicator(team: Team, case: CaseTables) -> Any:
         return team.comm
     if not _needs_petsc(case):
         return Alone()
-    from stiv_continuum.fem.libraries import load_dolfinx
+    from stiv_continuum.machine.fenics import load_dolfinx
 
     load_dolfinx()
     from mpi4py import MPI

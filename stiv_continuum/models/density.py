@@ -20,7 +20,7 @@ from stiv_continuum.models.base import (
     require_equal_cells,
 )
 from stiv_continuum.models.earlier import continues_loading, earlier_result, own_state
-from stiv_continuum.models.features import DEVICE, STAGE, TYPES, WELL
+from stiv_continuum.models.features import DEVICE, SPRING_ENERGY, STAGE, TYPES, WELL
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ POINT_SECONDS = 3e-8  # for one of them in one step
 
 class Density(Model):
     name = "density"
-    supports = TYPES, DEVICE, WELL, STAGE
+    supports = TYPES, DEVICE, SPRING_ENERGY, WELL, STAGE
     tolerance_key = "density.tolerance"
     step_keys = ("density.fixed_step",)
     fixed_keys = ("density.resolution",)
@@ -82,9 +82,11 @@ class Density(Model):
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key
 
     def build(self, problem: Problem, system: "SpringChain", team: Team) -> "Simulation":
+        from discrete_ref.energy.types import FOR_HOPS
         from stiv_continuum.density.simulation import DensitySimulation
 
-        case = problem.case
+        case, system = problem.case, system.for_tables('model = "density"', FOR_HOPS)
+        vertices = system.cut_by_type(problem.vertices)
         lost = (
             "A device starts in equilibrium, and so does each phase unless its density is stored."
         )
@@ -93,8 +95,8 @@ class Density(Model):
             """The grid of strains is made for the potential and the temperature."""
             earlier, own = result.summary["case"], case.resolved()
             same = all(
-                earlier.get(key) == own.get(key)
-                for key in ("potential", "spring_types", "sequence")
+                (earlier.get(key) or None) == (own.get(key) or None)
+                for key in ("potential", "spring_types", "sequence", "terms", "parameters")
             )
             same &= all(
                 earlier["bath"].get(key) == own["bath"].get(key) for key in ("beta", "temperature")
@@ -102,12 +104,12 @@ class Density(Model):
             return (
                 same
                 and not has(result.notes, Code.OLD_TEMPERATURE)
-                and np.array_equal(result.nodes, problem.vertices)
+                and np.array_equal(result.nodes, vertices)
                 and continues_loading(problem, result)
             )
 
         start = own_state(problem, lost, fits, at_snapshot="density") or _start(problem, system)
-        return DensitySimulation(system, case.time.end, problem.vertices, start, case.density)
+        return DensitySimulation(system, case.time.end, vertices, start, case.density)
 
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         from stiv_continuum.density.validity import one_sided_notes
@@ -115,7 +117,9 @@ class Density(Model):
         if not problem.case.density.recoil:
             return []
         shares = result.fields["phase_fraction"] @ result.weights
-        return one_sided_notes(system, shares, result.lost_work, result["viscous_loss"][-1])
+        return one_sided_notes(
+            system.frozen(), shares, result.lost_work, result["viscous_loss"][-1]
+        )
 
     def label(self, result: StoredResult) -> str:
         return f"density, {result.springs:,} springs on {result.points.size} cells"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.base import Cost, Effort, Model
-from stiv_continuum.models.features import COUPLING, DEVICE, TYPES
+from stiv_continuum.models.features import COUPLING, DEVICE, SPRING_ENERGY, TYPES
 from stiv_continuum.results.stored import StoredResult
 
 if TYPE_CHECKING:
@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 
 
 TENSIONS = 30  # at which a coupled chain is summed for one output
+TYPE_SECONDS = 1e-4  # that each further type adds to an output
 
 
 class Equilibrium(Model):
     name = "equilibrium"
-    supports = COUPLING, TYPES, DEVICE
+    supports = COUPLING, TYPES, DEVICE, SPRING_ENERGY
     reversible = True
     precision = 1e-8
     no_snapshot = "every spring has the Boltzmann density"
@@ -31,7 +32,8 @@ class Equilibrium(Model):
         return Cost(1000.0 * nodes, "lower mesh.cells", 40.0 * nodes)
 
     def effort(self, problem: Problem, system: "SpringChain") -> Effort:
-        steps, seconds = float(problem.times.size), 1e-3
+        system = system.in_types()
+        steps, seconds = float(problem.times.size), 1e-3 + TYPE_SECONDS * (len(system.types) - 1)
         if system.coupling:
             from discrete_ref.coupled.transfer import CoupledChain
             from discrete_ref.equilibrium.set_length import seconds_for_direct_sums

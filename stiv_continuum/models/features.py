@@ -24,7 +24,19 @@ def _start(problem: Problem, key: str) -> Any:
 COUPLING = Feature("[coupling]", lambda problem: problem.case.coupling.stiffness)
 TYPES = Feature("sequence of several types", lambda problem: len(problem.types) > 1)
 DEVICE = Feature("[device]", lambda problem: problem.links)
-TERMS = Feature("[terms]", lambda problem: bool(problem.terms))
+SPRING_ENERGY = Feature("terms.spring_energy", lambda problem: problem.terms.spring)
+TERMS = (
+    SPRING_ENERGY,
+    Feature(
+        "terms.spring_energy that depends on t",
+        lambda problem: problem.terms.spring and problem.terms.spring.changes,
+    ),
+    Feature("terms.substrate_energy", lambda problem: problem.terms.substrate),
+    Feature("terms.drag_factor", lambda problem: problem.terms.drag),
+    Feature("terms.coupling_factor", lambda problem: problem.terms.coupling),
+    Feature("terms.temperature_factor", lambda problem: problem.terms.temperature),
+    Feature("terms.internal_friction", lambda problem: problem.terms.friction),
+)
 NOISE_LENGTH = Feature(
     "bath.noise_length", lambda problem: problem.case.bath.noise_length != "mesh"
 )
@@ -42,6 +54,6 @@ COVARIANCE = Feature(
 STAGE = Feature("initial.folder", lambda problem: _start(problem, "folder"))
 
 FEATURES = (
-    *(COUPLING, TYPES, DEVICE, TERMS, NOISE_LENGTH),
+    *(*TERMS, COUPLING, TYPES, DEVICE, NOISE_LENGTH),
     *(START_NOISE, WELL, MEAN, COVARIANCE, STAGE),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.physics.covariance import checked_covariance, checked_mean
+from stiv_continuum.case.functions import sampled
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.earlier import earlier_result
 from stiv_continuum.readers.columns.taking import Target, read_columns
@@ -132,7 +133,9 @@ def _values(problem: Problem, source: Any, kind: str, *coordinates: Array) -> Ar
         target = Target(problem.case.file_units, lambda channels: [kind] * len(channels), None)
         return read_columns(source, target=target).values
     if callable(source):
-        return np.vectorize(source, otypes=[float])(*coordinates)
+        return sampled(
+            source, "initial.mean" if kind == "length" else "initial.covariance", *coordinates
+        )
     if len({np.size(row) for row in source}) > 1:
         raise InputError("initial.covariance has rows of unequal length: give a square matrix")
     return np.array(source, float)

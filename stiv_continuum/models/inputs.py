@@ -10,7 +10,9 @@ import numpy as np
 
 from discrete_ref.errors import InputError
 from stiv_continuum.case.case import CaseTables
-from stiv_continuum.case.problem import Problem, digest
+from stiv_continuum.case.digests import digest
+from stiv_continuum.case.functions import sampled
+from stiv_continuum.case.problem import Problem
 from stiv_continuum.results.stored import StoredResult
 
 MOST_SAMPLES = 65  # of a start's function, along each of its axes
@@ -39,7 +41,7 @@ def start_inputs(problem: Problem) -> dict[str, str]:
         source = getattr(problem.case.initial, name, None)
         with contextlib.suppress(InputError, OSError):
             if callable(source):
-                found[f"initial.{name}"] = digest(np.vectorize(source, otypes=[float])(*axes))
+                found[f"initial.{name}"] = digest(sampled(source, name, *axes))
             elif isinstance(source, str):
                 found[f"initial.{name}"] = _of_file(source) if axes else _of_result(source)
     return found

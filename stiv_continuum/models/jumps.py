@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from discrete_ref.arrays import Array
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
@@ -20,6 +21,7 @@ from stiv_continuum.models.earlier import (
 from stiv_continuum.models.features import (
     COUPLING,
     DEVICE,
+    SPRING_ENERGY,
     STAGE,
     TYPES,
     WELL,
@@ -31,16 +33,38 @@ if TYPE_CHECKING:
     from discrete_ref.system import SpringChain
 
 
+USUAL_TYPES = 64  # of springs that a term makes unlike, before their potentials are built
+MOST_CUT_CELLS = 4096  # beyond that, a value per spring leaves the mesh as it is
+
+
 def hop_seconds(system: "SpringChain") -> float:
     """For one hop. Each group of springs needs its rate, and a coupling makes far more groups."""
-    types = len(system.types)
-    seconds = 1.5e-5 * types if system.coupling else 2e-6 * types
+    from discrete_ref.energy.types import FOR_HOPS
+    from discrete_ref.jumps.landscape import stale_hops
+
+    system = system.in_types(FOR_HOPS)
+    types, wells = len(system.types), len(system.ladder(np.zeros(1)).numbers)
+    groups = wells * (min(7.5 * types**3, max(system.springs, 7.5)) if system.coupling else types)
+    seconds = 2e-6 * max(groups / (1 + stale_hops(system)), 1) + 4e-8 * (groups - 1) * (types > 1)
     return 1.3 * seconds if system.device.linker else seconds
+
+
+def drawn_from(result: StoredResult, row: int, springs: int) -> dict[str, Any]:
+    """The argument of an ensemble that starts each spring on its own from that row's fields."""
+    from discrete_ref.energy.ladder import MEAN_PHASE
+
+    is_known = MEAN_PHASE in result.fields and np.isfinite(result.fields[MEAN_PHASE][row]).all()
+    field = MEAN_PHASE if is_known else "phase_fraction"
+    return {field: result.by_spring(field, row, springs)}
+
+
+def _vertices(problem: Problem) -> Array:
+    return problem.vertices if problem.cells <= MOST_CUT_CELLS else problem.typed_vertices
 
 
 class Jumps(Model):
     name = "jumps"
-    supports = COUPLING, TYPES, DEVICE, WELL, STAGE
+    supports = COUPLING, TYPES, DEVICE, SPRING_ENERGY, WELL, STAGE
     fixed_keys = tuple(f"jumps.{key}" for key in ("paths", "seed", "keep_paths"))
     sampled = True
 
@@ -52,12 +76,17 @@ class Jumps(Model):
         settle_paths(problem, self.name, begun)
 
     def cost(self, problem: Problem, rank: int, ranks: int) -> Cost:
-        paths, groups = problem.case.jumps.paths, 2 * len(problem.types)
+        paths, cells, types = problem.case.jumps.paths, _vertices(problem).size, len(problem.types)
+        slots = cells
+        if problem.terms.spring and problem.terms.spring.varies:
+            types = min(problem.springs, USUAL_TYPES)
+            slots = min(problem.springs, cells * types)
+        groups = 2 * types
         if problem.case.coupling.stiffness:
-            groups = 8 * min(problem.springs, (len(problem.types) + 1) ** 3)
-        state = paths * (9.0 * problem.springs + 4 * problem.cells + 12 * groups + 200)
-        memory = 1.2 * state + 80.0 * paths * problem.cells + 100.0 * problem.springs
-        return Cost(memory, "lower jumps.paths", 80.0 * problem.cells, 8.0 * paths + 2e4, state)
+            groups = 8 * min(problem.springs, (types + 1) ** 3)
+        state = paths * (9.0 * problem.springs + 8 * slots + 12 * groups + 200)
+        memory = 1.2 * state + 80.0 * paths * slots + 100.0 * problem.springs
+        return Cost(memory, "lower jumps.paths", 80.0 * cells, 8.0 * paths + 2e4, state)
 
     def effort(self, problem: Problem, system: "SpringChain") -> Effort:
         """A path follows the loading in straight pieces, and each spring hops at least twice."""
@@ -92,8 +121,8 @@ class Jumps(Model):
             note_repeated_paths(problem, len(state["phases"]), options["paths"])
         elif initial.kind == "result":
             result, row = earlier_result(problem, at_snapshot=None)
-            options["phase_fraction"] = result.by_spring("phase_fraction", row, system.springs)
-        return JumpEnsemble(system, problem.case.time.end, vertices=problem.vertices, **options)
+            options |= drawn_from(result, row, system.springs)
+        return JumpEnsemble(system, problem.case.time.end, vertices=_vertices(problem), **options)
 
     def notes(self, problem: Problem, system: "SpringChain", result: StoredResult) -> list[Note]:
         return _entropy_notes(system, result)
@@ -108,7 +137,7 @@ def _entropy_notes(system: "SpringChain", result: StoredResult) -> list[Note]:
     if np.isfinite(result["entropy"]).all():
         return []
     cause = "the paths are too few to sample the patterns: raise jumps.paths"
-    if system.coupling and len(system.types) > 1:
-        cause = "the patterns of a coupled chain of several types are not counted"
+    if system.coupling and (len(system.types) > 1 or system.ladder(np.zeros(1))):
+        cause = "the patterns of a coupled chain of several types or wells are not counted"
     text = f"The entropy, free energy and dissipation have gaps, as {cause}."
     return [remark(Code.NO_ENTROPY, text)]

@@ -48,7 +48,7 @@ def mass_step_seconds(system: "SpringChain") -> float:
 
 class Langevin(Model):
     name = "langevin"
-    supports = COUPLING, TYPES, DEVICE, TERMS, WELL, MEAN, COVARIANCE, STAGE
+    supports = COUPLING, TYPES, DEVICE, *TERMS, WELL, MEAN, COVARIANCE, STAGE
     step_keys = ("langevin.step",)
     fixed_keys = tuple(f"langevin.{key}" for key in ("paths", "seed", "start", "keep_paths"))
     sampled = True

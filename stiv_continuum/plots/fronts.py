@@ -11,6 +11,7 @@ from discrete_ref.arrays import Array
 from stiv_continuum.plots.style import Units, legend_below, panels, placard, plain_label
 
 MOST_NAMED = 6
+FENCE = 3.0  # times the spread of the middle 80% of the rows. A snap beyond it is out of view
 
 type Table = Mapping[str, Array]
 
@@ -21,6 +22,9 @@ def each_front(table: Table) -> Iterator[tuple[dict[str, Array], dict[str, Any]]
     for number in numbers:
         name = f"front {number}" if 1 < numbers.size <= MOST_NAMED else None
         rows = {column: values[table["front"] == number] for column, values in table.items()}
+        if "barrier" in rows and numbers.size <= MOST_NAMED:
+            below = int(rows["barrier"][0])
+            name = f"front {number}, wells {below}–{below + 1}"
         yield rows, {"color": f"C{number - 1}", "label": name}
 
 
@@ -58,12 +62,26 @@ def draw_velocities(axes: Any, table: Table, units: Units) -> None:
 
 
 def draw_kinetic_relation(axes: Any, table: Table, units: Units) -> None:
-    """Driving force against velocity."""
-    for rows, style in each_front(table):
+    """Driving force against velocity, while the fronts move. The axes fit the bulk of the rows."""
+    shown = (table["velocity"] != 0) & np.isfinite(table["driving_force"])
+    moving = {name: values[shown] for name, values in table.items()}
+    for rows, style in each_front(moving):
         axes.plot(rows["velocity"], rows["driving_force"], ".", ms=5, **style)
-    axes.axhline(0, color="0.8", lw=1, zorder=0)
-    axes.axvline(0, color="0.8", lw=1, zorder=0)
+    if shown.any():
+        axes.set(xlim=_bulk(moving["velocity"]), ylim=_bulk(moving["driving_force"]))
+        axes.axhline(0, color="0.8", lw=1, zorder=0)
+        axes.axvline(0, color="0.8", lw=1, zorder=0)
+    elif shown.size:
+        placard(axes, "no driving force: see the notes")
     _finish(axes, table, "Kinetic relation", "velocity", "driving_force", units)
+
+
+def _bulk(values: Array) -> tuple[float, float]:
+    low, high = np.quantile(values, [0.1, 0.9])
+    reach = FENCE * (high - low)
+    near = values[(values >= low - reach) & (values <= high + reach)] if values.size > 2 else values
+    margin = max(0.08 * np.ptp(near), 0.005 * np.abs(near).max()) or 1.0
+    return near.min() - margin, near.max() + margin
 
 
 def draw_fronts(

@@ -22,6 +22,7 @@ from stiv_continuum.plots.fronts import (
 from stiv_continuum.plots.sheet import colour_bar, power_of_ten, sheet
 from stiv_continuum.plots.springs import (
     draw_force_curve,
+    draw_parameters,
     draw_potential,
     draw_spring_force,
     draw_switching_forces,
@@ -29,9 +30,11 @@ from stiv_continuum.plots.springs import (
 )
 from stiv_continuum.plots.style import label, legend_below, literal, placard, result_label
 from stiv_continuum.results.stored import StoredResult
+from stiv_continuum.results.summary import COMPLETED
 from stiv_continuum.results.units import after, with_unit
 
 MOST_PIXELS, FEW_POINTS = 600, 5
+GRIDS = (8, 4), (9, 3), (12, 4), (15, 5)  # panels and columns. Further profiles fill a grid
 
 
 def spread_rows(result: StoredResult, count: int) -> np.ndarray:
@@ -42,7 +45,8 @@ def spread_rows(result: StoredResult, count: int) -> np.ndarray:
 def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path | None) -> Figure:
     """The panels, with the `headline` above them and the notes below."""
     result.require_rows()
-    parts: list[Callable[[Any, StoredResult], None]] = [draw_force_curve, _strain_profiles]
+    parts: list[Callable[[Any, StoredResult], None]] = [draw_force_curve]
+    parts += [partial(_profiles, field="strain")]
     parts += [partial(_phase_map, fronts=fronts)]
     if "path_1_force" in result.timeseries:
         parts += [draw_switching_forces]
@@ -55,8 +59,12 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
         parts += [lambda axes, _: draw_kinetic_relation(axes, fronts, result.unit_names)]
     if result.summary.get("remeshes"):
         parts.append(_mesh)
-    columns = 3 if len(parts) == 9 else 4
-    unfinished = "" if result.status == "completed" else f" ({result.status[:70]})"
+    if result.parameters:
+        parts.append(draw_parameters)
+    count, columns = next(grid for grid in GRIDS if grid[0] >= len(parts))
+    spare = ("stress", "strain_variance")[: count - len(parts)]
+    parts += [partial(_profiles, field=field) for field in spare]
+    unfinished = "" if result.status == COMPLETED else f" ({result.status[:70]})"
     heading = f"{describe_model(result)}: {headline}{unfinished}"
     notes = "\n".join(textwrap.fill(note.labelled, 61 * columns) for note in result.advice)
     with sheet(path, len(parts), columns, heading, notes) as axes:
@@ -65,19 +73,17 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
     return axes[0].figure
 
 
-def _strain_profiles(axes: Any, result: StoredResult) -> None:
+def _profiles(axes: Any, result: StoredResult, field: str) -> None:
     time = result["time"]
     shades = matplotlib.cm.ScalarMappable(matplotlib.colors.Normalize(0, time[-1]), "viridis")
     style = "o-" if result.points.size < FEW_POINTS else "-"
     for row in spread_rows(result, 9):
-        axes.plot(
-            result.points, result.fields["strain"][row], style, color=shades.to_rgba(time[row])
-        )
+        axes.plot(result.points, result.fields[field][row], style, color=shades.to_rgba(time[row]))
     colour_bar(axes, shades, result_label("time", result))
     axes.set(
-        title="Profiles along the chain",
+        title=f"{label(field).capitalize()} along the chain",
         xlabel=result_label("x", result),
-        ylabel=result_label("strain", result),
+        ylabel=result_label(field, result),
         xlim=(0, 1),
     )
 
@@ -99,14 +105,20 @@ def _mesh(axes: Any, result: StoredResult) -> None:
 
 
 def _phase_map(axes: Any, result: StoredResult, fronts: Table) -> None:
+    field, legend, levels = "phase_fraction", "phase fraction Φ", np.array([0.5])
     shades = {"cmap": "coolwarm", "vmin": 0, "vmax": 1}
-    time, fraction = _history(axes, result, "phase_fraction", "phase fraction Φ", **shades)
+    if "mean_phase" in result.fields:
+        wells = max(round(np.nanmax(result.fields["mean_phase"])), 2)
+        field, legend, levels = "mean_phase", "mean number of the well", np.arange(1.5, wells)
+        shades |= {"vmin": 1, "vmax": wells}
+    time, values = _history(axes, result, field, legend, **shades)
     for rows, _ in each_front(fronts):
         axes.plot(rows["position"], rows["time"], "k")
-    crosses = result.points.size > 1 and fraction.min() < 0.5 < fraction.max()
+    levels = levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]
+    crosses = result.points.size > 1 and levels.size
     if crosses and not fronts["time"].size:
-        axes.contour(result.points, time, fraction, [0.5], colors="k", linewidths=0.8)
-    axes.set_title("Phase fraction")
+        axes.contour(result.points, time, values, levels, colors="k", linewidths=0.8)
+    axes.set_title("Phase fraction" if field == "phase_fraction" else "Phases")
 
 
 def _density(axes: Any, result: StoredResult) -> None:

@@ -13,8 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib import ticker
 
-from stiv_continuum.machine.files import replacing
-from stiv_continuum.plots.style import STYLE, Page
+from stiv_continuum.plots.style import STYLE, Page, save
 
 # In inches. The margins hold a title, ticks of seven characters, and a legend of two lines.
 WIDTH, HEIGHT = 3.65, 2.9
@@ -64,10 +63,7 @@ def sheet(path: Path | None, count: int, columns: int, heading: str, notes: str)
             axes.xaxis.set_label_coords(0.5, -0.115)
             panels.append(axes)
         yield panels
-        if path is not None:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path, locked=False) as partial:
-                figure.savefig(partial, pil_kwargs={"compress_level": 3})
+        save(figure, path)
 
 
 def colour_bar(axes: Any, shades: Any, label: str) -> None:

@@ -27,7 +27,7 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
     """Pulling and releasing in two colours, before the equilibrium curve."""
     extension, force = result["extension"], result["force"]
     if "equilibrium" in result.curves:
-        label = "equilibrium at a set force"
+        label = "equilibrium (set force)"
         axes.plot(*result.curves["equilibrium"].T, color="0.75", lw=4, label=label)
     for number in (n for n in (1, 2, 3) if f"path_{n}_force" in result.timeseries):
         own = result[f"path_{number}_extension"], result[f"path_{number}_force"]
@@ -62,10 +62,23 @@ def draw_switching_forces(axes: Any, result: StoredResult) -> None:
     first, last = np.flatnonzero(counts.any(axis=0))[[0, -1]]
     starts, width = np.arange(first, last + 1, (last - first) // BARS + 1), forces[1] - forces[0]
     edges = forces[0] + width * (np.r_[starts, last + 1] - 0.5)
-    for index, name in enumerate(("to phase 2", "to phase 1")):
+    ways = ("to phase 2", "to phase 1")
+    if "mean_phase" in result.fields:
+        ways = ("to a longer well", "to a shorter well")
+    for index, name in enumerate(ways):
         heights = np.add.reduceat(counts[index, : last + 1], starts)
         axes.stairs(heights, edges, fill=True, alpha=0.6, color=f"C{index}", label=name)
     axes.set(xlabel=result_label("force", result), ylabel="hops in all paths")
+    legend_below(axes)
+
+
+def draw_parameters(axes: Any, result: StoredResult) -> None:
+    """Those that differ along the chain."""
+    for name, values in result.parameters.items():
+        stride = values.size // MOST_DOTS + 1
+        x = (np.arange(values.size) + 0.5) / values.size
+        axes.plot(x[::stride], values[::stride], drawstyle="steps-mid", lw=1, label=name)
+    axes.set(title="Parameters", xlabel=result_label("x", result), ylabel="value", xlim=(0, 1))
     legend_below(axes)
 
 

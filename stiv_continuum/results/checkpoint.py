@@ -18,11 +18,15 @@ from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.folder import CHECKPOINT, SUMMARY
 from stiv_continuum.results.hdf5 import LaidOutFile, open_checked
-from stiv_continuum.results.migrations import physics_of_format_1, state_of_format_1
+from stiv_continuum.results.migrations import (
+    physics_of_format_1,
+    state_of_format_1,
+    state_of_format_2,
+)
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.summary import read_summary
 
-VERSION = 2
+VERSION = 3
 USER_BLOCK = 512  # bytes, the least that HDF5 allows
 SIGNATURE = b"\x89HDF\r\n\x1a\n"  # with which a file starts that has no user block
 
@@ -105,6 +109,8 @@ def open_state(folder: Path) -> Iterator[State]:
         if file.attrs["format_version"] == 1:
             result = cache(lambda: StoredResult.load(folder))
             state = state_of_format_1(state, _header(file).physics["model"], result)
+        if file.attrs["format_version"] <= 2:
+            state = state_of_format_2(state)
         yield state
 
 

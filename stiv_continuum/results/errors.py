@@ -1,6 +1,7 @@
 """errors.csv of a convergence study: its fields, and the orders that their elements have."""
 
 COLUMNS = ("field", "degree", "cells", "unknowns", "error", "order", "seconds")
+SLACK = 0.3  # by which an order may be off, and still count as the element's own
 SYMBOLS = {"mean": "μ", "strain": "ε", "strain_variance": "E", "covariance": "Σ"}
 
 

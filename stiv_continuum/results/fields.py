@@ -13,6 +13,7 @@ from discrete_ref.arrays import Array, RowStream
 from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
 from stiv_continuum.results.hdf5 import LaidOutFile, open_checked
+from stiv_continuum.results.migrations import LATER_FIELDS
 
 MOST_KEPT_BYTES = 8_000_000  # larger fields that have a file are only streamed to it
 MOST_LOADED_BYTES = 64_000_000  # and a larger file is read only as its parts are asked for
@@ -97,7 +98,8 @@ class FieldRecord:
                 self._write(name, np.r_[times, [np.nan] * (self.shapes[name][0] - len(times))])
             if old:
                 for name in layout.fields:
-                    self._write(name, _in_blocks(old[name], (), kept_rows))
+                    unknown = np.broadcast_to(np.nan, self.shapes[name])
+                    self._write(name, _in_blocks(old.get(name, unknown), (), kept_rows))
                 for name, shape in layout.matrices.items():
                     for index in range(len(self.snapshot_times)):
                         self._write(name, _in_blocks(old[name], (index,), shape[0]), index)
@@ -173,6 +175,7 @@ def _in_blocks(dataset: Any, prefix: tuple[int, ...], rows: int) -> RowStream:
 def _require_rows(file: Any, name: object, layout: Layout, rows: int) -> None:
     """Refuse a file from which `rows` rows cannot be carried over."""
     shapes = {"time": (), "snapshot_time": (), **layout.fields, **layout.matrices}
+    shapes = {k: shape for k, shape in shapes.items() if k in file or k not in LATER_FIELDS}
     whole = all(each in file and file[each].shape[1:] == shapes[each] for each in shapes)
     if not (whole and np.isfinite(file["time"][:rows]).sum() == rows):
         raise InputError(f"{name} has lost rows, so it cannot be resumed: use --overwrite")

@@ -10,18 +10,20 @@ from typing import Any
 from discrete_ref.errors import InputError, RunError
 from stiv_continuum.machine.files import finish_moving, replacing
 from stiv_continuum.machine.locks import Busy, locked
+from stiv_continuum.results.pictures import in_any_format
 
 FORMAT_VERSION = 1
 SUMMARY, SERIES, FIELDS, XDMF = "summary.json", "timeseries.csv", "fields.h5", "fields.xdmf"
 FOR_MESHIO, ROWS_APART = "meshio.xdmf", "meshio.h5"
 INDEXES = (XDMF, FOR_MESHIO, ROWS_APART)
 FRONTS, SWITCHES = "fronts.csv", "switches.csv"
-PICTURES = ("report.png", "movie.gif", "fronts.png")
+RESOLVED = "resolved.h5"
+PICTURES = (*in_any_format("report", "fronts"), "movie.gif")
 CHECKPOINT, RESERVE, LOCK = "checkpoint.h5", ".stiv-reserve", ".stiv-lease"
 TRIALS = ".stiv-trials"
 """The folder of the runs that a search for a model has tried."""
 # The summary is first, as `supersede` and `remove` then leave no half result that has one.
-RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, *INDEXES, FRONTS, SWITCHES, *PICTURES)
+RUN_FILES = (SUMMARY, CHECKPOINT, SERIES, FIELDS, RESOLVED, *INDEXES, FRONTS, SWITCHES, *PICTURES)
 
 
 class NoRoom(RunError):

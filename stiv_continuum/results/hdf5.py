@@ -17,6 +17,7 @@ import numpy as np
 
 from discrete_ref.arrays import RowStream
 from discrete_ref.errors import InputError
+from stiv_continuum.machine.files import replacing
 from stiv_continuum.machine.libraries import load_h5py
 from stiv_continuum.results.folder import FORMAT_VERSION, require_known_version
 
@@ -98,6 +99,14 @@ class LaidOutFile:
 
     def close(self) -> None:
         self._file.close()
+
+
+def write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+    """A whole file with a dataset for each."""
+    datasets = {name: (values.shape, values.dtype) for name, values in columns.items()}
+    with replacing(path) as partial, contextlib.closing(LaidOutFile(partial, datasets, {})) as file:
+        for name, values in columns.items():
+            file.write(name, values)
 
 
 def write_rows_apart(path: Path, source: Path, names: Sequence[str], rows: int) -> None:

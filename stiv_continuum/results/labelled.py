@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from discrete_ref.errors import InputError
-from stiv_continuum.results.polynomials import is_nodal
+from discrete_ref.polynomials import is_nodal
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.units import unit
 

@@ -1,7 +1,7 @@
 """All that brings the files of an earlier release to today's form, as they are read.
 
 Summaries, fields and tables are in format 1, to which releases have only added. Checkpoints are in
-format 2, in which every entry of a model's state is always there.
+format 3. Since format 2, every entry of a model's state is always there.
 """
 
 import math
@@ -19,6 +19,9 @@ FORMER_DEFAULTS_WITH_TERMS = {
     "solver.tolerance": 1e-5,
     "terms.points": 16,
 }
+
+LATER_FIELDS = ("mean_phase",)
+"""A resumed run has NaN for these in the rows that an earlier release wrote."""
 
 # The first releases stored only sentences. Their wording is frozen, and is read nowhere but here.
 _REMARKS = {
@@ -103,6 +106,14 @@ def state_of_format_1(state: State, model: str, result: Callable[[], Any]) -> St
         "second_law": np.array([math.nan, 0.0, math.nan]),
     }
     return _OF_MODELS.get(model, lambda state, _: state)(lacking | state, result)
+
+
+def state_of_format_2(state: State) -> State:
+    """It followed the phase boundary alone, whose number is 0, and kept no resolved fields."""
+    columns = {"tracker.switches": 5, "walls.rows": 12, "walls.live": 12}
+    tables = {k: np.reshape(state[k], (-1, count)) for k, count in columns.items() if k in state}
+    numbered = {name: np.pad(rows, ((0, 0), (0, 1))) for name, rows in tables.items()}
+    return state | numbered | {"resolved": np.empty(0)}
 
 
 def _continuum(state: State, result: Callable[[], Any]) -> State:

@@ -13,6 +13,7 @@ from stiv_continuum.machine.files import remove
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results import folder as files
 from stiv_continuum.results.fields import FieldRecord, Layout
+from stiv_continuum.results.hdf5 import write_columns
 from stiv_continuum.results.series import format_row, with_columns, write_series
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.summary import Summary, write_summary
@@ -104,9 +105,12 @@ class Recorder:
         if not (folder := self.folder):
             return
         fronts = result.stored_fronts or {}
-        write_series(folder / files.FRONTS, fronts | {"front": fronts["front"].astype(int)})
+        numbers = {k: fronts[k].astype(int) for k in ("front", "barrier") if k in fronts}
+        write_series(folder / files.FRONTS, fronts | numbers)
         if switches is not None:
             write_series(folder / files.SWITCHES, switches)
+        if result.resolved:
+            write_columns(folder / files.RESOLVED, result.resolved)
         write_for_meshio(folder, self.fields)
         self.report(result.summary)
 

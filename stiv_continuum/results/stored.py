@@ -12,7 +12,7 @@ from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note
 from stiv_continuum.results.fields import Fields, FieldsFile
-from stiv_continuum.results.folder import FIELDS, FRONTS, SERIES
+from stiv_continuum.results.folder import FIELDS, FRONTS, RESOLVED, SERIES
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.series import read_series
 from stiv_continuum.results.summary import Summary, read_summary
@@ -36,6 +36,7 @@ class StoredResult:
     folder: Path | None
     _fields: Fields
     stored_fronts: dict[str, Array] | None = None
+    _resolved: Fields | None = None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -45,11 +46,13 @@ class StoredResult:
         series = read_series(path / SERIES) if (path / SERIES).exists() else {"time": np.empty(0)}
         has_fronts = "front_legs" in summary and (path / FRONTS).exists()
         fronts = read_series(path / FRONTS) if has_fronts else None
-        return cls(summary, series, path, FieldsFile.load(path / FIELDS), fronts)
+        resolved = FieldsFile.load(path / RESOLVED) if (path / RESOLVED).exists() else None
+        return cls(summary, series, path, FieldsFile.load(path / FIELDS), fronts, resolved)
 
     def in_memory(self) -> Self:
         """A copy that no longer needs its folder."""
-        return replace(self, folder=None, _fields=self._fields.in_memory())
+        resolved = None if self._resolved is None else self._resolved.in_memory()
+        return replace(self, folder=None, _fields=self._fields.in_memory(), _resolved=resolved)
 
     def __getitem__(self, column: str) -> Array:
         return self.timeseries[column]
@@ -181,6 +184,20 @@ class StoredResult:
         with self._fields.open() as file:
             return {name: file[name][...] for name in file.attrs.get("curves", ())}
 
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """Those that differ along the chain: the value of each spring, from the fixed end."""
+        own = {k: rows for k, rows in self.curves.items() if k.startswith("parameter_")}
+        return {name.removeprefix("parameter_"): rows[:, 1] for name, rows in own.items()}
+
+    @cached_property
+    def resolved(self) -> dict[str, Array]:
+        """The columns of resolved.h5: the fields on an adapted mesh. Empty if there was none."""
+        if self._resolved is None:
+            return {}
+        with self._resolved.open() as file:
+            return {name: file[name][...] for name in file}
+
     def _read(self, name: str) -> Array:
         with self._fields.open() as file:
             return file[name][...]
@@ -188,4 +205,6 @@ class StoredResult:
 
 def moved[R: StoredResult](result: R, folder: Path) -> R:
     """The same result, whose files are now in `folder`."""
-    return replace(result, folder=folder, _fields=result._fields.moved_to(folder / FIELDS))
+    fields, resolved = result._fields.moved_to(folder / FIELDS), result._resolved
+    resolved = None if resolved is None else resolved.moved_to(folder / RESOLVED)
+    return replace(result, folder=folder, _fields=fields, _resolved=resolved)

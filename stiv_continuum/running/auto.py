@@ -20,6 +20,7 @@ from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
 from stiv_continuum.results.folder import RUN_FILES, SUMMARY, TRIALS, claim
 from stiv_continuum.results.notes import stored_notes
+from stiv_continuum.results.pictures import Plot
 from stiv_continuum.results.summary import summary_of, write_summary
 from stiv_continuum.running.folders import adopt, draw_report
 
@@ -98,7 +99,7 @@ def best_run(
     folder: Path | None,
     resume: bool,
     overwrite: bool,
-    plot: bool,
+    plot: Plot,
     holds_first_try: bool = False,
 ) -> Result:
     """Collective. The trial that is chosen becomes the result, so that no model runs twice.
@@ -141,11 +142,10 @@ def _chosen(found: "Found") -> Result:
     return dataclasses.replace(result, summary=summary)
 
 
-def _adopt(found: "Found", folder: Path, plot: bool) -> Result:
+def _adopt(found: "Found", folder: Path, plot: Plot) -> Result:
     trial = _chosen(found)
     assert trial.folder is not None
     write_summary(trial.folder, trial.summary)
     result = adopt(trial, folder)
-    if plot:
-        draw_report(result)
+    draw_report(result, plot)
     return result

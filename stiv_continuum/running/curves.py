@@ -6,6 +6,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.transfer import CoupledChain
+from discrete_ref.energy.types import FOR_A_PICTURE
 from discrete_ref.equilibrium.springs import set_force_curve
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
@@ -17,7 +18,8 @@ MOST_EFFORT = 5e7  # per tension. A curve that is only a backdrop may take a few
 def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
     """Rows of strain, energy and force for each type, its table's rows, and the equilibrium.
 
-    A type that a term grades is shown by its middle spring, at time 0.
+    A type that a term grades is shown by its middle spring, at time 0. A parameter that differs
+    along the chain has a row of x and value for each spring.
     """
     curves, end = {}, problem.case.time.end
     written = system.energy.written
@@ -34,10 +36,14 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
         if spring.table is not None:
             rows, quantity = spring.table
             curves[f"{quantity}_table_{spring.letter}"] = rows[np.isfinite(rows).all(axis=1)]
-    if system.bistable and system.has_known_equilibrium:
+    if profiles := problem.terms.profiles:
+        x = (np.arange(problem.springs) + 0.5) / problem.springs
+        curves |= {f"parameter_{name}": np.c_[x, along(x)] for name, along in profiles.items()}
+    if system.bistable and system.is_steady:
         control = problem.loading.survey(end)[1]
         with contextlib.suppress(InputError):
-            chain = (system.divided(problem.springs) if system.coupling else system).frozen()
+            chain = system.divided(problem.springs) if system.coupling else system
+            chain = chain.in_types(FOR_A_PICTURE)
             if not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT:
                 curve = set_force_curve(chain, np.linspace(control.min(), control.max(), 301))
                 curves["equilibrium"] = np.transpose(curve)

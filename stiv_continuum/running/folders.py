@@ -11,6 +11,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.files import NEXT, supersede
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.folder import CHECKPOINT, RUN_FILES, SUMMARY, TRIALS, drawing
+from stiv_continuum.results.pictures import Plot, picture_format
 from stiv_continuum.results.stored import moved
 from stiv_continuum.results.summary import Summary, read_summary
 
@@ -57,8 +58,8 @@ def adopt(result: Result, folder: Path) -> Result:
     return moved(result, folder)
 
 
-def draw_report(result: Result) -> None:
+def draw_report(result: Result, plot: Plot) -> None:
     """Into its folder, unless it has one row alone."""
-    if result.folder and result["time"].size > 1:
+    if plot and result.folder and result["time"].size > 1:
         with drawing(result.folder):
-            result.plot(result.folder / "report.png")
+            result.plot(result.folder / f"report.{picture_format(plot)}")

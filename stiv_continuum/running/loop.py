@@ -31,7 +31,7 @@ from stiv_continuum.models.setup import set_up
 from stiv_continuum.models.system import given_system
 from stiv_continuum.results import checkpoint
 from stiv_continuum.results.choice import Choice
-from stiv_continuum.results.fields import Layout
+from stiv_continuum.results.fields import FieldArrays, Layout
 from stiv_continuum.results.folder import CHECKPOINT, NoRoom
 from stiv_continuum.results.notes import stored_notes
 from stiv_continuum.results.recorder import Recorder, Series
@@ -324,7 +324,13 @@ class OutputLoop:
             fronts, notes = fronts_of_run(result, self.setup.system, self.simulation)
             found = assess(self.problem, self.setup, result, notes)
             summary = summary_of(result.summary, found, {"front_legs": fronts.legs})
-            self.result = dataclasses.replace(result, summary=summary, stored_fronts=fronts.table)
+            resolved = observers.resolved(self.setup, result["time"])
+            self.result = dataclasses.replace(
+                result,
+                summary=summary,
+                stored_fronts=fronts.table,
+                _resolved=FieldArrays(resolved, {}) if resolved else None,
+            )
             self.recorder.store(self.result, self.simulation.events())
 
         self.team.on_root(conclude, slow=True)

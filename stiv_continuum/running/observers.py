@@ -65,6 +65,14 @@ def matrices(setup: Setup) -> dict[str, RowStream]:
     }
 
 
+def resolved(setup: Setup, times: Array) -> dict[str, Array]:
+    """The fields on an adapted mesh, at those of `times` that had one."""
+    columns = setup.simulation.resolved()
+    kept = np.isin(columns.get("time", ()), times)
+    factor = setup.strain_factor
+    return {k: _in_case_units(k, v[kept], factor) for k, v in columns.items() if kept.any()}
+
+
 def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     """The figures of the run so far."""
     simulation, system, factor = setup.simulation, setup.with_wells, setup.strain_factor

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, has, remark
+from discrete_ref.polynomials import Polynomials
 from stiv_continuum.api.case import Case
-from stiv_continuum.api.functions import as_function, require_field
+from stiv_continuum.api.functions import require_field, spaces_for
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT
 from stiv_continuum.case.editing import flattened
@@ -26,7 +27,7 @@ from stiv_continuum.machine.parallel import Crew, Team, describe
 from stiv_continuum.models import CHOOSING, MODELS
 from stiv_continuum.results.choice import FIRST, Choice
 from stiv_continuum.results.folder import RUN_FILES, claim, require_free
-from stiv_continuum.results.polynomials import Polynomials
+from stiv_continuum.results.pictures import Plot, picture_format
 from stiv_continuum.results.summary import mark_stopped
 from stiv_continuum.running import resources
 from stiv_continuum.running.folders import adopt, draw_report, resumed_summary, work_folder
@@ -57,7 +58,7 @@ class Solver:
         *,
         resume: bool = False,
         overwrite: bool = False,
-        plot: bool = True,
+        plot: Plot = True,
         progress: Callable[[float], None] | None = None,
         on_output: "Callable[[Solver], object] | None" = None,
         comm: Any = None,
@@ -65,7 +66,7 @@ class Solver:
     ) -> None:
         check_arguments(case, out, resume, overwrite)
         self.case, self.time, self._team = case, 0.0, team_of(comm)
-        self._folder, self._plot = None if out is None else Path(out), plot
+        self._folder, self._plot = None if out is None else Path(out), picture_format(plot)
         self._on_output = on_output
         self._stopped = self._in_output = self._is_busy = False
         self._path: Path | None = None
@@ -270,7 +271,8 @@ class Solver:
         require_field(name, [*fields, *squares])
         assert values is not None
         degree = self.case.mesh.degree if MODELS[self.case.model].degree_key else 1
-        return as_function(name, values, Polynomials(nodes, points, degree))
+        spaces = spaces_for(self, nodes[::degree], degree)
+        return spaces.function(name, values, Polynomials(nodes, points, degree))
 
     def run(self) -> Result:
         """Advance to the case's end, unless `on_output` stops it, and give the `result`."""
@@ -295,8 +297,7 @@ class Solver:
         if not self._folder:
             return self._loop.result
         self._path, result = self._folder, adopt(self._loop.result, self._folder)
-        if self._plot:
-            draw_report(result)
+        draw_report(result, self._plot)
         return result
 
     def __enter__(self) -> Self:

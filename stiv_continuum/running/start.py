@@ -14,6 +14,7 @@ from stiv_continuum.machine import signals
 from stiv_continuum.models import AUTO, CHOOSING
 from stiv_continuum.results.choice import FIRST, Choice, doubts_of_the_physics
 from stiv_continuum.results.notes import read_notes
+from stiv_continuum.results.pictures import Plot, picture_format
 from stiv_continuum.results.summary import COMPLETED, Summary
 from stiv_continuum.running import auto
 from stiv_continuum.running.auto import Runner
@@ -33,7 +34,7 @@ def run(
     *,
     resume: bool = False,
     overwrite: bool = False,
-    plot: bool = True,
+    plot: Plot = True,
     progress: Callable[[float], None] | None = None,
     on_output: Callable[[Solver], object] | None = None,
     comm: Any = None,
@@ -44,7 +45,7 @@ def run(
         out: the result folder. Without one, the result is in memory only.
         resume: carry on from the checkpoint in `out`, or start if there is none.
         overwrite: replace a result in `out`, once this one is whole.
-        plot: draw `report.png` in `out`.
+        plot: draw `report.png` in `out`. With "pdf" or "svg", it is drawn in that format.
         progress: called on rank 0 with the share of the run that is done.
         on_output: called on every rank at each output time. It may look at the solver, and stop it.
         comm: an mpi4py communicator; by default, all ranks. To use only some, first import
@@ -56,6 +57,7 @@ def run(
         KeyboardInterrupt: on Ctrl-C. With `out`, the state is saved, and it is a `RunError` too.
     """
     check_arguments(case, out, resume, overwrite)
+    plot = picture_format(plot)
     options: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": progress}
     if on_output:
         return Solver(case, out, **options, plot=plot, on_output=on_output, comm=comm).run()
@@ -83,7 +85,7 @@ def run(
             runner = partial(_after_first_try, first, runner)
             return search(runner, overwrite=True, holds_first_try=True)
         if folder and plot:
-            team.on_root(partial(draw_report, first), slow=True)
+            team.on_root(partial(draw_report, first, plot), slow=True)
         return first
 
 

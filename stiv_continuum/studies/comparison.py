@@ -3,7 +3,6 @@
 import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,6 +18,7 @@ from stiv_continuum.case.messages import explain
 from stiv_continuum.models import describe_model
 from stiv_continuum.readers.units import inverse_temperature, ratios
 from stiv_continuum.results.units import Units, factor
+from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.matching import legs, matched
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 QUANTITIES = ("force", "work", "heat", "free_energy", "dissipation", "front_position")
 
 
-class Comparison(list[dict[str, dict[str, float | None]]]):
+class Comparison(Drawn, list[dict[str, dict[str, float | None]]]):
     """The differences, as a list, and the overlay, which a notebook shows.
 
     Attributes:
@@ -37,23 +37,17 @@ class Comparison(list[dict[str, dict[str, float | None]]]):
     def __init__(
         self,
         differences: Iterable[Any],
-        draw: Callable[[], "Figure"],
+        draw: Callable[[Path | None], "Figure"],
         notes: Sequence[Note],
         names: Sequence[str],
         units: Units,
     ) -> None:
         super().__init__(differences)
-        self._draw, self.notes = draw, list(notes)
+        self._overlay, self.notes = draw, list(notes)
         self._names, self._units = names, units
 
-    @cached_property
-    def figure(self) -> "Figure":
-        """The results overlaid."""
-        return self._draw()
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        """Save `figure`."""
-        self.figure.savefig(*arguments, **options)
+    def _draw(self, path: Path | None) -> "Figure":
+        return self._overlay(path)
 
     def _repr_png_(self) -> bytes:
         return cast(Any, self.figure)._repr_png_()

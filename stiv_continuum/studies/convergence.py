@@ -28,6 +28,7 @@ from stiv_continuum.results.folder import (
     write_json,
 )
 from stiv_continuum.results.notes import stored_notes
+from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.running.auto import accepted, search
 from stiv_continuum.running.resources import checked_problem
@@ -39,9 +40,8 @@ from stiv_continuum.studies.quantities import Measured, Repeat, analyse, measure
 from stiv_continuum.studies.refinement import Member
 from stiv_continuum.studies.report import Convergence
 
-REPORT, PLOT = "convergence.json", "convergence.png"
-ERRORS, ERRORS_PLOT = "errors.csv", "errors.png"
-FILES = REPORT, PLOT, ERRORS, ERRORS_PLOT
+REPORT, ERRORS = "convergence.json", "errors.csv"
+FILES = REPORT, ERRORS, *in_any_format("convergence", "errors")
 
 
 def converge(
@@ -54,7 +54,7 @@ def converge(
     springs: Sequence[int] = (),
     order: float | None = None,
     overwrite: bool = False,
-    plot: bool = True,
+    plot: Plot = True,
     announce: Callable[[str], None] | None = None,
 ) -> Convergence:
     """Run `case` at each of `cells`, `tolerances` or `springs`; return convergence.json's contents.
@@ -67,9 +67,11 @@ def converge(
         degrees: of the elements; each gets a series of `cells`.
         order: a known order, to use in the extrapolation instead of the observed one.
         overwrite: run again what `out` already holds, instead of keeping it.
+        plot: whether to draw into `out`, or "pdf" or "svg" for that format.
         announce: called with the name of each run as it starts, on the first rank that runs it.
     """
     team, folder = Team.world(), Path(out) if out is not None else None
+    plot = picture_format(plot)
     kind, series = _one_series({"cells": cells, "tolerances": tolerances, "springs": springs})
     degrees = sorted(set(np.array(degrees).tolist()))
     if degrees and kind != "cells":
@@ -165,18 +167,16 @@ def _prepare(
         raise InputError(f"{folder} holds another study: use --overwrite or another --out")
 
 
-def _write(folder: Path, report: dict[str, Any], plot: bool) -> None:
+def _write(folder: Path, report: Convergence, plot: Plot) -> None:
     with replacing_all(folder, FILES) as successor:
         if "errors" in report:
             write_rows(successor / ERRORS, COLUMNS, report["errors"])
         write_json(successor / REPORT, report)
     if plot:
-        from stiv_continuum.plots.convergence import draw_convergence, draw_errors
-
         with drawing(folder):
-            draw_convergence(report, folder / PLOT)
+            report.plot(folder / f"convergence.{plot}")
             if "errors" in report:
-                draw_errors(report["errors"], report.get("unit_names", {}), folder / ERRORS_PLOT)
+                report.plot_errors(folder / f"errors.{plot}")
 
 
 def _with_one_model(case: Case, team: Team) -> tuple[Case, list[Note]]:

@@ -9,11 +9,10 @@ import numpy as np
 import scipy
 
 from discrete_ref.notes import Code, Note, remark
-from stiv_continuum.results.errors import expected_order
+from stiv_continuum.results.errors import SLACK, expected_order
 from stiv_continuum.studies.fields import EndState, distance
 from stiv_continuum.studies.quantities import Measured
 
-SLACK = 0.3  # by which an order may be off, and still count as the element's own
 SPOILS = 0.1  # of an error: a time error of this size moves an order by 0.14 at most
 ROUND_OFF = 1e-12  # of a field's norm
 FAR_FINER = 4  # times the cells, which leave the strain's error right within 3%

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.polynomials import Polynomials
 from stiv_continuum.api.result import Result
 from stiv_continuum.models import MODELS
 from stiv_continuum.results.errors import SYMBOLS
-from stiv_continuum.results.polynomials import Polynomials
 
 BLOCK_VALUES = 1 << 21  # of Σ at the quadrature points, at a time
 ON_FLOOR = 1e-3  # of the variance's norm: with more from floored points, it is not the model's

@@ -44,9 +44,9 @@ _OF_ANY_MODEL = (
     Kind("a trap", {"device": {"kind": "trap", "stiffness": 2.0, "drag": 0.1}}, (features.DEVICE,)),
     Kind("a set force", {"device.kind": "force", "loading.rate": 1.0}, (features.DEVICE,)),
     Kind("unequal springs", {"spring_types.B": _CUSP, "sequence": "AB"}, (features.TYPES,)),
-    Kind("terms", _TERMS, (features.TERMS,)),
-    Kind("terms and a coupling", _TERMS | {"coupling.stiffness": 0.05}, (features.TERMS,)),
-    Kind("internal friction", _TERMS | {"terms.internal_friction": 0.1}, (features.TERMS,)),
+    Kind("terms", _TERMS, features.TERMS),
+    Kind("terms and a coupling", _TERMS | {"coupling.stiffness": 0.05}, features.TERMS),
+    Kind("internal friction", _TERMS | {"terms.internal_friction": 0.1}, features.TERMS),
 )
 _WARM = {"bath.beta": 1.0, "bath.noise_length": 0.1}
 _OF_EACH_DEGREE = (

@@ -1,17 +1,24 @@
 """What `converge` returns, and prints."""
 
+import os
 from collections import defaultdict
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
 from stiv_continuum.results.errors import SYMBOLS
 from stiv_continuum.results.markup import Folded, Table, to_html
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.tables import cell, format_table
 from stiv_continuum.results.units import with_unit
+from stiv_continuum.studies.drawn import Drawn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class Convergence(dict[str, Any]):
+class Convergence(Drawn, dict[str, Any]):
     """The contents of convergence.json. `print` and a notebook show the command's tables."""
 
     def __str__(self) -> str:
@@ -31,6 +38,21 @@ class Convergence(dict[str, Any]):
     def notes(self) -> list[Note]:
         """What a reader should know."""
         return read_notes(self)
+
+    def _draw(self, path: Path | None) -> "Figure":
+        from stiv_continuum.plots.convergence import draw_convergence
+
+        return draw_convergence(self, path)
+
+    def plot_errors(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
+        """The same as `plot`, for the errors of the fields in a study of cells."""
+        from stiv_continuum.plots.convergence import draw_errors
+
+        if "errors" not in self:
+            raise InputError("only a study of cells has errors of the fields")
+        place = None if path is None else Path(path)
+        figure = draw_errors(self["errors"], self.get("unit_names", {}), place)
+        return figure if path is None else None
 
     def _by_degree(self) -> dict[str, list[Table]]:
         """By title. It is empty unless there are several degrees."""

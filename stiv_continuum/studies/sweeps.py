@@ -1,13 +1,16 @@
-"""One case at several values of a key, with the runs shared over the ranks."""
+"""One case at several values of some keys, with the runs shared over the ranks."""
 
 import contextlib
 import hashlib
+import itertools
 import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from discrete_ref.errors import InputError
 from stiv_continuum.api.case import Case
@@ -18,22 +21,49 @@ from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import load_libraries
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, drawing
 from stiv_continuum.results.fronts import longest_leg, main_legs
+from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.summary import COMPLETED
 from stiv_continuum.results.tables import write_rows
 from stiv_continuum.results.units import Units
+from stiv_continuum.studies.averages import averages
+from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.members import Members
 
-FILES = ("sweep.csv", "sweep.png")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE, AVERAGES = "sweep.csv", "averages.csv"
+FILES = (TABLE, AVERAGES, *in_any_format("sweep"))
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
 OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force", "driving_force_error")
+AT_THE_END = ("extension", "phase_fraction")
+AVERAGED = (*FIGURES, "main_velocity", "main_stress", "main_driving_force", *AT_THE_END)
 
 
-class Sweep(list[dict[str, Any]]):
-    """The rows of sweep.csv, as a list, which a notebook shows as a table."""
+class Sweep(Drawn, list[dict[str, Any]]):
+    """The rows of sweep.csv, as a list, which a notebook shows as a table.
 
-    def __init__(self, rows: Iterable[dict[str, Any]], varied: Iterable[str], units: Units) -> None:
+    Attributes:
+        averages: the rows of averages.csv. It is empty unless a key is averaged over.
+        kept_keys: the varied keys that are not.
+    """
+
+    def __init__(
+        self,
+        rows: Iterable[dict[str, Any]],
+        varied: Iterable[str],
+        units: Units,
+        averaged: Sequence[str] = (),
+    ) -> None:
         super().__init__(rows)
-        self._varied, self._units = list(varied), units
+        self._varied, self._units, self._averaged = list(varied), units, averaged
+        self.kept_keys = [key for key in self._varied if key not in averaged]
+        self.averages = averages(self, self.kept_keys, AVERAGED) if averaged else []
+
+    def _draw(self, path: Path | None) -> "Figure":
+        from stiv_continuum.plots.sweeps import draw_sweep
+
+        return draw_sweep(self.averages or self, self.kept_keys, self._averaged, self._units, path)
 
     def _repr_html_(self) -> str:
         from stiv_continuum.studies.display import sweep_html
@@ -46,8 +76,10 @@ def sweep(
     out: str | os.PathLike[str],
     vary: Mapping[str, Sequence[Any]],
     *,
+    grid: bool = False,
+    average: str | Sequence[str] = (),
     overwrite: bool = False,
-    plot: bool = True,
+    plot: Plot = True,
     announce: Callable[[str], None] | None = None,
 ) -> Sweep:
     """Run `case` for each value, and return the rows of sweep.csv.
@@ -57,13 +89,14 @@ def sweep(
 
     Args:
         vary: values by dotted key. Several keys change together, so give each as many values.
+        grid: run every combination of the keys' values instead.
+        average: a key in `vary`, or several, over which averages.csv has the means.
+        plot: whether to draw sweep.png, or "pdf" or "svg" for that format.
         announce: called with the name of each run as it starts, on the rank that runs it.
     """
     team, folder = Team.world(), Path(out)
-    counts = {len(values) for values in vary.values()}
-    if len(counts) != 1 or 0 in counts:
-        raise InputError("--vary needs values, and the same number of them for every key")
-    settings = [dict(zip(vary, values, strict=True)) for values in zip(*vary.values(), strict=True)]
+    plot, settings = picture_format(plot), _settings(vary, grid)
+    averaged = _among(vary, [average] if isinstance(average, str) else average or ())
     names = _folder_names(settings)
     members = Members(case, folder, overwrite, team)
     case = members.as_begun(case)
@@ -95,23 +128,44 @@ def sweep(
             | {"folder": name, "format_version": FORMAT_VERSION}
             | legs
             | dict.fromkeys(f"main_{name}" for name in OF_MAIN_LEG)
-            | dict.fromkeys(["notes", "doubts", "model"])
+            | dict.fromkeys(["notes", "doubts", "model", *AT_THE_END])
             | found
             | {key: value for key, value in setting.items() if key == "model"}
             for setting, found, name in zip(settings, outcomes, names, strict=True)
         ]
-        number = team.signal()
+        table, number = Sweep(rows, vary, case.named_units, averaged), team.signal()
 
         def write() -> None:
             is_news = any(row["status"] == COMPLETED for row in rows)
             awaits_more = number and any(members.is_outdated(folder / name) for name in names)
-            if (is_news and not awaits_more) or not (folder / FILES[0]).exists():
-                _write(folder, rows, case.named_units, plot)
+            if (is_news and not awaits_more) or not (folder / TABLE).exists():
+                _write(folder, table, plot)
 
         team.on_root(write, slow=True)
         if number:
             raise members.interruption(number)
-    return Sweep(rows, vary, case.named_units)
+    return table
+
+
+def _settings(vary: Mapping[str, Sequence[Any]], grid: bool) -> list[dict[str, Any]]:
+    """The values of each run."""
+    lists = [[v.item() if isinstance(v, np.generic) else v for v in own] for own in vary.values()]
+    counts = {*map(len, lists)}
+    if not counts or 0 in counts or (len(counts) > 1 and not grid):
+        raise InputError(
+            "--vary needs values, and the same number of them for every key. For every "
+            "combination of them, add --grid"
+        )
+    runs = itertools.product(*lists) if grid else zip(*lists, strict=True)
+    return [dict(zip(vary, values, strict=True)) for values in runs]
+
+
+def _among(vary: Iterable[str], wanted: Sequence[str]) -> list[str]:
+    """The keys to average over, as `vary` spells them."""
+    spelt = {key.lower(): key for key in vary}
+    for key in (key for key in wanted if key.strip().lower() not in spelt):
+        raise InputError(f"--average {key} is not varied: add --vary {key}=…, with its values")
+    return [spelt[key.strip().lower()] for key in wanted]
 
 
 def _folder_names(settings: list[dict[str, Any]]) -> list[str]:
@@ -145,7 +199,8 @@ def _attempt(members: Members, name: str, case: Case) -> dict[str, Any]:
 
 
 def _figures(result: Result) -> dict[str, Any]:
-    final = {name: float(result[name][-1]) for name in ("force", "work", "heat")}
+    final = {name: float(result[name][-1]) for name in ("force", "work", "heat", "extension")}
+    final["phase_fraction"] = float(result.weights @ result.fields["phase_fraction"][-1])
     counted = {name: result.summary.get(name) for name in ("front_speed", "steps", "solve_seconds")}
     figures: dict[str, Any] = final | counted
     figures |= {"peak_force": float(result["force"].max())}
@@ -158,12 +213,12 @@ def _figures(result: Result) -> dict[str, Any]:
     return figures | {"status": result.status, "model": result.summary["model"]}
 
 
-def _write(folder: Path, rows: list[dict[str, Any]], units: dict[str, str], plot: bool) -> None:
-    inert = ({key: _inert(value) for key, value in row.items()} for row in rows)
+def _write(folder: Path, table: Sweep, plot: Plot) -> None:
     with replacing_all(folder, FILES) as successor:
-        write_rows(successor / FILES[0], rows[0], inert)
+        for name, rows in ((TABLE, table), (AVERAGES, table.averages)):
+            if rows:
+                inert = ({key: _inert(value) for key, value in row.items()} for row in rows)
+                write_rows(successor / name, rows[0], inert)
     if plot:
-        from stiv_continuum.plots.studies import draw_sweep
-
         with drawing(folder):
-            draw_sweep(rows, units, folder / FILES[1])
+            table.plot(folder / f"sweep.{plot}")

@@ -1,6 +1,7 @@
 """Which numbers of a run's fronts stand, and what a reader should know of them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,6 @@ from discrete_ref.fronts.paths import Fronts
 from discrete_ref.fronts.wall_path import WallPath
 from discrete_ref.fronts.wide import pinning_by_mesh
 from discrete_ref.notes import Code, Note, doubt, remark
-from discrete_ref.physics.exchange import has_several_barriers
-from discrete_ref.system import SpringChain
 from stiv_continuum.results.fronts import longest_leg
 from stiv_continuum.results.stored import StoredResult
 
@@ -19,28 +18,26 @@ PURE, MOST_MIXED = 0.1, 2  # of Φ from 0 or 1; and the points beside a jump tha
 
 
 def with_sound_forces(
-    fronts: Fronts, result: StoredResult, system: SpringChain, has_one_wall: bool
+    fronts: Fronts, result: StoredResult, fraction: Array | None
 ) -> tuple[Fronts, str]:
     """Without the lattice's driving forces that are no dissipation, and why the main leg's is not.
 
     Args:
-        has_one_wall: whether each path has a sharp front, however far their mean is spread.
+        fraction: Φ of their barrier. None where a sharp front or many steps make up a spread one.
     """
     table, legs, cause = dict(fronts.table), [], ""
-    mixed = np.zeros(table["time"].size, bool) if has_one_wall else _in_a_mixture(table, result)
+    mixed = np.zeros(table["time"].size, bool)
+    if fraction is not None:
+        mixed = _in_a_mixture(table, result, fraction)
     main = longest_leg(fronts.legs)
     for leg in fronts.legs:
-        own = (table["front"] == leg["front"]) & (table["time"] >= leg["start"])
-        own &= table["time"] <= leg["end"]
         reason = None
-        if has_several_barriers(system):
-            reason = "the springs have more than two wells, and it may have crossed several"
-        elif own.any() and mixed[own].mean() > 0.5:
+        if _mostly(mixed, leg, table):
             reason = "it is a level set inside a mixture of the phases, across which nothing jumps"
         elif leg["driving_force"] * leg["velocity"] < 0:
             reason = "its mean stress would drive it the other way, so it moves by fluctuations"
         if reason:
-            mixed |= own
+            mixed |= _rows_of(leg, table)
         cause = reason if reason and leg is main else cause
         legs.append(leg | {"driving_force": math.nan} if reason else leg)
     unsound = mixed | (table["driving_force"] * table["velocity"] < 0)
@@ -48,14 +45,42 @@ def with_sound_forces(
     return Fronts(legs, table), cause
 
 
-def _in_a_mixture(table: dict[str, Array], result: StoredResult) -> np.ndarray:
+def _in_a_mixture(table: dict[str, Array], result: StoredResult, fraction: Array) -> np.ndarray:
     """For each row: whether many points around its front are in neither phase."""
-    rows, fraction = result["time"].searchsorted(table["time"]), result.fields["phase_fraction"]
+    rows = result["time"].searchsorted(table["time"])
     mixed = (fraction[rows] > PURE) & (fraction[rows] < 1 - PURE)
     distances = np.abs(
         np.arange(result.points.size) - result.points.searchsorted(table["position"])[:, None] + 0.5
     )
     return np.sum(mixed & (distances <= 2 * MOST_MIXED), axis=1) > MOST_MIXED
+
+
+def without_shared_forces(fronts: Fronts, reach: float) -> Fronts:
+    """Fronts at two barriers that move within `reach` of each other have one loss between them."""
+    table = dict(fronts.table)
+    order = np.lexsort((table["position"], table["time"]))
+    time, x, barrier, velocity = (
+        table[k][order] for k in ("time", "position", "barrier", "velocity")
+    )
+    joined = (np.diff(time) == 0) & (np.diff(x) < reach) & (np.diff(barrier) != 0)
+    joined &= velocity[1:] * velocity[:-1] > 0
+    shared = np.isin(np.arange(order.size), np.r_[order[1:][joined], order[:-1][joined]])
+    table["driving_force"] = np.where(shared, np.nan, table["driving_force"])
+    legs = [
+        leg | {"driving_force": math.nan} if _mostly(shared, leg, table) else leg
+        for leg in fronts.legs
+    ]
+    return Fronts(legs, table)
+
+
+def _rows_of(leg: dict[str, Any], table: dict[str, Array]) -> np.ndarray:
+    during = (table["time"] >= leg["start"]) & (table["time"] <= leg["end"])
+    return during & (table["front"] == leg["front"])
+
+
+def _mostly(marked: np.ndarray, leg: dict[str, Any], table: dict[str, Array]) -> bool:
+    own = marked[_rows_of(leg, table)]
+    return 2 * np.count_nonzero(own) > own.size
 
 
 def unsteady_notes(fronts: Fronts) -> list[Note]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from discrete_ref.errors import InputError
 from discrete_ref.jumps import validity as jumps
 from discrete_ref.notes import Code, Note, doubt
-from discrete_ref.physics.exchange import has_several_barriers
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.density import validity as density
@@ -54,7 +53,7 @@ def ranked(problem: Problem, system: SpringChain, outlook: Outlook) -> list[Cand
     if (share := mixed_share(problem, system)) and MOST_MIXED < share < 1 - MOST_MIXED:
         first = first._replace(misfit=max(first.misfit, 2 * EXPECTED))
     found = [first, _density(system, outlook)]
-    if system.bistable and not has_several_barriers(system):
+    if system.bistable:
         found.append(_jumps(outlook))
     if system.springs >= MANY_SPRINGS:
         found.insert(0, Candidate("limit", first.misfit, f"{first.why}, and the chain is long"))

@@ -8,13 +8,13 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiled_expression, nearest
-from stiv_continuum.fem.forms.meshes import fem, tensor_square
+from stiv_continuum.fem.forms.compiling import compiled_expression, fem, nearest
 from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space.interval import shape_functions
 from stiv_continuum.fem.start import Start
 from stiv_continuum.fem.step.back_ends import BackEnds
+from stiv_continuum.machine.meshes import tensor_square
 
 DRAG = 4.0
 

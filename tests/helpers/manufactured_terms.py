@@ -15,13 +15,13 @@ from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiled_expression, nearest
-from stiv_continuum.fem.forms.meshes import fem, interval
+from stiv_continuum.fem.forms.compiling import compiled_expression, fem, nearest
 from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space.interval import Medium
 from stiv_continuum.fem.start import Start
 from stiv_continuum.fem.step.back_ends import BackEnds
+from stiv_continuum.machine.meshes import interval
 
 DRAG, FRICTION, GAMMA, NOISE = 2.0, 0.3, 0.01, 1e-3
 TERMS = Terms(

@@ -132,8 +132,8 @@ def test_a_lone_wall_moves_at_the_difference_of_its_rates():
     system = chain(Ramp(3.4, 0), count, wells, device=FORCE, coupling=7.0)
     phases = np.where(np.arange(count) < count // 2, 1, 2)
     probe = JumpEnsemble(system, 1.0, paths=2, phases=phases)
-    land, paths, (logs, heights) = probe._land, probe._paths, np.zeros((2, probe._land.groups.size))
-    rates.find_rates(land, paths, 0, 3.4, logs, heights)
+    land, paths, logs = probe._land, probe._paths, np.zeros(probe._land.moves.size)
+    rates.find_rates(land, paths, 0, 3.4, rates.Rates.allocate(land), logs)
     forward, back = (np.exp(logs[group_of(land, paths.phases[0], count // 2 + k)]) for k in (-1, 0))
     assert forward / back == pytest.approx(np.exp(0.4 * 2), rel=1e-2)
     end = 20 / forward

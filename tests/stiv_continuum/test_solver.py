@@ -8,8 +8,7 @@ import ufl
 from support import EXAMPLES, assert_same, example, gap, python, start
 
 from stiv_continuum import Case, Code, InputError, Result, Solver, run
-from stiv_continuum.fem.forms.compiling import compiled_form
-from stiv_continuum.fem.forms.meshes import fem
+from stiv_continuum.fem.forms.compiling import compiled_form, fem
 from stiv_continuum.models import MODELS
 
 CASE = Case(

@@ -30,7 +30,21 @@ ASKING = {
     features.COUPLING: {"coupling.stiffness": 3.0},
     features.TYPES: {"sequence": "AABA", "spring_types.b.coefficients": [0, 0, -6.0, 0, 4.0]},
     features.DEVICE: {"device.stiffness": 20.0},
-    features.TERMS: {"terms.substrate_energy": "0.5 * r"},
+    **dict(
+        zip(
+            features.TERMS,
+            [
+                {"terms.spring_energy": "0.5 * x * z**2"},
+                {"terms.spring_energy": "0.5 * t * z**2"},
+                {"terms.substrate_energy": "0.5 * r"},
+                {"terms.drag_factor": "1 + x"},
+                {"terms.coupling_factor": "1 + x", "coupling.stiffness": 3.0},
+                {"terms.temperature_factor": "1 + t"},
+                {"terms.internal_friction": 0.5},
+            ],
+            strict=True,
+        )
+    ),
     features.NOISE_LENGTH: {"bath.noise_length": 0.1},
     features.START_NOISE: {"initial.noise_length": 0.1},
     features.WELL: {"initial": {"well": 1}},

@@ -53,7 +53,7 @@ def with_blunt_cusps(
         beta=system.beta,
         sequence=written.sequence,
         device=system.device,
-        coupling=system.coupling,
+        coupling=system.written_coupling,
         terms=system.terms,
         real_springs=system.energy.real_springs,
     )

@@ -10,7 +10,6 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.errors import RunError, Unsuited
 from discrete_ref.fronts.speed import spring_crossings
-from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.simulation import Observation, next_stop
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
@@ -20,6 +19,7 @@ from stiv_continuum.fem.adaptive.branches import Branches
 from stiv_continuum.fem.adaptive.carrier import Carrier
 from stiv_continuum.fem.adaptive.layers import FINEST_FOR_A_STEP, HIGHER_DEGREE, NO_LAYERS, Layers
 from stiv_continuum.fem.adaptive.pinning import sliding_width
+from stiv_continuum.fem.adaptive.resolved import ResolvedFields
 from stiv_continuum.fem.adaptive.transfer import Interpolation, at_point_edges, point_edges
 from stiv_continuum.fem.notes import cannot_switch, quenched
 from stiv_continuum.fem.simulation import ContinuumSimulation
@@ -78,6 +78,7 @@ class CoarseSimulation(ContinuumSimulation):
         self._base_edges = self._least_edges = base.vertex_edges()
         self._crossed = np.full(self.springs, np.nan)
         self._crossed_cells: list[tuple[np.ndarray, Array]] = []
+        self._resolved = ResolvedFields()
         self._new_edges = np.empty(self.springs + 1, int)
         self.most_cells, self.remeshes = start_space.widths.size, 0
         may_split = self._branches.switch or system.terms.formulas or self._layers is not NO_LAYERS
@@ -260,7 +261,8 @@ class CoarseSimulation(ContinuumSimulation):
         self.totals.heat -= gained
         self.totals.remesh_heat -= gained + self._thermal_bond_energy() - bonds
         self.stepper.carry_on(self.time, after.tension)
-        self.tracker = tracker.on_cells(self.space.centres, levels.level, levels.rate)
+        rungs = self.system.ladder(target.centres).offsets
+        self.tracker = tracker.on_cells(target.centres, levels.level, levels.rate, rungs)
         self.most_cells = max(self.most_cells, self.space.widths.size)
         self.remeshes = self.remeshes + 1
 
@@ -277,12 +279,16 @@ class CoarseSimulation(ContinuumSimulation):
         scalars, fields = super().observe()
         space, base = self.space, self.base
         if space is not base:
+            self._resolved.add(self.time, space.grid.nodes, fields)
             old, new = (point_edges(each)[: each.grid.points.size + 1] for each in (space, base))
             mean = np.interp(base.grid.nodes, space.grid.nodes, fields.pop("mean"))
             averages = {name: transfer.cell_averages(old, new, v) for name, v in fields.items()}
             fields = {"mean": mean, **averages}
         counts = np.diff(space.vertex_edges().searchsorted(self._base_edges))
         return Observation(scalars, fields | {"mesh_cells": np.repeat(counts, base.degree) * 1.0})
+
+    def resolved(self) -> dict[str, Array]:
+        return self._resolved.columns()
 
     def _rows_on_grid(self) -> Iterator[Array]:
         if self.space is self.base:
@@ -314,6 +320,7 @@ class CoarseSimulation(ContinuumSimulation):
             "most_cells": self.most_cells,
             "remeshes": self.remeshes,
             "crossed": self._crossed_on_earlier_meshes(),
+            "resolved": self._resolved.rows,
         }
         mesh = {"edges": self.space.vertex_edges(), "least_edges": self._least_edges}
         return super().state() | own | mesh
@@ -327,10 +334,9 @@ class CoarseSimulation(ContinuumSimulation):
         if is_adapted or self.space is not self.base:
             edges = state["edges"] / self.springs
             self._move_to(self.base.with_vertices(edges) if is_adapted else self.base)
-            centres = self.space.centres
-            self.tracker = FrontTracker(centres, 0 * centres, dead_band=self._dead_band)
+            self.tracker = self._tracker(*np.zeros((2, self.space.centres.size)))
         super().restore(state)
-        self._crossed[:] = state["crossed"]
+        self._crossed[:], self._resolved = state["crossed"], ResolvedFields(state["resolved"])
 
     def _enter_epoch(self) -> None:
         super()._enter_epoch()

@@ -22,8 +22,8 @@ from discrete_ref.arrays import Array
 from discrete_ref.physics.spread import lower_band
 from stiv_continuum.fem.forms.bands import BandAssembler
 from stiv_continuum.fem.forms.compiling import compiled_form, nearest
-from stiv_continuum.fem.forms.meshes import interval
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
+from stiv_continuum.machine.meshes import interval
 
 CHAIN, DEVICE = 1, 2  # the tags of the cells
 
@@ -83,8 +83,9 @@ class EnergyForms:
         stress, stiffness = (each.function for each in self._of_springs)
         energy = (stress * moved.dx(0) + stiffness * moved.dx(0) ** 2 / 2) * with_links
         if space.coupling:
-            compliance = fem.Constant(self._domain, 1 / space.coupling)
-            energy += pull.dx(0) * strain * dx - compliance * pull**2 / 2 * lumped
+            compliance = self._at_nodes()
+            compliance.set(np.pad(1 / space.couplings(space.grid.nodes[1:-1]), 1))
+            energy += pull.dx(0) * strain * dx - compliance.function * pull**2 / 2 * lumped
         self._of_substrate = [self._at_nodes() for _ in range(2 * space.medium.has_substrate)]
         if self._of_substrate:
             slope, curvature = (each.function for each in self._of_substrate)

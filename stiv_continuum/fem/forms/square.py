@@ -14,8 +14,8 @@ import ufl
 from dolfinx import fem
 
 from stiv_continuum.fem.forms.compiling import compiled_expression, compiled_form, nearest
-from stiv_continuum.fem.forms.meshes import tensor_square
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
+from stiv_continuum.machine.meshes import tensor_square
 
 
 def _product(along_x: Rule, along_y: Rule) -> Rule:

@@ -52,7 +52,7 @@ def linearise(operators: Operators, material: Material, s: Stages, stage: int, s
             subgrid, fall = subgrid_variance(material.subgrid, q, stiffness)
             resolved -= warmth * subgrid
             feedback = decay * resolved + hold * warmth * fall
-            stable &= stiffness > 0 or material.subgrid.spring_bonds > 0
+            stable &= stiffness > 0 or material.subgrid.is_coupled
         damping = 1 / (hold + feedback * half * fourth)
         stable &= damping > 0
         offset = (s.known_variance[q] - resolved * hold) * damping

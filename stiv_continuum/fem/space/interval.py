@@ -130,12 +130,14 @@ class Ends(NamedTuple):
 
 
 class Medium(NamedTuple):
-    """What the masses move through."""
+    """What the masses move through, and what else may differ from node to node."""
 
     drag_factor: Callable[[Array], Array] = np.ones_like
     dashpot: float = 0.0
     """ν/η"""
     has_substrate: bool = False
+    coupling_at: Callable[[Array], Array] | None = None
+    """γ(x), if that is not the same everywhere."""
 
 
 NO_DEVICE, PLAIN_DRAG = Ends(), Medium()
@@ -149,7 +151,7 @@ class IntervalSpace:
     interval, as it is small beside the square.
 
     Attributes:
-        coupling: γ.
+        coupling: γ, or the least of it.
         bonds: the sparse B of the coupling energy ½εᵀBε, for the strains at all points.
         masses: how much of the chain's inner masses each of its nodes stands for.
         substrate_nodes: those that are sites.
@@ -233,7 +235,7 @@ class IntervalSpace:
 
         bond_weights = np.zeros(mass.size)
         if self.coupling:
-            bond_weights[1:chain] = self.coupling / self.chain_mass[1:-1]
+            bond_weights[1:chain] = self.couplings(self.grid.nodes[1:-1]) / self.chain_mass[1:-1]
             hessian = self._couple(gradient[: chain + len(links)], bond_weights)
             for k in range(min(width + 1, mass.size)):
                 bond_band[k:, k] = hessian.diagonal(k)
@@ -263,6 +265,11 @@ class IntervalSpace:
             chain_points=chain,
             elements=chain + len(links),
         )
+
+    def couplings(self, x: Array) -> Array:
+        """γ at positions inside the chain."""
+        along = self.medium.coupling_at
+        return along(x) if along else np.full(x.size, self.coupling)
 
     def _through_dashpots(self, friction: Array, gradient: Array, entrained: Array) -> Array:
         """Fill in the free nodes' share of `entrained`, and return η diag(D R⁻¹ Dᵀ)."""

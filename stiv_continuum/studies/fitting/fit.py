@@ -17,6 +17,7 @@ from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS, load_libraries
 from stiv_continuum.models.base import Model
 from stiv_continuum.results.folder import claim
+from stiv_continuum.results.pictures import Plot, picture_format
 from stiv_continuum.studies.fitting import choosing, outcome
 from stiv_continuum.studies.fitting.conclusion import conclude
 from stiv_continuum.studies.fitting.experiments import Experiment
@@ -42,7 +43,7 @@ def fit(
     robust: bool = False,
     bounds: Bounds | None = None,
     overwrite: bool = False,
-    plot: bool = True,
+    plot: Plot = True,
     announce: Callable[[str], None] | None = None,
 ) -> outcome.Fit:
     """Find the values of the `free` keys with which `case` best matches all files in `data`.
@@ -55,8 +56,10 @@ def fit(
         robust: give next to no weight to rows that lie far from the model, such as spikes.
         bounds: (low, high) by key; either may be None.
         overwrite: replace a fit in `out`, once this one is whole.
+        plot: whether to draw fit.png, or "pdf" or "svg" for that format.
         announce: called on rank 0 with a line of text for each file, and at each better point.
     """
+    plot = picture_format(plot)
     team, folder = Team.world(), Path(out) if out is not None else None
     files = [data] if isinstance(data, str | os.PathLike) else list(data)
     free, each = (split_keys(keys, ",") if isinstance(keys, str) else keys for keys in (free, each))

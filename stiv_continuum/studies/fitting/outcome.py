@@ -16,6 +16,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.machine.files import printable, replacing, replacing_all
 from stiv_continuum.results.folder import drawing, write_json
 from stiv_continuum.results.notes import read_notes
+from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.units import unit
 from stiv_continuum.studies.fitting.experiments import Prediction
 from stiv_continuum.studies.fitting.parameters import Parameter
@@ -24,7 +25,8 @@ from stiv_continuum.studies.fitting.verdict import Verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REPORT, CASE, PLOT = FILES = "fit.json", "fitted.toml", "fit.png"
+REPORT, CASE = "fit.json", "fitted.toml"
+FILES = (REPORT, CASE, *in_any_format("fit"))
 UNFINISHED = "interrupted"
 _NUMBERS = re.compile(r"\[\n([-+\d\s.,e]+)\]")  # a list of them, which fits on one line
 
@@ -120,7 +122,7 @@ def describe_parameters(
     return {"parameters": rows, "correlation": correlation}
 
 
-def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
+def write_fit(folder: Path, fit: Fit, plot: Plot) -> None:
     """Replace the files of an earlier fit."""
     cases = {CASE: fit.case} | {f"fitted-{n}.toml": case for n, case in enumerate(fit.cases[1:], 2)}
     texts = {
@@ -135,10 +137,10 @@ def write_fit(folder: Path, fit: Fit, plot: bool) -> None:
         write_json(successor / REPORT, fit.report)
     if plot:
         with drawing(folder):
-            fit.plot(folder / PLOT)
+            fit.plot(folder / f"fit.{picture_format(plot)}")
 
 
-def write_unfinished(folder: Path, fit: Fit, plot: bool) -> Path:
+def write_unfinished(folder: Path, fit: Fit, plot: Plot) -> Path:
     """The same for an interrupted search, but beside an earlier fit. Return where it is."""
     place = folder / UNFINISHED if (folder / REPORT).exists() else folder
     place.mkdir(exist_ok=True)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from discrete_ref.arrays import Array
+from discrete_ref.energy.types import FOR_HOPS
 from discrete_ref.errors import InputError, OverBudget, RunError, TooManyHops
-from discrete_ref.physics.exchange import has_several_barriers
 from discrete_ref.simulation import Simulation
 from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Density
 from stiv_continuum.models.density import POINT_SECONDS
 from stiv_continuum.models.initial import with_bead
-from stiv_continuum.models.jumps import hop_seconds
+from stiv_continuum.models.jumps import drawn_from, hop_seconds
 from stiv_continuum.models.langevin import mass_step_seconds
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.validity.hopping.curves import (
@@ -35,6 +35,7 @@ CELLS, COARSE = 16, Density(tolerance=5e-4, resolution=1.5)
 SECONDS, LENGTHENING, MOST_SECONDS = 3.0, 3.0, 20.0  # for each referee: at first, and at the most
 # A coupled solve is fast, so its check gets this or a share of the solve, beside its set-up.
 COUPLED_SECONDS, COUPLED_SHARE = 0.2, 0.4
+LEAST_EFFORT = 1e4  # of `density` for a cell: a hundred points, for as many steps
 BATCHES = 50  # of a sampled referee, which follows no fronts
 FEWEST_HOPPERS, MOST_HOPPERS = 4, 512
 FEWEST_PATHS, MOST_PATHS = 16, 1024  # a narrower block of Langevin's is no faster
@@ -70,11 +71,11 @@ def second_opinions(
 ) -> Iterator[Estimate]:
     """From the models that can judge. Those that ran out of time get more, up to the `allowed`."""
     referees: list[Callable[[SpringChain, StoredResult, float], Estimate | None]] = []
-    if not system.terms:
-        outlook = Outlook.of(system, float(result["time"][-1]))
+    if system.terms.only_shape_springs:
+        outlook = Outlook.of(system.frozen(), float(result["time"][-1]))
         if not system.coupling:
             referees.append(_by_density)
-        if _could_jump(outlook) and not has_several_barriers(system):
+        if _could_jump(outlook):
             referees.append(partial(_by_jumps, outlook.hops))
     referees.append(_by_langevin)
     seconds, most = SECONDS, allowed / len(referees) if allowed else MOST_SECONDS
@@ -116,8 +117,7 @@ def _enough_paths(system: SpringChain, result: StoredResult) -> int:
 
 
 def _vertices(system: SpringChain) -> Array:
-    changes = (np.flatnonzero(np.diff(system.sequence)) + 1) / system.sequence.size
-    return np.union1d(np.rint(np.linspace(0, system.springs, CELLS + 1)) / system.springs, changes)
+    return np.unique(np.rint(np.linspace(0, system.springs, CELLS + 1))) / system.springs
 
 
 def _curve(simulation: Simulation, result: StoredResult, watch: Callable[[], None]) -> Array:
@@ -129,7 +129,10 @@ def _by_density(system: SpringChain, result: StoredResult, seconds: float) -> Es
     from stiv_continuum.density.simulation import DensitySimulation
     from stiv_continuum.density.start import boltzmann, normal
 
-    end = float(result["time"][-1])
+    end, system = float(result["time"][-1]), system.in_types(FOR_HOPS)
+    vertices = system.cut_by_type(_vertices(system))
+    if vertices.size * LEAST_EFFORT * POINT_SECONDS > seconds:
+        raise OverBudget
     if result.summary["case"]["initial"]["kind"] == "equilibrium":  # or settling would be a loss
         start = boltzmann(system, 0)
     else:
@@ -137,7 +140,7 @@ def _by_density(system: SpringChain, result: StoredResult, seconds: float) -> Es
         first = {name: values[0] for name, values in result.fields.items()}
         moments = first["strain"] * factor, first["strain_variance"] * factor**2
         start = normal(result.points, *moments, float(first["stress"][-1]))
-    simulation = DensitySimulation(system, end, _vertices(system), start, COARSE)
+    simulation = DensitySimulation(system, end, vertices, start, COARSE)
 
     def watch() -> None:
         if simulation.effort * POINT_SECONDS > seconds:
@@ -168,7 +171,7 @@ def _by_jumps(
         end,
         paths=paths,
         vertices=_vertices(system),
-        phase_fraction=result.by_spring("phase_fraction", 0, system.springs),
+        **drawn_from(result, 0, system.springs),
         most_hops=1.5 * most_hops,
         batches=BATCHES,
         threads=1,

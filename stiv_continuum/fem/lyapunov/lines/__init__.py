@@ -1,5 +1,5 @@
 """The back end of `petsc`: Σ in blocks of columns, solved by KSP along its lines."""
 
-from stiv_continuum.fem.libraries import load_dolfinx
+from stiv_continuum.machine.fenics import load_dolfinx
 
 load_dolfinx()

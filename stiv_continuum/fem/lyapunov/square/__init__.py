@@ -1,6 +1,6 @@
 """The back end of `assembled`: Σ as a finite-element function on the unit square."""
 
-from stiv_continuum.fem.libraries import load_dolfinx
+from stiv_continuum.machine.fenics import load_dolfinx
 from stiv_continuum.machine.libraries import load_h5py
 
 load_dolfinx()

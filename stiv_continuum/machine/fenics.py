@@ -1,12 +1,15 @@
 """Load what the finite elements need, or say what to install."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from discrete_ref.errors import InputError
 from stiv_continuum.machine import launchers, signals
 from stiv_continuum.machine.libraries import versions
+
+PETSC = "petsc4py.PETSc"
 
 
 @contextlib.contextmanager
@@ -43,10 +46,28 @@ def load_elements() -> None:
 
 
 def load_dolfinx() -> Any:
-    """DOLFINx and PETSc. Returns the latter's module."""
+    """DOLFINx and PETSc, which all ranks must start together. Returns the latter's module."""
     with _loading():
-        with contextlib.suppress(ModuleNotFoundError):  # only the wheel has it, and needs it first
-            import dolfinx_solver  # noqa: F401
-        import dolfinx  # noqa: F401
+        _import_dolfinx()
         from petsc4py import PETSc
     return PETSc
+
+
+def load_meshes() -> None:
+    """DOLFINx for its meshes and Functions, which one rank of several may do alone."""
+    world = launchers.world()
+    # DOLFINx starts PETSc if it can import it, and does without if it cannot.
+    hidden = [] if not world or world.size == 1 or PETSC in sys.modules else [PETSC]
+    with _loading():
+        try:
+            sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+            _import_dolfinx()
+        finally:
+            for name in hidden:
+                del sys.modules[name]
+
+
+def _import_dolfinx() -> None:
+    with contextlib.suppress(ModuleNotFoundError):  # only the wheel has it, and needs it first
+        import dolfinx_solver  # noqa: F401
+    import dolfinx  # noqa: F401

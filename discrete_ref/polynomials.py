@@ -1,4 +1,4 @@
-"""Stored fields as the piecewise polynomials that they are."""
+"""Fields on a mesh as the piecewise polynomials that they are."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from discrete_ref.errors import InputError
 
 def is_nodal(name: str) -> bool:
     """Whether a field is given at the nodes, and not at the points."""
-    return name.startswith(("mean", "covariance"))
+    return name.removesuffix("_error") in ("mean", "covariance")
 
 
 class Polynomials(NamedTuple):
@@ -20,6 +20,19 @@ class Polynomials(NamedTuple):
     nodes: Array
     points: Array
     degree: int
+
+    @classmethod
+    def on(cls, vertices: Array, degree: int) -> "Polynomials":
+        """With Gauss–Lobatto nodes and Gauss points in the cells between `vertices`."""
+        legendre = np.polynomial.Legendre.basis(degree)
+        nodes, points = (
+            (
+                vertices[:-1, None]
+                + np.outer(np.diff(vertices), (1 + np.asarray(places, float)) / 2)
+            ).ravel()
+            for places in (np.r_[-1.0, legendre.deriv().roots()], legendre.roots())
+        )
+        return cls(np.r_[nodes, vertices[-1]], points, degree)
 
     def basis(self, name: str, x: Array) -> Any:
         """The sparse matrix that takes a field's values to `x`. An edge is in its left cell."""

@@ -1,0 +1,58 @@
+"""The barriers of springs that have more than two wells. Both are counted from 1, from the left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.energy.phases import Phases
+from discrete_ref.potentials.parts import barriers_in
+
+MEAN_PHASE = "mean_phase"
+"""The field of such a chain that holds the mean number of a spring's well."""
+BOUNDARY = 0
+"""In the place of a barrier's number: the phase boundary, where no other barrier is followed."""
+
+
+class Ladder(NamedTuple):
+    """At some points of the chain. It is false, and has no rows, unless a spring has several."""
+
+    offsets: Array
+    """[barrier, point]: its strain above the phase boundary, or ∞ if that spring lacks it."""
+
+    @classmethod
+    def at(cls, phases: Phases, beta: float, x: Array) -> "Ladder":
+        """Each point has that of the nearest type."""
+        own = [barriers_in(each, beta) - each.barrier for each in phases.types]
+        count = max(each.size for each in own)
+        if count < 2:
+            return cls(np.empty((0, x.size)))
+        rows = [np.pad(each, (0, count - each.size), constant_values=np.inf) for each in own]
+        return cls(np.ascontiguousarray(np.transpose(rows)[:, phases.type_at(x)]))
+
+    def __bool__(self) -> bool:
+        return len(self.offsets) > 0
+
+    @property
+    def numbers(self) -> range:
+        """Of the barriers whose fronts are followed."""
+        return range(1, len(self.offsets) + 1) if self else range(BOUNDARY, BOUNDARY + 1)
+
+    @property
+    def below(self) -> np.ndarray:
+        """How many barriers lie before the phase boundary."""
+        return np.count_nonzero(self.offsets < 0, axis=0)
+
+    def level(self, passed: Array) -> Array:
+        """For a tracker, from the mean count of barriers that are passed. With one, it is Φ − ½."""
+        return passed - self.below - 0.5
+
+    @property
+    def rungs(self) -> Array:
+        """The `level` at which half of the springs have passed each barrier."""
+        counts = np.arange(len(self.offsets))[:, None] - self.below
+        return np.where(np.isfinite(self.offsets), counts, np.inf)
+
+    def fields(self, passed: Array) -> dict[str, Array]:
+        """What such a chain adds to an observation."""
+        return {MEAN_PHASE: 1.0 + passed} if self else {}
