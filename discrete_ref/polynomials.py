@@ -28,7 +28,7 @@ class Polynomials(NamedTuple):
         nodes, points = (
             (
                 vertices[:-1, None]
-                + np.outer(np.diff(vertices), (1 + np.asarray(places, float)) / 2)
+                + np.outer(np.diff(vertices), (1 + np.real(places).astype(float)) / 2)
             ).ravel()
             for places in (np.r_[-1.0, legendre.deriv().roots()], legendre.roots())
         )

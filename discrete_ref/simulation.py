@@ -32,12 +32,13 @@ class Observation(NamedTuple):
         mean: Array,
         strain: Array,
         variance: Array,
-        phases: dict[str, Array],
+        phase_fraction: Array,
         stress: Array,
+        **others: Array,
     ) -> "Observation":
         """With the fields of a model whose strains are normally distributed."""
         fields = {"mean": mean, "strain": strain, "strain_variance": variance}
-        fields |= phases | {"stress": stress}
+        fields |= {"phase_fraction": phase_fraction, "stress": stress} | others
         return cls(scalars, fields)
 
     def cut(self, points: int) -> "Observation":

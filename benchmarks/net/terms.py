@@ -31,6 +31,8 @@ def draw_terms(pick: Choices, tables: Tables, well: Well) -> Tables:
         terms["drag_factor"], values["c"] = "1 + c * x", pick.between(-0.6, 2)
     if pick.chance(0.4):
         terms["temperature_factor"], values["d"] = "1 + d * t / span", pick.between(-0.4, 0.8)
+    if tables.get("coupling", {}).get("stiffness") and pick.chance(0.5):
+        terms["coupling_factor"], values["e"] = "1 + e * x", pick.between(-0.5, 1)
     if not terms or pick.chance(0.4):
         terms["internal_friction"] = pick.factor(0.1, 10)
     if pick.chance(0.1):

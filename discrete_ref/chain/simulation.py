@@ -235,7 +235,8 @@ class ChainSimulation(Simulation):
         scalars["viscous_loss"] = self._viscous_loss
         strain, variance = flow.value[:n], flow.variance[:n]
         phases = self._barriers.phase_fields(strain, variance, self.time)
-        return Observation.gaussian(scalars, mean, strain, variance, phases, flow.tension).cut(n)
+        fields = phases | {"stress": flow.tension}
+        return Observation.gaussian(scalars, mean, strain, variance, **fields).cut(n)
 
     def _imbalance(self, dissipation: float) -> float:
         """Against the rates of the heat and the entropy that the integrator is given."""

@@ -38,7 +38,7 @@ class Grain(NamedTuple):
 
 
 EXACT = Grain(most=256)
-FOR_HOPS = Grain(most=256, always=64, energy=0.01, share=0.03)
+FOR_HOPS = Grain(most=128, always=64, energy=0.01, share=0.03)
 FOR_A_PICTURE = Grain(most=24)
 
 

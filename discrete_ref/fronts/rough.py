@@ -86,10 +86,10 @@ class Blocks(NamedTuple):
 def trace_rough(switches: np.ndarray, profiles: Profiles) -> list[Traced]:
     """The fronts of a disordered chain."""
     finest = trace(switches, profiles.edges, profiles.first_phases, is_disordered=True)
-    if not switches.size:
+    if not switches.size or (len(finest) == 1 and _share(finest, switches) >= 1 - NEARLY):
         return finest
     views, count = [finest], min(round(0.5 / np.median(switches["width"])), MOST_BLOCKS)
-    while count >= FEWEST_BLOCKS and _share(finest, switches) < 1 - NEARLY:
+    while count >= FEWEST_BLOCKS:
         views.append(_in_blocks(switches, profiles, count))
         count = int(count / COARSENING)
     shares = [_share(fronts, switches) for fronts in views]

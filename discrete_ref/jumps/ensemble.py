@@ -346,8 +346,10 @@ class JumpEnsemble(Simulation):
     def _leave(self, earlier: Landscape) -> None:
         """Carry the paths over from tables for another range of the loading."""
         counts = rebinned(self._histogram(), earlier, self._land)
-        for _, work in self._shares:
-            work.histogram[:] = 0
+        self._shares = [
+            (share, hops.Workspace.allocate(self._land, work.log.size))
+            for share, work in self._shares
+        ]
         self._shares[0][1].histogram[:] = counts
         rearrange(self._land, self._paths)
         self._now = self._settled()

@@ -13,28 +13,29 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.jumps.bonds import Quadratic, evaluated
 from discrete_ref.jumps.landscape import Landscape
-from discrete_ref.jumps.patterns import Paths, bond_sum
+from discrete_ref.jumps.patterns import Paths, bond_sum, flip, group_of
 from discrete_ref.jumps.wells import TERMS, interval_of, polynomial_at, well_at
 
 SETTLED = 1e-6  # in kT: the error in G of a last Newton step, which is then mostly corrected
 NOBODY = -1
+KEPT = 8
 
 
 class Sums(NamedTuple):
-    """The springs' g in the pattern that was last settled, on the intervals that it has needed."""
+    """The g of all the springs of one path, on the intervals of the table that it last needed."""
 
+    intervals: np.ndarray
+    """That of each row, which is its number modulo KEPT, or NOBODY."""
     coefficients: Array
-    known: np.ndarray
 
     @classmethod
-    def allocate(cls, land: Landscape) -> "Sums":
+    def allocate(cls) -> "Sums":
         """For one thread."""
-        intervals = land.wells.origins.size
-        return cls(np.zeros((intervals, TERMS)), np.zeros(intervals, bool))
+        return cls(np.full(KEPT, NOBODY), np.zeros((KEPT, TERMS)))
 
 
 class Pattern(NamedTuple):
-    """The one that was last settled, less a spring of one species and with one of another."""
+    """That of a path, less a spring of one species and with one of another."""
 
     counts: Array
     sums: Sums
@@ -47,9 +48,9 @@ class Pattern(NamedTuple):
 def _totals(land: Landscape, pattern: Pattern, tension: float) -> tuple[float, float, float, float]:
     """g, the length, the compliance, and the springs' own compliance."""
     wells, counts, interval = land.wells, pattern.counts, interval_of(land.wells, tension)
-    summed, links = pattern.sums.coefficients[interval], counts.size - 1
-    if not pattern.sums.known[interval]:
-        pattern.sums.known[interval] = True
+    summed, links = pattern.sums.coefficients[interval % KEPT], counts.size - 1
+    if pattern.sums.intervals[interval % KEPT] != interval:
+        pattern.sums.intervals[interval % KEPT] = interval
         for power in range(TERMS):
             total = 0.0
             for species in range(links):
@@ -97,10 +98,31 @@ def balance(
 
 
 @inlined
+def clear(sums: Sums) -> None:
+    """Before they serve another path, and before round-off adds up in them."""
+    for row in range(KEPT):
+        sums.intervals[row] = NOBODY
+
+
+@inlined
+def move_spring(
+    land: Landscape, paths: Paths, path: int, spring: int, change: int, sums: Sums
+) -> None:
+    """`flip` it, and keep the sums."""
+    own = land.groups[group_of(land, paths.phases[path], spring)].own
+    table = land.wells.coefficients
+    flip(land, paths, path, spring, change)
+    for row in range(KEPT):
+        interval = sums.intervals[row]
+        if interval != NOBODY:
+            for power in range(TERMS):
+                gain = table[interval, own + change, power] - table[interval, own, power]
+                sums.coefficients[row, power] += gain
+
+
+@inlined
 def settle(land: Landscape, paths: Paths, path: int, control: float, sums: Sums) -> None:
     """Bring a path's tension and G to this value of the loading."""
-    for interval in range(sums.known.size):
-        sums.known[interval] = False
     ledger = paths.ledger[path]
     pattern = Pattern(paths.counts[path], sums, bond_sum(paths, path), NOBODY, NOBODY)
     found = balance(land, pattern, control, ledger.tension)

@@ -12,10 +12,10 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.compiled.records import record_type
-from discrete_ref.jumps.free_energy import settle
+from discrete_ref.jumps.free_energy import move_spring, settle
 from discrete_ref.jumps.landscape import BINS, Landscape
-from discrete_ref.jumps.patterns import Paths, flip, pick, uniform
-from discrete_ref.jumps.rates import Rates, find_rates, forget
+from discrete_ref.jumps.patterns import Paths, choose, pick, uniform
+from discrete_ref.jumps.rates import Rates, find_rates, forget, log_rates
 from discrete_ref.jumps.wells import length_at
 
 MOST_CHANGE = 0.4  # of a rate's logarithm in one step
@@ -88,16 +88,23 @@ def _roughness(work: Workspace, step: float) -> tuple[float, float]:
 
 @inlined
 def _hop(
-    land: Landscape, paths: Paths, path: int, work: Workspace, control: float, row: int
-) -> None:
-    """Choose a spring by `work.rates`, flip it, and keep the books."""
-    ledger, (index, spring) = paths.ledger[path], pick(land, paths, path, work.rates, paths.streams)
+    land: Landscape,
+    paths: Paths,
+    path: int,
+    work: Workspace,
+    control: float,
+    total: float,
+    row: int,
+) -> float:
+    """Move a spring by `work.rates` and their `total`, and keep the books. Return the new total."""
+    ledger, index = paths.ledger[path], choose(work.rates, total, paths.streams, path)
+    spring = pick(land, paths, path, index, paths.streams)
     move, heights = land.moves[index], work.lines.heights
     height, species = heights[index], land.groups[move.group].own
     settle(land, paths, path, control, work.lines.sums)
     force, before = ledger.tension, ledger.free_energy
-    flip(land, paths, path, spring, move.way)
-    find_rates(land, paths, path, control, work.lines, work.before)
+    move_spring(land, paths, path, spring, move.way, work.lines.sums)
+    total = find_rates(land, paths, path, control, work.lines, work.rates)
     loss, back = before - ledger.free_energy, heights[move.back]
     ledger.wait = -math.log(uniform(paths.streams, path))
     ledger.hops, ledger.loss = ledger.hops + 1, ledger.loss + loss
@@ -113,6 +120,7 @@ def _hop(
         entry = work.log[row]
         entry.path, entry.time, entry.spring = path + 1, ledger.time, spring + 1
         entry.to_phase, entry.force = paths.phases[path, spring] + 1, force
+    return total
 
 
 @kernel
@@ -126,7 +134,7 @@ def _advance_path(
     most_hops: int,
 ) -> int:
     ledger, (times, controls), piece = paths.ledger[path], loading, 0
-    known = False
+    total, known, has_logs = 0.0, False, False
     forget(work.lines)
     while ledger.time < times[-1] and hops < most_hops:
         while times[piece + 1] <= ledger.time:
@@ -134,30 +142,38 @@ def _advance_path(
         slope = (controls[piece + 1] - controls[piece]) / (times[piece + 1] - times[piece])
         control = controls[piece] + slope * (ledger.time - times[piece])
         if not known:
-            find_rates(land, paths, path, control, work.lines, work.before)
-            known = True
-        total, left = 0.0, times[piece + 1] - ledger.time
-        for move in range(work.before.size):
-            work.rates[move] = math.exp(work.before[move])
-            total += work.rates[move]
-            work.after[move] = work.before[move]
+            total = find_rates(land, paths, path, control, work.lines, work.rates)
+            known, has_logs = True, False
+        elif has_logs:
+            total = 0.0
+            for move in range(work.before.size):
+                work.rates[move] = math.exp(work.before[move])
+                total += work.rates[move]
+        left = times[piece + 1] - ledger.time
         step = min(ledger.step, left, 1.5 * ledger.wait / total)  # a little past the next hop
         followed = slope != 0 and not ledger.pace * abs(slope) * step < STEADY
+        if not followed and step < min(ledger.step, left):  # so soon that the rates hold still
+            ledger.time += ledger.wait / total
+            control += slope * ledger.wait / total
+            total, has_logs = _hop(land, paths, path, work, control, total, hops), False
+            hops += 1
+            continue
+        if not has_logs:
+            log_rates(land, paths, path, work.lines, work.before)
+            has_logs = True
         if followed:
-            find_rates(land, paths, path, control + slope * step, work.lines, work.after)
+            find_rates(land, paths, path, control + slope * step, work.lines, work.rates)
+            log_rates(land, paths, path, work.lines, work.after)
             roughness, change = _roughness(work, step)
             ledger.pace = change / abs(slope * step)
             if roughness > 1 and step > 1e-12 * times[-1]:
                 ledger.step = step * max(0.8 / roughness, 0.1)
                 continue
             ledger.step = max(ledger.step, step / max(1.25 * roughness, 0.25))
-        elif step == ledger.step:
-            ledger.step *= 4
-        elif step < left:  # the hop comes so soon that the rates hold still
-            ledger.time += ledger.wait / total
-            _hop(land, paths, path, work, control + slope * ledger.wait / total, hops)
-            hops += 1
-            continue
+        else:
+            ledger.step *= 4 if step == ledger.step else 1
+            for move in range(work.before.size):
+                work.after[move] = work.before[move]
         integral, wanted = _expected(work, 1.0)[0], ledger.wait / step
         if integral < wanted:
             ledger.wait -= integral * step
@@ -173,7 +189,8 @@ def _advance_path(
             if abs(wanted - integral) < 1e-3 * wanted:
                 break
         ledger.time += share * step
-        _hop(land, paths, path, work, control + slope * share * step, hops)
+        control += slope * share * step
+        total, has_logs = _hop(land, paths, path, work, control, total, hops), False
         hops += 1
     return hops
 
@@ -209,11 +226,14 @@ def sample_active_springs(
     """Settle each path, and draw two of its springs, each in proportion to its rate."""
     for path in range(chosen[0], chosen[1]):
         forget(work.lines)
-        find_rates(land, paths, path, control, work.lines, work.before)
-        paths.ledger[path].pace, fastest = math.inf, -math.inf
+        find_rates(land, paths, path, control, work.lines, work.rates)
+        log_rates(land, paths, path, work.lines, work.before)
+        paths.ledger[path].pace, fastest, total = math.inf, -math.inf, 0.0
         for log_rate in work.before:
             fastest = max(fastest, log_rate)
         for move in range(work.before.size):
             work.rates[move] = math.exp(work.before[move] - fastest)
+            total += work.rates[move]
         for draw in range(2):
-            out[draw, path] = pick(land, paths, path, work.rates, paths.probes)[1]
+            move = choose(work.rates, total, paths.probes, path)
+            out[draw, path] = pick(land, paths, path, move, paths.probes)

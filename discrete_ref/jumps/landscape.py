@@ -164,6 +164,11 @@ def _tensions(system: SpringChain, end: float, reference: float) -> tuple[float,
     return float(min(found)), float(max(found))
 
 
+def surroundings(system: SpringChain) -> int:
+    """How many kinds of spring have rates of their own, by their type and their neighbours'."""
+    return _groups(system, 1)[0].size
+
+
 def _groups(system: SpringChain, wells: int) -> tuple[np.ndarray, np.ndarray]:
     """A spring's group is its first one, plus its phase, plus W and W² times its neighbours'."""
     species, nobody = wells * system.kinds[: system.springs], wells * len(system.types)

@@ -180,18 +180,23 @@ def flip(land: Landscape, paths: Paths, path: int, spring: int, change: int) -> 
 
 
 @inlined
-def pick(land: Landscape, paths: Paths, path: int, rates: Array, streams: Words) -> tuple[int, int]:
-    """A move and a spring, with a chance in proportion to its rate. `rates` are the moves'."""
-    total, move = 0.0, 0
+def choose(rates: Array, total: float, streams: Words, path: int) -> int:
+    """A move, with a chance in proportion to its rate."""
+    left, move = total * uniform(streams, path), 0
     for each in range(rates.size):
-        total += rates[each]
-    left = total * uniform(streams, path)
-    for each in range(rates.size):
-        if rates[each] > 0 and left > 0:
+        if rates[each] > 0:
             move, left = each, left - rates[each]
+            if left <= 0:
+                break
+    return move
+
+
+@inlined
+def pick(land: Landscape, paths: Paths, path: int, move: int, streams: Words) -> int:
+    """A spring that can make that move, with a chance in proportion to its mobility."""
     group = land.moves[move].group
     first, last = paths.edges[path, group], paths.edges[path, group + 1]
     while True:
         spring = paths.order[path, first + int((last - first) * uniform(streams, path))]
         if land.mobility.factors[spring] > land.mobility.largest_factor * uniform(streams, path):
-            return move, spring
+            return spring

@@ -10,7 +10,7 @@ from discrete_ref.compiled import inlined
 from discrete_ref.compiled.records import record
 from discrete_ref.jumps.barriers import between, summit
 from discrete_ref.jumps.bonds import with_flipped, with_pair, with_pinned, within_window
-from discrete_ref.jumps.free_energy import NOBODY, Pattern, Sums, balance, settle
+from discrete_ref.jumps.free_energy import NOBODY, Pattern, Sums, balance, clear, settle
 from discrete_ref.jumps.landscape import Landscape
 from discrete_ref.jumps.patterns import Paths, bond_sum
 from discrete_ref.jumps.wells import length_at
@@ -22,7 +22,8 @@ class Rates(NamedTuple):
     """For each move: the log of one spring's rate, as a straight line in the tension."""
 
     at_origin: Array
-    """NaN until it is needed."""
+    factors: Array
+    """The rate itself there. NaN until the line is needed."""
     slopes: Array
     heights: Array
     """Of its barrier, in kT."""
@@ -33,8 +34,9 @@ class Rates(NamedTuple):
     @classmethod
     def allocate(cls, land: Landscape) -> "Rates":
         """For one thread."""
-        at_origin, slopes, heights = (np.zeros(land.moves.size) for _ in range(3))
-        return cls(at_origin, slopes, heights, record(tension=0.0, hops=0.0), Sums.allocate(land))
+        at_origin, factors, slopes, heights = (np.zeros(land.moves.size) for _ in range(4))
+        origin = record(tension=0.0, hops=0.0)
+        return cls(at_origin, factors, slopes, heights, origin, Sums.allocate())
 
 
 @inlined
@@ -109,33 +111,50 @@ def _draw_line(
         highest = length_at(land.wells, own + move.way, ledger.tension) if rise == landing else top
         slope = land.beta * (highest - length_at(land.wells, own, ledger.tension))
     rates.slopes[index] = slope
-    rates.at_origin[index] = attempts - rise - slope * (ledger.tension - rates.origin.tension)
+    now = min(attempts - rise - land.log_slowing, FASTEST)
+    rates.at_origin[index] = now - slope * (ledger.tension - rates.origin.tension)
+    rates.factors[index] = math.exp(rates.at_origin[index])
 
 
 @inlined
 def forget(rates: Rates) -> None:
     """Before they serve another path."""
     rates.origin.hops = -math.inf
+    clear(rates.sums)
 
 
 @inlined
 def find_rates(
     land: Landscape, paths: Paths, path: int, control: float, rates: Rates, out: Array
-) -> None:
-    """Settle the path, and find the log of each move's rate for all the springs of its group."""
+) -> float:
+    """Settle the path, find each move's rate for all the springs of its group, and sum them."""
+    ledger, origin, weights = paths.ledger[path], rates.origin, paths.weights[path]
+    is_recent = ledger.hops - origin.hops < land.stale_hops
+    if not is_recent:
+        clear(rates.sums)
     settle(land, paths, path, control, rates.sums)
-    ledger, origin = paths.ledger[path], rates.origin
-    if not (
-        ledger.hops - origin.hops < land.stale_hops
-        and abs(ledger.tension - origin.tension) < land.stale_tension
-    ):
+    if not (is_recent and abs(ledger.tension - origin.tension) < land.stale_tension):
         origin.tension, origin.hops = ledger.tension, ledger.hops
         for move in range(out.size):
-            rates.at_origin[move] = math.nan
+            rates.factors[move] = math.nan
+    total, shift = 0.0, ledger.tension - origin.tension
     for move in range(out.size):
-        out[move], weight = -math.inf, paths.weights[path, land.moves[move].group]
-        if weight:
-            if math.isnan(rates.at_origin[move]):
+        rate = weights[land.moves[move].group]
+        if rate:
+            if math.isnan(rates.factors[move]):
                 _draw_line(land, paths, path, move, control, rates)
-            of_one = rates.at_origin[move] + rates.slopes[move] * (ledger.tension - origin.tension)
-            out[move] = min(math.log(weight) + of_one - land.log_slowing, FASTEST)
+            x = rates.slopes[move] * shift
+            rate *= rates.factors[move] * (1 + x * (1 + x * (1 / 2 + x * (1 / 6))))  # a small eˣ
+        out[move] = rate
+        total += rate
+    return total
+
+
+@inlined
+def log_rates(land: Landscape, paths: Paths, path: int, rates: Rates, out: Array) -> None:
+    """The logarithms of those that were last found, which do not underflow."""
+    shift = paths.ledger[path].tension - rates.origin.tension
+    for move in range(out.size):
+        weight = paths.weights[path, land.moves[move].group]
+        of_one = rates.at_origin[move] + rates.slopes[move] * shift
+        out[move] = math.log(weight) + of_one if weight else -math.inf

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
 from discrete_ref.jumps.bonds import within_window
-from discrete_ref.jumps.free_energy import Sums, settle
+from discrete_ref.jumps.free_energy import Sums, clear, move_spring, settle
 from discrete_ref.jumps.landscape import Landscape
-from discrete_ref.jumps.patterns import Paths, arrange, flip, uniform
+from discrete_ref.jumps.patterns import Paths, arrange, uniform
 from discrete_ref.system import SpringChain
 
 # Metropolis sweeps that turn patterns drawn at a set tension into those at a set length. The two
@@ -34,7 +34,7 @@ def draw_equilibrium(system: SpringChain, land: Landscape, paths: Paths) -> None
     mixed = np.ptp(paths.phases) > 0 or system.springs < LONG_CHAIN
     if mixed and not land.holds_force:
         trials = min(SWEEPS * system.springs, SWEEPS * LONG_CHAIN + system.springs)
-        _shuffle(land, paths, control, trials, Sums.allocate(land))
+        _shuffle(land, paths, control, trials, Sums.allocate())
 
 
 def draw_by_fraction(system: SpringChain, land: Landscape, paths: Paths, chances: Array) -> None:
@@ -110,12 +110,12 @@ def _draw(paths: Paths, chances: Array) -> None:
 
 
 @inlined
-def _propose(land: Landscape, paths: Paths, path: int, spring: int) -> int:
+def _propose(land: Landscape, paths: Paths, path: int, spring: int, sums: Sums) -> int:
     """Move a spring to any of its other wells, and return the change."""
     others, phase = land.last_phases[spring], int(paths.phases[path, spring])
     shift = 1 + int(others * uniform(paths.streams, path)) if others > 1 else 1
     change = (phase + shift) % (others + 1) - phase
-    flip(land, paths, path, spring, change)
+    move_spring(land, paths, path, spring, change, sums)
     return change
 
 
@@ -124,6 +124,7 @@ def _shuffle(land: Landscape, paths: Paths, control: float, trials: int, sums: S
     springs = land.last_phases.size
     for path in range(paths.ledger.size):
         ledger = paths.ledger[path]
+        clear(sums)
         settle(land, paths, path, control, sums)
         for trial in range(trials):
             first = int(springs * uniform(paths.streams, path))
@@ -133,13 +134,13 @@ def _shuffle(land: Landscape, paths: Paths, control: float, trials: int, sums: S
             if not land.last_phases[first]:
                 continue
             tension, before = ledger.tension, ledger.free_energy
-            change = _propose(land, paths, path, first)
-            other = _propose(land, paths, path, second) if paired else 0
+            change = _propose(land, paths, path, first, sums)
+            other = _propose(land, paths, path, second, sums) if paired else 0
             settle(land, paths, path, control, sums)
             rise = land.beta * (ledger.free_energy - before)
             if uniform(paths.streams, path) > 1 / (1 + math.exp(min(rise, 700.0))):
                 undone = (second, other), (first, change)
                 for spring, step in undone if first == second else (undone[1], undone[0]):
                     if step:
-                        flip(land, paths, path, spring, -step)
+                        move_spring(land, paths, path, spring, -step, sums)
                 ledger.tension, ledger.free_energy = tension, before

@@ -273,7 +273,9 @@ class ContinuumSimulation(Simulation):
         strain = now.values[:chain]
         phases = self._barriers.phase_fields(strain, now.variance[:chain], self.time)
         variance = np.maximum(self.stepper.stages.variance[0, :chain], 0.0)  # but for round-off
-        return Observation.gaussian(scalars, mean, strain, variance, phases, stress).cut(chain)
+        return Observation.gaussian(scalars, mean, strain, variance, stress=stress, **phases).cut(
+            chain
+        )
 
     def _velocity(self) -> Array:
         """Of all nodes, with the last at the loading's own speed."""

@@ -24,7 +24,9 @@ def _start(problem: Problem, key: str) -> Any:
 COUPLING = Feature("[coupling]", lambda problem: problem.case.coupling.stiffness)
 TYPES = Feature("sequence of several types", lambda problem: len(problem.types) > 1)
 DEVICE = Feature("[device]", lambda problem: problem.links)
-SPRING_ENERGY = Feature("terms.spring_energy", lambda problem: problem.terms.spring)
+SPRING_ENERGY = Feature(
+    "terms.spring_energy", lambda problem: problem.terms.spring and not problem.terms.spring.changes
+)
 TERMS = (
     SPRING_ENERGY,
     Feature(

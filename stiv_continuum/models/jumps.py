@@ -40,12 +40,15 @@ MOST_CUT_CELLS = 4096  # beyond that, a value per spring leaves the mesh as it i
 def hop_seconds(system: "SpringChain") -> float:
     """For one hop. Each group of springs needs its rate, and a coupling makes far more groups."""
     from discrete_ref.energy.types import FOR_HOPS
-    from discrete_ref.jumps.landscape import stale_hops
+    from discrete_ref.jumps.landscape import stale_hops, surroundings
 
     system = system.in_types(FOR_HOPS)
-    types, wells = len(system.types), len(system.ladder(np.zeros(1)).numbers)
-    groups = wells * (min(7.5 * types**3, max(system.springs, 7.5)) if system.coupling else types)
-    seconds = 2e-6 * max(groups / (1 + stale_hops(system)), 1) + 4e-8 * (groups - 1) * (types > 1)
+    kinds = len(system.types)
+    if system.coupling:
+        kinds = max(min(2.5 * surroundings(system), system.springs), 7.5 * min(kinds, 2))
+    kinds *= len(system.ladder(np.zeros(1)).numbers)
+    stale = stale_hops(system)
+    seconds = 2e-6 * max(kinds / (1 + stale), 1) + (4e-8 * kinds if stale else 0.0)
     return 1.3 * seconds if system.device.linker else seconds
 
 

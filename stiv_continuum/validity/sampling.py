@@ -70,12 +70,13 @@ def sample_within(
 
 def beyond_equilibrium(system: SpringChain, result: StoredResult) -> float:
     """The work that a sampled run will have lost once it has settled. NaN if that is not known."""
+    from discrete_ref.energy.types import FOR_HOPS
     from discrete_ref.equilibrium.simulation import EquilibriumSimulation
 
     if not system.is_steady:
         return math.nan
     try:
-        rest = EquilibriumSimulation(system.in_types(), np.array([0.0, 1.0]))
+        rest = EquilibriumSimulation(system.in_types(FOR_HOPS), np.array([0.0, 1.0]))
         rest.advance(float(result["time"][-1]))
     except InputError:
         return math.nan

@@ -178,8 +178,7 @@ def test_three_wells_at_a_set_force():
     case = three_wells(45.0, -1.0, 1.6, 2e6, device={"kind": "force"}, initial={"kind": "well"})
     least, most = (loss_by_kramers(45.0, mobility * 8**2, 2e6) for mobility in (2.0, 0.2))
     assert least < run(case)["work"][-1] < most
-    with pytest.raises(InputError, match="more than two wells"):
-        run(case.replace({"model": "jumps"}))
+    assert least < run(case.replace({"model": "jumps", "jumps.paths": 50}))["work"][-1] < most
 
 
 @pytest.mark.parametrize(

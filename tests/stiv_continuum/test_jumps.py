@@ -95,14 +95,14 @@ def test_detailed_balance_is_exact(device):
     land, paths = ensemble._land, ensemble._paths
 
     def log_rate_and_energy(spring):
-        logs, heights = np.zeros((2, land.groups.size))
-        rates.find_rates(land, paths, 0, start, logs, heights)
+        found = np.zeros(land.moves.size)
+        rates.find_rates(land, paths, 0, start, rates.Rates.allocate(land), found)
         group = group_of(land, paths.phases[0], spring)
-        return logs[group] - np.log(paths.weights[0, group]), paths.ledger["free_energy"][0]
+        return np.log(found[group] / paths.weights[0, group]), paths.ledger["free_energy"][0]
 
     for spring in np.random.default_rng(0).integers(6, size=40):
         forward, before = log_rate_and_energy(spring)
-        flip(land, paths, 0, spring)
+        flip(land, paths, 0, spring, -1 if paths.phases[0, spring] else 1)
         back, after = log_rate_and_energy(spring)
         assert forward - back == pytest.approx(before - after, abs=1e-3)
 
@@ -132,9 +132,9 @@ def test_a_lone_wall_moves_at_the_difference_of_its_rates():
     system = chain(Ramp(3.4, 0), count, wells, device=FORCE, coupling=7.0)
     phases = np.where(np.arange(count) < count // 2, 1, 2)
     probe = JumpEnsemble(system, 1.0, paths=2, phases=phases)
-    land, paths, logs = probe._land, probe._paths, np.zeros(probe._land.moves.size)
-    rates.find_rates(land, paths, 0, 3.4, rates.Rates.allocate(land), logs)
-    forward, back = (np.exp(logs[group_of(land, paths.phases[0], count // 2 + k)]) for k in (-1, 0))
+    land, paths, found = probe._land, probe._paths, np.zeros(probe._land.moves.size)
+    rates.find_rates(land, paths, 0, 3.4, rates.Rates.allocate(land), found)
+    forward, back = (found[group_of(land, paths.phases[0], count // 2 + k)] for k in (-1, 0))
     assert forward / back == pytest.approx(np.exp(0.4 * 2), rel=1e-2)
     end = 20 / forward
     ensemble = JumpEnsemble(system, end, paths=2000, phases=phases)

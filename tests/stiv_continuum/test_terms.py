@@ -372,7 +372,7 @@ def test_terms_have_a_value_at_the_first_node_of_cubic_elements():
         ({"terms.drag_factor": lambda t: 1 + t}, "the argument 't'"),
         ({"terms.spring_energy": lambda z, x: (x**2).dx(0) * z}, "a derivative along the chain"),
         ({"terms.spring_energy": lambda z: ufl.grad(z)[0] ** 2}, "a derivative along the chain"),
-        ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample a term"),
+        ({"model": "langevin", "langevin.start": "boltzmann"}, "cannot sample terms.subs"),
         ({"terms.temperature_factor": "1 - t"}, "not above zero at t = 1"),
         ({"terms.spring_energy": "sqrt(z)"}, "not finite at z = -"),
         ({"terms.substrate_energy": "r / (t - 1)"}, "jumps at t = 1, or has a pole there"),
