@@ -69,7 +69,7 @@ def _gap(
     system: SpringChain, result: StoredResult, hopping: Estimate, in_substrate: bool
 ) -> str | None:
     """How the two runs differ, if they do."""
-    gap = _misplaced(result, hopping, in_substrate) if system.terms else None
+    gap = _misplaced(result, hopping, in_substrate) if system.terms and hopping.paths else None
     return gap or _other_work(result, hopping) or _other_curve(system, result, hopping)
 
 

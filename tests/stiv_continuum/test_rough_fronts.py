@@ -1,0 +1,56 @@
+"""A front through disorder is one front."""
+
+import numpy as np
+import pytest
+
+from benchmarks import disorder
+from discrete_ref.fronts.profiles import Profiles
+from discrete_ref.fronts.rough import trace_rough
+from discrete_ref.fronts.switches import SWITCH
+
+CELLS = 200
+X = (np.arange(CELLS) + 0.5) / CELLS
+
+
+def legs_of(*sweeps):
+    """Of cells that switch at these times, first to phase 2 and then back."""
+    rows = np.zeros((len(sweeps), CELLS), SWITCH)
+    rows["time"], rows["position"], rows["width"] = sweeps, X, 1 / CELLS
+    rows["phase"] = 2 - np.arange(len(sweeps))[:, None] % 2
+    edges, phases = np.linspace(0, 1, CELLS + 1), np.ones(CELLS, int)
+    profiles = Profiles(np.array([0.0, 20.0]), X, edges, phases, np.zeros((2, CELLS)))
+    fronts = trace_rough(np.sort(rows.ravel(), order="time"), profiles)
+    return [leg.velocity() for front in fronts for leg in front.legs]
+
+
+@pytest.mark.parametrize("scatter", [0.01, 0.05, 0.15])
+def test_the_error_covers_the_speed_of_the_drive(scatter):
+    for seed in range(20):
+        times = 2 + 2 * (X + np.random.default_rng(seed).normal(0, scatter, CELLS))
+        ((velocity, error),) = legs_of(times)
+        assert abs(velocity - 0.5) < 2 * error + scatter**2 * 3 and error < 0.02 + scatter
+
+
+def test_two_fronts_that_meet_and_a_front_that_returns():
+    noise = np.random.default_rng(0).normal(0, 0.04, (2, CELLS))
+    meeting = sorted(velocity for velocity, _ in legs_of(2 - np.abs(X - 0.5) + noise[0]))
+    assert meeting == pytest.approx([-1, 1], rel=0.15)
+    there_and_back = [velocity for velocity, _ in legs_of(2 + X + noise[0], 8 - 2 * X + noise[1])]
+    assert there_and_back == pytest.approx([1, -0.5], rel=0.05)
+
+
+def test_switches_in_no_order_are_no_front():
+    found = [legs_of(np.random.default_rng(seed).uniform(1, 2, CELLS)) for seed in range(50)]
+    assert not any(found)
+
+
+@pytest.mark.parametrize("seed", [0, 16, 17, 3, 4])
+def test_a_pull_through_disorder_against_its_crossing_times(seed):
+    found = disorder.outcome(disorder.rough_case(seed))
+    assert found.fronts == 1 and found.covered > 0.9
+    assert abs(found.velocity - found.truth) <= min(found.error, 0.1 * abs(found.truth))
+
+
+@pytest.mark.slow
+def test_the_survey():
+    assert all(finding.met for finding in disorder.rough_fronts())
