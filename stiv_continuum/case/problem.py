@@ -133,8 +133,9 @@ class Problem:
         found = self.typed_vertices
         for values, places in self.terms.profiles.values() if self.counted else ():
             if places is None:
-                steps = np.flatnonzero(np.abs(np.diff(values)) > STEP * np.ptp(values)) + 1
-                found = np.union1d(found, steps / self.springs)
+                changes = np.abs(np.diff(values)) / np.ptp(values)
+                least = STEP if np.median(changes) <= STEP else 0.0  # noise is all steps
+                found = np.union1d(found, (np.flatnonzero(changes > least) + 1) / self.springs)
         return found
 
     @property

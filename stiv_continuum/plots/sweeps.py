@@ -61,6 +61,8 @@ def draw_sweep(
     )
     names = ["peak_force", "work", "heat"]
     with panels(path, 2 if has_fronts else 1, 3) as axes:
+        for panel in axes:
+            panel.ticklabel_format(useOffset=False)
         if has_fronts:
             names.insert(0, "main_velocity")
             _draw_against_velocity(axes[4], every, "driving_force", "Kinetic relation", units)

@@ -116,6 +116,7 @@ def test_every_command_that_draws_takes_a_format(suffix):
 
 def test_a_study_shows_its_degrees_and_only_slopes_that_it_has():
     noisy = example("warm", bath__noise_length=0.05, time__end=0.2, check_hopping=False)
+    noisy = noisy.replace({"potential": {"coefficients": [0, 0, 0.5, 0, 0.25]}})
     study = converge(noisy, cells=[4, 8, 16, 32], degrees=[1, 3])
     assert isinstance(study.figure, Figure)
     names = [text.get_text() for text in study.figure.axes[1].get_legend().get_texts()]
