@@ -43,7 +43,7 @@ def hop_seconds(system: "SpringChain") -> float:
     from discrete_ref.jumps.landscape import stale_hops, surroundings
 
     system = system.in_types(FOR_HOPS)
-    kinds = len(system.types)
+    kinds = float(len(system.types))
     if system.coupling:
         kinds = max(min(2.5 * surroundings(system), system.springs), 7.5 * min(kinds, 2))
     kinds *= len(system.ladder(np.zeros(1)).numbers)
