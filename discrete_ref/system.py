@@ -22,6 +22,7 @@ from discrete_ref.errors import InputError, require_positive
 from discrete_ref.isotension.springs import Isotension
 from discrete_ref.notes import Note
 from discrete_ref.potentials.base import Potential
+from discrete_ref.potentials.parts import barriers_in
 from discrete_ref.pulling.device import Device
 from discrete_ref.pulling.loading import Loading, as_loading
 from discrete_ref.terms.terms import NO_TERMS, Terms
@@ -103,7 +104,7 @@ class SpringChain:
                     "terms.coupling_factor multiplies coupling.stiffness: give that too"
                 )
             self.coupling = float(min(self.bond_couplings, default=coupling))
-        self._isotension: dict[int, Isotension] = {}
+        self._in_phases: dict[int, Isotension] = {}
         self._term_sizes: dict[tuple[float, ...], Sizes] = {}
 
     @cached_property
@@ -264,21 +265,43 @@ class SpringChain:
         """The position of the last node, and the tension that is added to the last element."""
         return (0.0, control) if self.device.holds_force else (control, 0.0)
 
-    def isotension(self, well: int = 0) -> Isotension:
-        """The types and the elastic links in equilibrium, or with the springs in `well` 1 or 2.
+    @cached_property
+    def wells(self) -> range:
+        """Their numbers, from the shortest. Even a single well has two sides."""
+        return range(1, max(len(self.ladder(np.zeros(1)).offsets), 1) + 2)
+
+    def well_edges(self, well: int) -> Array:
+        """For each type, the two strains that bound it. A type with fewer wells takes its last."""
+        edges = [np.r_[-np.inf, barriers_in(each, self.beta), np.inf] for each in self.types]
+        return np.array([own[: well + 1][-2:] for own in edges])
+
+    def isotension(self, phase: int = 0) -> Isotension:
+        """The types and the elastic links in equilibrium, or with the springs in `phase` 1 or 2.
 
         The springs are taken without their coupling.
         """
-        if well not in self._isotension:
-            self._isotension[well] = self._build_isotension(well)
-        return self._isotension[well]
+        if phase not in self._in_phases:
+            edges = np.full((len(self.types), 2), [-np.inf, np.inf])
+            for own, potential in zip(edges, self.types, strict=True):
+                if phase and potential.bistable:
+                    own[2 - phase] = potential.barrier
+            self._in_phases[phase] = self._confined(edges)
+        return self._in_phases[phase]
 
-    def _build_isotension(self, well: int) -> Isotension:
+    def in_well(self, well: int) -> Isotension:
+        """The same with the springs in one of their `wells`, of which a phase may hold several."""
+        return self._in_wells[well - 1] if well and len(self.wells) > 2 else self.isotension(well)
+
+    @cached_property
+    def _in_wells(self) -> list[Isotension]:
+        return [self._confined(self.well_edges(well)) for well in self.wells]
+
+    def _confined(self, edges: Array) -> Isotension:
         links, shares = self.device.elastic_links, np.bincount(self.sequence) / self.sequence.size
-        wells = [well * potential.bistable for potential in self.types] + [0] * len(links)
+        within = np.vstack([edges, np.full((len(links), 2), [-np.inf, np.inf])])
         counts = np.r_[self.springs * shares, [1.0] * len(links)]
         betas = [self.beta] * len(self.types) + [self.device.beta or self.beta] * len(links)
-        return Isotension(self.types + links, counts, betas, wells)
+        return Isotension(self.types + links, counts, betas, within)
 
     def equilibrium_tension(self, control: ArrayLike, springs: Isotension) -> Array:
         """The tension in equilibrium at these values of the loading."""

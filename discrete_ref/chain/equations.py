@@ -73,7 +73,7 @@ class GaussianChain:
         time 0.
 
         Args:
-            well: 1 or 2 asks for that phase.
+            well: the number of one to start in.
         """
         rest = self._search(extension).find(well)
         return np.cumsum(rest.strain)[:-1], self._in_positions(rest.spread)

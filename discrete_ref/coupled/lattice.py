@@ -42,7 +42,7 @@ class Lattice(NamedTuple):
     def at(cls, system: SpringChain, tension: float) -> "Lattice":
         """For `system` in per-spring units."""
         count, beta, coupling = len(system.types), system.beta, system.coupling
-        wells = [system.isotension(well).at(tension) for well in (1, 2)]
+        wells = [system.in_well(well).at(tension) for well in system.wells]
         centres = np.concatenate([state.strain[:count] for state in wells])
         variances = np.concatenate([state.variance[:count] for state in wells])
         if not (variances > 0).all():

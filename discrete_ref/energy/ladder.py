@@ -1,5 +1,6 @@
 """The barriers of springs that have more than two wells. Both are counted from 1, from the left."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,11 @@ MEAN_PHASE = "mean_phase"
 """The field of such a chain that holds the mean number of a spring's well."""
 BOUNDARY = 0
 """In the place of a barrier's number: the phase boundary, where no other barrier is followed."""
+
+
+def has_mean_phase(fields: Mapping[str, Array], row: int) -> bool:
+    """Whether that row of a result has it. Those that an earlier release wrote do not."""
+    return MEAN_PHASE in fields and bool(np.isfinite(fields[MEAN_PHASE][row]).all())
 
 
 class Ladder(NamedTuple):
@@ -52,6 +58,14 @@ class Ladder(NamedTuple):
         """The `level` at which half of the springs have passed each barrier."""
         counts = np.arange(len(self.offsets))[:, None] - self.below
         return np.where(np.isfinite(self.offsets), counts, np.inf)
+
+    def shares_beyond(self, mean_phase: Array, fraction: Array) -> Array:
+        """[barrier, point]: from the two stored fields. Each phase fills as few wells as it can."""
+        place, below = np.arange(len(self.offsets))[:, None], self.below
+        rest = mean_phase - 1 - fraction * (below + 1)
+        before = fraction + np.clip(rest - (1 - fraction) * place, 0, 1 - fraction)
+        after = np.clip(rest - (1 - fraction) * below - fraction * (place - below - 1), 0, fraction)
+        return np.select([place < below, place > below], [before, after], fraction)
 
     def fields(self, passed: Array) -> dict[str, Array]:
         """What such a chain adds to an observation."""

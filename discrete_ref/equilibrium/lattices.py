@@ -28,7 +28,7 @@ class Ranges(NamedTuple):
     def between(cls, system: SpringChain, least: float, greatest: float) -> "Ranges":
         """At any tension from the `least` to the `greatest`."""
         types = len(system.types)
-        states = [system.isotension(well).at([least, greatest]) for well in (1, 2)]
+        states = [system.in_well(well).at([least, greatest]) for well in system.wells]
         centres = np.vstack([state.strain for state in states])
         spreads = np.sqrt(np.vstack([state.variance for state in states]))
         reach = spreads * np.r_[[REACH] * types, [LINK_REACH] * (centres.shape[1] - types)]

@@ -17,6 +17,7 @@ from discrete_ref.equilibrium.springs import (
 )
 from discrete_ref.fronts.tracker import FrontTracker
 from discrete_ref.notes import Code, Note, doubt, remark
+from discrete_ref.physics.guesses import in_likeliest_well
 from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
 from discrete_ref.system import SpringChain
 
@@ -87,13 +88,11 @@ class EquilibriumSimulation(Simulation):
         return Observation(scalars, fields)
 
     def strains_reached(self) -> Array:
-        """Two standard deviations beyond the mean of the likelier phase."""
+        """Two standard deviations beyond the mean of the likeliest well."""
         ends = []
         for tension, sign in zip(self._extremes, (-2, 2), strict=True):
-            first, second = (self.system.isotension(well).at(tension) for well in (1, 2))
-            reach = [state.strain + sign * np.sqrt(state.variance) for state in (first, second)]
-            fraction = self.system.isotension().at(tension).phase_fraction
-            ends.append(np.where(fraction < 0.5, *reach))
+            state = in_likeliest_well(self.system, tension)
+            ends.append(state.strain + sign * np.sqrt(state.variance))
         return np.array(ends)[:, self.system.type_at(self.grid.points)]
 
     def no_front_reason(self) -> str:

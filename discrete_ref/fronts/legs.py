@@ -1,7 +1,6 @@
 """Cut a trail at its turns and pinned stretches, and tell fronts from scattered switching."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ FEWEST_SWITCHES = 3  # a line through fewer has no error
 WOBBLE = 2  # cells. A front that steps back no further has not turned: an ensemble's mean flickers
 PINNED = 4.0  # a wait this many times those around it; a front that only slows stays under 3
 AROUND = 4  # the waits on each side that count as around it
-LONG_STOP = 1 / 3  # of a front's time. Disorder holds it up all along, and only so long is a stop
+LONG_STOP = 1 / 3  # of a front's time. So long a wait is a stop, whatever the disorder
 CHANCE = 0.01  # how often switches in a random order may be taken for a front
 SCATTERED = 5  # switches per trail. A random order makes about 3
 BLOCKS = 8  # of the jackknife; few, as the departures from a straight path are correlated
@@ -79,10 +78,7 @@ def legs_of(trail: Trail, switches: np.ndarray, is_disordered: bool = False) -> 
     headings = [trail.heading(phase) for phase in moves["phase"].tolist()]
     legs = []
     for rows in _between_turns(moves, headings):
-        run = moves[rows]
-        shortest = LONG_STOP * np.ptp(run["time"]) * is_disordered
-        cuts = [0, *_after_pins(run["time"], shortest), run.size]
-        legs += [Leg(headings[rows[0]], run[a:b]) for a, b in pairwise(cuts)]
+        legs += [Leg(headings[rows[0]], run) for run in between_stops(moves[rows], is_disordered)]
     return legs
 
 
@@ -105,11 +101,12 @@ def _between_turns(moves: np.ndarray, headings: list[int]) -> list[list[int]]:
     return runs + ([back] if back else [])
 
 
-def _after_pins(times: Array, shortest: float) -> list[int]:
-    """The switches that came after a wait far longer than those around it, and the `shortest`."""
+def between_stops(switches: np.ndarray, is_disordered: bool) -> list[np.ndarray]:
+    """Cut at each wait that is far longer than those around it, and than disorder would cause."""
+    times = switches["time"]
     waits = np.diff(times)
     if waits.size < 2:
-        return []
+        return [switches]
     index = np.arange(waits.size)
     before = np.minimum(index, AROUND)
     after = np.minimum(waits.size - 1 - index, AROUND)
@@ -117,7 +114,15 @@ def _after_pins(times: Array, shortest: float) -> list[int]:
     later = (times[index + 1 + after] - times[index + 1]) / np.maximum(after, 1)
     typical = np.sqrt(np.where(before, earlier, later) * np.where(after, later, earlier))
     typical = np.maximum(typical, np.median(waits))  # two springs may go together by chance
-    return (np.flatnonzero(waits > np.maximum(PINNED * typical, shortest)) + 1).tolist()
+    longest = np.maximum(PINNED * typical, _longest_by_chance(waits) * is_disordered)
+    return np.split(switches, np.flatnonzero(waits > longest) + 1)
+
+
+def _longest_by_chance(waits: Array) -> float:
+    """Disorder holds a front up all along. The tail of those waits is taken as exponential."""
+    median, tenth = np.quantile(waits, [0.5, 0.9])
+    longest = median + (tenth - median) * math.log(waits.size / CHANCE, 0.5 / 0.1)
+    return float(min(longest, LONG_STOP * waits.sum()))
 
 
 def is_front(legs: list[Leg], trails: int, switches: int) -> bool:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from discrete_ref.arrays import Array
 from discrete_ref.energy.ladder import BOUNDARY
@@ -20,9 +19,3 @@ class Profiles(NamedTuple):
     stress: Array
     """A row per time."""
     barrier: int = BOUNDARY
-
-    def stress_at(self, times: Array, x: Array) -> Array:
-        """In straight lines between the outputs and between the points."""
-        pairs = (times, self.times), (x, self.points)
-        indices = [np.interp(wanted, known, np.arange(known.size)) for wanted, known in pairs]
-        return scipy.ndimage.map_coordinates(self.stress, indices, order=1, mode="nearest")

@@ -9,10 +9,11 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from discrete_ref.fronts.legs import Leg, Traced, is_given, slope, trace
+from discrete_ref.fronts.legs import Leg, Traced, between_stops, is_given, slope, trace
 from discrete_ref.fronts.profiles import Profiles
-from discrete_ref.fronts.switches import SWITCH
+from discrete_ref.fronts.switches import REACH, SWITCH
 
 FEWEST_BLOCKS = 6  # fewer fall in order by chance too often
 MOST_BLOCKS = 1024
@@ -61,8 +62,8 @@ class Blocks(NamedTuple):
         order = np.argsort(found["time"], kind="stable")
         return cls(found[order], [members[index] for index in order], phases)
 
-    def refined(self, leg: Leg, profiles: Profiles) -> Leg | None:
-        """With the springs of all blocks that it passed. None if they are in too little order."""
+    def refined(self, leg: Leg) -> list[Leg]:
+        """With the springs of all blocks that it passed, and cut where none of them switched."""
         own, x = leg.switches, self.switches["position"]
         margin = 2 * (leg.end - leg.start) / own.size  # for a block that was late, or early
         passed = (x >= own["position"].min()) & (x <= own["position"].max())
@@ -74,13 +75,25 @@ class Blocks(NamedTuple):
             np.concatenate([self.members[i] for i in np.flatnonzero(passed)]), order="time"
         )
         scattered = every[np.sort(np.unique(every["position"], return_index=True)[1])]
-        ordered = scattered[np.argsort(leg.heading * scattered["position"])]
-        ordered["time"] = scattered["time"]
-        ordered["stress"] = profiles.stress_at(ordered["time"], ordered["position"])
-        rough = Leg(leg.heading, ordered, scattered, scattered.size // own.size)
-        if not (rough.measurable and slope(scattered) / slope(ordered) >= LEAST_ORDER):
-            return None
-        return rough
+        parts, grain = between_stops(scattered, is_disordered=True), scattered.size // own.size
+        return [rough for part in parts if (rough := _rough_leg(leg.heading, part, grain))]
+
+
+def _rough_leg(heading: int, scattered: np.ndarray, grain: int) -> Leg | None:
+    """None if the switches are in too little order.
+
+    A spring that switches before all near it has waited since before the front came. So its stress
+    is taken from the switches before and after it.
+    """
+    order, times = np.argsort(heading * scattered["position"]), scattered["time"]
+    earliest = scipy.ndimage.minimum_filter1d(times[order], 2 * REACH + 1)
+    if not (followers := np.sort(order[times[order] > earliest])).size:
+        return None
+    ordered = scattered[order]
+    ordered["time"] = times
+    ordered["stress"] = np.interp(times, times[followers], scattered["stress"][followers])
+    leg = Leg(heading, ordered, scattered, grain)
+    return leg if leg.measurable and slope(scattered) / slope(ordered) >= LEAST_ORDER else None
 
 
 def trace_rough(switches: np.ndarray, profiles: Profiles) -> list[Traced]:
@@ -107,8 +120,7 @@ def _in_blocks(switches: np.ndarray, profiles: Profiles, count: int) -> list[Tra
     blocks, fronts = Blocks.of(switches, profiles, count), []
     edges = np.linspace(0, 1, count + 1)
     for trail, coarse in trace(blocks.switches, edges, blocks.first_phases, is_disordered=True):
-        refined = (blocks.refined(leg, profiles) for leg in coarse if leg.measurable)
-        if legs := [leg for leg in refined if leg]:
+        if legs := [rough for leg in coarse if leg.measurable for rough in blocks.refined(leg)]:
             born, ended = min(trail.born, legs[0].start), max(trail.ended, legs[-1].end)
             fronts.append(Traced(dataclasses.replace(trail, born=born, ended=ended), legs))
     return fronts

@@ -32,8 +32,6 @@ class Laws(NamedTuple):
     """How many springs have each law."""
     widths: Array
     """A length for each law from which to start a search."""
-    wells: np.ndarray
-    """The side to which each law is confined, or 0."""
     betas: Array
     convex: np.ndarray
     """Whether each law has one well at every tension, and is not confined."""
@@ -140,28 +138,26 @@ def moments(laws: Laws, law: int, tension: float, out: Array) -> None:
     first, last = laws.spans[law, 0], laws.spans[law, 1]
     if laws.convex[law]:
         first, last = _around_the_well(laws, law, tension)
-    width, well = laws.widths[law], laws.wells[law]
+    width = laws.widths[law]
     centre, lowest = 0.0, math.inf
     for segment in range(first, last):
-        if well == 0 or well == laws.segments[segment, SIDE]:
-            row = int(laws.segments[segment, ROW])
-            inner = _turning_point(laws, segment, tension, width)
-            for z in (laws.segments[segment, LOW], inner, laws.segments[segment, HIGH]):
-                value = _tilted(laws, row, tension, z)[0] if abs(z) < math.inf else math.inf
-                if value < lowest:
-                    centre = z
-                    lowest = value
+        row = int(laws.segments[segment, ROW])
+        inner = _turning_point(laws, segment, tension, width)
+        for z in (laws.segments[segment, LOW], inner, laws.segments[segment, HIGH]):
+            value = _tilted(laws, row, tension, z)[0] if abs(z) < math.inf else math.inf
+            if value < lowest:
+                centre = z
+                lowest = value
     for k in range(out.size):
         out[k] = 0.0
     left, origin = 0.0, (centre, lowest, laws.betas[law])
     for segment in range(first, last):
-        if well == 0 or well == laws.segments[segment, SIDE]:
-            row = int(laws.segments[segment, ROW])
-            inner = _turning_point(laws, segment, tension, width)
-            for end in (laws.segments[segment, LOW], laws.segments[segment, HIGH]):
-                _add_stretch(laws, row, tension, (inner, end), origin, width, out)
-            if laws.segments[segment, SIDE] == 1:
-                left = out[0]
+        row = int(laws.segments[segment, ROW])
+        inner = _turning_point(laws, segment, tension, width)
+        for end in (laws.segments[segment, LOW], laws.segments[segment, HIGH]):
+            _add_stretch(laws, row, tension, (inner, end), origin, width, out)
+        if laws.segments[segment, SIDE] == 1:
+            left = out[0]
     total, shift, square, excess = out[0], out[1] / out[0], out[2] / out[0], out[3] / out[0]
     out[STRAIN], out[VARIANCE], out[FRACTION] = centre + shift, square - shift**2, 1 - left / total
     out[ENERGY] = lowest + excess + tension * out[STRAIN]

@@ -29,7 +29,7 @@ class Isotension:
     """`counts[i]` springs of each of `potentials`.
 
     Args:
-        wells: for each potential, 1 or 2 to confine it to that side of its barrier, or 0.
+        within: for each potential, the two strains between which it is confined.
     """
 
     def __init__(
@@ -37,17 +37,17 @@ class Isotension:
         potentials: Sequence[Potential],
         counts: ArrayLike,
         beta: ArrayLike,
-        wells: ArrayLike = 0,
+        within: ArrayLike = (-math.inf, math.inf),
     ) -> None:
         stack = Stack.of(potentials, np.arange(len(potentials)))
-        segments = [_segments(p, row) for p, row in zip(potentials, stack.rows[:, 0], strict=True)]
+        ranges = np.broadcast_to(within, (len(potentials), 2))
+        segments = [*map(_segments, potentials, stack.rows[:, 0], ranges)]
         edges = np.cumsum([0, *map(len, segments)])
         betas = np.full(len(potentials), beta, float)
         ends = [
             p.balanced_variance(p.span, 1 / b).min() for p, b in zip(potentials, betas, strict=True)
         ]
         rising = [not p.bistable and (np.diff(p.force(p.turns)) >= 0).all() for p in potentials]
-        sides = np.full(len(potentials), wells, int)
         self.counts = np.array(counts, float)
         self.laws = kernels.Laws(
             stack.pieces,
@@ -55,9 +55,8 @@ class Isotension:
             np.c_[edges[:-1], edges[1:]],
             self.counts,
             np.sqrt(ends),
-            sides,
             betas,
-            np.array(rising) & (sides == 0),
+            np.array(rising) & np.isinf(ranges).all(axis=1),
         )
 
     def at(self, tension: ArrayLike) -> Moments:
@@ -89,7 +88,8 @@ def _alone(potential: Potential, beta: float) -> kernels.Laws:
     return Isotension([potential], [1], beta).laws
 
 
-def _segments(potential: Potential, first_row: int) -> Array:
-    edges = np.r_[-math.inf, potential.turns, math.inf]
+def _segments(potential: Potential, first_row: int, within: Array) -> Array:
+    turns, (low, high) = potential.turns, within
+    edges = np.r_[low, turns[(turns > low) & (turns < high)], high]
     rows = first_row + potential.pieces[1:, START].searchsorted(edges[:-1], "right")
     return np.c_[edges[:-1], edges[1:], rows, 1 + (edges[:-1] >= potential.barrier)]

@@ -42,7 +42,7 @@ class JumpEnsemble(Simulation):
         vertices: of the cells, from 0 to 1. By default each spring is one.
         phase_fraction: the chance that each spring starts in phase 2. By default, the paths start
             in equilibrium.
-        mean_phase: or for springs with several wells, the mean number of the well of each.
+        mean_phase: the mean number of the well that each spring starts in.
         phases: patterns to carry on instead, a row of wells, from 1, for each path. They are
             repeated if there are too few.
         stage: how many runs came before this one. Each gets other noise from the same `seed`.
@@ -114,13 +114,14 @@ class JumpEnsemble(Simulation):
         means: tuple[ArrayLike | None, ArrayLike | None],
         phases: ArrayLike | None,
     ) -> Paths:
-        land, springs, (fraction, mean_phase) = self._land, self.system.springs, means
+        land, springs = self._land, self.system.springs
+        fraction, mean_phase = (None if v is None else np.full(springs, v, float) for v in means)
         if phases is None:
             paths = Paths.allocate(land, count, stage_seed(seed, stage))
             if mean_phase is not None:
-                start.draw_by_mean_phase(land, paths, np.broadcast_to(mean_phase, springs))
+                start.draw_by_mean_phase(self.system, land, paths, mean_phase, fraction)
             elif fraction is not None:
-                start.draw_by_fraction(self.system, land, paths, np.broadcast_to(fraction, springs))
+                start.draw_by_fraction(self.system, land, paths, fraction)
             else:
                 start.draw_equilibrium(self.system, land, paths)
         else:

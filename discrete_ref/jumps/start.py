@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined, kernel
@@ -53,9 +52,14 @@ def draw_by_fraction(system: SpringChain, land: Landscape, paths: Paths, chances
     _draw_alone(land, paths, _beyond(left + chances[:, None] * (right - left)))
 
 
-def draw_by_mean_phase(land: Landscape, paths: Paths, means: ArrayLike) -> None:
-    """Put each spring in one of the two wells next to its mean, which counts them from 1."""
-    _draw_alone(land, paths, np.subtract.outer(means, np.arange(1, land.phases)))
+def draw_by_mean_phase(
+    system: SpringChain, land: Landscape, paths: Paths, means: Array, fraction: Array | None
+) -> None:
+    """Put each spring in a well near its mean, and with the chance `fraction` in phase 2."""
+    if fraction is None or land.phases == 2:
+        _draw_alone(land, paths, np.subtract.outer(means, np.arange(1, land.phases)))
+    else:
+        _draw_alone(land, paths, system.ladder(system.centres).shares_beyond(means, fraction).T)
 
 
 def _draw_alone(land: Landscape, paths: Paths, chances: Array) -> None:

@@ -26,8 +26,8 @@ def sample_coupled(
     """Positions of the free masses, a row per path, at this value of the loading."""
     holds_force, tension = system.device.holds_force, CoupledChain(system).tension(control)
     lattice, elements = Lattice.at(system, tension), system.masses + 1
-    wells = [system.isotension(well).at(tension).variance for well in (1, 2)]
-    variances = np.minimum(*wells)[system.kinds[: elements - holds_force]]
+    wells = [system.in_well(well).at(tension).variance for well in system.wells]
+    variances = np.min(wells, axis=0)[system.kinds[: elements - holds_force]]
     kept, drawn = [np.empty((elements - holds_force, 0))], 0
     while (count := sum(part.shape[1] for part in kept)) < paths:
         if drawn > BATCH and drawn * paths > MOST_DRAWS * (count + 1):

@@ -42,7 +42,8 @@ def well_compliances(system: SpringChain, tension: float) -> Array:
 
 def well_variances(part: Potential, beta: float) -> Array:
     """Of a spring in each of its two wells, at Maxwell's force."""
-    return Isotension([part, part], [1, 1], beta, [1, 2]).at(Coexistence.of(part).tension).variance
+    sides = [(-np.inf, part.barrier), (part.barrier, np.inf)]
+    return Isotension([part, part], [1, 1], beta, sides).at(Coexistence.of(part).tension).variance
 
 
 def unloading(system: SpringChain, loss: float = 0.0) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.coupled.wall import Coexistence, smooth_wall
 from discrete_ref.errors import InputError
+from discrete_ref.isotension.springs import Moments
 from discrete_ref.system import SpringChain
 
 INSIDE = 0.02  # of the way from one phase to the other. A wall needs more room than that
@@ -15,11 +16,17 @@ def first_guess(system: SpringChain, control: float, well: int = 0) -> Array:
     if system.plain:
         guess = np.array([control / system.springs])
     else:
-        springs = system.isotension(well)
-        tension = system.equilibrium_tension(control, springs)
-        first, second = (system.isotension(side).at(tension).strain for side in (1, 2))
-        guess = np.where(springs.at(tension).phase_fraction > 0.5, second, first)
+        tension = float(system.equilibrium_tension(control, system.in_well(well)))
+        state = system.in_well(well).at(tension) if well else in_likeliest_well(system, tension)
+        guess = state.strain
     return np.r_[guess, [0.0] * system.device.holds_force]
+
+
+def in_likeliest_well(system: SpringChain, tension: float) -> Moments:
+    """The averages of each type there, and of each link."""
+    states = [system.in_well(well).at(tension) for well in system.wells]
+    best = np.argmin([each.energy - each.entropy - tension * each.strain for each in states], 0)
+    return Moments(*np.array(states)[best, :, np.arange(best.size)].T)
 
 
 def may_have_a_wall(system: SpringChain, control: float) -> bool:
@@ -51,10 +58,9 @@ def wall_guess(system: SpringChain, control: float, kinds: np.ndarray, weights: 
 
 
 def require_well(system: SpringChain, kinds: np.ndarray, strain: Array, well: int) -> None:
-    """Refuse a start that was asked for in one well, and has come to rest in the other."""
-    for kind, potential in enumerate(system.types if well else ()):
-        beyond = strain[kinds == kind] > potential.barrier
-        if potential.bistable and (beyond != (well == 2)).any():
+    """Refuse a start that was asked for in one well, and has come to rest in another."""
+    for kind, (low, high) in enumerate(system.well_edges(well) if well else ()):
+        if ((strain[kinds == kind] <= low) | (strain[kinds == kind] > high)).any():
             raise InputError(
                 f"initial.well is {well}, but {'not every' if system.terms.energies else 'no'} "
                 f"spring rests in that well at the loading's start, {system.loading(0.0):g}: start "

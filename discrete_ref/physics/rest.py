@@ -89,13 +89,12 @@ class RestSearch:
         return np.unique(elements.kinds + 1j * sizes, return_inverse=True)[1]
 
     def find(self, well: int = 0) -> Rest:
-        """In `well` 1 or 2, or with 0 in the likelier one, or with a wall if that is lower."""
+        """In that `well`, or with 0 in the likeliest one, or with a wall if that is lower."""
         system, kinds = self._system, self._elements.kinds
         may_switch = system.bistable and not well
-        # Under a device, a substrate may favour the other well.
-        starts = (
-            (0, 1, 2) if may_switch and system.device.links and system.terms.substrate else (well,)
-        )
+        # Under a device, a substrate may favour another well.
+        is_open = may_switch and system.device.links and system.terms.substrate
+        starts = (0, *self._springs.wells) if is_open else (well,)
         guesses = [first_guess(self._springs, self._control, start)[kinds] for start in starts]
         stay_uniform = bool(system.coupling and system.plain and not system.terms.substrate)
         found = [rest for guess in guesses if (rest := self._from(guess, stay_uniform))]

@@ -9,6 +9,8 @@ from discrete_ref.errors import InputError, require_finite, require_positive
 from discrete_ref.potentials.barrier import find_barrier
 from discrete_ref.potentials.base import Potential, join_pieces
 
+ROOT_ERROR = 1e-4  # of its size: round-off splits a triple root by about a tenth of this
+
 
 class Biquadratic(Potential):
     """Two parabolas that meet at zero strain, the phase boundary.
@@ -55,12 +57,22 @@ class Polynomial(Potential):
         margin = 0.25 * (span[1] - span[0])
         strain = np.union1d(np.linspace(span[0] - margin, span[1] + margin, 2000), turns)
         found, bistable = find_barrier(strain, u(strain), u.deriv()(strain))
+        if _is_convex(u):
+            bistable, is_a_point = False, np.ptp(turns) < ROOT_ERROR * np.abs(turns).max()
+            span = (found, found) if is_a_point else span
         pieces = join_pieces([], [0.0], [c])
         super().__init__(pieces, found if barrier is None else barrier, bistable, span)
         self.given_barrier = barrier
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "polynomial", **self._parameters}
+
+
+def _is_convex(u: np.polynomial.Polynomial) -> bool:
+    """From u″, as the samples of a symmetric single well all lie within round-off of its centre."""
+    stiffness, extremes = u.deriv(2), u.deriv(3).roots().real
+    sizes = np.polynomial.polynomial.polyval(np.abs(extremes), np.abs(stiffness.coef))
+    return bool((stiffness(extremes) >= -1e-14 * sizes).all())
 
 
 class TwoState(Potential):

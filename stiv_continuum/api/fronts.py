@@ -7,7 +7,7 @@ import numpy as np
 
 import stiv_continuum.validity.fronts as checks
 from discrete_ref.arrays import Array
-from discrete_ref.energy.ladder import BOUNDARY, MEAN_PHASE
+from discrete_ref.energy.ladder import BOUNDARY, MEAN_PHASE, has_mean_phase
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.blend import blend, mix
 from discrete_ref.fronts.linking import link
@@ -49,7 +49,7 @@ def fronts_of_run(
     if simulation.no_front_reason() or not (result["time"].size and with_wells.bistable):
         return Fronts.none(), []
     barriers = system.ladder(np.zeros(1)).numbers
-    if not np.isfinite(result.fields.get(MEAN_PHASE, [np.nan])[0]).all():
+    if not has_mean_phase(result.fields, 0):
         barriers = range(BOUNDARY, BOUNDARY + 1)  # an earlier release began it, or there is one
     each = {barrier: _follow(result, system, simulation, barrier) for barrier in barriers}
     main = max(each.values(), key=lambda own: _duration(longest_leg(own.fronts.legs)))

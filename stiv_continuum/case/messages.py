@@ -59,6 +59,8 @@ def explain(report: ValidationError, root: type[Table]) -> str:
     value = alternatives[0]["input"]
     if error["type"] == "union_tag_invalid":
         key, value = f"{key}.kind", value["kind"]
+    if key.startswith("parameters.") and key.count(".") == 1 and isinstance(value, str):
+        wanted[f'for a file, {{ file = "{value}" }}'] = None
     return f"{key} is {reprlib.repr(value)}: give {' or '.join(wanted)}"
 
 

@@ -12,22 +12,16 @@ from discrete_ref.notes import Note
 from discrete_ref.terms.profiles import Parameter, Profile, as_parameter, standard_normal_field
 from stiv_continuum.case import schema
 from stiv_continuum.case.functions import sampled
-from stiv_continuum.readers.columns.choice import present_columns
-from stiv_continuum.readers.columns.taking import (
-    read_columns,
-    require_increasing,
-    rescaled,
-    table_in,
-)
-from stiv_continuum.readers.names import bare, title
+from stiv_continuum.readers.columns.conversion import CaseUnits
+from stiv_continuum.readers.columns.taking import rescaled
+from stiv_continuum.readers.profiles import read_profile
 
-POSITIONS = ("x", "position", "coordinate", "spring", "index")
 FEWEST_SAMPLES = 4096  # of a function, so that elements of any degree find it smooth
 ON_A_CENTRE = 0.01  # of a spring, as a table's x may have few digits
 
 
 def read_parameter(
-    name: str, given: Any, springs: Callable[[], int], notes: list[Note]
+    name: str, given: Any, springs: Callable[[], int], units: CaseUnits, notes: list[Note]
 ) -> Parameter:
     """`springs` gives their number, which may take the reading of a mesh."""
     if isinstance(given, float | int):
@@ -45,7 +39,9 @@ def read_parameter(
     elif given.points is not None:
         rows = rescaled(np.reshape(given.points, (-1, 2)), given)
     else:
-        key, rows = f"{key}: {given.file}", _read_rows(name, given, notes)
+        found = read_profile(name, Path(given.file), given, units)
+        key, rows = f"{key}: {given.file}", found.values
+        notes += found.notes
     return as_parameter(name, _profile(key, rows, count))
 
 
@@ -55,27 +51,10 @@ def is_per_spring(given: Any) -> bool:
     return isinstance(given, list) or bool(is_noise)
 
 
-def _read_rows(name: str, given: schema.TableParameter, notes: list[Note]) -> Array:
-    """One column or two. Among more, the header must name x and the parameter."""
-    count = len(given.columns or ())
-    if not count:
-        with table_in(Path(str(given.file)), 0, given) as table:
-            titles = [bare(title(table.channels[each])) for each in present_columns(table)]
-        has_no_places = bare(name) in titles and not set(POSITIONS) & set(titles)
-        count = 1 if len(titles) == 1 or has_no_places else 2
-    found = read_columns(given.file, given, [POSITIONS, (bare(name), "value")][-count:])
-    notes += found.notes
-    if count == 1:
-        return found.values
-    if (np.diff(found.values[:, 0]) < 0).all():
-        found = found.rows(np.arange(len(found.values))[::-1])
-    return require_increasing(found, "x", given.file).values
-
-
 def _profile(key: str, rows: Array, springs: int) -> Profile:
     places, values = rows[:, 0], rows[:, -1].copy()
     is_numbered = len(rows) > 2 and places[0] in (0, 1) and not (places % 1).any()
-    if rows.shape[1] == 1 or is_numbered:
+    if rows.shape[1] == 1 or (is_numbered and np.diff(places).min() == 1):
         if rows.shape[1] == 2 and (skips := np.flatnonzero(np.diff(places) != 1)).size:
             raise InputError(
                 f"{key} has a gap after spring {places[skips[0]]:g}: give a row for each spring, "

@@ -71,7 +71,7 @@ class Problem:
         self._check_device()
         self._check_temperature()
         self.parameters = {
-            name: read_parameter(name, given, lambda: self.springs, self.notes)
+            name: read_parameter(name, given, lambda: self.springs, case.file_units, self.notes)
             for name, given in case.parameters.items()
         }
         self.terms = read_terms(case.terms, self.parameters)

@@ -214,7 +214,7 @@ class EquilibriumStart(Table):
 
 class WellStart(Table):
     kind: Literal["well"]
-    well: Literal[1, 2] = 1
+    well: Annotated[int, Field(ge=1)] = 1
 
 
 class GivenStart(Table):

@@ -14,6 +14,7 @@ from stiv_continuum.machine.spans import in_words
 from stiv_continuum.models import MODELS
 from stiv_continuum.models.features import MEAN
 from stiv_continuum.models.jumps import hop_seconds
+from stiv_continuum.models.support import lacking_in
 from stiv_continuum.results.choice import FIRST, Choice
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.validity import ranking
@@ -23,6 +24,7 @@ LONG_SHOT = 0.2  # of the budget, for a model that is not expected to be right
 ALWAYS = 3.0  # seconds that a fast model gets, however small the budget
 FEWEST_HOPPERS, FEWER = 8, 8  # paths of `jumps`, and the factor by which too many are cut
 DENSITY_CELLS = 64  # at least, as that model cannot split its own
+HOPPING = "density", "jumps"  # the fast models that follow hops
 OF_THE_START = Code.METASTABLE_START, Code.UNSTABLE_START
 STATED = Code.FEW_PATHS, Code.START_REBUILT, Code.PATHS_REPEATED  # in error bars, or as a start
 
@@ -202,6 +204,8 @@ class Search:
             return found
         causes = {each.model: each.doubts[0] for _, each in self._doubted}
         said = " ".join(f"With {model}: {cause}" for model, cause in causes.items())
+        if lacking := [each.name for each in lacking_in(HOPPING, self._problem)]:
+            said += f" The models {' and '.join(HOPPING)} take no {' and no '.join(lacking)}."
         keys = 'model = "auto" gives the likeliest result with its warning'
         if any(has(each.doubts, *OF_THE_START) for _, each in self._doubted):
             keys = f'initial.kind = "well" starts in one phase, and {keys}'

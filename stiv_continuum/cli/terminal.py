@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from discrete_ref.notes import CAUSES_OF_A_MISFIT, Note
+from stiv_continuum.results.fronts import front_columns
 from stiv_continuum.results.tables import UNFOLDED, cell, format_table
 from stiv_continuum.results.units import Units, after, with_unit
 
@@ -71,6 +72,7 @@ def print_result(result: "Result", picture: str) -> None:
 
 def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
     """A line per leg."""
+    counts = ["growing_phase", *["barrier"] * any("barrier" in leg for leg in legs)]
     print_table(
         [
             "leg of front",
@@ -79,7 +81,7 @@ def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
             with_unit("velocity", "velocity", units),
             with_unit("stress", "stress", units),
             with_unit("driving force", "driving_force", units),
-            "growing phase",
+            *(name.replace("_", " ") for name in counts),
         ],
         [
             [
@@ -89,7 +91,7 @@ def print_legs(legs: Sequence[dict[str, Any]], units: Units) -> None:
                 f"{leg['velocity']:+.5g} ± {cell(leg['error'], 2)}",
                 cell(leg["stress"], 4),
                 _with_error(leg["driving_force"], leg["driving_force_error"]),
-                leg["growing_phase"],
+                *(leg[name] for name in counts),
             ]
             for leg in legs
         ],
@@ -105,7 +107,7 @@ def print_sweep(
 ) -> None:
     """A line per run, with its model if that was `chosen`."""
     legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
-    fronts = ["main_velocity", "main_stress", "main_driving_force"]
+    fronts = front_columns(rows)
     if all(row["main_velocity"] is None for row in rows):
         fronts = []
     columns = [*keys, "front_speed", *fronts, *(legs[:3] if len(legs) > 1 else ())]
@@ -122,9 +124,9 @@ def print_sweep(
 
 def print_averages(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
     """A line for each set of values of the `keys`, with the means and their standard errors."""
-    names = ["main_velocity", "main_stress", "main_driving_force", "peak_force", "work"]
+    names = [*front_columns(rows), "peak_force", "work"]
     names = [name for name in names if any(row[name] is not None for row in rows)]
-    counts = ["runs", "front_runs"] if "main_velocity" in names else ["runs"]
+    counts = ["runs", "front_runs"] if any(row["front_runs"] for row in rows) else ["runs"]
     print_table(
         [with_unit(name, name, units) for name in (*keys, *counts, *names)],
         [

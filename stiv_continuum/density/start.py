@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from discrete_ref.arrays import Array
+from discrete_ref.energy.ladder import MEAN_PHASE
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
 from stiv_continuum.density.grid import point_weights, share_beyond
@@ -29,29 +30,24 @@ def _exponents(system: SpringChain, x: Array, z: Array, tension: Array | float) 
 
 
 def boltzmann(system: SpringChain, well: int = 0) -> Start:
-    """Equilibrium, or with `well` 1 or 2, equilibrium among the strains of that phase."""
+    """Equilibrium, or equilibrium among the strains of that `well`."""
     control, count = system.loading(0.0), len(system.types)
-    limit = (
-        system.springs * system.barriers_at(np.linspace(0, 1, system.sequence.size, False)).mean()
-    )
-    bounded = well and not system.device.links and all(p.bistable for p in system.types)
-    if bounded and (control >= limit if well == 1 else control <= limit):
+    edges = system.well_edges(well) if well else np.full((count, 2), [-np.inf, np.inf])
+    low, high = system.springs * edges[system.sequence].mean(axis=0)
+    if not (system.device.links or low < control < high):
         raise InputError(
             f"initial.well is {well}, but the loading starts at {control:g}, and the springs leave "
-            f"that well at {limit:g}: start it inside the well"
+            f"that well at {np.clip(control, low, high):g}: start it inside the well"
         )
-    springs = system.isotension(well)
+    springs = system.in_well(well)
     tension = float(system.equilibrium_tension(control, springs))
 
     def log_density(x: Array, z: Array) -> Array:
-        bistable = np.array([potential.bistable for potential in system.types])[system.type_at(x)]
-        exponents = _exponents(system, x, z, tension)
-        if not well:
-            return exponents
-        # The point on the barrier stands for strains on both sides of it.
-        beyond = share_beyond(z, system.barriers_at(x)[:, None])
-        share = np.where(bistable[:, None], beyond if well == 2 else 1 - beyond, 1.0)
-        return exponents + np.log(share, out=np.full(share.shape, -np.inf), where=share > 0)
+        # The point on a barrier stands for strains on both sides of it.
+        first, last = edges[system.type_at(x)].T[:, :, None]
+        share = share_beyond(z, first) - share_beyond(z, last)
+        logs = np.log(share, out=np.full(share.shape, -np.inf), where=share > 0)
+        return _exponents(system, x, z, tension) + logs
 
     return Start(log_density, tension, springs.at(tension).strain[:count])
 
@@ -68,23 +64,24 @@ def normal(points: Array, strain: Array, variance: Array, tension: float) -> Sta
     return Start(log_density, tension, strain)
 
 
-def two_phases(
+def by_shares(
     system: SpringChain, points: Array, fields: dict[str, Array], tension: float
 ) -> Start:
-    """Each phase in equilibrium at the local stress, with the local phase fraction."""
+    """Each well, or without MEAN_PHASE each phase, in equilibrium at the local stress."""
 
     def log_density(x: Array, z: Array) -> Array:
-        stress, fraction = (
-            fields[k][_nearest(points, x), None] for k in ("stress", "phase_fraction")
-        )
-        exponents = _exponents(system, x, z, stress) + np.log(point_weights(z))
-        beyond = z > system.barriers_at(x)[:, None]
-        left, right = (
-            scipy.special.log_softmax(np.where(side, exponents, -1e300), 1)
-            for side in (~beyond, beyond)
-        )
-        shares = np.maximum(np.where(beyond, fraction, 1 - fraction), 1e-300)
-        return np.where(beyond, right, left) + np.log(shares / point_weights(z))
+        own = {name: values[_nearest(points, x)] for name, values in fields.items()}
+        exponents = _exponents(system, x, z, own["stress"]) + np.log(point_weights(z))
+        barriers, beyond = system.barriers_at(x)[None], own["phase_fraction"][None]
+        if MEAN_PHASE in own and (ladder := system.ladder(x)):
+            barriers = barriers + ladder.offsets
+            beyond = ladder.shares_beyond(own[MEAN_PHASE], own["phase_fraction"])
+        shares = np.maximum(-np.diff(beyond, axis=0, prepend=1.0, append=0.0), 1e-300)
+        wells, found = (z > barriers[:, :, None]).sum(axis=0), np.empty(exponents.shape)
+        for well, share in enumerate(shares):
+            within = scipy.special.log_softmax(np.where(wells == well, exponents, -1e300), 1)
+            np.copyto(found, within + np.log(share)[:, None], where=wells == well)
+        return found - np.log(point_weights(z))
 
     return Start(log_density, tension, fields["strain"])
 

@@ -126,6 +126,7 @@ class Density(Model):
 
 
 def _start(problem: Problem, system: "SpringChain") -> "Start":
+    from discrete_ref.energy.ladder import MEAN_PHASE, has_mean_phase
     from stiv_continuum.density import start
 
     initial = problem.case.initial
@@ -136,6 +137,7 @@ def _start(problem: Problem, system: "SpringChain") -> "Start":
     if "density" in result.matrices and result.snapshot_times.size:
         strains, density = result.snapshot("density_strain")[0], result.snapshot("density")
         return start.stored(system, result.points, strains * factor, density, tension)
-    fields = {name: values[row] for name, values in result.fields.items()}
-    fields["strain"] = fields["strain"] * factor
-    return start.two_phases(system, result.points, fields, tension)
+    names = ["stress", "phase_fraction", *[MEAN_PHASE] * has_mean_phase(result.fields, row)]
+    fields = {name: result.fields[name][row] for name in names}
+    fields["strain"] = result.fields["strain"][row] * factor
+    return start.by_shares(system, result.points, fields, tension)

@@ -53,12 +53,11 @@ def hop_seconds(system: "SpringChain") -> float:
 
 
 def drawn_from(result: StoredResult, row: int, springs: int) -> dict[str, Any]:
-    """The argument of an ensemble that starts each spring on its own from that row's fields."""
-    from discrete_ref.energy.ladder import MEAN_PHASE
+    """The arguments of an ensemble that starts each spring on its own from that row's fields."""
+    from discrete_ref.energy.ladder import MEAN_PHASE, has_mean_phase
 
-    is_known = MEAN_PHASE in result.fields and np.isfinite(result.fields[MEAN_PHASE][row]).all()
-    field = MEAN_PHASE if is_known else "phase_fraction"
-    return {field: result.by_spring(field, row, springs)}
+    names = ["phase_fraction", *[MEAN_PHASE] * has_mean_phase(result.fields, row)]
+    return {name: result.by_spring(name, row, springs) for name in names}
 
 
 def _vertices(problem: Problem) -> Array:
@@ -114,7 +113,7 @@ class Jumps(Model):
         initial, options["stage"] = problem.case.initial, stage_number(problem)
         lost = "Each spring was drawn on its own from the phase fraction, so walls are not kept."
         if initial.kind == "well":
-            options["phase_fraction"] = initial.well - 1.0
+            options["mean_phase"] = initial.well
         elif state := own_state(problem, lost, lambda *_: True):
             options["phases"] = state["phases"] + 1
             if not problem.resumed_from and continues_loading(

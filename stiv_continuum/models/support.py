@@ -3,6 +3,8 @@
 python -m stiv_continuum.models.support        prints the table in docs/models.md
 """
 
+from collections.abc import Sequence
+
 from discrete_ref.errors import InputError
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models import MODELS
@@ -10,11 +12,17 @@ from stiv_continuum.models.base import Model
 from stiv_continuum.models.features import FEATURES, Feature
 
 
+def lacking_in(models: Sequence[str], problem: Problem) -> list[Feature]:
+    """What the case asks for, and none of those models has."""
+    supported = {feature for name in models for feature in MODELS[name].supports}
+    return [each for each in FEATURES if each not in supported and each.is_asked(problem)]
+
+
 def check_support(problem: Problem) -> None:
     """Refuse what the case's model lacks."""
     model = MODELS[problem.case.model]
     asked = [feature for feature in FEATURES if feature.is_asked(problem)]
-    for feature in (feature for feature in asked if feature not in model.supports):
+    for feature in lacking_in([model.name], problem):
         raise InputError(
             f'model = "{model.name}" takes no {feature.name}: {_advice(feature, asked)}, or leave '
             "it out"

@@ -12,7 +12,7 @@ def given_system(problem: Problem) -> SpringChain:
     """The chain in the case's units."""
     case, bath = problem.case, problem.case.bath
     springs = problem.springs if case.units == "spring" else 1
-    return SpringChain(
+    system = SpringChain(
         [_potential(each) for each in problem.types],
         problem.loading,
         springs=springs,
@@ -24,6 +24,9 @@ def given_system(problem: Problem) -> SpringChain:
         terms=problem.terms,
         real_springs=problem.springs if problem.counted or bath.noise_length == "mesh" else None,
     )
+    if (well := getattr(case.initial, "well", 0)) > 2 and well not in system.wells:
+        raise InputError(f"initial.well is {well}, but no spring has more than {system.wells[-1]}")
+    return system
 
 
 def _device(problem: Problem, springs_per_unit: float) -> Device:

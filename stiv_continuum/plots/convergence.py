@@ -19,11 +19,13 @@ def draw_convergence(report: dict[str, Any], path: Path | None) -> Figure:
     """Each quantity against h, with its fit, and its limit at h = 0. Each degree has its own."""
     kind = next(name for name in ("cells", "springs", "tolerances") if name in report)
     given, quantities = np.array(report[kind], float), report["quantities"]
+    measured = {k: q for k, q in quantities.items() if any(v is not None for v in q["values"])}
+    quantities = measured or quantities
     sizes = given if kind == "tolerances" else 1 / given
     highest = max((str(row["degree"]) for row in report.get("errors", ())), default="")
     by_degree = report.get("quantities_by_degree", {highest: quantities})
     columns = min(4, len(quantities)) if len(quantities) % 3 else 3
-    size = 4.6, 3.7 + 0.25 * len(by_degree)
+    size = 4.6, 3.9 + 0.25 * len(by_degree)
     with panels(path, -(-len(quantities) // columns), columns, size) as axes:
         for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
             panel.set_title(label(name, report.get("unit_names")))
@@ -92,6 +94,8 @@ def draw_errors(rows: list[dict[str, Any]], units: Units, path: Path | None) -> 
                 continue
             for degree in sorted({row["degree"] for row in shown}):
                 _draw_degree(panel, [row for row in shown if row["degree"] == degree])
+            if any(row["reason"] for row in shown):
+                panel.plot([], [], "o", color="0.3", mfc="white", label="order not trusted")
             panel.set(xlabel="cells", ylabel=with_unit("$L^2$ error", field, units))
             panel.set_xticks(cells, map(str, cells))
             panel.set_xticks([], minor=True)

@@ -1,5 +1,6 @@
 """The plot of `sweep`."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,10 +10,11 @@ from matplotlib.figure import Figure
 
 from discrete_ref.arrays import Array
 from stiv_continuum.plots.style import Units, key_label, label, literal, panels, placard
+from stiv_continuum.results.fronts import comparable_legs
 from stiv_continuum.results.markup import shown
 
 WIDE_RANGE = 30  # of a key's values, from which its axis is logarithmic
-MARKERS = "osD^vP"
+MARKERS, LINES = "osD^vP", ("-", "--", ":", "-.")
 LONGEST_TICK = 14  # characters
 
 type Row = Mapping[str, Any]
@@ -25,6 +27,23 @@ class Series(NamedTuple):
     rows: Sequence[Row]
     style: dict[str, Any]
     is_averaged: bool
+    leg: str = "main"
+    """The start of the names of its front's columns."""
+
+    def by_barrier(self) -> list["Series"]:
+        """Itself, or if the springs have several barriers, a curve for each."""
+        if (legs := comparable_legs(self.rows)) == [self.leg]:
+            return [self]
+        curves = []
+        for leg, line in zip(legs, itertools.cycle(LINES)):
+            name = ", ".join(filter(None, [self.style["label"], leg.replace("_", " ")]))
+            curves.append(self._replace(leg=leg, style=self.style | {"ls": line, "label": name}))
+        return curves
+
+    @property
+    def velocities(self) -> Array:
+        """Of its front."""
+        return self.column(f"{self.leg}_velocity")
 
     def column(self, name: str) -> Array:
         """NaN where a row has none."""
@@ -32,8 +51,8 @@ class Series(NamedTuple):
 
     def errors(self, name: str) -> Array:
         """Those of an average, or else a single run's own."""
-        own = "main_error" if name == "main_velocity" and not self.is_averaged else f"{name}_error"
-        return np.nan_to_num(self.column(own))
+        of = name if self.is_averaged else name.removesuffix("_velocity")
+        return np.nan_to_num(self.column(f"{of}_error"))
 
     @property
     def lacks_runs(self) -> np.ndarray:
@@ -56,20 +75,19 @@ def draw_sweep(
     values = list(dict.fromkeys(str(row[keys[0]]) if keys else "all runs" for row in rows))
     is_numeric = bool(keys) and all(type(row[keys[0]]) in (int, float) for row in rows)
     every = _series(rows, keys, None if is_numeric else values, bool(averaged), units)
-    has_fronts = any(
-        row[name] is not None for row in rows for name in ("main_velocity", "front_speed")
-    )
+    fronts = [each for series in every for each in series.by_barrier()]
+    has_fronts = any(np.isfinite([e.velocities, e.column("front_speed")]).any() for e in fronts)
     names = ["peak_force", "work", "heat"]
     with panels(path, 2 if has_fronts else 1, 3) as axes:
         for panel in axes:
             panel.ticklabel_format(useOffset=False)
         if has_fronts:
-            names.insert(0, "main_velocity")
-            _draw_against_velocity(axes[4], every, "driving_force", "Kinetic relation", units)
-            _draw_against_velocity(axes[5], every, "stress", "Stress at the front", units)
+            names.insert(0, "front_speed")
+            _draw_against_velocity(axes[4], fronts, "driving_force", "Kinetic relation", units)
+            _draw_against_velocity(axes[5], fronts, "stress", "Stress at the front", units)
         for panel, name in zip(axes, names, strict=False):
-            if name == "main_velocity":
-                _draw_velocities(panel, every, units)
+            if name == "front_speed":
+                _draw_velocities(panel, fronts, units)
             else:
                 for series in every:
                     _draw(panel, series, series.x, series.column(name), yerr=series.errors(name))
@@ -121,7 +139,7 @@ def _draw(axes: Any, series: Series, x: Array, y: Array, **bars: Array) -> None:
 
 def _draw_legs(axes: Any, series: Series, x: Array, y: Array, **bars: Array) -> None:
     """The main legs of two runs are joined only if they go the same way."""
-    turns = np.flatnonzero(np.abs(np.diff(np.sign(series.column("main_velocity")))) == 2) + 1
+    turns = np.flatnonzero(np.abs(np.diff(np.sign(series.velocities))) == 2) + 1
     broken = {name: np.insert(values, turns, 0.0) for name, values in bars.items()}
     _draw(axes, series, np.insert(x, turns, np.nan), np.insert(y, turns, np.nan), **broken)
     if (few := series.lacks_runs & np.isfinite(y)).any():
@@ -139,9 +157,12 @@ def _mark_missing(axes: Any, series: Series, missing: np.ndarray, reason: str) -
 
 
 def _draw_velocities(axes: Any, every: list[Series], units: Units) -> None:
+    drawn = np.concatenate([series.velocities for series in every])
     for series in every:
-        main, fitted = series.column("main_velocity"), series.column("front_speed")
-        _draw_legs(axes, series, series.x, np.abs(main), yerr=series.errors("main_velocity"))
+        main, fitted = series.velocities, series.column("front_speed")
+        _draw_legs(
+            axes, series, series.x, np.abs(main), yerr=series.errors(f"{series.leg}_velocity")
+        )
         if (alone := np.isnan(main) & np.isfinite(fitted)).any():
             axes.plot(
                 series.x[alone],
@@ -151,7 +172,8 @@ def _draw_velocities(axes: Any, every: list[Series], units: Units) -> None:
                 label="by crossing times",
             )
         for name in (k for k in series.rows[0] if k.startswith("leg_") and k.endswith("velocity")):
-            if (other := np.isfinite(series.column(name)) & (series.column(name) != main)).any():
+            is_drawn = np.isin(series.column(name), drawn)
+            if (other := np.isfinite(series.column(name)) & ~is_drawn).any():
                 speeds = np.abs(series.column(name)[other])
                 axes.plot(series.x[other], speeds, ".", color="0.6", label="other legs")
         _mark_missing(axes, series, np.isnan(main) & np.isnan(fitted), "no front")
@@ -161,14 +183,14 @@ def _draw_velocities(axes: Any, every: list[Series], units: Units) -> None:
 def _draw_against_velocity(
     axes: Any, every: list[Series], quantity: str, title: str, units: Units
 ) -> None:
-    name = f"main_{quantity}"
     axes.set(title=title, xlabel=label("velocity", units), ylabel=label(quantity, units))
-    if not any(np.isfinite(series.column(name)).any() for series in every):
+    if not any(np.isfinite(e.column(f"{e.leg}_{quantity}")).any() for e in every):
         placard(axes, "not measured")
         return
     for series in every:
-        bars = {"xerr": series.errors("main_velocity"), "yerr": series.errors(name)}
-        _draw_legs(axes, series, series.column("main_velocity"), series.column(name), **bars)
+        name = f"{series.leg}_{quantity}"
+        bars = {"xerr": series.errors(f"{series.leg}_velocity"), "yerr": series.errors(name)}
+        _draw_legs(axes, series, series.velocities, series.column(name), **bars)
 
 
 def _add_legend(axes: Any, averaged: Sequence[str]) -> None:

@@ -155,14 +155,19 @@ def _listed(word: str, any_case: bool) -> Unit | None:
 
 def kind_of(unit: str, any_case: bool = True) -> str:
     """Length, area, time, force or energy; or "" for any other unit, known or not."""
+    found = dimensions_of(unit, any_case)
+    return next((kind for kind, own in _DIMENSIONS.items() if own == found), "")
+
+
+def dimensions_of(unit: str, any_case: bool = True) -> dict[str, int]:
+    """The power of each, such as force, length and time. Empty if the unit is not known."""
     total = Counter[str]()
     for factor, power in (powers(unit, any_case) or {}).items():
         for dimension, count in _DIMENSIONS.get(factor.kind, {factor.kind: 1}).items():
             total[dimension] += count * power
     if total["amount"] == -1 and total["force"] == 1:  # per mole, which is taken per molecule
         del total["amount"]
-    left = {dimension: power for dimension, power in total.items() if power}
-    return next((kind for kind, own in _DIMENSIONS.items() if own == left), "")
+    return {dimension: power for dimension, power in total.items() if power}
 
 
 def is_unit(text: str) -> bool:

@@ -1,6 +1,7 @@
 """fronts.csv, and the legs that matter most."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,24 @@ def notes_on_fronts(result: StoredResult) -> list[Note]:
 def longest_leg(legs: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     """The main leg: the one that lasts longest."""
     return max(legs, key=lambda leg: leg["end"] - leg["start"], default=None)
+
+
+def headline_legs(legs: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The main leg, and that of each numbered barrier, by the start of their names in a sweep."""
+    barriers = sorted({leg["barrier"] for leg in legs if "barrier" in leg})
+    each = {f"barrier_{n}": [leg for leg in legs if leg["barrier"] == n] for n in barriers}
+    return {name: leg for name, own in ({"main": legs} | each).items() if (leg := longest_leg(own))}
+
+
+def comparable_legs(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Those of them that mean the same in every row of a sweep. The main leg's barrier may vary."""
+    found = (re.fullmatch(r"(barrier_\d+)_velocity", name) for name in rows[0])
+    return sorted(match[1] for match in found if match) or ["main"]
+
+
+def front_columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The velocity and the FORCES of each of those."""
+    return [f"{leg}_{name}" for leg in comparable_legs(rows) for name in ("velocity", *FORCES)]
 
 
 def main_legs(legs: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -186,7 +186,7 @@ class StoredResult:
 
     @property
     def parameters(self) -> dict[str, Array]:
-        """Those that differ along the chain: the value of each spring, from the fixed end."""
+        """Those that are not given as one number: the value of each spring, from the fixed end."""
         own = {k: rows for k, rows in self.curves.items() if k.startswith("parameter_")}
         return {name.removeprefix("parameter_"): rows[:, 1] for name, rows in own.items()}
 

@@ -1,6 +1,7 @@
 """A sweep's rows, averaged over some of its keys, such as the seed of a disorder."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -30,16 +31,17 @@ def _averaged(rows: Sequence[Row], names: Sequence[str]) -> dict[str, Any]:
     for name in names:
         values = np.array([row[name] for row in finished], float)
         values = values[np.isfinite(values)]
-        if name in ("main_velocity", "main_driving_force") and values.size:
-            values = np.copysign(values, _usual_sign(finished))
+        if signed := re.fullmatch("(.+)_(velocity|driving_force)", name):
+            values = np.copysign(values, _usual_sign(finished, signed[1]))
         found[name] = float(values.mean()) if values.size else None
         error = values.std(ddof=1) / math.sqrt(values.size) if values.size > 1 else None
         found[f"{name}_error"] = None if error is None else float(error)
-    found["front_runs"] = sum(row["main_velocity"] is not None for row in finished)
+    velocities = [name for name in names if name.endswith("_velocity")]
+    found["front_runs"] = sum(all(row[v] is not None for v in velocities) for row in finished)
     doubts = (code for row in finished for code in row["doubts"].split())
     return found | {"doubts": " ".join(dict.fromkeys(doubts))}
 
 
-def _usual_sign(rows: Sequence[Row]) -> float:
+def _usual_sign(rows: Sequence[Row], leg: str) -> float:
     """Disorder may start a front at either end, and its mirror images must not cancel."""
-    return sum(np.sign(row["main_velocity"] or 0.0) for row in rows) or -1.0
+    return sum(np.sign(row[f"{leg}_velocity"] or 0.0) for row in rows) or -1.0

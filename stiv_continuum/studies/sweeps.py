@@ -20,7 +20,7 @@ from stiv_continuum.machine.files import printable, replacing_all
 from stiv_continuum.machine.parallel import Team, describe
 from stiv_continuum.models import load_libraries
 from stiv_continuum.results.folder import FORMAT_VERSION, claim, drawing
-from stiv_continuum.results.fronts import longest_leg, main_legs
+from stiv_continuum.results.fronts import front_columns, headline_legs, main_legs
 from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.summary import COMPLETED
 from stiv_continuum.results.tables import write_rows
@@ -37,7 +37,6 @@ FILES = (TABLE, AVERAGES, *in_any_format("sweep"))
 FIGURES = ("front_speed", "force", "peak_force", "work", "heat", "steps", "solve_seconds")
 OF_MAIN_LEG = ("velocity", "error", "stress", "driving_force", "driving_force_error")
 AT_THE_END = ("extension", "phase_fraction")
-AVERAGED = (*FIGURES, "main_velocity", "main_stress", "main_driving_force", *AT_THE_END)
 
 
 class Sweep(Drawn, list[dict[str, Any]]):
@@ -58,7 +57,8 @@ class Sweep(Drawn, list[dict[str, Any]]):
         super().__init__(rows)
         self._varied, self._units, self._averaged = list(varied), units, averaged
         self.kept_keys = [key for key in self._varied if key not in averaged]
-        self.averages = averages(self, self.kept_keys, AVERAGED) if averaged else []
+        names = *FIGURES, *front_columns(self), *AT_THE_END
+        self.averages = averages(self, self.kept_keys, names) if averaged else []
 
     def _draw(self, path: Path | None) -> "Figure":
         from stiv_continuum.plots.sweeps import draw_sweep
@@ -121,7 +121,8 @@ def sweep(
             return _attempt(members, names[index], cases[index])
 
         outcomes = team.share(outcome, range(len(cases)))
-        legs = dict.fromkeys(key for found in outcomes for key in found if key.startswith("leg_"))
+        of_legs = (k for found in outcomes for k in found if k.startswith(("leg_", "barrier_")))
+        legs = dict.fromkeys(of_legs)
         rows = [
             setting
             | dict.fromkeys([*FIGURES, "status"])
@@ -206,8 +207,8 @@ def _figures(result: Result) -> dict[str, Any]:
     figures |= {"peak_force": float(result["force"].max())}
     for number, leg in enumerate(main_legs(result.front_legs), 1):
         figures |= {f"leg_{number}_{name}": leg[name] for name in ("velocity", "error")}
-    if main := longest_leg(result.front_legs):
-        figures |= {f"main_{name}": main[name] for name in OF_MAIN_LEG}
+    for which, leg in headline_legs(result.front_legs).items():
+        figures |= {f"{which}_{name}": leg[name] for name in OF_MAIN_LEG}
     figures["doubts"] = " ".join(dict.fromkeys(note.code for note in result.notes if note.doubts))
     figures["notes"] = " ".join(dict.fromkeys(note.code for note in result.notes))
     return figures | {"status": result.status, "model": result.summary["model"]}

@@ -10,7 +10,7 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.density import validity as density
 from stiv_continuum.models import MODELS
-from stiv_continuum.models.features import FEATURES
+from stiv_continuum.models.support import lacking_in
 from stiv_continuum.validity.boltzmann_start import MOST_MIXED, mixed_share
 from stiv_continuum.validity.outlook import Outlook
 
@@ -37,8 +37,7 @@ class Candidate(NamedTuple):
 
 def accepts(model: str, problem: Problem) -> bool:
     """Whether it takes all that the case asks for."""
-    asked = {feature for feature in FEATURES if feature.is_asked(problem)}
-    if not asked <= set(MODELS[model].supports):
+    if lacking_in([model], problem):
         return False
     try:
         MODELS[model].check(problem.under(model))

@@ -41,7 +41,7 @@ def children_get_a_clean_environment(monkeypatch):
 @every_property
 def test_a_few_cases(held):
     wanted, judged = 1 + held.share // 6, 0
-    for tables in sample(held.cases, 3 * wanted, held.name):
+    for tables in sample(held.cases, 6 * wanted, held.name):
         with contextlib.suppress(Unjudged):
             held.judge(tables)
             judged += 1

@@ -58,6 +58,10 @@ def test_springs_in_series_share_the_length_by_their_compliances(model):
         "value,x\n" + "".join(f"{k},{x}\n" for x, k in zip(X, STIFFNESSES, strict=True)),
         "spring k\n" + "".join(f"{n} {k}\n" for n, k in enumerate(STIFFNESSES, 1)),
         "tilt,k\n" + "".join(f"{n % 3},{k}\n" for n, k in enumerate(STIFFNESSES)),
+        ",".join(map(str, STIFFNESSES)),
+        "\n".join(map(str, STIFFNESSES)).replace(".", ","),
+        "k\n" + "\n".join(map(str, STIFFNESSES)).replace(".", ","),
+        '"","x"\n' + "".join(f'"{n}",{k}\n' for n, k in enumerate(STIFFNESSES, 1)),
     ],
 )
 def test_a_file_with_a_value_for_each_spring(text):
@@ -84,6 +88,9 @@ def test_rows_of_x_and_a_function_give_what_the_formula_gives(model):
         ("0 1\n0.5 2\n", "gap from x = 0.5 to 1"),
         ("0 1\n0.6 2\n0.4 2\n1 1\n", "line 3"),
         ("1 1\n2 2\n4 2\n5 1\n", "gap after spring 2"),
+        ("0 1\n3 2\n6 1\n", "runs from x = 0 to 6"),
+        ("1,5\n2,25\n3,1\n", "could mark decimals"),
+        ("n/a\n1\n2\n", "first value"),
         ("0 1\n12.5 2\n", "runs from x = 0 to 12.5"),
         (lambda x: np.nan if x > 0.5 else 1.0, r"nan at x = 0\.500"),
         ({"mean": 1.0, "sd": -1.0}, r"parameters\.k\.sd"),
@@ -94,6 +101,22 @@ def test_rows_of_x_and_a_function_give_what_the_formula_gives(model):
 def test_bad_values_are_refused_with_their_place(given, words):
     with pytest.raises(InputError, match=words):
         run(with_k(written(given) if isinstance(given, str) else given))
+
+
+@pytest.mark.parametrize(
+    ("unit", "factor"), [("pN/nm", 1.0), ("N/m", 1e3), ("nN", 1e3), ("kcal/mol/nm", 6.947695)]
+)
+def test_a_stated_unit_is_converted(unit, factor):
+    named = {"unit_names": {"force": "pN", "length": "nm", "time": "s"}}
+    rows = "".join(f"{n},{k}\n" for n, k in enumerate(STIFFNESSES, 1))
+    found = Problem(with_k(written(f"spring,k ({unit})\n{rows}"), **named)).parameters["k"]
+    np.testing.assert_allclose(found.values, factor * STIFFNESSES, 1e-6)
+    with pytest.raises(InputError, match=r"parameters\.k\.scale"):
+        Problem(with_k(written(f"spring,k (mV)\n{rows}"), **named))
+
+
+def test_a_field_without_scatter_is_stored_too():
+    np.testing.assert_array_equal(run(with_k({"mean": 2.0, "sd": 0.0})).parameters["k"], [2] * 8)
 
 
 def test_a_normal_field_has_its_moments_and_its_correlation():

@@ -7,6 +7,7 @@ from benchmarks import disorder
 from discrete_ref.fronts.profiles import Profiles
 from discrete_ref.fronts.rough import trace_rough
 from discrete_ref.fronts.switches import SWITCH
+from stiv_continuum import run
 
 CELLS = 200
 X = (np.arange(CELLS) + 0.5) / CELLS
@@ -37,6 +38,25 @@ def test_two_fronts_that_meet_and_a_front_that_returns():
     assert meeting == pytest.approx([-1, 1], rel=0.15)
     there_and_back = [velocity for velocity, _ in legs_of(2 + X + noise[0], 8 - 2 * X + noise[1])]
     assert there_and_back == pytest.approx([1, -0.5], rel=0.05)
+
+
+@pytest.mark.parametrize("scatter", [0.002, 0.01, 0.03])
+def test_a_hold_ends_a_leg(scatter):
+    for seed in range(10):
+        times = X + np.random.default_rng(seed).normal(0, scatter, CELLS)
+        velocities = [velocity for velocity, _ in legs_of(2 + times + 0.2 * (times > 0.5))]
+        assert velocities == pytest.approx([1, 1], rel=0.12)
+
+
+def test_the_forces_meet_the_energy_balance_with_any_outputs():
+    case = disorder.rough_case(1).replace({"springs": 48, "loading.rate": 0.5, "time.end": 3.8})
+    few, many = (run(case.replace({"time.outputs": count})) for count in (20, 400))
+    (leg,), (other,) = few.front_legs, many.front_legs
+    assert leg["stress"] == pytest.approx(other["stress"], abs=0.01)
+    step = 20 * many["time"][1]
+    velocities = np.diff(many.fields["mean"][::20], axis=0) / step
+    in_drag = 8.0 * np.sum(np.trapezoid(velocities**2, many.nodes)) * step
+    assert -leg["driving_force"] == pytest.approx(many.lost_work - in_drag, rel=0.05)
 
 
 def test_switches_in_no_order_are_no_front():

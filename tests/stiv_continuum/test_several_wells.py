@@ -8,7 +8,7 @@ import scipy
 from numpy.polynomial import polynomial as poly
 from support import ROOT, gap
 
-from stiv_continuum import Case, Code, Result, run
+from stiv_continuum import Case, Code, InputError, Result, run, sweep
 
 WELLS = poly.polyadd(4 * poly.polypow(poly.polyfromroots([0, 1, 2]), 2), [0, 0, 0.6])
 COLD = Case(
@@ -167,3 +167,59 @@ def test_hops_keep_the_equilibrium_that_they_start_in(held, sequence):
     for row in (0, -1):
         allowed = 4 * result.fields["strain_error"][row] + 0.01
         assert (np.abs(result.fields["strain"][row] - exact.fields["strain"][0]) < allowed).all()
+
+
+@pytest.mark.parametrize("model", ["continuum", "chain", "langevin", "density", "jumps", "limit"])
+@pytest.mark.parametrize("well", [1, 2, 3])
+def test_every_model_starts_in_the_well_of_that_number(model, well):
+    held = {"loading": {"start": 4.0, "rate": 0.0}, "time": {"end": 0.01, "outputs": 1}}
+    start = {"initial": {"kind": "well", "well": well}, "bath.beta": 3.0, "check_hopping": False}
+    result = run(WARM.replace(held | start | {"model": model}))
+    np.testing.assert_allclose(result.fields["strain"][0], well - 1, atol=0.06)
+
+
+def test_a_well_that_no_spring_has_is_refused():
+    with pytest.raises(InputError, match="no spring has more than 3"):
+        run(WARM.replace({"initial": {"kind": "well", "well": 4}}))
+
+
+@pytest.mark.parametrize(("first", "second"), [("jumps", "density"), ("density", "jumps")])
+def test_a_stage_in_another_model_keeps_the_share_of_each_well(first, second):
+    pull = {"loading.rate": 0.12, "time": {"end": 60.0, "outputs": 2}, "jumps.paths": 4000}
+    before = run(WARM.replace(pull | {"model": first}), "first", plot=False)
+    held = {"loading": {"start": 5.2, "rate": 0.0}, "time.end": 0.01, "initial.folder": "first"}
+    after = run(WARM.replace(pull | held | {"model": second}))
+    assert 1.5 < before.fields["mean_phase"][-1].mean() < 2.5
+    for name, allowed in (
+        ("mean_phase", 0.03),
+        ("phase_fraction", 0.02),
+        ("strain_variance", 0.05),
+    ):
+        np.testing.assert_allclose(after.fields[name][0], before.fields[name][-1], atol=allowed)
+
+
+@pytest.mark.parametrize("coupling", [0.0, 2.0])
+def test_the_equilibrium_of_a_table_of_three_wells_against_a_transfer_matrix(coupling):
+    z = np.linspace(-0.45, 2.45, 291)
+    energy = poly.polyval(z, WARM.potential.coefficients)
+    table = {"points": np.c_[z, energy].tolist(), "quantity": "energy"}
+    changes = {"model": "equilibrium", "potential": table, "coupling.stiffness": coupling}
+    result, bonds = run(WARM.replace(changes)), np.exp(-coupling / 2 * (z[:, None] - z) ** 2)
+
+    def log_sum(force):
+        weights = np.exp(force * z - energy)
+        return np.log(weights @ np.linalg.matrix_power(bonds * weights, 3).sum(axis=1))
+
+    exact = [(log_sum(force + 1e-4) - log_sum(force - 1e-4)) / 2e-4 for force in result.control]
+    assert gap(result["extension"], np.array(exact)) < 1e-3
+
+
+def test_a_sweep_keeps_the_barriers_apart():
+    terms = {"terms.spring_energy": "a * z", "parameters.a": {"sd": 0.01}, "mesh.cells": 16}
+    vary = {"bath.drag": [2.0, 3.0], "parameters.a.seed": [1, 2]}
+    rows = sweep(COLD.replace(terms), "out", vary, grid=True, average="parameters.a.seed")
+    legs = [main_legs(Result.load(f"out/{row['folder']}")) for row in rows[:2]]
+    for barrier in (1, 2):
+        stress = np.mean([own[barrier]["stress"] for own in legs])
+        assert rows.averages[0][f"barrier_{barrier}_stress"] == pytest.approx(stress)
+    assert "main_stress" not in rows.averages[0] and len(rows.figure.axes[5].containers) == 2

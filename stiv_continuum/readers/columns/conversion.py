@@ -1,15 +1,25 @@
 """From the units that a file states to those of the case."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, doubt
 from stiv_continuum.readers.recording import Channel
-from stiv_continuum.readers.spellings import THERMAL, has_no_fixed_size, kind_of, powers
-from stiv_continuum.readers.units import product_in_si, size_of
+from stiv_continuum.readers.spellings import (
+    THERMAL,
+    dimensions_of,
+    has_no_fixed_size,
+    kind_of,
+    powers,
+)
+from stiv_continuum.readers.units import SI, product_in_si, size_of
 
+ANY = "force, length and time"
+"""The kind of a column that may have any product of those as its unit."""
 EXAMPLES = {"time": "ms", "length": "nm", "area": "nm^2", "force": "pN", "energy": "kJ/mol"}
+EXAMPLES[ANY] = "pN/nm"
 
 
 class CaseUnits(NamedTuple):
@@ -26,7 +36,10 @@ class CaseUnits(NamedTuple):
             return 1.0
         thermal = self.thermal and self.thermal * size_of(self.names, "energy")
         size = _size(unit, kind, thermal)
-        return size and _rounded(size / size_of(self.names, kind))
+        own = dimensions_of(unit) if kind == ANY else {kind: 1}
+        if not (size and own) or (kind == ANY and own.keys() - SI.keys()):
+            return None
+        return _rounded(size / math.prod(size_of(self.names, k) ** n for k, n in own.items()))
 
 
 class Conversion(NamedTuple):
@@ -82,7 +95,7 @@ def _size(unit: str, kind: str, thermal: float | None) -> float | None:
     """In SI, as `thermal` is."""
     if unit.upper() == "SI":
         return 1.0
-    if kind_of(unit) != kind:
+    if kind not in (kind_of(unit), ANY):
         return None
     factors = {each.name: power for each, power in (powers(unit) or {}).items()}
     if power := factors.pop(THERMAL, 0):
@@ -108,6 +121,7 @@ def _refusal(
     else:
         listed = ", ".join("?" if factor is None else f"{factor:.10g}" for factor in factors)
         own = units.names.get(kind) or f"{units.names['force']} {units.names['length']}"
+        own = "the case's units" if kind == ANY else own
         remedy += f"set {key} = [{listed}], with its size in {own} for the ?"
     of = f" of {channel.name!r}" if channel.name else ""
     return InputError(f"the unit {channel.unit!r}{of} {fault}: {remedy}")

@@ -61,6 +61,8 @@ def _parameter(case: Case, key: str, low: float | None, high: float | None) -> P
         raise InputError(f"{key} is a list: free one of its numbers, as in {key}.0")
     if isinstance(start, bool) or not isinstance(start, int | float):
         raise InputError(f"{key} is not a number, so it cannot be fitted")
+    if parts[-1] == "seed":
+        raise InputError(f"{key} only names a random draw, so it cannot be fitted: sweep over it")
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     if not (low <= start <= high and low < high):
         raise InputError(

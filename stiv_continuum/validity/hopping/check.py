@@ -89,8 +89,10 @@ def _is_too_cold(system: SpringChain, result: StoredResult) -> bool:
 
 def _unjudged(system: SpringChain, result: StoredResult) -> Verdict:
     """No run has judged, so only a gross error can be told."""
-    outlook = Outlook.of(system.frozen(), float(result["time"][-1]))
-    if system.is_steady and ranking.gaussian(system.frozen(), outlook).misfit > ranking.HOPELESS:
+    end = float(result["time"][-1])
+    chains = [system.frozen(time) for time in ((0.0,) if system.is_steady else (0.0, end))]
+    misfits = (ranking.gaussian(each, Outlook.of(each, end)).misfit for each in chains)
+    if all(misfit > ranking.HOPELESS for misfit in misfits):
         text = (
             "Thermal hopping matters here, and this model leaves it out: by Kramers' law, the "
             "springs hop long before their wells vanish."

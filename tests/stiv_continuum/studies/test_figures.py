@@ -121,8 +121,9 @@ def test_a_study_shows_its_degrees_and_only_slopes_that_it_has():
     assert isinstance(study.figure, Figure)
     names = [text.get_text() for text in study.figure.axes[1].get_legend().get_texts()]
     assert [name[:9] for name in names] == ["degree 1:", "degree 3:"]
-    slopes = {text.get_text() for axes in study.plot_errors().axes for text in axes.texts}
-    assert "$h^2$" in slopes and "$h^4$" not in slopes
+    assert not [text for axes in study.plot_errors().axes for text in axes.texts]
+    smooth = converge(noisy.replace({"bath.noise_length": 0.0}), cells=[4, 8, 16, 32])
+    assert "$h^2$" in {text.get_text() for axes in smooth.plot_errors().axes for text in axes.texts}
 
 
 @pytest.mark.parametrize(
