@@ -74,8 +74,9 @@ class MaterialLaw:
         branch = np.searchsorted(self.ranges[1:, 0], strain, "right")
         if (outside := strain > self.ranges[branch, 1]).any():
             raise InputError(
-                f"the initial strain {strain[outside][0]:g} lies between the stable phases, where "
-                "the limit has no uniform state: start the loading inside one well"
+                f"the initial strain {strain[outside][0]:g} lies between the stable phases, or in "
+                "a well that every pull skips. The limit has no uniform state there: start the "
+                "loading inside one well"
             )
         return (branch[:, None] > np.arange(self.advancing.size)).astype(float)
 

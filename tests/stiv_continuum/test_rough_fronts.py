@@ -49,14 +49,16 @@ def test_a_hold_ends_a_leg(scatter):
 
 
 def test_the_forces_meet_the_energy_balance_with_any_outputs():
-    case = disorder.rough_case(1).replace({"springs": 48, "loading.rate": 0.5, "time.end": 3.8})
+    pull = {"springs": 48, "loading.rate": 0.5, "time.end": 3.8, "solver.diagnostics": True}
+    case = disorder.rough_case(1).replace(pull)
     few, many = (run(case.replace({"time.outputs": count})) for count in (20, 400))
     (leg,), (other,) = few.front_legs, many.front_legs
     assert leg["stress"] == pytest.approx(other["stress"], abs=0.01)
     step = 20 * many["time"][1]
     velocities = np.diff(many.fields["mean"][::20], axis=0) / step
     in_drag = 8.0 * np.sum(np.trapezoid(velocities**2, many.nodes)) * step
-    assert -leg["driving_force"] == pytest.approx(many.lost_work - in_drag, rel=0.05)
+    switched = np.ptp(many.fields["phase_fraction"] @ many.weights)
+    assert -leg["driving_force"] * switched == pytest.approx(many.lost_work - in_drag, rel=0.05)
 
 
 def test_switches_in_no_order_are_no_front():

@@ -169,13 +169,21 @@ def test_hops_keep_the_equilibrium_that_they_start_in(held, sequence):
         assert (np.abs(result.fields["strain"][row] - exact.fields["strain"][0]) < allowed).all()
 
 
-@pytest.mark.parametrize("model", ["continuum", "chain", "langevin", "density", "jumps", "limit"])
+@pytest.mark.parametrize("model", ["continuum", "chain", "langevin", "density", "jumps"])
 @pytest.mark.parametrize("well", [1, 2, 3])
 def test_every_model_starts_in_the_well_of_that_number(model, well):
     held = {"loading": {"start": 4.0, "rate": 0.0}, "time": {"end": 0.01, "outputs": 1}}
     start = {"initial": {"kind": "well", "well": well}, "bath.beta": 3.0, "check_hopping": False}
     result = run(WARM.replace(held | start | {"model": model}))
     np.testing.assert_allclose(result.fields["strain"][0], well - 1, atol=0.06)
+
+
+def test_the_limit_starts_in_a_middle_well_only_if_a_pull_could_get_there():
+    start = {"model": "limit", "initial": {"kind": "well", "well": 2}, "time.end": 0.01}
+    result = run(COLD.replace(start | {"loading.start": 1.0}))
+    np.testing.assert_allclose(result.fields["mean_phase"][0], 2)
+    with pytest.raises(InputError, match="every pull skips"):
+        run(WARM.replace(start | {"loading.start": 4.0, "bath.beta": 3.0}))
 
 
 def test_a_well_that_no_spring_has_is_refused():

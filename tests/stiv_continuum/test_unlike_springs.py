@@ -6,7 +6,7 @@ import scipy
 from support import gap
 
 from discrete_ref.jumps import landscape
-from stiv_continuum import Case, Code, fit, run
+from stiv_continuum import Case, Code, InputError, fit, run
 
 WELLS = np.array([6.0, 0, -12.0, 0, 6.0])  # a barrier of 6 kT
 Z = np.linspace(-2.5, 2.5, 2001)
@@ -123,3 +123,21 @@ def test_a_fit_finds_the_strength_of_the_disorder():
     np.savetxt("curve.csv", rows, delimiter=",", header="extension,force")
     found = fit(CHAIN.replace({"parameters.tilt.sd": 0.6}), "curve.csv", "parameters.tilt.sd")
     assert found.parameters["parameters.tilt.sd"]["value"] == pytest.approx(1.0, rel=1e-3)
+
+
+@pytest.mark.parametrize("bend", [-12.0, -14.0, -22.0])
+def test_a_spring_with_one_well_away_from_zero_does_not_hop(bend):
+    shifted = np.polynomial.Polynomial(WELLS)(np.polynomial.Polynomial([-1.1, 1])).coef
+    changes = {"springs": 4, "potential.coefficients": shifted, "time.end": 1.0}
+    changes |= {"terms.spring_energy": "-a * (z - 1.1)**2", "parameters": {"a": [0, bend, 0, 0]}}
+    exact, hops = (run(CHAIN.replace(changes | {"model": m})) for m in ("equilibrium", "jumps"))
+    np.testing.assert_allclose(hops.fields["strain"][0], exact.fields["strain"][0], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "term", [{"coupling_factor": "1 + 0.001 * x"}, {"spring_energy": "(tilt + 1e-12 * t) * z"}]
+)
+def test_a_term_that_rules_out_hops_does_not_leave_a_slow_pull_to_the_gaussian(term):
+    slow = {"model": None, "loading.rate": 8e-6, "time.end": 1e6, "coupling.stiffness": 0.1}
+    with pytest.raises(InputError, match=f"take no terms.{next(iter(term))}"):
+        run(CHAIN.replace(slow | {"terms": {"spring_energy": "tilt * z"} | term}))
