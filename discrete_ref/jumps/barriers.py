@@ -17,12 +17,14 @@ from discrete_ref.arrays import Array
 from discrete_ref.compiled import inlined
 from discrete_ref.compiled.records import record_type
 from discrete_ref.coupled.ridge import POINTS, ridges_of
+from discrete_ref.errors import InputError
 from discrete_ref.potentials.base import Potential
 from discrete_ref.potentials.parts import two_well_parts
 from discrete_ref.system import SpringChain
 
 FORCES, STIFFNESSES, SAMPLES = 97, 24, 112
 MARGIN = 0.5  # of the range between the spinodal forces, on each side. Beyond it, b is held
+MOST_MISSED = 300.0  # kT, by which the ridge may miss the top. Beyond it b² would overflow
 AXES = record_type(
     [
         (name, float)
@@ -83,7 +85,12 @@ def width(potential: Potential, beta: float, top: Array, forces: Array, stiffnes
         weight = np.exp(rise.min(axis=1, keepdims=True) - rise)
         beyond = scipy.integrate.cumulative_trapezoid(weight, -distances, initial=0)
         with np.errstate(divide="ignore"):
-            total += np.trapezoid(np.exp(2 * np.log(beyond / beyond[:, -1:]) + rise), -distances)
+            exponents = 2 * np.log(beyond / beyond[:, -1:]) + rise
+        if exponents.max() > MOST_MISSED:
+            raise InputError(
+                'these springs are too cold to find the top of a barrier: use model = "continuum"'
+            )
+        total += np.trapezoid(np.exp(exponents), -distances)
     return total
 
 

@@ -27,6 +27,7 @@ def draw_convergence(report: dict[str, Any], path: Path | None) -> Figure:
     columns = min(4, len(quantities)) if len(quantities) % 3 else 3
     size = 4.6, 3.9 + 0.25 * len(by_degree)
     with panels(path, -(-len(quantities) // columns), columns, size) as axes:
+        axes[0].figure.get_layout_engine().set(hspace=0.08)  # so that a legend is near its own
         for panel, (name, quantity) in zip(axes, quantities.items(), strict=False):
             panel.set_title(label(name, report.get("unit_names")))
             if all(value is None for value in quantity["values"]):
@@ -36,7 +37,7 @@ def draw_convergence(report: dict[str, Any], path: Path | None) -> Figure:
                 if name in own:
                     _draw_series(panel, sizes, own[name], degree)
             panel.ticklabel_format(axis="y", useOffset=False)
-            panel.legend(fontsize=10, loc="upper center", bbox_to_anchor=(0.5, -0.36))
+            panel.legend(fontsize=10, loc="upper center", bbox_to_anchor=(0.5, -0.3))
             names = [f"{v:g}" if kind == "tolerances" else f"1/{v:g}" for v in given]
             # The square root spreads the sizes out, and makes order ½ a straight line.
             panel.set_xscale("function", functions=(_signed_root, lambda x: x * np.abs(x)))

@@ -150,10 +150,8 @@ def test_the_check_for_hopping_sees_every_barrier():
 
 @pytest.mark.slow
 def test_three_wells_at_a_set_length():
-    case = three_wells(12.0, 0.0, 2.1, 300.0)
-    with pytest.raises(InputError, match=r"known to be right.*set auto\.seconds"):
-        run(case)
-    result = run(case.replace({"model": "auto"}))
+    result = run(three_wells(12.0, 0.0, 2.1, 300.0))
+    assert result.summary["model"] == "jumps"
     assert result["work"][-1] == pytest.approx(0.057, abs=0.03)  # Langevin's, ± 0.015
 
 
