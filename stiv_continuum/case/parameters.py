@@ -40,7 +40,7 @@ def read_parameter(
         rows = rescaled(np.reshape(given.points, (-1, 2)), given)
     else:
         found = read_profile(name, Path(given.file), given, units)
-        key, rows = f"{key}: {given.file}", found.values
+        key, rows = f"{key}: {given.file}, from line {found.lines.min()} on,", found.values
         notes += found.notes
     return as_parameter(name, _profile(key, rows, count))
 

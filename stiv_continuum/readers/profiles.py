@@ -14,7 +14,6 @@ from stiv_continuum.readers.columns.taking import (
     require_increasing,
     table_in,
 )
-from stiv_continuum.readers.dialect import is_gap
 from stiv_continuum.readers.names import bare, title
 from stiv_continuum.readers.options import Columns as Options
 
@@ -38,8 +37,6 @@ def read_profile(name: str, path: Path, options: Options, units: CaseUnits) -> C
     target = Target(units, lambda _: ["", ANY][-count:], f"parameters.{name}.scale")
     found = read_columns(path, options, [POSITIONS, names][-count:], target=target)
     if count == 1:
-        if (label := found.channels[0].label) and is_gap(label):
-            raise InputError(f"{path}: its first value, {label!r}, is not a finite number")
         return found
     if (np.diff(found.values[:, 0]) < 0).all():
         found = found.rows(np.arange(len(found.values))[::-1])

@@ -1,11 +1,17 @@
 """The files that pictures go to."""
 
-from typing import Literal, get_args
+from enum import StrEnum
 
 from discrete_ref.errors import InputError
 
-Format = Literal["png", "pdf", "svg"]
-FORMATS: tuple[Format, ...] = get_args(Format)
+
+class Format(StrEnum):
+    """The first is the default."""
+
+    PNG, PDF, SVG = "png", "pdf", "svg"
+
+
+FORMATS = tuple(map(str, Format))
 
 type Plot = bool | str
 """Whether to draw, or the format to draw in."""

@@ -90,7 +90,7 @@ def test_rows_of_x_and_a_function_give_what_the_formula_gives(model):
         ("1 1\n2 2\n4 2\n5 1\n", "gap after spring 2"),
         ("0 1\n3 2\n6 1\n", "runs from x = 0 to 6"),
         ("1,5\n2,25\n3,1\n", "could mark decimals"),
-        ("n/a\n1\n2\n", "first value"),
+        ("n/a\n1\n2\n", "from line 2 on, has 2 values"),
         ("0 1\n12.5 2\n", "runs from x = 0 to 12.5"),
         (lambda x: np.nan if x > 0.5 else 1.0, r"nan at x = 0\.500"),
         ({"mean": 1.0, "sd": -1.0}, r"parameters\.k\.sd"),
