@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array type names, and a look-up in arrays."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 type Array = NDArray[np.float64]
 type State = dict[str, Any]
 """Numbers and arrays from which an object can carry on after a restart."""
+
+
+def nearest(sorted_points: np.ndarray, x: np.ndarray) -> Any:
+    """The index in `sorted_points` of the one nearest to each of `x`."""
+    return np.searchsorted((sorted_points[:-1] + sorted_points[1:]) / 2, x)
 
 
 class RowStream(NamedTuple):

@@ -266,9 +266,14 @@ class SpringChain:
         return (0.0, control) if self.device.holds_force else (control, 0.0)
 
     @cached_property
+    def barrier_numbers(self) -> range:
+        """Of those whose fronts are followed: see `Ladder.numbers`."""
+        return self.ladder(np.zeros(1)).numbers
+
+    @property
     def wells(self) -> range:
         """Their numbers, from the shortest. Even a single well has two sides."""
-        return range(1, max(len(self.ladder(np.zeros(1)).offsets), 1) + 2)
+        return range(1, len(self.barrier_numbers) + 2)
 
     def well_edges(self, well: int) -> Array:
         """For each type, the two strains that bound it. A type with fewer wells takes its last."""

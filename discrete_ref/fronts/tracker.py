@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from discrete_ref.arrays import Array, State
+from discrete_ref.arrays import Array, State, nearest
 from discrete_ref.compiled import bind
 from discrete_ref.fronts import kernels
 from discrete_ref.fronts.switches import SWITCH, SwitchLog, widths_around
@@ -86,9 +86,9 @@ class FrontTracker:
         moved.tracks.tally[:] = count, *self.tracks.tally[1:]
         self.make_room()
         moved._earlier, moved.complete = self._earlier, self.complete
-        nearest = np.searchsorted((self.centres[1:] + self.centres[:-1]) / 2, centres)
+        before = nearest(self.centres, centres)
         for name in CARRIED_LOG:
-            getattr(moved.log, name)[:] = getattr(self.log, name)[nearest]
+            getattr(moved.log, name)[:] = getattr(self.log, name)[before]
         return moved
 
     def update(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discrete_ref.arrays import Array, State
+from discrete_ref.arrays import Array, State, nearest
 from discrete_ref.compiled.records import record
 from discrete_ref.coupled.wall import Coexistence, finest_feature, smooth_wall
 from discrete_ref.energy.sizes import EPOCHS
@@ -130,7 +130,7 @@ class WallLog:
         self._epoch = int(np.searchsorted(self._epochs[:-1], time, "right"))
         middle = self._epochs[self._epoch] - self._epochs[0] / 2 if len(self._epochs) else 0.0
         self._phases = self._system.energy.phases(middle)
-        beta, barriers = self._system.beta, self._system.ladder(np.zeros(1)).numbers
+        beta, barriers = self._system.beta, self._system.barrier_numbers
         rows = [wells_along(self._phases, self.shape.width, beta, each) for each in barriers]
         self._wells = np.stack(rows, axis=1)
 
@@ -172,9 +172,9 @@ class WallLog:
         if not live.size or (self._losses and self._losses[-1][0] == time):
             return
         x = live["position"]
-        nearest = np.searchsorted((x[1:] + x[:-1]) / 2, nodes)
-        weights = np.exp(-np.square(np.square((nodes - x[nearest]) / self.arrays.reach)))
-        rates = np.bincount(nearest, weights * phase_losses, live.size)
+        closest = nearest(x, nodes)
+        weights = np.exp(-np.square(np.square((nodes - x[closest]) / self.arrays.reach)))
+        rates = np.bincount(closest, weights * phase_losses, live.size)
         self._losses += [(time, *pair) for pair in zip(live["number"], rates, strict=True)]
 
     @property

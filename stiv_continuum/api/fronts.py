@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import stiv_continuum.validity.fronts as checks
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.energy.ladder import BOUNDARY, MEAN_PHASE, has_mean_phase
 from discrete_ref.errors import InputError
 from discrete_ref.fronts.blend import blend, mix
@@ -48,10 +48,12 @@ def fronts_of_run(
     with_wells = system.with_wells(result.summary["case"]["time"]["end"])
     if simulation.no_front_reason() or not (result["time"].size and with_wells.bistable):
         return Fronts.none(), []
-    barriers = system.ladder(np.zeros(1)).numbers
+    barriers = system.barrier_numbers
     if not has_mean_phase(result.fields, 0):
         barriers = range(BOUNDARY, BOUNDARY + 1)  # an earlier release began it, or there is one
-    each = {barrier: _follow(result, system, simulation, barrier) for barrier in barriers}
+    each = {
+        barrier: _follow(result, system, with_wells, simulation, barrier) for barrier in barriers
+    }
     main = max(each.values(), key=lambda own: _duration(longest_leg(own.fronts.legs)))
     fronts, cause = main.fronts, main.cause
     if len(each) > 1:
@@ -70,10 +72,13 @@ def _duration(leg: dict[str, Any] | None) -> float:
 
 
 def _follow(
-    result: StoredResult, system: SpringChain, simulation: Simulation, barrier: int
+    result: StoredResult,
+    system: SpringChain,
+    with_wells: SpringChain,
+    simulation: Simulation,
+    barrier: int,
 ) -> _Followed:
     tracker, walls = simulation.tracker, simulation.walls
-    with_wells = system.with_wells(result.summary["case"]["time"]["end"])
     logged = _at(tracker.switches, system, barrier) if tracker.complete else None
     switches, profiles = _records(result, with_wells, logged, barrier)
     is_spread = system.energy.is_disordered or (
@@ -161,8 +166,8 @@ def _records(
         bistable = np.array(counts) >= max(barrier, 1)
         switches = switches[bistable[system.type_at(switches["position"])]]
         counted = np.flatnonzero(bistable[system.type_at(points)])
-        nearest = np.searchsorted((counted[1:] + counted[:-1]) / 2, np.arange(points.size))
-        phases = phases[counted[nearest]] if counted.size else np.ones(points.size, int)
+        closest = nearest(counted, np.arange(points.size))
+        phases = phases[counted[closest]] if counted.size else np.ones(points.size, int)
     edges = np.r_[0.0, np.cumsum(weights)]
     if "mesh_cells" in fields:  # a wall that is given may stand inside a base cell
         for cell in np.flatnonzero(np.diff(phases)).tolist():

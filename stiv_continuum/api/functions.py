@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.errors import InputError
 from discrete_ref.polynomials import Polynomials, is_nodal
 from stiv_continuum.machine.fenics import load_meshes
@@ -59,7 +59,7 @@ class Spaces:
         places = own.nodes if is_nodal(name) else own.points
         if len(values) < places.size or polynomials.degree != self._degree:
             values = polynomials.at(name, values, places)
-        function.x.array[:] = values[*((places[1:] + places[:-1]) / 2).searchsorted(coordinates).T]
+        function.x.array[:] = values[*nearest(places, coordinates).T]
         return function
 
 

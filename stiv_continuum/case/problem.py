@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
 from discrete_ref.pulling.loading import PiecewiseLinear
@@ -279,6 +279,6 @@ def _schedule(time: schema.Time) -> tuple[Array, Array]:
         picks = np.linspace(times.size - 1, 0, time.snapshots).round().astype(int)
         return times, times[np.unique(picks)]
     chosen = np.array(time.snapshots, float)
-    nearest = times[np.searchsorted((times[:-1] + times[1:]) / 2, chosen)]
-    snapshots = np.unique(np.where(np.abs(nearest - chosen) <= 1e-12 * time.end, nearest, chosen))
+    closest = times[nearest(times, chosen)]
+    snapshots = np.unique(np.where(np.abs(closest - chosen) <= 1e-12 * time.end, closest, chosen))
     return np.union1d(times, snapshots), snapshots

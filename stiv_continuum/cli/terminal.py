@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from discrete_ref.notes import CAUSES_OF_A_MISFIT, Note
-from stiv_continuum.results.fronts import front_columns
 from stiv_continuum.results.tables import UNFOLDED, cell, format_table
 from stiv_continuum.results.units import Units, after, with_unit
 
@@ -106,6 +105,8 @@ def print_sweep(
     rows: list[dict[str, Any]], keys: Sequence[str], units: Units, chosen: bool
 ) -> None:
     """A line per run, with its model if that was `chosen`."""
+    from stiv_continuum.results.fronts import front_columns
+
     legs = [name for name in rows[0] if name.startswith("leg_") and name.endswith("velocity")]
     fronts = front_columns(rows)
     if all(row["main_velocity"] is None for row in rows):
@@ -124,6 +125,8 @@ def print_sweep(
 
 def print_averages(rows: list[dict[str, Any]], keys: Sequence[str], units: Units) -> None:
     """A line for each set of values of the `keys`, with the means and their standard errors."""
+    from stiv_continuum.results.fronts import front_columns
+
     names = [*front_columns(rows), "peak_force", "work"]
     names = [name for name in names if any(row[name] is not None for row in rows)]
     counts = ["runs", "front_runs"] if any(row["front_runs"] for row in rows) else ["runs"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.energy.ladder import MEAN_PHASE
 from discrete_ref.errors import InputError
 from discrete_ref.system import SpringChain
@@ -56,10 +56,10 @@ def normal(points: Array, strain: Array, variance: Array, tension: float) -> Sta
     """Gaussians, with these moments at `points` along the chain."""
 
     def log_density(x: Array, z: Array) -> Array:
-        nearest = _nearest(points, x)
-        narrowest = np.interp(strain[nearest], z, point_weights(z)) ** 2
-        spread = np.maximum(variance[nearest], narrowest)
-        return -((z - strain[nearest, None]) ** 2) / (2 * spread[:, None])
+        own = nearest(points, x)
+        narrowest = np.interp(strain[own], z, point_weights(z)) ** 2
+        spread = np.maximum(variance[own], narrowest)
+        return -((z - strain[own, None]) ** 2) / (2 * spread[:, None])
 
     return Start(log_density, tension, strain)
 
@@ -70,7 +70,7 @@ def by_shares(
     """Each well, or without MEAN_PHASE each phase, in equilibrium at the local stress."""
 
     def log_density(x: Array, z: Array) -> Array:
-        own = {name: values[_nearest(points, x)] for name, values in fields.items()}
+        own = {name: values[nearest(points, x)] for name, values in fields.items()}
         exponents = _exponents(system, x, z, own["stress"]) + np.log(point_weights(z))
         barriers, beyond = system.barriers_at(x)[None], own["phase_fraction"][None]
         if MEAN_PHASE in own and (ladder := system.ladder(x)):
@@ -92,16 +92,12 @@ def stored(
     """Densities on another grid. log ρ + βu is nearly straight, so that is interpolated."""
 
     def log_density(x: Array, z: Array) -> Array:
-        rows = np.log(np.maximum(density[_nearest(points, x)], 1e-300))
+        rows = np.log(np.maximum(density[nearest(points, x)], 1e-300))
         rows -= _exponents(system, x, strains, 0.0)
         excess = np.array([np.interp(z, strains, row, -np.inf, -np.inf) for row in rows])
         return excess + _exponents(system, x, z, 0.0)
 
     return Start(log_density, tension, strains[(density > 1e-14 * density.max()).any(axis=0)])
-
-
-def _nearest(points: Array, x: Array) -> np.ndarray:
-    return np.searchsorted((points[1:] + points[:-1]) / 2, x)
 
 
 def tilted(

@@ -46,7 +46,7 @@ def hop_seconds(system: "SpringChain") -> float:
     kinds = float(len(system.types))
     if system.coupling:
         kinds = max(min(2.5 * surroundings(system), system.springs), 7.5 * min(kinds, 2))
-    kinds *= len(system.ladder(np.zeros(1)).numbers)
+    kinds *= len(system.barrier_numbers)
     stale = stale_hops(system)
     seconds = 2e-6 * max(kinds / (1 + stale), 1) + (4e-8 * kinds if stale else 0.0)
     return 1.3 * seconds if system.device.linker else seconds
@@ -139,7 +139,7 @@ def _entropy_notes(system: "SpringChain", result: StoredResult) -> list[Note]:
     if np.isfinite(result["entropy"]).all():
         return []
     cause = "the paths are too few to sample the patterns: raise jumps.paths"
-    if system.coupling and (len(system.types) > 1 or system.ladder(np.zeros(1))):
+    if system.coupling and (len(system.types) > 1 or len(system.wells) > 2):
         cause = "the patterns of a coupled chain of several types or wells are not counted"
     text = f"The entropy, free energy and dissipation have gaps, as {cause}."
     return [remark(Code.NO_ENTROPY, text)]

@@ -16,12 +16,17 @@ WIDE_WALL = 1.5  # springs
 FORCES = ("stress", "driving_force")
 
 
+def rows_of(leg: dict[str, Any], table: dict[str, Array]) -> np.ndarray:
+    """Which rows of the `table` are of that leg."""
+    during = (table["time"] >= leg["start"]) & (table["time"] <= leg["end"])
+    return during & (table["front"] == leg["front"])
+
+
 def with_forces(leg: dict[str, Any], table: dict[str, Array]) -> dict[str, Any]:
     """An earlier release stored a leg without its FORCES: they are then the means of its rows."""
     if "stress" in leg:
         return leg
-    time = table["time"]
-    own = (table["front"] == leg["front"]) & (time >= leg["start"]) & (time <= leg["end"])
+    own = rows_of(leg, table)
     leg = leg | {"driving_force_error": None}
     return leg | {name: float(np.mean(table[name][own])) if own.any() else None for name in FORCES}
 

@@ -10,7 +10,7 @@ from discrete_ref.fronts.paths import Fronts
 from discrete_ref.fronts.wall_path import WallPath
 from discrete_ref.fronts.wide import pinning_by_mesh
 from discrete_ref.notes import Code, Note, doubt, remark
-from stiv_continuum.results.fronts import longest_leg
+from stiv_continuum.results.fronts import longest_leg, rows_of
 from stiv_continuum.results.stored import StoredResult
 
 PINNED_BY_MESH = 0.02  # of the viscous loss
@@ -37,7 +37,7 @@ def with_sound_forces(
         elif leg["driving_force"] * leg["velocity"] < 0:
             reason = "its mean stress would drive it the other way, so it moves by fluctuations"
         if reason:
-            mixed |= _rows_of(leg, table)
+            mixed |= rows_of(leg, table)
         cause = reason if reason and leg is main else cause
         legs.append(leg | {"driving_force": math.nan} if reason else leg)
     unsound = mixed | (table["driving_force"] * table["velocity"] < 0)
@@ -73,13 +73,8 @@ def without_shared_forces(fronts: Fronts, reach: float) -> Fronts:
     return Fronts(legs, table)
 
 
-def _rows_of(leg: dict[str, Any], table: dict[str, Array]) -> np.ndarray:
-    during = (table["time"] >= leg["start"]) & (table["time"] <= leg["end"])
-    return during & (table["front"] == leg["front"])
-
-
 def _mostly(marked: np.ndarray, leg: dict[str, Any], table: dict[str, Array]) -> bool:
-    own = marked[_rows_of(leg, table)]
+    own = marked[rows_of(leg, table)]
     return 2 * np.count_nonzero(own) > own.size
 
 

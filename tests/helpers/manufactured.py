@@ -7,8 +7,9 @@ import ufl
 from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain
+from discrete_ref.arrays import nearest
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiled_expression, fem, nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, fem
 from stiv_continuum.fem.lyapunov.adi.covariance import AdiCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space.interval import shape_functions

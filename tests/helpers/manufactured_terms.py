@@ -14,8 +14,9 @@ from manufactured import Forced, level_mean
 from mpi4py import MPI
 
 from discrete_ref import Polynomial, Ramp, SpringChain, Terms
+from discrete_ref.arrays import nearest
 from stiv_continuum.case.schema import Solver
-from stiv_continuum.fem.forms.compiling import compiled_expression, fem, nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, fem
 from stiv_continuum.fem.lyapunov.lines.covariance import LineCovariance
 from stiv_continuum.fem.simulation import ContinuumSimulation
 from stiv_continuum.fem.space.interval import Medium

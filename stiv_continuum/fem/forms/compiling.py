@@ -14,7 +14,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from dolfinx import fem
 from ffcx.naming import compute_signature
 from mpi4py import MPI
@@ -68,8 +67,3 @@ def _is_whole(folder: Path) -> bool:
     with contextlib.suppress(OSError):
         return (folder / CHECKSUM).read_bytes() == _checksum(folder)
     return False
-
-
-def nearest(sorted_points: Array, coordinates: Array) -> Any:
-    """The index in `sorted_points` of each coordinate."""
-    return np.searchsorted((sorted_points[:-1] + sorted_points[1:]) / 2, coordinates)

@@ -18,10 +18,10 @@ import ufl
 from dolfinx import fem, mesh
 from scipy import sparse
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.physics.spread import lower_band
 from stiv_continuum.fem.forms.bands import BandAssembler
-from stiv_continuum.fem.forms.compiling import compiled_form, nearest
+from stiv_continuum.fem.forms.compiling import compiled_form
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
 from stiv_continuum.machine.meshes import interval
 

@@ -13,7 +13,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from stiv_continuum.fem.forms.compiling import compiled_expression, compiled_form, nearest
+from discrete_ref.arrays import nearest
+from stiv_continuum.fem.forms.compiling import compiled_expression, compiled_form
 from stiv_continuum.fem.space.interval import IntervalSpace, Rule
 from stiv_continuum.machine.meshes import tensor_square
 

@@ -11,9 +11,8 @@ from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from discrete_ref.arrays import Array
+from discrete_ref.arrays import Array, nearest
 from discrete_ref.errors import InputError, RunError
-from stiv_continuum.fem.forms.compiling import nearest
 from stiv_continuum.fem.forms.options import Options, require_converged, require_residual
 from stiv_continuum.fem.forms.square import SquareForms
 from stiv_continuum.fem.lyapunov.covariance import Covariance, RowSource
