@@ -114,11 +114,11 @@ def between_stops(switches: np.ndarray, is_disordered: bool) -> list[np.ndarray]
     later = (times[index + 1 + after] - times[index + 1]) / np.maximum(after, 1)
     typical = np.sqrt(np.where(before, earlier, later) * np.where(after, later, earlier))
     typical = np.maximum(typical, np.median(waits))  # two springs may go together by chance
-    longest = np.maximum(PINNED * typical, _longest_by_chance(waits) * is_disordered)
+    longest = np.maximum(PINNED * typical, longest_by_chance(waits) if is_disordered else 0.0)
     return np.split(switches, np.flatnonzero(waits > longest) + 1)
 
 
-def _longest_by_chance(waits: Array) -> float:
+def longest_by_chance(waits: Array) -> float:
     """Disorder holds a front up all along. The tail of those waits is taken as exponential."""
     median, tenth = np.quantile(waits, [0.5, 0.9])
     longest = median + (tenth - median) * math.log(waits.size / CHANCE, 0.5 / 0.1)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from discrete_ref.arrays import Array
-from discrete_ref.fronts.legs import AROUND, LONG_STOP, PINNED, WOBBLE
+from discrete_ref.fronts.legs import AROUND, PINNED, WOBBLE, longest_by_chance
 from discrete_ref.fronts.paths import OVERDUE
 from discrete_ref.fronts.wall_log import WallShape
 
@@ -184,7 +184,7 @@ class WallPath:
         after = (times[index + 2 + ahead] - times[index + 2]) / ahead
         longest = max(PINNED, OVERDUE * paces_in_a_cell) * np.maximum(before, after)
         if self.shape.is_disordered and index.size:
-            longest = np.maximum(longest, LONG_STOP * np.ptp(times))
+            longest = np.maximum(longest, longest_by_chance(np.diff(times)))
         stops = index[times[index + 1] - times[index] > longest]
         cuts = [span.start, *((times[stops] + times[stops + 1]) / 2).tolist(), span.end]
         return [Span(a, b) for a, b in pairwise(cuts)]

@@ -71,8 +71,13 @@ def draw_start(
                 'terms.coupling_factor: use "gaussian", and hold the loading until the chain has '
                 "settled"
             )
+        if (typed := system.in_types()).notes:
+            raise InputError(
+                'the springs differ in too many ways for langevin.start = "boltzmann": use '
+                '"gaussian", and hold the loading until the chain has settled'
+            )
         sample = sample_coupled if system.coupling else sample_boltzmann
-        return sample(system.in_types(), control, paths, generator)
+        return sample(typed, control, paths, generator)
     if start != "gaussian":
         raise InputError('start is "gaussian", or "boltzmann" without a mean and a covariance')
     centre, spread = GaussianChain(system, end).start(mean, covariance, definite=False)

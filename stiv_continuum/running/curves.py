@@ -50,7 +50,8 @@ def reference_curves(problem: Problem, system: SpringChain) -> dict[str, Array]:
         with contextlib.suppress(InputError):
             chain = system.divided(problem.springs) if system.coupling else system
             chain = chain.in_types(FOR_A_PICTURE)
-            if not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT:
+            is_cheap = not system.coupling or CoupledChain(chain).effort(control[0]) < MOST_EFFORT
+            if is_cheap and not chain.notes:  # which say that its types miss the springs
                 curve = set_force_curve(chain, np.linspace(control.min(), control.max(), 301))
                 curves["equilibrium"] = np.transpose(curve)
     return curves

@@ -48,6 +48,16 @@ def test_a_hold_ends_a_leg(scatter):
         assert velocities == pytest.approx([1, 1], rel=0.12)
 
 
+def test_a_hold_ends_the_leg_of_a_wide_wall():
+    held = {"loading": {"points": [[0, 0], [1.8, 0.9], [2.6, 0.9], [4.4, 1.8]]}, "time.end": 4.4}
+    wall = {"springs": 128, "coupling.stiffness": 2e-3, "bath.drag": 0.5, "initial.kind": "well"}
+    case = disorder.rough_case(1).replace(held | wall)
+    even, rough = (run(case.replace({"parameters.a.sd": sd})).front_legs for sd in (0.0, 0.02))
+    assert len(even) == 2
+    speeds = [[leg["velocity"] for leg in legs] for legs in (rough, even)]
+    assert speeds[0] == pytest.approx(speeds[1], rel=0.02)
+
+
 def test_the_forces_meet_the_energy_balance_with_any_outputs():
     pull = {"springs": 48, "loading.rate": 0.5, "time.end": 3.8, "solver.diagnostics": True}
     case = disorder.rough_case(1).replace(pull)

@@ -107,7 +107,14 @@ def test_springs_that_differ_in_too_many_ways_cast_a_doubt():
     bumps = " + ".join(f"{k} * exp(-30 * (z - {n / 2 - 1})**2)" for n, k in enumerate(names))
     changes = {"terms.spring_energy": bumps, "parameters": {k: {"sd": 2.0} for k in names}}
     problem = CHAIN.replace(changes | {"springs": 2000, "time.outputs": 1})
-    assert Code.COARSE_TYPES in {note.code for note in run(problem).notes if note.doubts}
+    result = run(problem)
+    assert Code.COARSE_TYPES in {note.code for note in result.notes if note.doubts}
+    assert "equilibrium" not in result.curves
+    sampled = problem.replace(
+        {"model": "langevin", "langevin.start": "boltzmann", "time.end": 1e-4}
+    )
+    with pytest.raises(InputError, match="too many ways"):
+        run(sampled.replace({"langevin.paths": 16}))
 
 
 def test_a_slow_pull_without_a_model_gets_a_fast_one():
