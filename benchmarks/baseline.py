@@ -30,7 +30,9 @@ def _bare_chain(cells: int, tolerance: float, reference: float) -> tuple[float, 
 
     scales, crossings = system.scales(9.5), np.full(cells, np.nan)
     sizes = np.r_[[scales.strain] * n, [scales.variance] * n**2]
-    solver = DOP853(rate, 0.0, chain.vector[:-2], 9.5, rtol=tolerance, atol=tolerance * sizes)
+    solver = DOP853(
+        rate, 0.0, chain.vector[: n + n**2], 9.5, rtol=tolerance, atol=tolerance * sizes
+    )
 
     def solve() -> None:
         cell, before = cells - 1, flow.value.copy()

@@ -19,31 +19,33 @@ ONE_WAY, RELEASED = 0.4, 0.25  # the share of pulls that go one way, and of thos
 STEP, CUSP_STEP = 0.04, 0.005  # of the fastest drag time. Euler's bias is large at a cusp
 
 
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    """A number between the two."""
     return math.exp(random.uniform(math.log(low), math.log(high)))
 
 
-def _potential(random: np.random.Generator, well: str, barrier: float) -> Potential:
+def potential_of(random: np.random.Generator, well: str, barrier: float) -> Potential:
     """With a step of about 2, and wells whose stiffnesses differ by up to 30 times."""
-    ratio = _log_uniform(random, 1 / 30, 30)
+    ratio = log_uniform(random, 1 / 30, 30)
     if well == "quartic":
         return Polynomial([barrier, 0, -2 * barrier, 0, barrier])
     if well == "cusp":
         first = 2 / (1 + math.sqrt(ratio))
         return Biquadratic(2 * barrier / first**2, first, 2 * barrier / (2 - first) ** 2, 2 - first)
     if well == "two-state":
-        k2 = barrier / 2 * (1 + ratio**-0.5) ** 2 * _log_uniform(random, 1.3, 6)
+        k2 = barrier / 2 * (1 + ratio**-0.5) ** 2 * log_uniform(random, 1.3, 6)
         return TwoState(-3 / (ratio * k2), ratio * k2, 2 - 3 / k2, k2, 3.0, barrier)
     z, skew = np.linspace(-2, 2, 161), random.uniform(-0.7, 0.7)
     energy = barrier * (z**2 - 1) ** 2 * (1 + skew * np.tanh(2 * z)) / (1 + 0.5 * z**2)
     return Tabulated(z, force=np.gradient(energy, z, edge_order=2))
 
 
-def _device(random: np.random.Generator, kind: str, springs: int) -> dict[str, Any]:
+def device_of(random: np.random.Generator, kind: str, springs: int) -> dict[str, Any]:
+    """The [device] of one of `DEVICES`."""
     trap = {
         "kind": "trap",
-        "stiffness": _log_uniform(random, 0.2, 5),
-        "drag": _log_uniform(random, 1, 8),
+        "stiffness": log_uniform(random, 0.2, 5),
+        "drag": log_uniform(random, 1, 8),
     }
     if kind == "linker":
         linker = {
@@ -59,21 +61,21 @@ def random_cycle(seed: int, index: int) -> Case:
     """There and back, and then a rest, so that the work is all lost. Every sixth case is cold."""
     random, cold = np.random.default_rng([seed, index]), index % 6 == 5
     well, kind = WELLS[index % len(WELLS)], DEVICES[index % len(DEVICES)]
-    barrier = _log_uniform(random, 20, 100) if cold else random.uniform(3, 9)
-    springs = max(round(_log_uniform(random, 0.8, 64)), 2 if kind == "extension" else 1)
-    potential = _potential(random, well, barrier)
-    wall = _log_uniform(random, 0.1, 4) * barrier if random.random() < 0.4 and springs > 1 else 0.0
-    case = _chain(potential, springs, _device(random, kind, springs), wall / 2)
-    haste = _log_uniform(random, 1, 300 if cold else 30)
+    barrier = log_uniform(random, 20, 100) if cold else random.uniform(3, 9)
+    springs = max(round(log_uniform(random, 0.8, 64)), 2 if kind == "extension" else 1)
+    potential = potential_of(random, well, barrier)
+    wall = log_uniform(random, 0.1, 4) * barrier if random.random() < 0.4 and springs > 1 else 0.0
+    case = chain_of(potential, springs, device_of(random, kind, springs), wall / 2)
+    haste = log_uniform(random, 1, 300 if cold else 30)
     return _cycled(case, cold or wall > barrier, haste)
 
 
 def slow_force_cycle(seed: int, index: int) -> Case:
     """Uncoupled springs at a set force, as slowly as Langevin allows, so that hops lose most."""
     random, well = np.random.default_rng([seed, index, 2]), WELLS[index % len(WELLS)]
-    potential = _potential(random, well, random.uniform(5, 9))
-    case = _chain(potential, round(_log_uniform(random, 2, 24)), {"kind": "force"})
-    return _cycled(case, past_the_spinodal=False, haste=_log_uniform(random, 1, 2))
+    potential = potential_of(random, well, random.uniform(5, 9))
+    case = chain_of(potential, round(log_uniform(random, 2, 24)), {"kind": "force"})
+    return _cycled(case, past_the_spinodal=False, haste=log_uniform(random, 1, 2))
 
 
 def three_well_cycle(seed: int, index: int) -> Case:
@@ -82,12 +84,15 @@ def three_well_cycle(seed: int, index: int) -> Case:
     z = np.polynomial.Polynomial([0, 0.5])
     shape = (z * (z - random.uniform(0.9, 1.1)) * (z - 2)) ** 2 * 27 / 4
     energy = random.uniform(3, 7) * shape + random.uniform(-0.5, 1.5) * z**2
-    springs = round(_log_uniform(random, 2, 32))
-    case = _chain(Polynomial(energy.coef.tolist()), springs, _device(random, kind, springs))
-    return _cycled(case, past_the_spinodal=False, haste=_log_uniform(random, 1, 30))
+    springs = round(log_uniform(random, 2, 32))
+    case = chain_of(Polynomial(energy.coef.tolist()), springs, device_of(random, kind, springs))
+    return _cycled(case, past_the_spinodal=False, haste=log_uniform(random, 1, 30))
 
 
-def _chain(potential: Potential, springs: int, device: dict[str, Any], bonds: float = 0.0) -> Case:
+def chain_of(
+    potential: Potential, springs: int, device: dict[str, Any], bonds: float = 0.0
+) -> Case:
+    """With no loading yet."""
     is_table = isinstance(potential, Tabulated)
     return Case(
         units="spring",

@@ -62,6 +62,16 @@ def thermodynamics(
     }
 
 
+SCATTER = "work_sd", "force_sd", "extension_sd"
+"""The standard deviations between single pulls."""
+
+
+def scatter(*, work: float, force: float, extension: float) -> dict[str, float]:
+    """The scalars of an `Observation`, from these variances. A negative one is round-off."""
+    deviations = np.sqrt(np.maximum([work, force, extension], 0.0))
+    return dict(zip(SCATTER, deviations.tolist(), strict=True))
+
+
 class Grid(NamedTuple):
     """Where in [0, 1] a model's fields live."""
 
@@ -140,6 +150,10 @@ class Simulation(ABC):
 
     def events(self) -> dict[str, Array] | None:
         """The columns of switches.csv, for a model that keeps every hop."""
+        return None
+
+    def works(self) -> Array | None:
+        """That of each single pull so far, for a model that has paths."""
         return None
 
     def resolved(self) -> dict[str, Array]:

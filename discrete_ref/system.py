@@ -154,6 +154,11 @@ class SpringChain:
         """The node whose position is the extension: the end of the linker, or of the chain."""
         return self.springs + (self.device.linker is not None)
 
+    @property
+    def force_is_white(self) -> bool:
+        """Whether a dashpot's noise reaches the device, so that the force has no finite scatter."""
+        return bool(self.terms.friction and not self.device.links)
+
     def type_at(self, x: Array) -> np.ndarray:
         """The index in `types` at positions in (0, 1) along the chain."""
         return self.energy.phases().type_at(x)

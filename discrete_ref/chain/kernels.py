@@ -53,6 +53,8 @@ class Flow(NamedTuple):
     stiffness: Array
     tension: Array
     """At each site. An element's tension includes its neighbours' pull and its dashpot."""
+    tension_rate: Array
+    """That which a term gives each site as it changes."""
     velocity: Array
     """Of all nodes."""
     hessian: Array
@@ -61,9 +63,9 @@ class Flow(NamedTuple):
     @classmethod
     def allocate(cls, chain: Chain) -> "Flow":
         sites, masses = len(chain.sites.stack.rows), chain.drags.size
-        value, variance, stiffness, tension = np.zeros((4, sites))
+        value, variance, stiffness, tension, tension_rate = np.zeros((5, sites))
         hessian = np.zeros_like(chain.bond_hessian)
-        return cls(value, variance, stiffness, tension, np.zeros(masses + 2), hessian)
+        return cls(value, variance, stiffness, tension, tension_rate, np.zeros(masses + 2), hessian)
 
 
 @kernel
@@ -89,7 +91,8 @@ def _average_sites(chain: Chain, drive: Drive, state: tuple[Array, Array], flow:
     for q in range(value.size):
         averages = site_derivatives(stack, program, q, value[q], flow.variance[q])
         tension[q], flow.stiffness[q] = averages[1], averages[2]
-        power += site_power(program, q, value[q], flow.variance[q])
+        own_power, flow.tension_rate[q] = site_power(program, q, value[q], flow.variance[q])
+        power += own_power
     tension[n] += drive.pull
     for i in range(chain.couplings.size):
         gap = chain.couplings[i] * (value[i + 1] - value[i])
@@ -112,7 +115,7 @@ def _find_velocities(chain: Chain, drive: Drive, flow: Flow) -> float:
     n, velocity, tension, viscous = chain.drags.size, flow.velocity, flow.tension, 0.0
     diagonal, below = chain.factor[0], chain.factor[1]
     for i in range(n):
-        force = tension[i + 1] - tension[i] - _of_substrate(tension, n, i)
+        force = tension[i + 1] - tension[i] - of_substrate(tension, n, i)
         force += chain.dashpots[n] * drive.speed if i == n - 1 else 0.0
         velocity[i + 1] = (force - (below[i - 1] * velocity[i] if i else 0.0)) / diagonal[i]
     velocity[n + 1] = drive.speed
@@ -127,7 +130,8 @@ def _find_velocities(chain: Chain, drive: Drive, flow: Flow) -> float:
 
 
 @inlined
-def _of_substrate(at_sites: Array, masses: int, i: int) -> float:
+def of_substrate(at_sites: Array, masses: int, i: int) -> float:
+    """The value at mass i's own site, or 0 if it has none."""
     return at_sites[masses + 1 + i] if masses + 1 + i < at_sites.size else 0.0
 
 
@@ -143,7 +147,7 @@ def _find_covariance_rate(
         for k in range(2 * REACH + 1):
             hessian[i, k] = chain.bond_hessian[i, k]
         hessian[i, REACH - 1] -= stiffness[i]
-        hessian[i, REACH] += stiffness[i] + stiffness[i + 1] + _of_substrate(stiffness, n, i)
+        hessian[i, REACH] += stiffness[i] + stiffness[i + 1] + of_substrate(stiffness, n, i)
         hessian[i, REACH + 1] -= stiffness[i + 1]
         row, scale = rate[i], 1 / (diagonal[i] if has_dashpots else chain.drags[i])
         for j in range(n):

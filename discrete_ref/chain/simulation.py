@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from discrete_ref.arrays import Array, RowStream, State
 from discrete_ref.chain.equations import GaussianChain
-from discrete_ref.chain.kernels import Drive, Flow, chain_rates
+from discrete_ref.chain.kernels import Drive, Flow
 from discrete_ref.chain.notes import coupled_stiffness_notes, negative_stiffness
 from discrete_ref.chain.rk4 import RK4
+from discrete_ref.chain.scatter import PulledEnd, force_gradient, packed_rates
 from discrete_ref.compiled import bind
 from discrete_ref.errors import InputError, RunError, require_positive
 from discrete_ref.fronts.kernels import Levels
@@ -25,6 +26,7 @@ from discrete_ref.simulation import (
     Observation,
     Simulation,
     next_stop,
+    scatter,
     thermodynamics,
 )
 from discrete_ref.system import SpringChain
@@ -68,13 +70,16 @@ class ChainSimulation(Simulation):
         self._longest_step, self._kinks = system.longest_step(end), system.stops(end)
 
         mean, covariance = self.equations.start(mean, covariance, definite=True)
-        # The vector holds μ, Σ, work and heat.
-        self.vector = np.r_[mean, covariance.ravel(), 0.0, 0.0]
+        pull = system.boundary(system.loading(0.0))[1]
+        carried = np.r_[-pull * covariance[-1], pull**2 * covariance[-1, -1]]
+        self.vector = np.r_[mean, covariance.ravel(), carried, 0.0, 0.0]  # as in `packed_rates`
+        self._carried, self._knows_scatter = slice(n + n**2, -2), True
         energy = scales.stiffness * scales.strain**2
-        self._scale = np.r_[[scales.strain] * n, [scales.variance] * n**2, energy, energy]
-        self._flow = Flow.allocate(self.equations.chain)
-        later = Drive(0.0, 0.0, 0.0, 0.0), self._split(self.vector), self._flow, self.covariance
-        self._rates = bind(chain_rates, self.equations.chain, then=later)
+        of_scatter = np.r_[[scales.strain] * n, energy] * scales.stiffness * scales.variance
+        sizes = [scales.strain] * n, [scales.variance] * n**2, of_scatter, [energy] * 2
+        self._scale, chain = np.concatenate(sizes), self.equations.chain
+        self._flow, later = Flow.allocate(chain), (Drive(0.0, 0.0, 0.0, 0.0), *[self.vector] * 2)
+        self._rates = bind(packed_rates, chain, PulledEnd.of(system, chain), self._flow, then=later)
         self._solver: Any = None
         self._stretch_start = 0.0
         self._first_step = min(end, fastest)
@@ -107,13 +112,9 @@ class ChainSimulation(Simulation):
 
     def rate(self, time: float, vector: Array) -> Array:
         """The right-hand side for the packed vector."""
-        system, flow, n, out = self.system, self._flow, self.system.masses, np.empty(vector.size)
-        end, pull = system.boundary(system.loading(time))
+        end, pull = self.system.boundary(self.system.loading(time))
         drive = Drive(float(time), float(end), float(self._speed(time)), float(pull))
-        state = self._split(np.ascontiguousarray(vector, float))
-        power, out[-1] = self._rates(drive, state, flow, self._split(out)[1])
-        out[:n] = flow.velocity[1:-1]
-        out[-2] = power + flow.tension[n] * flow.velocity[-2 if system.device.holds_force else -1]
+        self._rates(drive, np.ascontiguousarray(vector, float), out := np.empty(vector.size))
         return out
 
     def _speed(self, time: float) -> float:
@@ -209,7 +210,7 @@ class ChainSimulation(Simulation):
 
     def _split(self, vector: Array) -> tuple[Array, Array]:
         n = self.system.masses
-        return vector[:n], vector[n:-2].reshape(n, n)
+        return vector[:n], vector[n : n + n**2].reshape(n, n)
 
     def observe(self) -> Observation:
         system, control = self.system, self.system.loading(self.time)
@@ -232,11 +233,29 @@ class ChainSimulation(Simulation):
             viscous=float(viscous.sum()),
             phase=float(phase.sum()),
         )
-        scalars["viscous_loss"] = self._viscous_loss
+        scalars |= {"viscous_loss": self._viscous_loss} | self._scatter(flow)
         strain, variance = flow.value[:n], flow.variance[:n]
         phases = self._barriers.phase_fields(strain, variance, self.time)
         fields = phases | {"stress": flow.tension}
         return Observation.gaussian(scalars, mean, strain, variance, **fields).cut(n)
+
+    def _scatter(self, flow: Flow) -> dict[str, float]:
+        """The force is taken as linear in the positions."""
+        system, covariance, (*_, with_end, work) = (
+            self.system,
+            self.covariance,
+            self._scatter_state(),
+        )
+        near = range(system.masses)[-2:]
+        gradient = np.array([force_gradient(self.equations.chain, flow, i) for i in near])
+        force = math.nan if system.force_is_white else gradient @ covariance[-2:, -2:] @ gradient
+        extension = covariance[-1, -1] if system.tip == system.masses else 0.0
+        pull = system.boundary(system.loading(self.time))[1]
+        work += pull * (2 * with_end + pull * extension)
+        return scatter(work=work if self.time else 0.0, force=force, extension=extension)
+
+    def _scatter_state(self) -> Array:
+        return self.vector[self._carried] + (0.0 if self._knows_scatter else math.nan)
 
     def _imbalance(self, dissipation: float) -> float:
         """Against the rates of the heat and the entropy that the integrator is given."""
@@ -262,14 +281,18 @@ class ChainSimulation(Simulation):
         return [negative_stiffness(self._first_negative)]
 
     def state(self) -> State:
-        own: State = {"vector": self.vector, "first_negative": self._first_negative}
+        own: State = {"vector": np.delete(self.vector, self._carried)}
+        own |= {"work_scatter": self._scatter_state(), "first_negative": self._first_negative}
         own |= {"first_step": self._first_step, "viscous_loss": self._viscous_loss}
         return super().state() | self._second_law.state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self._second_law.restore(state)
-        self.vector, self._first_negative = state["vector"], float(state["first_negative"])
+        carried = np.broadcast_to(state["work_scatter"], self.system.masses + 1)
+        self.vector = np.insert(state["vector"], -2, np.nan_to_num(carried))
+        self._knows_scatter = bool(np.isfinite(carried).all())
+        self._first_negative = float(state["first_negative"])
         self._solver, self._first_step = None, float(state["first_step"])
         self._viscous_loss, self.equations.time = float(state["viscous_loss"]), self.time
 

@@ -53,11 +53,22 @@ def term_energy(program: Program | None, site: int, mean: float, variance: float
 
 
 @inlined
-def site_power(program: Program | None, site: int, mean: float, variance: float) -> float:
-    """⟨∂u/∂t⟩, the work that a term does as it changes."""
+def term_force(program: Program | None, site: int, mean: float, variance: float) -> float:
+    """The term's share of ⟨u′⟩."""
     if program is None or program.terms[site] == NO_TERM:
         return 0.0
-    return average(program, RATE, site, mean, variance)[0]
+    return average(program, FORCE, site, mean, variance)[0]
+
+
+@inlined
+def site_power(
+    program: Program | None, site: int, mean: float, variance: float
+) -> tuple[float, float]:
+    """⟨∂u/∂t⟩, the work that a term does as it changes, and ⟨∂u′/∂t⟩."""
+    if program is None or program.terms[site] == NO_TERM:
+        return 0.0, 0.0
+    averages = average(program, RATE, site, mean, variance)
+    return averages[0], averages[1]
 
 
 @inlined

@@ -16,12 +16,13 @@ from discrete_ref.jumps.drag import Drag, Lengths
 from discrete_ref.jumps.landscape import BINS, Landscape
 from discrete_ref.jumps.later_end import rearrange, rebinned
 from discrete_ref.jumps.patterns import Paths, arrange, count_occupancy
+from discrete_ref.jumps.thermal import Jitter
 from discrete_ref.langevin.ensemble import cores
 from discrete_ref.langevin.seeds import stage_seed
 from discrete_ref.langevin.statistics import add_rates
 from discrete_ref.notes import Note
 from discrete_ref.pulling.loading import Loading
-from discrete_ref.simulation import Grid, Observation, Simulation, thermodynamics
+from discrete_ref.simulation import Grid, Observation, Simulation, scatter, thermodynamics
 from discrete_ref.system import SpringChain
 
 MOST_HOPS, MOST_KEPT_HOPS = 2e9, 2e7  # in all paths: about half an hour, and about a gigabyte
@@ -102,6 +103,7 @@ class JumpEnsemble(Simulation):
         self._drag.offsets[:] = drag_offset
         self._now = self._settled()
         self._first_energy, self._first_free_energy = self._now.energy, self._now.free_energy
+        self._first_jitter = self._jitter().in_work(system, 0.0)
         self._curve_ends = np.full(2, self._curve())
         self._extremes = measures.bulk_strains(self._land, self._paths, self._now)
         self.tracker = FrontTracker(self.grid.points, self._level(), rungs=self._ladder.rungs)
@@ -235,6 +237,20 @@ class JumpEnsemble(Simulation):
         lost = self._paths.ledger["loss"] + self._drag.work
         return self._now.free_energy - self._first_free_energy + lost
 
+    def _jitter(self) -> Jitter:
+        return Jitter.of(self.system, self._land, self._paths, self._now)
+
+    def _thermal_work_variance(self, jitter: Jitter) -> float:
+        """What `path_work` lacks. The drag's noise gives 2kT times its loss."""
+        if not self.time:
+            return 0.0
+        at_the_ends = self._first_jitter + jitter.in_work(self.system, self.time)
+        return at_the_ends + 2 * max(self._drag.work, 0.0) / self.system.beta
+
+    def works(self) -> Array:
+        normals = np.random.default_rng(0).standard_normal(self.paths)
+        return self.path_work + math.sqrt(self._thermal_work_variance(self._jitter())) * normals
+
     @property
     def switches(self) -> np.ndarray:
         """With `keep_paths`, every hop: its `path`, `time`, `spring`, `to_phase` and `force`."""
@@ -261,6 +277,12 @@ class JumpEnsemble(Simulation):
             viscous_loss=drag.loss,
         )
         extension, force = drag.added(now.lengths.tip, tension, drag.offsets.mean())
+        jitter = self._jitter()
+        scalars |= scatter(
+            work=self.path_work.var(ddof=1) + self._thermal_work_variance(jitter),
+            force=force.var(ddof=1) + jitter.force,
+            extension=extension.var(ddof=1) + jitter.extension,
+        )
         for path in range(min(SHOWN_PATHS, self.paths)):
             scalars[f"path_{path + 1}_extension"] = extension[path]
             scalars[f"path_{path + 1}_force"] = force[path]
@@ -316,7 +338,7 @@ class JumpEnsemble(Simulation):
 
     def state(self) -> State:
         own = self._drag.state() | {"contrast": self._contrast, "curve_ends": self._curve_ends}
-        own["extremes"] = self._extremes
+        own["extremes"], own["work_scatter"] = self._extremes, self._first_jitter
         own["histogram"], own["end"] = self._histogram(), self._end
         own["hops"] = self.switches.view(float).reshape(-1, hops.HOP.itemsize // 8)
         return super().state() | self._carried() | own
@@ -328,6 +350,8 @@ class JumpEnsemble(Simulation):
         count_occupancy(self._land, self._paths)
         self._drag.restore(state)
         self._contrast = float(state["contrast"])
+        if self._first_jitter:  # which is zero but at a set force
+            self._first_jitter = float(state["work_scatter"])
         if not np.isnan(state["extremes"]).all():
             self._extremes = state["extremes"]
         if not np.isnan(state["curve_ends"]).all():

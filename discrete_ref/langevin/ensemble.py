@@ -141,6 +141,9 @@ class LangevinEnsemble(Simulation):
         """The work done on each path so far."""
         return self._work.ravel()[: self.paths].copy()
 
+    def works(self) -> Array:
+        return self.path_work
+
     def advance(self, stop: float) -> None:
         system = self.system
         if stop - self.time > 1.5 * self._batch_time:

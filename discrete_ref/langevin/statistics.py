@@ -7,7 +7,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.physics.entropy import FEWEST_SAMPLES as FEWEST_ENTROPY_PATHS
 from discrete_ref.physics.entropy import estimate_entropy
-from discrete_ref.simulation import thermodynamics
+from discrete_ref.simulation import scatter, thermodynamics
 from discrete_ref.system import SpringChain
 
 
@@ -19,8 +19,8 @@ def covariance(positions: Array) -> tuple[Array, Array]:
     """The covariance of the columns, and its standard error from the fourth moments."""
     paths, deviations = len(positions), positions - positions.mean(axis=0)
     second, squares = deviations.T @ deviations / paths, deviations**2
-    scatter = np.abs(squares.T @ squares / paths - second**2)
-    return second * paths / (paths - 1), np.sqrt(scatter / (paths - 1))
+    spread = np.abs(squares.T @ squares / paths - second**2)
+    return second * paths / (paths - 1), np.sqrt(spread / (paths - 1))
 
 
 def element_fields(nodes: Array, tensions: Array, barriers: Array) -> dict[str, Array]:
@@ -73,8 +73,11 @@ def summarise(
         viscous=math.nan,
         phase=math.nan,
     )
-    errors |= {"entropy_error": error / beta}
-    return scalars | errors | {"extension_error": fields["mean_error"][system.tip]}
+    errors |= {"entropy_error": error / beta, "extension_error": fields["mean_error"][system.tip]}
+    variances = {k: work.size * errors[f"{k}_error"] ** 2 for k in ("work", "force", "extension")}
+    if system.force_is_white:
+        variances["force"] = math.nan
+    return scalars | errors | scatter(**variances)
 
 
 def add_rates(series: dict[str, Array]) -> dict[str, Array]:

@@ -37,6 +37,8 @@ class Material(NamedTuple):
     drag: float
     holds_force: bool
     """Whether the loading is the last link's tension, and not the last node's position."""
+    has_power: bool
+    """Whether a term of the energy changes in time, and so does work."""
     thermal_elements: int
     """The stress of later ones, a trap's or a force's, does not depend on their variance."""
     tolerances: Tolerances
@@ -65,6 +67,7 @@ class Material(NamedTuple):
             barriers=np.zeros((2, points.size)),
             drag=system.drag,
             holds_force=system.device.holds_force,
+            has_power=any(formula.changes for formula in system.terms.energies),
             thermal_elements=operators.elements - (system.device.kind != "extension"),
             tolerances=tolerances,
         )

@@ -19,7 +19,15 @@ from discrete_ref.system import SpringChain
 from stiv_continuum.case.schema import Solver
 from stiv_continuum.fem import notes, resolution
 from stiv_continuum.fem.material import Material, Tolerances
-from stiv_continuum.fem.observer import Diagnostician, Mechanics, thermal_bond_energy, unknown
+from stiv_continuum.fem.observer import (
+    Diagnostician,
+    Mechanics,
+    begin_scatter,
+    scatter_of,
+    thermal_bond_energy,
+    tip_of,
+    unknown,
+)
 from stiv_continuum.fem.petsc_log import PetscLog
 from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.start import Start
@@ -139,6 +147,7 @@ class ContinuumSimulation(Simulation):
         self.covariance.load(start.covariance)
         self.stepper.start(0.0, self._take_mean(start.mean).tension)
         self.totals.first_bond_energy = self._thermal_bond_energy()
+        begin_scatter(self.system, self.stepper)
         self._note_least_variance()
         cells, grid = self.stepper.run.levels, self.space.grid
         self.tracker = self._tracker(cells.level, cells.rate)
@@ -207,6 +216,7 @@ class ContinuumSimulation(Simulation):
         self, times: Array, watch: Callable[[], None] = lambda: None
     ) -> tuple[Array, Array]:
         self._diagnoses = False
+        self.stepper.scatter.restore(math.nan)
         return super().response(times, watch)
 
     def _enter_epoch(self) -> None:
@@ -269,6 +279,7 @@ class ContinuumSimulation(Simulation):
             phase=float(phase_losses.sum()),
             viscous_loss=totals.viscous_loss,
         )
+        scalars |= scatter_of(system, self.stepper, self.time, now.derivatives[2], self._is_chain)
         mean = self.stepper.stages.mean[0].copy()
         strain = now.values[:chain]
         phases = self._barriers.phase_fields(strain, now.variance[:chain], self.time)
@@ -290,7 +301,7 @@ class ContinuumSimulation(Simulation):
 
     def _reading(self, now: Mechanics, velocity: Array) -> tuple[float, float]:
         """The extension, and the force that holds the last node."""
-        tip = self.space.grid.points.size + (self.system.device.linker is not None)
+        tip = tip_of(self.system, self.space)
         force = self.space.nodal_forces(now.tension) + self.system.drag * self.space.resistance(
             velocity
         )
@@ -383,6 +394,7 @@ class ContinuumSimulation(Simulation):
         self._alarm = bool(state["alarm"])
         self.stepper.material.barriers[:] = self._barriers.line_after(self.time)
         self.stepper.stages.warmth[:] = self.system.terms.warmth(self.time)
+        self.stepper.scatter.restore(state["work_scatter"])
         if state["has_stages"]:
             self.stepper.restore(state)
         else:  # μ and Σ are all that the run's state is, and the steps start anew from them

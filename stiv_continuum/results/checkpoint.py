@@ -22,11 +22,12 @@ from stiv_continuum.results.migrations import (
     physics_of_format_1,
     state_of_format_1,
     state_of_format_2,
+    state_of_format_3,
 )
 from stiv_continuum.results.stored import StoredResult
 from stiv_continuum.results.summary import read_summary
 
-VERSION = 3
+VERSION = 4
 USER_BLOCK = 512  # bytes, the least that HDF5 allows
 SIGNATURE = b"\x89HDF\r\n\x1a\n"  # with which a file starts that has no user block
 
@@ -111,6 +112,8 @@ def open_state(folder: Path) -> Iterator[State]:
             state = state_of_format_1(state, _header(file).physics["model"], result)
         if file.attrs["format_version"] <= 2:
             state = state_of_format_2(state)
+        if file.attrs["format_version"] <= 3:
+            state = state_of_format_3(state)
         yield state
 
 

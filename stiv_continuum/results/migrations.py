@@ -1,7 +1,7 @@
 """All that brings the files of an earlier release to today's form, as they are read.
 
 Summaries, fields and tables are in format 1, to which releases have only added. Checkpoints are in
-format 3. Since format 2, every entry of a model's state is always there.
+format 4. Since format 2, every entry of a model's state is always there.
 """
 
 import math
@@ -114,6 +114,11 @@ def state_of_format_2(state: State) -> State:
     tables = {k: np.reshape(state[k], (-1, count)) for k, count in columns.items() if k in state}
     numbered = {name: np.pad(rows, ((0, 0), (0, 1))) for name, rows in tables.items()}
     return state | numbered | {"resolved": np.empty(0)}
+
+
+def state_of_format_3(state: State) -> State:
+    """It did not follow the scatter of the work."""
+    return state | {"work_scatter": math.nan}
 
 
 def _continuum(state: State, result: Callable[[], Any]) -> State:

@@ -101,6 +101,9 @@ class Summary(TypedDict, total=False):
     step: float
     entropy_paths: int
 
+    # Langevin and jumps
+    work_histogram: dict[str, list[float]] | None
+
 
 def summary_of(*parts: Mapping[str, Any]) -> Summary:
     """The entries of all `parts`, of which a later one wins, as they are stored."""

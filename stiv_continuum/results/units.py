@@ -30,7 +30,9 @@ FORMS = {name: form for form, names in _FORMS.items() for name in names.split()}
 
 
 def _form(name: str) -> str:
-    return FORMS.get(re.sub(r"^.*\.|^(path|leg|barrier)_\d+_|^main_|_(error|rms)$", "", name), "")
+    return FORMS.get(
+        re.sub(r"^.*\.|^(path|leg|barrier)_\d+_|^main_|_(error|rms|sd)$", "", name), ""
+    )
 
 
 def unit(name: str, units: Units) -> str:

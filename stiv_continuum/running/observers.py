@@ -11,7 +11,7 @@ from discrete_ref.fronts.legs import FEWEST_SWITCHES
 from discrete_ref.fronts.speed import FrontFit, fit_front_speed, spring_crossings, switching_order
 from discrete_ref.fronts.wide import main_speed
 from discrete_ref.notes import Note
-from discrete_ref.simulation import Observation
+from discrete_ref.simulation import SCATTER, Observation
 from stiv_continuum.api.fronts import logged_paths
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.setup import Setup
@@ -25,6 +25,8 @@ LAST_COLUMNS = (
     *("viscous_dissipation_error", "viscous_loss_error"),
 )
 ORDERED = 0.8  # the least rank correlation of crossing time and position in a front
+MOST_BARS = 40
+SAME_WORK = 1e-12  # of its size. Paths that differ by less do so by round-off
 
 
 def _in_case_units(name: str, value: Any, factor: float) -> Any:
@@ -52,6 +54,7 @@ def observe(setup: Setup) -> Observation:
     last = {name: row.pop(name) for name in LAST_COLUMNS if name in row}
     if setup.system.terms.temperature:
         last["temperature_factor"] = setup.system.terms.warmth(simulation.time)
+    last |= {name: row.pop(name) for name in SCATTER if name in row}
     converted = {name: _in_case_units(name, v, setup.strain_factor) for name, v in fields.items()}
     return Observation(row | last, converted)
 
@@ -91,6 +94,8 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
         conditions["front_ode_restarts"] = simulation.tracker.restarts
     if wall := setup.wall:
         conditions |= {"wall_energy": wall.energy, "wall_width": wall.width}
+    if (works := simulation.works()) is not None:
+        conditions["work_histogram"] = _histogram(works)
     return {
         "time_reached": simulation.time,
         "springs": setup.springs,
@@ -107,6 +112,13 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
         **conditions,
         "crossing_times": _per_spring(problem, setup, crossings),
     }
+
+
+def _histogram(works: Array) -> dict[str, list[float]] | None:
+    if not (np.isfinite(works).all() and np.ptp(works) > SAME_WORK * np.abs(works).max()):
+        return None
+    counts, edges = np.histogram(works, min(math.ceil(math.sqrt(works.size)), MOST_BARS))
+    return {"edges": edges.tolist(), "counts": counts.tolist()}
 
 
 def notes_so_far(problem: Problem, setup: Setup) -> list[Note]:

@@ -246,8 +246,12 @@ class CoarseSimulation(ContinuumSimulation):
         target = space.with_vertices(new[: new.size - len(space.ends.links)] / self.springs)
         mean, sigma = self._carrier().state_on(target, move, before)
         self._crossed_cells.append((space.vertex_edges(), tracker.crossing_times))
+        carried = self.stepper.scatter
+        with_positions = move(at_point_edges(space, carried.with_positions))
+        with_positions[-1] = 0.0
 
         self._move_to(target)
+        self.stepper.scatter.restore(np.r_[with_positions, carried.totals.variance])
         self.covariance.load(lambda rows: sigma[rows.start : rows.stop])
         after, origin = self._take_mean(mean), move.cell[:-1]
         self.stepper.stages.velocity[0] = move(at_point_edges(space, s.velocity[0]))

@@ -68,6 +68,25 @@ class Covariance(ABC):
         """The `owned` rows of X, not to be changed."""
         return self.own_rows()(self.owned) * self._factors(self.owned)
 
+    def _rows_as_stepped(self) -> Array:
+        """The same, without the cost of making them symmetric."""
+        return self.scaled_rows()
+
+    def times(self, vectors: Array) -> Array:
+        """Σ times each row, on every rank. The rows have a value for each node, ends included."""
+        scale, own = self.space.scale, slice(self.owned.start, self.owned.stop)
+        scaled, out = vectors[:, 1:-1] / scale, np.zeros(vectors.shape)
+        first = int(scaled.any(axis=0).argmax())  # most are zero but near the pulled end
+        out[:, 1:-1][:, own] = scaled[:, first:] @ self._rows_as_stepped()[:, first:].T / scale[own]
+        return self.comm.allreduce(out)
+
+    def times_over_step(self, vectors: Array, out: Array) -> None:
+        """Straight after a step: the same for the mean of Σ at its two ends."""
+        self.swap_with_previous()
+        earlier = self.times(vectors)
+        self.swap_with_previous()
+        out[:] = (earlier + self.times(vectors)) / 2
+
     def _factors(self, rows: range) -> Array:
         """Those that make these rows of X from Σ."""
         return self.space.scale[rows.start : rows.stop, None] * self.space.scale

@@ -9,13 +9,14 @@ from discrete_ref.fronts.kernels import Tracks, advance_fronts
 from discrete_ref.fronts.switches import SwitchLog, is_full
 from discrete_ref.fronts.wall_kernels import Walls, log_is_full
 from discrete_ref.pulling.loading import Formula
-from stiv_continuum.fem.lyapunov.adi.step import Adi, adi_step
+from stiv_continuum.fem.lyapunov.adi.step import Adi, adi_step, times_over_step
 from stiv_continuum.fem.lyapunov.adi.third_order import ThirdOrder
 from stiv_continuum.fem.lyapunov.scheme import StepStiffness
 from stiv_continuum.fem.mean.newton import attempt_mean
 from stiv_continuum.fem.step.acceptance import Span, decide, screen
 from stiv_continuum.fem.step.limiter import raises_alarm
 from stiv_continuum.fem.step.run import Run, log_walls
+from stiv_continuum.fem.thermo.scatter import find_gradients, step_scatter
 from stiv_continuum.stepping.control import ACCEPTED, REJECTED, step_end
 from stiv_continuum.stepping.scheme import INNER
 
@@ -80,6 +81,10 @@ def march(
             solved = adi_step(operators, adi, third, old, new, stiffness, step)
         verdict = decide(run, adi.moments, error, solved, Span(step, end, stop, 0.0))
         if verdict == ACCEPTED:
+            if find_gradients(operators, material, s, run.scatter):
+                times_over_step(adi, old, new, run.scatter.gradients, run.scatter.sources)
+                loads = _load(loading, piece, time), inner, last
+                step_scatter(operators, material, s, run.scatter, step, loads)
             advance_fronts(tracks, log, run.levels, time, step, dead_band)
             log_walls(run, walls, end)
             time, steps, old, new = end, steps + 1, new, old

@@ -13,6 +13,7 @@ from stiv_continuum.fem.mean.history import History
 from stiv_continuum.fem.mean.stages import Stages
 from stiv_continuum.fem.space.interval import Operators, site_value
 from stiv_continuum.fem.step.limiter import Limiter
+from stiv_continuum.fem.thermo.scatter import WorkScatter
 
 NEGLIGIBLE = 1e-2  # of a typical variance
 
@@ -27,6 +28,7 @@ class Run(NamedTuple):
     limiter: Limiter
     control: Any
     totals: Any
+    scatter: WorkScatter
     levels: Levels
     """For the front tracker. A cell's level is its strain minus the barrier."""
     point_levels: Levels

@@ -23,6 +23,7 @@ from stiv_continuum.fem.step.acceptance import Span, decide, screen
 from stiv_continuum.fem.step.back_ends import BackEnds
 from stiv_continuum.fem.step.limiter import Limiter, raises_alarm
 from stiv_continuum.fem.step.run import Run, empty_levels, log_walls, take_stock
+from stiv_continuum.fem.thermo.scatter import WorkScatter, find_gradients, step_scatter
 from stiv_continuum.stepping.control import ACCEPTED, COLLAPSED, StepControl
 from stiv_continuum.stepping.scheme import INNER
 
@@ -51,9 +52,9 @@ class Stepper:
         s.effective_stiffness[:] = material.bond_stiffness
         self.history = History.allocate(operators) if back_ends.features else None
         levels = empty_levels(self.space.widths.size), empty_levels(operators.chain_points)
-        self.run = Run(
-            operators, material, s, self.history, Limiter.off(), control.values, totals, *levels
-        )
+        self.scatter = WorkScatter.on(self.space, material, back_ends.noise * back_ends.drag)
+        records = control.values, totals, self.scatter, *levels
+        self.run = Run(operators, material, s, self.history, Limiter.off(), *records)
         self.mean = back_ends.mean(material, s, self.history)
         holdings.callback(self.mean.close)
         self.covariance = back_ends.covariance()
@@ -165,7 +166,10 @@ class Stepper:
     def _kernels(self) -> SimpleNamespace:
         run, later = self.run, (0.0, True, Span(0.0, 0.0, 0.0, 0.0))
         watched = run.operators, run.limiter, run.stages, run.material.drag, run.control
+        followed = run.operators, run.material, run.stages, run.scatter
         return SimpleNamespace(
+            find_gradients=bind(find_gradients, *followed),
+            step_scatter=bind(step_scatter, *followed, then=(0.0, (0.0, 0.0, 0.0))),
             screen=bind(screen, run, then=(0.0,)),
             decide=bind(decide, run, self.covariance.moments, then=later),
             raises_alarm=bind(raises_alarm, *watched),
@@ -180,20 +184,25 @@ class Stepper:
             inner = time + INNER * step
             if self.drive:
                 s.drive[1:] = self.drive(inner), self.drive(end)
-            error = self.mean.attempt((time, step, self.loading(inner), self.loading(end)))
+            loads = self.loading(time), self.loading(inner), self.loading(end)
+            error = self.mean.attempt((time, step, *loads[1:]))
             error, solved = kernels.screen(error)
             if solved:
                 solved = covariance.attempt(self.stiffness, step)
             verdict = kernels.decide(error, solved, Span(step, end, stop, time))
             if verdict == ACCEPTED:
                 covariance.accept()
+                if kernels.find_gradients():
+                    covariance.times_over_step(self.scatter.gradients, self.scatter.sources)
+                    kernels.step_scatter(step, loads)
                 return end
             self.control.require_progress(verdict, time)
 
     def state(self) -> State:
         """What `restore` needs, apart from Σ and the totals."""
         past = self.history.state() if self.history else NO_HISTORY
-        return self.stages.state() | past | {"control": self.control.state()}
+        own = {"control": self.control.state(), "work_scatter": self.scatter.state()}
+        return self.stages.state() | past | own
 
     def restore(self, state: State) -> None:
         """Carry on from a saved `state`. The covariance must be loaded."""

@@ -13,7 +13,7 @@ from stiv_continuum.fem.lyapunov.adi import sweeps
 from stiv_continuum.fem.lyapunov.adi.halo import HaloScan
 from stiv_continuum.fem.lyapunov.adi.matrices import StepMatrices
 from stiv_continuum.fem.lyapunov.adi.messages import MpiHandles
-from stiv_continuum.fem.lyapunov.adi.step import Adi, adi_step, measure
+from stiv_continuum.fem.lyapunov.adi.step import Adi, adi_step, measure, times_over_step
 from stiv_continuum.fem.lyapunov.adi.third_order import ThirdOrder
 from stiv_continuum.fem.lyapunov.covariance import Covariance, RowSource
 from stiv_continuum.fem.lyapunov.scheme import Features, StepStiffness
@@ -62,6 +62,8 @@ class AdiCovariance(Covariance):
             upward=HaloScan.plan(self.comm, width, shape[1], downward=False),
             own_moments=np.zeros_like(self.moments),
             moments=self.moments,
+            inverse_scale=1 / space.scale,
+            own_product=np.zeros(self.size + 2),
             vanishes=np.zeros(1, bool),
             drag=float(drag),
             noise=float(noise),
@@ -78,6 +80,13 @@ class AdiCovariance(Covariance):
 
     def attempt(self, stiffness: StepStiffness, step: float) -> bool:
         return self._step(self.old, self.new, stiffness, step)
+
+    @cached_property
+    def _times_over_step(self) -> Callable[..., None]:
+        return bind(times_over_step, self.adi, then=(self.old,) * 4)
+
+    def times_over_step(self, vectors: Array, out: Array) -> None:
+        self._times_over_step(self.new, self.old, vectors, out)
 
     def accept(self) -> None:
         self.old, self.new = self.new, self.old

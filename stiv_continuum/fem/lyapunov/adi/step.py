@@ -25,6 +25,9 @@ class Adi(NamedTuple):
     upward: HaloScan
     own_moments: Array
     moments: Array
+    inverse_scale: Array
+    """M^(−½) at the free nodes."""
+    own_product: Array
     vanishes: np.ndarray
     """One flag: whether Σ is zero and has no source, so that it stays zero."""
     drag: float
@@ -53,6 +56,24 @@ def measure(operators: Operators, adi: Adi, rows: Array) -> None:
     else:
         sweeps.diagonal_moments(operators, adi.slab, rows, adi.own_moments)
         add_up(adi.mpi, adi.own_moments, adi.moments)
+
+
+@kernel
+def times_over_step(adi: Adi, old: Array, new: Array, vectors: Array, out: Array) -> None:
+    """out = the mean of the two Σ, times each row of `vectors`. Both have a value for each node."""
+    slab, inverse, width = adi.slab, adi.inverse_scale, len(adi.matrices.taps)
+    for row in range(len(vectors)):
+        vector, first = vectors[row, 1:-1], 0
+        own = adi.own_product if adi.mpi.ranks > 1 else out[row]
+        while first < slab.size and not vector[first]:
+            first += 1
+        for r in range(slab.rows):
+            total, before, after = 0.0, old[width + r], new[width + r]
+            for j in range(first, slab.size):
+                total += (before[j] + after[j]) * (inverse[j] * vector[j])
+            own[1 + slab.first + r] = 0.5 * inverse[slab.first + r] * total
+        if adi.mpi.ranks > 1:
+            add_up(adi.mpi, own, out[row])
 
 
 @kernel

@@ -203,6 +203,9 @@ class LineCovariance(Covariance):
             state.is_symmetric = True
         return state.lines
 
+    def _rows_as_stepped(self) -> Array:
+        return self._state.lines
+
     def own_rows(self) -> RowSource:
         lines, first = self.scaled_rows(), self.owned.start
         return lambda rows: lines[rows.start - first : rows.stop - first] / self._factors(rows)

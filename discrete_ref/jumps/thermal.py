@@ -1,0 +1,39 @@
+"""The thermal motion within the wells. A path of hops leaves it out, but a real pull has it.
+
+It is taken as harmonic, and as fast beside the outputs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.jumps.landscape import Landscape
+from discrete_ref.jumps.measures import PathStates
+from discrete_ref.jumps.patterns import Paths
+from discrete_ref.system import SpringChain
+
+
+class Jitter(NamedTuple):
+    """The variances within a pattern, as means over the paths."""
+
+    force: float
+    extension: float
+
+    @classmethod
+    def of(cls, system: SpringChain, land: Landscape, paths: Paths, now: PathStates) -> "Jitter":
+        """The force has kT times the stiffness of the last element, less that of all in series."""
+        device, thermal, of_links = system.device, 1 / system.beta, now.variances[:, -1]
+        of_all = np.sum(paths.counts[:, :-1] * now.variances[:, :-1], axis=1) + of_links
+        if device.holds_force:
+            return cls(force=0.0, extension=float(of_all.mean()))
+        if device.links:
+            last = device.stiffness or thermal / of_links
+        else:
+            species = land.phases * system.kinds[-1] + paths.phases[:, -1]
+            last = thermal / now.variances[np.arange(species.size), species] + system.coupling
+        force = thermal * float(np.mean(last - thermal / of_all))
+        return cls(force, extension=force / device.stiffness**2 if device.stiffness else 0.0)
+
+    def in_work(self, system: SpringChain, time: float) -> float:
+        """The variance of the term F·δx, which the work has at a set force."""
+        return system.boundary(system.loading(time))[1] ** 2 * self.extension
