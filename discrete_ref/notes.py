@@ -51,12 +51,14 @@ class Code(StrEnum):
     ONE_SIDED_HOPS = auto()
     FEW_SNAPS = auto()
     SHARP_FRONT = auto()
+    SUDDEN_JUMP = auto()
     SHALLOW_HOPS = auto()
     HASTY_HOPS = auto()
     VISCOUS_PULL = auto()
     DEAR_WALL = auto()
     NO_ENTROPY = auto()
     FEW_PATHS = auto()
+    NO_SCATTER = auto()
     ADVICE = auto()
 
     # The limits of a solver
@@ -98,6 +100,12 @@ class Code(StrEnum):
     LOW_ORDERS = auto()
     BETA_HELD = auto()
     MODEL_CHOSEN = auto()
+    RUNS_FAILED = auto()
+    NO_BAND = auto()
+    KEY_KEPT = auto()
+    NOT_CONFIRMED = auto()
+    NO_GAIN = auto()
+    UNCHECKED = auto()
 
     # Other releases
     WITHOUT_RECOIL = auto()

@@ -29,6 +29,7 @@ from discrete_ref.terms.terms import NO_TERMS, Terms
 from discrete_ref.terms.timing import FEWEST_STEPS
 
 FIELD_SPRINGS = 1024  # at which the terms of a continuum are looked at, if it has no real springs
+JUMP_PIECES = 32  # no mass follows a jump, so only the number of steps makes its work right
 
 
 class Scales(NamedTuple):
@@ -441,9 +442,30 @@ class SpringChain:
         return min(self.loading.longest_step(end), end / FEWEST_STEPS if changes else math.inf)
 
     def stops(self, end: float) -> Array:
-        """The times that integrators land on: the loading's kinks, and the terms' fast changes."""
-        kinks = self.loading.kinks()
-        return np.union1d(kinks, self.term_sizes(end).stops) if self.terms else kinks
+        """The times that integrators land on: the loading's kinks, and the `fast_changes`."""
+        return np.union1d(self.loading.kinks(), self.fast_changes(end))
+
+    def fast_changes(self, end: float) -> Array:
+        """Times that resolve those of the terms, and the `jumps`."""
+        starts, stops = self.jumps(end).T
+        in_jumps = np.linspace(starts, stops, JUMP_PIECES + 1)
+        return np.union1d(in_jumps, self.term_sizes(end).stops if self.terms else [])
+
+    def jumps(self, end: float) -> Array:
+        """Those of the loading that are over before a spring can relax. A row has two times."""
+        if not self.loading.jumps(end, end).size:
+            return np.empty((0, 2))
+        of_a_spring = (self.springs / self.energy.real_springs) ** 2
+        return self.loading.jumps(end, of_a_spring * self.drag / self.scales(end).stiffness)
+
+    def rate_between_jumps(self, end: float, scales: Scales) -> float:
+        """The `loading_rate` of the rest of the loading."""
+        if not (jumps := self.jumps(end)).size:
+            return scales.loading_rate
+        times, control = self.loading.survey(end)
+        speeds = np.abs(np.diff(control) / np.diff(times))
+        is_between = jumps.ravel().searchsorted((times[1:] + times[:-1]) / 2) % 2 == 0
+        return float(scales.loading_rate * speeds[is_between].max(initial=0.0) / speeds.max())
 
     def _sizes(self, potential: Potential, strain: Array) -> tuple[float, float, float]:
         variance = float(potential.balanced_variance(strain[0], 1 / self.beta))

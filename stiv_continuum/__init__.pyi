@@ -12,4 +12,7 @@ from .studies.comparison import compare as compare
 from .studies.convergence import converge as converge
 from .studies.fitting.fit import fit as fit
 from .studies.fitting.outcome import Fit as Fit
+from .studies.optimizing.optimize import optimize as optimize
+from .studies.optimizing.outcome import Optimum as Optimum
+from .studies.sensitivities import sensitivity as sensitivity
 from .studies.sweeps import sweep as sweep

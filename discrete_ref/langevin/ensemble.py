@@ -27,7 +27,9 @@ from discrete_ref.system import Scales, SpringChain
 
 USEFUL_DIMENSIONS = 8  # of the entropy estimate
 BATCHES = 2048
-STEPS_TO_A_STOP = 16  # where a term changes fast, so that its work is right to about 1e-3
+STEPS_TO_A_STOP = (
+    16  # where a term or the loading changes fast, so that its work is right to about 1e-3
+)
 
 
 class LangevinEnsemble(Simulation):
@@ -78,7 +80,7 @@ class LangevinEnsemble(Simulation):
         scales = system.scales(end)
         self._end, self._given_step, self._batches = end, step, batches
         self._relaxation = (system.drag + system.terms.friction) / scales.stiffness
-        self._stops = system.term_sizes(end).stops if system.terms else np.empty(0)
+        self._stops = system.fast_changes(end)
         self._choose_step(scales)
         if entropy_paths is None:
             entropy_paths = 4000 if system.masses <= USEFUL_DIMENSIONS else 0

@@ -25,7 +25,9 @@ def checked_step(
         # The thermal energy is off by Δt/relaxation, against a standard error of √(2/(N·paths));
         # a mean lags by up to λ′Δt, against √(variance/paths).
         thermal = 0.5 * relaxation * math.sqrt(2 / (system.masses * paths))
-        lag = math.sqrt(scales.variance / paths) / max(scales.loading_rate, 1e-300)
+        lag = math.sqrt(scales.variance / paths) / max(
+            system.rate_between_jumps(end, scales), 1e-300
+        )
         return min(thermal, lag, limit / 10, system.longest_step(end) / 8)
     if not 0 < step < limit:
         raise InputError(

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError, require_finite, require_positive
 
+JUMP = 100.0  # times the mean speed of a run: the least of a jump
+
 
 class Formula(NamedTuple):
     """For compiled loops: λ = values[i] + slopes[i]·(t − times[i]) + amplitude·sin(frequency·t).
@@ -84,6 +86,14 @@ class Loading(ABC):
         """From time 0 to `end`."""
         times, control = self.survey(end)
         return Reach(control.min(), control.max(), np.abs(np.diff(control) / np.diff(times)).max())
+
+    def jumps(self, end: float, shorter_than: float) -> Array:
+        """The start and the end of each brief piece that is far faster than the rest, in rows."""
+        kinks = self.kinks()
+        edges = np.r_[0.0, kinks[(kinks > 0) & (kinks < end)], end]
+        durations, travel = np.diff(edges), np.abs(np.diff(self.sample(edges)))
+        is_jump = (durations < shorter_than) & (travel * end > JUMP * travel.sum() * durations)
+        return np.c_[edges[:-1], edges[1:]][is_jump]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from stiv_continuum.readers.options import Table as Table
 CELLS = 64
 MOST_PATHS = 100_000_000
 MOST_OUTPUTS = 1_000_000
+LEAST_TOLERANCE, MOST_TOLERANCE = 1e-13, 0.1
 ZERO_CELSIUS = 273.15
 BOILING = 100.0  # of water, in Celsius. As kelvin, no molecule in solution is that cold
 UNUSED_BY_DEVICE = {"extension": ("stiffness", "drag"), "force": ("stiffness",), "trap": ()}
@@ -23,7 +24,7 @@ UNUSED_BY_DEVICE = {"extension": ("stiffness", "drag"), "force": ("stiffness",),
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
-Tolerance = Annotated[float, Field(ge=1e-13, le=0.1)]
+Tolerance = Annotated[float, Field(ge=LEAST_TOLERANCE, le=MOST_TOLERANCE)]
 Cells = Annotated[int, Field(ge=2, le=MOST_CELLS), BeforeValidator(whole)]
 Springs = Annotated[int, Field(ge=1, le=MOST_SPRINGS), BeforeValidator(whole)]
 Outputs = Annotated[int, Field(ge=1, le=MOST_OUTPUTS), BeforeValidator(whole)]

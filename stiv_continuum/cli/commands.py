@@ -70,7 +70,11 @@ def _speaks() -> bool:
 
 
 def _announce(name: str) -> None:
-    print(f"running {name}", file=sys.stderr, flush=True)
+    _say(f"running {name}")
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
 
 
 def _print_version(wanted: bool) -> None:
@@ -242,13 +246,74 @@ def fit(
         bounds=options.bounds_of(bounds),
         overwrite=overwrite,
         plot=options.plot_of(picture, no_plot),
-        announce=lambda line: print(line, file=sys.stderr, flush=True),
+        announce=_say,
     )
     if speaks:
         terminal.print_fit(found)
         print(f"fit: {out}", flush=True)
     if not found.converged:
         raise stiv.RunError(f"the fit did not converge: {found['status']}")
+
+
+@app.command()
+def sensitivity(
+    case: CaseFile,
+    to: Annotated[list[str], typer.Option(metavar="KEY,KEY", help="The keys to vary.")],
+    out: Out = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    no_plot: NoPlot = False,
+    picture: Picture = None,
+) -> None:
+    """Find how the work, the force and the front's speed depend on keys of a case."""
+    loaded, speaks = _load(case, changes)
+    out = out or Path("results", f"{case.stem}-sensitivity")
+    plot = options.plot_of(picture, no_plot)
+    keys = options.keys_of(to)
+    found = stiv.sensitivity(loaded, keys, out, overwrite=overwrite, plot=plot, announce=_say)
+    if speaks:
+        terminal.print_choice({"model": found.model, "model_reason": found.model_reason})
+        print(f"{found}\ntable: {out / 'sensitivity.csv'}")
+
+
+@app.command()
+def optimize(
+    case: CaseFile,
+    knots: Annotated[int, typer.Option(help="How many values of the loading are free.")] = 12,
+    bounds: Annotated[str, typer.Option(metavar="LOW,HIGH", help="Limits of the loading.")] = "",
+    rate_bounds: Annotated[
+        str, typer.Option(metavar="LOW,HIGH", help="Limits of its rate, or one of the rate's size.")
+    ] = "",
+    max_runs: Annotated[int | None, typer.Option(help="By default, 200 for each knot.")] = None,
+    out: Out = None,
+    changes: Changes = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry the search on.")] = False,
+    overwrite: Overwrite = False,
+    no_plot: NoPlot = False,
+    picture: Picture = None,
+) -> None:
+    """Find the loading that needs the least work, with the case's own start, end and time."""
+    loaded, speaks = _load(case, changes)
+    out = out or Path("results", f"{case.stem}-optimum")
+    rate = options.value_of(rate_bounds or ",")
+    if not isinstance(rate, int | float):
+        rate = options.range_of(rate_bounds or ",", f"--rate-bounds {rate_bounds}: write ")
+    found = stiv.optimize(
+        loaded,
+        knots,
+        out,
+        bounds=options.range_of(bounds or ",", f"--bounds {bounds}: write "),
+        rate_bounds=rate,
+        max_runs=max_runs,
+        resume=resume,
+        overwrite=overwrite,
+        plot=options.plot_of(picture, no_plot),
+        announce=_say,
+    )
+    if speaks:
+        print(f"{found}\noptimum: {out}", flush=True)
+    if not found.converged:
+        raise stiv.RunError(f"the search did not converge: {found['status']}")
 
 
 @app.command()

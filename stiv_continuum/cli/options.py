@@ -70,12 +70,15 @@ def settings(texts: list[str] | None) -> dict[str, Any]:
 
 def bounds_of(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
     """The values of --bounds. A side that is left empty is open."""
-    bounds = {}
-    for key, text in assignments("--bounds", texts).items():
-        try:
-            sides = text.strip("[]").replace(":", ",").split(",")
-            low, high = (float(side) if side.strip() else None for side in sides)
-        except ValueError:
-            raise InputError(f"--bounds {key}={text}: write KEY=LOW,HIGH, in numbers") from None
-        bounds[key] = low, high
-    return bounds
+    pairs = assignments("--bounds", texts).items()
+    return {key: range_of(text, f"--bounds {key}={text}: write KEY=") for key, text in pairs}
+
+
+def range_of(text: str, opening: str) -> tuple[float | None, float | None]:
+    """From LOW,HIGH, of which a side may be empty. The `opening` is that of a refusal."""
+    try:
+        sides = text.strip("[]").replace(":", ",").split(",")
+        low, high = (float(side) if side.strip() else None for side in sides)
+    except ValueError:
+        raise InputError(f"{opening}LOW,HIGH, in numbers") from None
+    return low, high

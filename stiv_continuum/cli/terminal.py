@@ -28,7 +28,8 @@ def print_notes(notes: Iterable[Note]) -> None:
         print(note.labelled)
 
 
-def _print_choice(contents: Mapping[str, Any]) -> None:
+def print_choice(contents: Mapping[str, Any]) -> None:
+    """The model, if a search chose it."""
     if reason := contents["model_reason"]:
         print(f"model: {contents['model']} ({reason})")
 
@@ -38,7 +39,7 @@ def print_result(result: "Result", picture: str) -> None:
     from stiv_continuum.results.fronts import main_legs
 
     summary, units = result.summary, result.unit_names
-    _print_choice(summary)
+    print_choice(summary)
     print_notes(result.advice)
     print(f"{summary['steps']:,} steps in {summary['solve_seconds']:.3g} s")
     if "threshold_stress" in summary:
@@ -142,7 +143,7 @@ def print_averages(rows: list[dict[str, Any]], keys: Sequence[str], units: Units
 
 def print_fit(fit: "Fit") -> None:
     """The notes, a line per free key, and each file's residual."""
-    _print_choice(fit.report)
+    print_choice(fit.report)
     print_notes(note for note in fit.notes if fit.converged or note.code not in CAUSES_OF_A_MISFIT)
     units = fit.case.named_units
     rows = [

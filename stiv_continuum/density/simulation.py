@@ -259,6 +259,7 @@ class DensitySimulation(Simulation):
         notes = system.notes + validity.doubts(
             system, self.time, lost, totals.viscous_loss, self.hops
         )
+        notes += validity.jump_doubts(system, self.time)
         if len(system.types) == 1 and self._line.totals.contrast > SHARP_FRONT:
             notes.append(
                 remark(

@@ -34,6 +34,17 @@ def most_unloading(system: SpringChain) -> float:
     return MOST_UNLOADING / (2 if is_touchy else 1)
 
 
+def jump_doubts(system: SpringChain, time: float) -> list[Note]:
+    """If the loading has jumped by then, with no device's link to soften that."""
+    if system.device.links or not (time and system.jumps(time).size):
+        return []
+    text = (
+        "The length jumps faster than a spring can relax. The density model moves a spring only "
+        "by diffusion, so its work in that jump is wrong, by more the shorter the jump is."
+    )
+    return [doubt(Code.SUDDEN_JUMP, text)]
+
+
 def doubts(
     system: SpringChain, time: float, lost: float, viscous: float, hops: float
 ) -> list[Note]:

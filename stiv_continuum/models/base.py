@@ -133,6 +133,15 @@ class Model(ABC):
         """The key that sets this case's time steps."""
         return self.tolerance_key
 
+    def finer(self, problem: Problem) -> dict[str, Any]:
+        """By key, the settings that halve its cells, and leave the chain as it is."""
+        if not problem.counted or problem.given_vertices.size > problem.springs:
+            return {}
+        if 2 * (problem.given_vertices.size - 1) * problem.case.mesh.degree**2 > problem.springs:
+            return {"mesh": {"cells": problem.springs}}
+        nodes = problem.given_vertices
+        return {"mesh.nodes": np.union1d(nodes, (nodes[1:] + nodes[:-1]) / 2).tolist()}
+
     def check_refinable(self, case: CaseTables) -> None:
         """Refuse a case in which more cells would not be a finer mesh."""
         if case.units == "spring" and not (case.springs or case.sequence or case.sequence_file):

@@ -78,6 +78,9 @@ class Density(Model):
             )
         )
 
+    def finer(self, problem: Problem) -> dict[str, Any]:
+        return super().finer(problem) | {"density.resolution": 2 * problem.case.density.resolution}
+
     def step_key(self, case: CaseTables) -> str | None:
         return "density.fixed_step" if case.density.fixed_step else self.tolerance_key
 

@@ -63,6 +63,9 @@ class Limit(Model):
         cells = problem.cells if problem.case.units == "spring" else 1
         return problem.physics() | {"mesh.cells": cells, "limit.cells": problem.case.limit.cells}
 
+    def finer(self, problem: Problem) -> dict[str, Any]:
+        return {"limit.cells": 2 * problem.case.limit.cells}
+
     def check_refinable(self, case: CaseTables) -> None:
         """Its mesh is its own, so every case is."""
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 
+from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.machine.files import printable, replacing
@@ -165,6 +166,14 @@ def legend_below(axes: Any, columns: int = 4) -> None:
     spacing = {"columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": columns}
     axes.legend(handles, names, fontsize=LEGEND_FONT, **place, **spacing)
+
+
+def draw_band(
+    axes: Any, along: Array, low: Array, high: Array, sideways: bool = False, **style: Any
+) -> None:
+    """Between two curves, with gaps where they are NaN. If `sideways`, `along` is upwards."""
+    fill = axes.fill_betweenx if sideways else axes.fill_between
+    fill(along, low, high, **{"alpha": 0.25, "lw": 0} | style)
 
 
 def placard(axes: Any, text: str) -> None:

@@ -99,6 +99,19 @@ def write_json(path: Path, contents: dict[str, Any]) -> None:
         partial.write_text(text + "\n")
 
 
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    """What `write_json` wrote. Its folder is to hold that `kind` of thing."""
+    try:
+        contents = json.loads(path.read_bytes())
+        version = contents["format_version"]
+    except OSError as error:
+        raise InputError(f"{path.parent} is not {kind} ({path.name}: {error.strerror})") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not from this program") from None
+    require_known_version(version, path)
+    return contents
+
+
 def require_known_version(version: Any, name: object, newest: int = FORMAT_VERSION) -> None:
     """Refuse a file from a later release."""
     if version not in range(1, newest + 1):

@@ -60,6 +60,12 @@ def upgraded(summary: dict[str, Any]) -> dict[str, Any]:
     return summary | stored_notes(notes) | {"switched_together": together, "stage": stage}
 
 
+def upgraded_fit(report: dict[str, Any]) -> dict[str, Any]:
+    """The same for the contents of fit.json."""
+    notes = stored_notes(doubt(Code.UNKNOWN, text) for text in report["warnings"])
+    return {"model": report["case"]["model"], "model_reason": None} | notes | report
+
+
 def old_temperature(kelvin: float, springs: int) -> Note:
     """In continuum units, earlier releases took 1/kT as the beta of the whole chain."""
     return doubt(

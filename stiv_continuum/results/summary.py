@@ -7,9 +7,8 @@ from typing import Any, TypedDict, cast
 
 import numpy as np
 
-from discrete_ref.errors import InputError
 from stiv_continuum.machine.files import replacing
-from stiv_continuum.results.folder import FORMAT_VERSION, SUMMARY, json_ready, require_known_version
+from stiv_continuum.results.folder import FORMAT_VERSION, SUMMARY, json_ready, read_json
 from stiv_continuum.results.migrations import upgraded
 from stiv_continuum.results.notes import StoredNote
 
@@ -125,15 +124,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 
 def read_summary(folder: Path) -> Summary:
     """That of the result in `folder`."""
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        version = summary["format_version"]
-    except OSError as error:
-        raise InputError(f"{folder} is not a result folder ({SUMMARY}: {error.strerror})") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY} is damaged, or is not from this program") from None
-    require_known_version(version, folder / SUMMARY)
-    return cast(Summary, upgraded(summary))
+    return cast(Summary, upgraded(read_json(folder / SUMMARY, "a result folder")))
 
 
 def mark_stopped(folder: Path, status: str) -> None:

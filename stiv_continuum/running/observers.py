@@ -114,7 +114,7 @@ def summarise(problem: Problem, setup: Setup) -> dict[str, Any]:
     }
 
 
-def _histogram(works: Array) -> dict[str, list[float]] | None:
+def _histogram(works: Array) -> dict[str, list[Any]] | None:
     if not (np.isfinite(works).all() and np.ptp(works) > SAME_WORK * np.abs(works).max()):
         return None
     counts, edges = np.histogram(works, min(math.ceil(math.sqrt(works.size)), MOST_BARS))

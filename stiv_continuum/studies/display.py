@@ -1,10 +1,10 @@
-"""What a notebook shows of a fit, a sweep and a comparison."""
+"""What a notebook shows of each study."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from discrete_ref.notes import Note
-from stiv_continuum.results.markup import Block, Picture, Table, shown, to_html
+from stiv_continuum.results.markup import Block, Picture, Table, shown, to_html, with_error
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.units import Units, with_unit
 
@@ -47,6 +47,44 @@ def sweep_html(rows: Sequence[Mapping[str, Any]], varied: Sequence[str], units: 
     header = [with_unit(name, name, units) for name in columns]
     table = Table(header, [[row[name] for name in columns] for row in rows])
     return to_html(f"Sweep of {', '.join(varied)}", [table])
+
+
+def sensitivity_table(rows: Sequence[Mapping[str, Any]], units: Units) -> Table:
+    """Each quantity and its value stand in the first of its rows."""
+    lines, named = [], set()
+    for row in rows:
+        name = row["quantity"]
+        opening = ["", ""] if name in named else [with_unit(name, name, units), shown(row["value"])]
+        named.add(name)
+        slopes = (row["log_derivative"], row["log_error"]), (row["derivative"], row["error"])
+        key = with_unit(row["key"], row["key"], units)
+        lines.append([*opening, key, *(with_error(*slope) for slope in slopes)])
+    return Table(["quantity", "value", "key", "d ln/d ln", "derivative"], lines)
+
+
+def sensitivity_html(
+    rows: Sequence[Mapping[str, Any]], model: str, units: Units, notes: Sequence[Note]
+) -> str:
+    """That table, and the notes."""
+    return to_html(f"Sensitivities by {model}", [sensitivity_table(rows, units), *notes])
+
+
+def optimum_table(report: Mapping[str, Any], units: Units) -> Table:
+    """The works by the model and by its check, from the contents of optimum.json."""
+    names = "work_before", "work_after", "saved"
+    rows = [[report["model"], *(shown(report[name], 7) for name in names)]]
+    if check := report["check"]:
+        works = (with_error(check[name], check[f"{name}_error"]) for name in names)
+        rows.append([f"{check['model']} (the check)", *works])
+    header = (with_unit(name.replace("_", " "), "work", units) for name in names)
+    return Table(["model", *header], rows)
+
+
+def optimum_html(report: Mapping[str, Any], units: Units) -> str:
+    """That table, and the notes."""
+    outcome = "converged" if report["converged"] else f"NOT converged, as {report['status']}"
+    title = f"Least work: {outcome}; {report['runs']:,} runs"
+    return to_html(title, [optimum_table(report, units), *read_notes(report)])
 
 
 def comparison_html(

@@ -10,6 +10,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.editing import differences, flattened
 from stiv_continuum.case.keys import curve_key
 from stiv_continuum.case.loadings import read_loading
+from stiv_continuum.case.writing import tables_are_plain
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.models import MODELS
@@ -67,7 +68,7 @@ def conclude(
         )
     cases = [_fitted_case(experiment, best) for experiment in trials.experiments]
     case = _with_the_other_files(cases[0], best, trials.experiments)
-    if not outcome.tables_are_plain(case):
+    if not tables_are_plain(case):
         notes.append(
             remark(
                 Code.NO_CASE_FILE,
@@ -76,10 +77,16 @@ def conclude(
             )
         )
     if verdict:
-        for some in trials.team.share(
+        for some in trials.runs.team.share(
             lambda each: _notes_of_a_run(each.case(best), reason is not None), trials.experiments
         ):
             notes += some
+    if verdict and not failure:
+        errors = trials.split(verdict.curve_errors)
+        curves = [
+            curve._replace(model_error=error * curve.unit / first.unit)
+            for curve, error, first in zip(curves, errors, trials.first, strict=True)
+        ]
     residuals = np.concatenate([each.residuals for each in curves])
     report: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -93,8 +100,8 @@ def conclude(
         "curves": [_about(*each) for each in zip(trials.experiments, curves, misfits, strict=True)],
         "robust": robust,
         "error_widening": verdict.widening if verdict else None,
-        "runs": trials.runs,
-        "failed_runs": len(trials.failures),
+        "runs": trials.runs.count,
+        "failed_runs": len(trials.runs.failures),
         **stored_notes(notes + found),
         "case": case.resolved(),
     }
@@ -143,7 +150,7 @@ def _failure(
     if (verdict.undetermined & (verdict.bound == 0)).all():
         return f"the data determine none of the free keys{advice}"
     if not verdict.settled:
-        failures = search.trials.failures
+        failures = search.trials.runs.failures
         cause = f". Trial points failed, the last as {failures[-1]}" if failures else ""
         return f"the search stopped short of a minimum{advice}{cause}"
     if (failed := [each for each in misfits if each.failed]) and not verdict.bound.any():

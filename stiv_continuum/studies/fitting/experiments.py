@@ -20,6 +20,7 @@ from stiv_continuum.studies.matching import legs, matched
 
 TIMES_PER_LEG, FEWEST_TIMES = 300, 600  # at which the model is run; it is straight between them
 OVERHANG = 0.05  # of the range: how far the data may go beyond the model's
+BAND = 1.96  # standard errors on either side, which hold 95%
 TRAP_SPREADS = 3.0  # a short chain's mean extension is within so many of a long one's
 
 
@@ -40,10 +41,17 @@ class Prediction(NamedTuple):
     errors: Array | None = None
     unit: float = 1.0
     """The size of the file's unit for `measured`."""
+    model_error: Array | None = None
+    """The standard error that the fitted values' errors give to `model`."""
 
     @property
     def residuals(self) -> Array:
         return self.measured - self.model
+
+    @property
+    def band(self) -> Array | None:
+        """Half the width of the model's 95% band."""
+        return None if self.model_error is None else BAND * self.model_error
 
 
 class Experiment:

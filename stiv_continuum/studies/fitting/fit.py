@@ -1,32 +1,29 @@
 """Fit a case to measured curves."""
 
-import contextlib
 import os
 import signal
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
-from stiv_continuum.case.keys import split_keys
 from stiv_continuum.machine import signals
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models import MODELS, load_libraries
 from stiv_continuum.models.base import Model
-from stiv_continuum.results.folder import claim
 from stiv_continuum.results.pictures import Plot, picture_format
 from stiv_continuum.studies.fitting import choosing, outcome
 from stiv_continuum.studies.fitting.conclusion import conclude
 from stiv_continuum.studies.fitting.experiments import Experiment
-from stiv_continuum.studies.fitting.parameters import Bounds
 from stiv_continuum.studies.fitting.search import Search
 from stiv_continuum.studies.fitting.setup import File, first_trials, loading_notes, read_experiments
 from stiv_continuum.studies.fitting.trials import Trials
 from stiv_continuum.studies.fitting.verdict import Verdict, judge
 from stiv_continuum.studies.fitting.weights import row_weights
+from stiv_continuum.studies.varying.parameters import Bounds, keys_in
+from stiv_continuum.studies.varying.runs import Runs, study_in
 
 DESCENTS, WEIGHINGS = 6, 10
 MOST_SWITCHES = 2  # of the model, when "auto" chooses another at the fitted values
@@ -60,26 +57,19 @@ def fit(
         announce: called on rank 0 with a line of text for each file, and at each better point.
     """
     plot = picture_format(plot)
-    team, folder = Team.world(), Path(out) if out is not None else None
+    folder = Path(out) if out is not None else None
     files = [data] if isinstance(data, str | os.PathLike) else list(data)
-    free, each = (split_keys(keys, ",") if isinstance(keys, str) else keys for keys in (free, each))
-    with (
-        team.guard(),
-        signals.deferred(saves=False),
-        threadpool_limits(1, "blas"),
-        contextlib.ExitStack() as stack,
-    ):
-        if folder:
-            team.on_root(lambda: stack.enter_context(claim(folder, outcome.FILES, overwrite)))
-        speak = announce if announce and team.rank == 0 else lambda _: None
+    free, each = keys_in(free), keys_in(each)
+    with study_in(folder, outcome.FILES, overwrite) as (team, stack):
+        speak = Runs(team, announce).say
         experiments = read_experiments(case, files)
         for experiment in experiments:
             speak(experiment.file.describe())
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
 
         def begin(own: Case) -> Search:
-            trials = first_trials(own, experiments, free, each, bounds or {}, team)
-            search = Search(trials, max(model.precision for model in _models(trials)), speak)
+            trials = first_trials(own, experiments, free, each, bounds or {}, Runs(team, announce))
+            search = Search(trials, max(model.precision for model in _models(trials)))
             speak(f"first guess: rms residual {search.rms:.6g}")
             stack.enter_context(signals.deferred(saves=folder is not None))  # it has a best point
             return search

@@ -2,25 +2,29 @@
 
 import json
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import tomli_w
 
+from discrete_ref.arrays import Array
+from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
-from stiv_continuum.machine.files import printable, replacing, replacing_all
-from stiv_continuum.results.folder import drawing, write_json
+from stiv_continuum.case.writing import as_toml, tables_are_plain
+from stiv_continuum.machine.files import replacing, replacing_all
+from stiv_continuum.results.folder import drawing, read_json, write_json
+from stiv_continuum.results.migrations import upgraded_fit
 from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.units import unit
+from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.fitting.experiments import Prediction
-from stiv_continuum.studies.fitting.parameters import Parameter
+from stiv_continuum.studies.fitting.predicting import PredictedCurves, predict
 from stiv_continuum.studies.fitting.verdict import Verdict
+from stiv_continuum.studies.varying.parameters import Parameter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,17 +32,16 @@ if TYPE_CHECKING:
 REPORT, CASE = "fit.json", "fitted.toml"
 FILES = (REPORT, CASE, *in_any_format("fit"))
 UNFINISHED = "interrupted"
-_NUMBERS = re.compile(r"\[\n([-+\d\s.,e]+)\]")  # a list of them, which fits on one line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Drawn):
     """The end of a fit. `fit["parameters"]` is an entry of fit.json.
 
     Attributes:
         report: the contents of fit.json.
         case: the first file's experiment with the fitted values. Its [curves] has the others' keys.
-        curves: for each file, `x`, `measured`, `model` and `residuals`.
+        curves: for each file, `x`, `measured`, `model`, `model_error` and `residuals`.
         cases: for each file, its own experiment.
     """
 
@@ -46,6 +49,27 @@ class Fit:
     case: Case
     curves: list[Prediction]
     cases: Sequence[Case] = ()
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str], case: Case | None = None) -> Self:
+        """Open a stored fit, to predict with it. It has no `curves`, as it does not hold the data.
+
+        Args:
+            case: the one that was fitted, if it has a function, which no file can hold.
+        """
+        path = Path(folder)
+        report = upgraded_fit(read_json(path / REPORT, "a fit"))
+        if case is not None:
+            return cls(
+                report, case.replace({k: p["value"] for k, p in report["parameters"].items()}), []
+            )
+        if not (path / CASE).exists():
+            raise InputError(
+                f"{path} has no {CASE}: give the fitted case, as Fit.load(folder, case)"
+            )
+        names = [CASE, *_earlier_cases(path)]
+        cases = [Case.load(path / name) for name in names if (path / name).exists()]
+        return cls(report, cases[0], [], cases)
 
     def __getitem__(self, key: str) -> Any:
         return self.report[key]
@@ -70,13 +94,25 @@ class Fit:
         """What a reader should know, each with its `code`, its `text` and whether it `doubts`."""
         return read_notes(self.report)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
-        """Draw data, model and residuals into a file. Without a `path`, return the figure."""
+    @property
+    def covariance(self) -> Array:
+        """Of the values, in the order of `parameters`. It is NaN for a key without an error."""
+        errors = np.array([each["error"] for each in self.parameters.values()], float)
+        return np.nan_to_num(np.array(self["correlation"], float)) * np.outer(errors, errors)
+
+    def predict(self, case: Case) -> PredictedCurves:
+        """The curves of another experiment, with the band that this fit's errors imply.
+
+        The fitted values replace those in `case`. Under MPI every rank calls this.
+        """
+        return predict(case, self.parameters, self.covariance, self["model"])
+
+    def _draw(self, path: Path | None) -> "Figure":
         from stiv_continuum.plots.fits import draw_fit
 
-        path = None if path is None else Path(path)
-        figure = draw_fit(self.curves, self._heading(), self.case.named_units, path)
-        return figure if path is None else None
+        if not self.curves:
+            raise InputError("a stored fit does not hold its data, so it cannot be drawn anew")
+        return draw_fit(self.curves, self.parameters, self._heading(), self.case.named_units, path)
 
     def _heading(self) -> str:
         outcome = "converged" if self.converged else "NOT converged"
@@ -126,9 +162,7 @@ def write_fit(folder: Path, fit: Fit, plot: Plot) -> None:
     """Replace the files of an earlier fit."""
     cases = {CASE: fit.case} | {f"fitted-{n}.toml": case for n, case in enumerate(fit.cases[1:], 2)}
     texts = {
-        name: _as_toml(case, fit.converged)
-        for name, case in cases.items()
-        if tables_are_plain(case)
+        name: as_toml(case, fit.converged) for name, case in cases.items() if tables_are_plain(case)
     }
     with replacing_all(folder, [*FILES, *_earlier_cases(folder)]) as successor:
         for name, text in texts.items():
@@ -155,24 +189,3 @@ def _earlier_cases(folder: Path) -> list[str]:
     except (OSError, ValueError, KeyError, TypeError):
         return []
     return [f"fitted-{number}.toml" for number in range(2, count + 1)]
-
-
-def _as_toml(case: Case, converged: bool) -> str:
-    tables = case.model_dump(exclude_defaults=True, exclude_none=True)
-    for name in tables.keys() & {"potential", "loading", "initial", "device"}:
-        # A default kind must be stated too, or the other keys might imply another.
-        tables[name] = {"kind": getattr(case, name).kind} | tables[name]
-    text = tomli_w.dumps({"format_version": 1, "model": case.model} | tables, indent=2)
-    text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", text)
-    return (
-        text if converged else f"# The search did NOT converge: these are its best values.\n{text}"
-    )
-
-
-def tables_are_plain(case: Case) -> bool:
-    """Whether a case file can hold the case, which it cannot if that has a function.
-
-    Nor can TOML hold the name of a file that is not UTF-8.
-    """
-    text = json.dumps(tables := case.resolved(), ensure_ascii=False)
-    return tables == case.model_dump(exclude_none=True) and printable(text) == text

@@ -1,7 +1,5 @@
 """SciPy's trust-region least squares, on differences wide enough for a model with time steps."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -18,14 +16,13 @@ class Search:
 
     Args:
         precision: the model's own error, as a share of the data's range.
-        announce: called with a line of text at each better point.
 
     Attributes:
         residuals: at the best point, each times its weight. The weights have an rms of 1.
     """
 
-    def __init__(self, trials: Trials, precision: float, announce: Callable[[str], None]) -> None:
-        self.trials, self._announce, parameters = trials, announce, trials.parameters
+    def __init__(self, trials: Trials, precision: float) -> None:
+        self.trials, parameters = trials, trials.parameters
         self.point, self.low, self.high = np.array(
             [[p.coordinate(value) for value in (p.start, p.low, p.high)] for p in parameters], float
         ).T
@@ -110,7 +107,7 @@ class Search:
         if residuals @ residuals < self.residuals @ self.residuals:
             self.point, self.residuals = point, residuals
             plain = np.mean(self.plain_residuals**2) ** 0.5
-            self._announce(f"{self.trials.runs:5} runs: rms residual {plain:.6g}")
+            self.trials.runs.say(f"{self.trials.runs.count:5} runs: rms residual {plain:.6g}")
 
     def jacobian(self) -> Array:
         """At the best point. Each step is tuned, to stand well above the model's own error."""

@@ -12,31 +12,27 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.machine.files import printable
-from stiv_continuum.machine.parallel import Team
-from stiv_continuum.models import CHOOSING, MODELS
+from stiv_continuum.models import MODELS
 from stiv_continuum.studies.fitting.causes import SAWTOOTH, overhang, wrong_scale
 from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
-from stiv_continuum.studies.fitting.parameters import Bounds, free_parameters
 from stiv_continuum.studies.fitting.trials import Trials
+from stiv_continuum.studies.varying.model import require_no_sampling
+from stiv_continuum.studies.varying.parameters import Bounds, free_parameters
+from stiv_continuum.studies.varying.runs import Runs, require_a_case
 
 type File = str | os.PathLike[str]
 
 
 def read_experiments(case: Case, files: Sequence[File]) -> list[Experiment]:
     """One for each file."""
-    if not isinstance(case, Case):
-        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
+    require_a_case(case)
     if not files:
         raise InputError("there is nothing to fit: give a measured file")
     paths, experiments = [Path(file) for file in files], []
     for path in paths:
         entry = _entry(path, paths, case)
         own = case.for_curve(entry)
-        if own.model not in CHOOSING and MODELS[own.model].sampled:
-            raise InputError(
-                f'model = "{own.model}" has sampling noise, which a search cannot follow: fit with '
-                f'"auto", and check the result with it. {SAWTOOTH}'
-            )
+        require_no_sampling(own, SAWTOOTH)
         measured = MeasuredFile(path, own.data, own.named_units, own.device, 1 / own.beta)
         experiments.append(Experiment(measured, entry, case))
     if strays := sorted(case.curves.keys() - {each.entry for each in experiments}):
@@ -83,10 +79,9 @@ def first_trials(
     free: Sequence[str],
     each: Sequence[str],
     bounds: Bounds,
-    team: Team,
+    runs: Runs,
 ) -> Trials:
     """Run the first guess. Each key of `each` becomes one key of [curves] for every file."""
-    free, each = ([*map(with_numbered_elements, keys)] for keys in (free, each))
     entries = {experiment.entry: experiment for experiment in experiments}
     if each and len(entries) < len(experiments):
         raise InputError("--each needs files that [curves] can tell apart: give each file once")
@@ -99,7 +94,7 @@ def first_trials(
         )
     for key in keys:
         case = _with_first_guess(case, key, entries)
-    trials = Trials(case, free_parameters(case, keys, limits), experiments, team)
+    trials = Trials(case, free_parameters(case, keys, limits), experiments, runs)
     if (rows := sum(curve.x.size for curve in trials.first)) <= len(keys):
         raise InputError(f"{rows} rows cannot give {len(keys)} values: free fewer keys")
     for experiment, curve in zip(experiments, trials.first, strict=True):

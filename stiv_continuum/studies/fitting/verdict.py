@@ -31,6 +31,8 @@ class Verdict(NamedTuple):
     """In the search's coordinates."""
 
     covariance: Array
+    curve_errors: Array
+    """The standard error of the model at each row, without the weights."""
     undetermined: np.ndarray
     bound: np.ndarray
     """−1 at the low bound, 1 at the high one, and otherwise 0."""
@@ -67,6 +69,7 @@ def judge(search: Search, moving: np.ndarray) -> Verdict:
     errors = widening * np.sqrt(np.diag(covariance))
     undetermined |= errors > np.minimum(_vague_errors(search), search.high - search.low)
 
+    variances = np.sum(jacobian @ covariance * jacobian, axis=1)
     gain = np.mean((jacobian @ step) ** 2) ** 0.5
     below_precision = gain < search.resolution
     steps_are_small = ((np.abs(step) <= SETTLED * errors) | undetermined).all()
@@ -75,6 +78,7 @@ def judge(search: Search, moving: np.ndarray) -> Verdict:
     arrived = (np.abs(step) <= AT_A_BOUND * errors) | below_precision
     return Verdict(
         covariance=widening**2 * covariance,
+        curve_errors=widening * np.sqrt(np.abs(variances)) / search.weights,
         undetermined=undetermined,
         bound=np.select([arrived & stopped_high, arrived & stopped_low], [1, -1], 0),
         settled=bool(below_precision or (steps_are_small and gain < SMALL_GAIN * search.rms)),

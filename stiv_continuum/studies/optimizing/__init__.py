@@ -1,0 +1,1 @@
+"""The loading that needs the least work."""

@@ -1,0 +1,96 @@
+"""An optimiser finds a model's errors. So a model that took no part repeats both pulls."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from discrete_ref.notes import Code, Note, doubt, remark
+from stiv_continuum.api.case import Case
+from stiv_continuum.api.result import Result
+from stiv_continuum.case.problem import Problem
+from stiv_continuum.machine.parallel import Team
+from stiv_continuum.models.system import given_system
+from stiv_continuum.studies.optimizing.objective import whole_work
+from stiv_continuum.studies.varying.runs import Runs, whole_run
+from stiv_continuum.validity.replay import paths_to_tell, replays
+
+SHARE_OF_THE_BUDGET = 0.25  # of auto.seconds, for each of the two runs
+SURE = 3.0  # standard errors
+KEPT = 0.5  # of the saving: the least that the check must find
+
+type Pair[T] = tuple[T, T]
+"""Before, and after."""
+
+
+def saving(case: Case, results: Pair[Result]) -> float:
+    """The fall of the `whole_work`."""
+    before, after = (
+        whole_work(case, *(result[name][-1] for name in ("work", "force", "extension")))
+        for result in results
+    )
+    return before - after
+
+
+def checked(
+    cases: Pair[Case], results: Pair[Result], team: Team
+) -> tuple[dict[str, Any] | None, list[Note]]:
+    """The entry `check`, by the first model that has no doubt of its own. Collective."""
+    case, saved = cases[1], saving(cases[1], results)
+    lost = float(np.nan_to_num(results[0].lost_work))
+    problem = Problem(case)
+    variance = 2 * lost / given_system(problem).divided(problem.springs).beta
+    paths, seconds = paths_to_tell(saved, variance), SHARE_OF_THE_BUDGET * case.auto.seconds
+    brief = {"time.outputs": 1, "langevin.threads": 1, "jumps.threads": 1}
+    for settings in team.on_root(lambda: [*replays(problem, paths, seconds)]):
+        before, after = Runs(team, seconds=seconds).attempted(
+            whole_run, [c.replace(brief | settings) for c in cases]
+        )
+        if before and after and all(map(_is_sound, (before, after), results)):
+            return _verdict(case, (before, after), saved)
+    text = (
+        "No other model could repeat these pulls without a doubt of its own, so the saving is not "
+        "checked. auto.seconds allows a longer run."
+    )
+    return None, [doubt(Code.UNCHECKED, text)]
+
+
+def _is_sound(replay: Result, result: Result) -> bool:
+    """Whether it has no doubt beyond those of the case, which the first `result` has too.
+
+    A negative stiffness is left to the check for hopping, which that has had.
+    """
+    shared = {note.code for note in result.notes} | {Code.NEGATIVE_STIFFNESS}
+    return all(n.code in shared for n in replay.notes if n.doubts)
+
+
+def _error(result: Result, name: str) -> float:
+    return float(result.timeseries.get(f"{name}_error", [0.0])[-1])
+
+
+def _verdict(
+    case: Case, results: Pair[Result], claimed: float
+) -> tuple[dict[str, Any], list[Note]]:
+    model, saved = results[0].summary["model"], saving(case, results)
+    errors = [_error(result, "work") for result in results]
+    if case.device.kind == "force":  # W and F·x go together, so this is an upper bound
+        pull = abs(results[0]["force"][-1])
+        wholes = [
+            math.hypot(e, pull * _error(r, "extension"))
+            for e, r in zip(errors, results, strict=True)
+        ]
+    else:
+        wholes = errors
+    error = math.hypot(*wholes)
+    entry = {"model": model, "paths": results[0].summary["case"].get(model, {}).get("paths")}
+    for name, result, own in zip(("work_before", "work_after"), results, errors, strict=True):
+        entry |= {name: result["work"][-1], f"{name}_error": own}
+    entry |= {"saved": saved, "saved_error": error}
+    found = f"{model} saves {saved:.3g}" + f" ± {error:.2g}" * bool(error)
+    if claimed > 0 and saved + SURE * error < KEPT * claimed:
+        text = f"The check does not bear out the saving of {claimed:.3g}: {found}."
+        return entry | {"confirms": False}, [doubt(Code.NOT_CONFIRMED, text)]
+    if claimed > 0 and saved < SURE * error:
+        text = f"The saving of {claimed:.3g} is too small for the check to see: {found}."
+        return entry | {"confirms": None}, [remark(Code.NOT_CONFIRMED, text)]
+    return entry | {"confirms": True}, []
