@@ -58,7 +58,6 @@ class Code(StrEnum):
     DEAR_WALL = auto()
     NO_ENTROPY = auto()
     FEW_PATHS = auto()
-    NO_SCATTER = auto()
     ADVICE = auto()
 
     # The limits of a solver

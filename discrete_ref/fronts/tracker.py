@@ -117,9 +117,19 @@ class FrontTracker:
     @property
     def switches(self) -> np.ndarray:
         """Every change of phase so far, in order: see `switches.SWITCH`."""
+        return np.sort(self._unsorted(), order="time", kind="stable")
+
+    @property
+    def switched(self) -> tuple[float, float]:
+        """The widths of all those cells together, and the time of the latest, or −∞."""
+        rows = self._unsorted()
+        return float(rows["width"].sum()), float(rows["time"].max(initial=-np.inf))
+
+    def _unsorted(self) -> np.ndarray:
         self.make_room()
-        self._earlier[:] = [np.concatenate(self._earlier)]
-        return np.sort(self._earlier[0], order="time", kind="stable")
+        if len(self._earlier) > 1:
+            self._earlier[:] = [np.concatenate(self._earlier)]
+        return self._earlier[0]
 
     @property
     def centres(self) -> Array:

@@ -24,9 +24,11 @@ from stiv_continuum.plots.springs import (
     draw_force_curve,
     draw_parameters,
     draw_potential,
+    draw_scatter_of_the_work,
     draw_spring_force,
     draw_switching_forces,
     draw_with_band,
+    draw_works,
 )
 from stiv_continuum.plots.style import label, legend_below, literal, placard, result_label
 from stiv_continuum.results.stored import StoredResult
@@ -57,6 +59,8 @@ def draw_report(result: StoredResult, headline: str, fronts: Table, path: Path |
         parts += [lambda axes, _: draw_paths(axes, fronts, result.unit_names)]
         parts += [lambda axes, _: draw_velocities(axes, fronts, result.unit_names)]
         parts += [lambda axes, _: draw_kinetic_relation(axes, fronts, result.unit_names)]
+    if result.summary.get("work_histogram"):
+        parts.append(draw_works)
     if result.summary.get("remeshes"):
         parts.append(_mesh)
     if result.parameters:
@@ -194,5 +198,6 @@ def _energies(axes: Any, result: StoredResult) -> None:
             axes.plot(
                 result["time"], result[name] - result[name][0], line, label=f"Δ {label(name)}"
             )
+    draw_scatter_of_the_work(axes, result)
     axes.set(title="Energy balance", ylabel=result_label("energy", result))
     legend_below(axes)

@@ -1,26 +1,69 @@
 """The force curve of a chain, and the law of one spring."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from discrete_ref.arrays import Array
 from discrete_ref.pulling.curves import releasing
-from stiv_continuum.plots.style import legend_below, placard, result_label
+from stiv_continuum.plots.style import draw_band, legend_below, placard, result_label
 from stiv_continuum.results.stored import StoredResult
 
 MOST_DOTS, BARS = 2000, 50
+ERROR, SCATTER = 0.3, 0.15  # the opacity of each kind of band
 
 
 def draw_with_band(axes: Any, result: StoredResult, x: str, y: str, **style: Any) -> None:
     """One column against another, with ±2 standard errors if the result has them."""
     (line,) = axes.plot(result[x], result[y], **style)
-    if f"{y}_error" in result.timeseries:
-        band = 2 * result[f"{y}_error"]
-        colour = line.get_color()
-        axes.fill_between(
-            result[x], result[y] - band, result[y] + band, color=colour, alpha=0.3, lw=0
-        )
+    _shade(axes, result[x], result[y], 2 * _column(result, f"{y}_error"), line.get_color(), ERROR)
     axes.set(xlabel=result_label(x, result), ylabel=result_label(y, result))
+
+
+def draw_scatter_of_the_work(axes: Any, result: StoredResult) -> None:
+    """Against time."""
+    _shade(axes, result["time"], result["work"], _column(result, "work_sd"), "C0", SCATTER)
+    _name_the_scatter(axes, result, "work")
+
+
+def _column(result: StoredResult, name: str) -> Array:
+    return result.timeseries.get(name, np.zeros(1))
+
+
+def _shade(
+    axes: Any,
+    along: Array,
+    middle: Array,
+    half: Array,
+    colour: str,
+    alpha: float,
+    sideways: bool = False,
+) -> None:
+    if (half > 0).any():
+        draw_band(axes, along, middle - half, middle + half, sideways, color=colour, alpha=alpha)
+
+
+def _name_the_scatter(axes: Any, result: StoredResult, name: str) -> None:
+    if (_column(result, f"{name}_sd") > 0).any():
+        axes.fill_between([], [], color="C0", lw=0, alpha=SCATTER, label="± sd of one pull")
+
+
+def draw_works(axes: Any, result: StoredResult) -> None:
+    """The histogram of the paths' work, with the normal density of the same mean and scatter."""
+    histogram, mean, sd = (
+        result.summary["work_histogram"],
+        result["work"][-1],
+        result["work_sd"][-1],
+    )
+    assert histogram is not None
+    edges, counts = np.array(histogram["edges"]), np.array(histogram["counts"])
+    axes.stairs(counts, edges, fill=True, alpha=0.6, label="paths")
+    work = np.linspace(edges[0], edges[-1], 200)
+    height = counts @ np.diff(edges) / (sd * math.sqrt(math.tau))
+    axes.plot(work, height * np.exp(-(((work - mean) / sd) ** 2) / 2), "k", lw=1.2, label="normal")
+    axes.set(title="The work of single pulls", xlabel=result_label("work", result), ylabel="paths")
+    legend_below(axes)
 
 
 def draw_force_curve(axes: Any, result: StoredResult) -> None:
@@ -35,14 +78,18 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
             *own, color=f"C{number + 1}", lw=0.7, label="single paths" if number == 1 else None
         )
     width = 1.1 if "path_1_force" in result.timeseries else 1.8
-    back = releasing(result.control)
+    holds_force = result.summary["case"].get("device", {}).get("kind") == "force"
+    back, free = releasing(result.control), "extension" if holds_force else "force"
     for name, colour, rows in (("pulling", "C0", ~back), ("releasing", "C1", back)):
         shown = np.where(rows | np.r_[rows[1:], False], force, np.nan)
         if rows.any():
             axes.plot(extension, shown, colour, lw=width, label=name)
-        if "force_error" in result.timeseries:
-            band = 2 * result["force_error"]
-            axes.fill_between(extension, shown - band, shown + band, color=colour, alpha=0.3, lw=0)
+        along, middle = (shown, extension) if holds_force else (extension, shown)
+        _shade(
+            axes, along, middle, 2 * _column(result, f"{free}_error"), colour, ERROR, holds_force
+        )
+        _shade(axes, along, middle, _column(result, f"{free}_sd"), colour, SCATTER, holds_force)
+    _name_the_scatter(axes, result, free)
     axes.set(
         title="Force against extension",
         xlabel=result_label("extension", result),

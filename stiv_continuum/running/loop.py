@@ -6,6 +6,7 @@ import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ from stiv_continuum.running.resumed import Resumed
 from stiv_continuum.running.steering import Steering
 from stiv_continuum.validity.assessment import assess
 from stiv_continuum.validity.laws import require_finite
+from stiv_continuum.validity.scatter import Screen, after_the_run
 from stiv_continuum.validity.table_range import require_known_strains
 
 
@@ -151,6 +153,8 @@ class OutputLoop:
         self.times = deque(problem.times[problem.times >= after].tolist())
         snapshots = problem.snapshots[problem.snapshots >= after]
         scalars, fields = observers.observe(self.setup)
+        has_screen = self._model.gaussian and "work_sd" in scalars
+        self._screen = Screen(self.setup, problem.case.time.end) if has_screen else None
         shapes = {name: matrix.shape for name, matrix in self.simulation.matrices().items()}
 
         def begin() -> None:
@@ -218,7 +222,8 @@ class OutputLoop:
 
     def _observation(self) -> Observation:
         if self._observed is None:
-            self._observed = self._timed(observers.observe, self.setup)
+            found = self._timed(observers.observe, self.setup)
+            self._observed = self._timed(self._screen, found) if self._screen else found
         return self._observed
 
     def matrix(self, name: str) -> Array | None:
@@ -323,11 +328,15 @@ class OutputLoop:
             result = Result(self._summary(status), series, self.folder, fields.so_far())
             fronts, notes = fronts_of_run(result, self.setup.system, self.simulation)
             found = assess(self.problem, self.setup, result, notes)
+            if self._screen:
+                hops = bool(found.get("hopping_matters"))
+                series = self.recorder.completed(partial(after_the_run, self.setup, hops))
             summary = summary_of(result.summary, found, {"front_legs": fronts.legs})
             resolved = observers.resolved(self.setup, result["time"])
             self.result = dataclasses.replace(
                 result,
                 summary=summary,
+                timeseries=series,
                 stored_fronts=fronts.table,
                 _resolved=FieldArrays(resolved, {}) if resolved else None,
             )

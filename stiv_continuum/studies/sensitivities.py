@@ -30,7 +30,6 @@ from stiv_continuum.studies.varying.parameters import keys_in, number_at, requir
 from stiv_continuum.studies.varying.runs import (
     Announce,
     Runs,
-    Watch,
     require_a_case,
     study_in,
     whole_run,
@@ -137,7 +136,7 @@ class _Differences:
         self._case = with_steps(one.case, TIGHTER)
         self._other = one.case.replace(model.finer(Problem(one.case)))
         cases = [self._case, self._other, *jittered(self._case)]
-        self._centre, self._other_centre, *others = self._figures([(each, {}) for each in cases])
+        self._centre, self._other_centre, *others = self._figures(cases)
         spread = np.nan_to_num(np.subtract(others, self._centre)) if others else 0 * self._centre
         least = (ROUND_OFF if others else model.precision) * np.abs(self._centre)
         self._noise = np.fmax(np.sqrt(np.mean(np.atleast_2d(spread) ** 2, axis=0)), least)
@@ -145,18 +144,20 @@ class _Differences:
         if one.case.device.kind == "extension":
             self._values[QUANTITIES.index("extension")] = math.nan
 
-    def _figures(self, changed: list[tuple[Case, dict[str, float]]]) -> Array:
-        def task(item: tuple[Case, dict[str, float]], watch: Watch) -> Array:
-            return _figures(whole_run(item[0].replace(item[1]), watch))
-
-        found = self._runs.attempted(task, changed)
-        return np.array([np.full(len(QUANTITIES), np.nan) if f is None else f for f in found])
+    def _figures(self, cases: Sequence[Case | None]) -> Array:
+        """A row for each. It is NaN if there is no case, or if its run fails."""
+        rows = np.full((len(cases), len(QUANTITIES)), np.nan)
+        given = {index: case for index, case in enumerate(cases) if case}
+        found = self._runs.attempted(lambda *run: _figures(whole_run(*run)), [*given.values()])
+        for index, figures in zip(given, found, strict=True):
+            rows[index] = np.nan if figures is None else figures
+        return rows
 
     def _sides(self, case: Case, key: str, steps: Sequence[float]) -> Array:
         """[step, below or above, quantity]"""
         value = case.value(key)
-        changed = [(case, {key: value + sign * step}) for step in steps for sign in (-1, 1)]
-        return self._figures(changed).reshape(len(steps), 2, len(QUANTITIES))
+        cases = [_if_valid(case, key, value + sign * step) for step in steps for sign in (-1, 1)]
+        return self._figures(cases).reshape(len(steps), 2, len(QUANTITIES))
 
     def rows(self, key: str) -> list[dict[str, Any]]:
         """One for each quantity that the case has."""
@@ -205,6 +206,14 @@ class _Differences:
                 return steps, slopes
             steps = ladder[: len(steps) + 1]
             sides = np.r_[sides, self._sides(self._case, key, steps[-1:])]
+
+
+def _if_valid(case: Case, key: str, value: float) -> Case | None:
+    """A key at the edge of its range has a derivative from one side."""
+    try:
+        return case.replace({key: value})
+    except InputError:
+        return None
 
 
 def _rank(row: dict[str, Any]) -> tuple[int, float]:

@@ -46,7 +46,7 @@ class Progress:
     @classmethod
     def of(cls, stored: dict[str, Any]) -> "Progress":
         """From what was `stored`."""
-        arrays = {k: np.array(v) for k, v in stored.items() if isinstance(v, list)}
+        arrays: dict[str, Any] = {k: np.array(v) for k, v in stored.items() if isinstance(v, list)}
         return cls(**stored | arrays)
 
 

@@ -1,0 +1,72 @@
+"""The Gaussian's scatter against Langevin's, and what it costs.
+
+python -m benchmarks.scatter [SEED [CASES]]        (about ten minutes)
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+from functools import partial
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.harness import Finding, aim, example_path, print_report, seconds
+from benchmarks.scatter_cases import PATHS, varied_case
+from discrete_ref.simulation import SCATTER
+from stiv_continuum import Case, run
+from stiv_continuum.fem import simulation
+from stiv_continuum.validity.scatter import Screen
+
+SEED, CASES = 3, 120  # the limits in `validity.scatter` were set on seeds 1 and 2
+ALLOWED = 0.1
+NOISE = 2 / math.sqrt(2 * PATHS)  # two standard errors of Langevin's standard deviation
+
+
+def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
+    """At every output of each case whose Gaussian has no doubt."""
+    ratios: dict[str, list[np.ndarray]] = {name: [] for name in SCATTER}
+    for index in range(cases):
+        case = varied_case(seed, index)
+        gaussian = run(case.replace({"model": "continuum"}))
+        if any(note.doubts for note in gaussian.notes):
+            continue
+        paths = run(case.replace({"model": "langevin"}))
+        for name, found in ratios.items():
+            rows = paths[name] > 1e-9  # which leaves out what the device sets
+            found.append(gaussian[name][rows] / paths[name][rows])
+    for name, found in ratios.items():
+        given = (every := np.concatenate(found))[np.isfinite(every)]
+        missed = np.count_nonzero(np.abs(given - 1) > ALLOWED + NOISE * given)
+        measured = (
+            f"{missed} of {given.size:,}, from {given.min():.2f} to {given.max():.2f} of "
+            f"Langevin's; {1 - given.size / every.size:.0%} are null"
+        )
+        yield aim(f"{name}: values over 10% off", measured, "none", not missed)
+
+
+def _without_scatter(case: Case) -> None:
+    def begin(_: object, stepper: simulation.Stepper) -> None:
+        stepper.scatter.restore(math.nan)
+
+    with (
+        mock.patch.object(simulation, "begin_scatter", begin),
+        mock.patch.object(simulation, "scatter_of", lambda *_: {}),
+        mock.patch.object(Screen, "__call__", lambda _, observation: observation),
+    ):
+        run(case)
+
+
+def cost() -> Iterator[Finding]:
+    """A whole run in memory, over one that follows no scatter. Each is the best of seven."""
+    for name in ("front", "eight-masses", "warm", "coupled-front", "long-chain", "tweezers"):
+        case = Case.load(example_path(name), {"model": "continuum", "check_hopping": False})
+        tasks = partial(run, case), partial(_without_scatter, case)
+        repeats = 2 if seconds(tasks[0]) > 3 else 7
+        with_it, without = np.min([[*map(seconds, tasks)] for _ in range(repeats)], axis=0)
+        added = with_it / without - 1
+        yield aim(f"scatter: added to {name}", f"{added:.0%}", "≤ 15%", added <= 0.15)
+
+
+if __name__ == "__main__":
+    sys.exit(print_report(survey(*map(int, sys.argv[1:]))))

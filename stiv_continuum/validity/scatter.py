@@ -1,0 +1,189 @@
+"""Where a Gaussian's scatter is not that of real pulls, and is left empty.
+
+A real spring switches at a time that differs from pull to pull, which no Gaussian follows. These
+rules estimate what that adds. Their limits were set on seeds 1 and 2 of `benchmarks.scatter`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from discrete_ref.arrays import Array
+from discrete_ref.compiled import bind
+from discrete_ref.physics.tails import find_hidden_variances, nonlinear_variance
+from discrete_ref.simulation import SCATTER, Observation
+from stiv_continuum.models.setup import Setup
+
+# Real springs seldom reach the steep flanks of a Gaussian's force. So only this share of its
+# nonlinear variance counts, up to so many times the linear one.
+NONLINEAR_SHARE, MOST_NONLINEAR = 0.35, 0.55
+SNAPPING = 60.0  # (step/spread)², above which a switch is a snap. That is a barrier of about 2 kT
+WIDE_WALL = 1.5  # springs that switch together. At a set length they do so smoothly
+FORGETTING = 3.0  # relaxation times of the chain, in which the trace of a snap falls by e
+NEAR_THE_END = 5.0  # switches. The recoil of so few is felt there at once
+SOME_SWITCH = 0.02  # springs
+# The most variance that may be hidden, over the Gaussian's: in the force, in the last spring's
+# length, and at a set force in the extension and for the work.
+IN_THE_FORCE, IN_THE_LAST, IN_THE_EXTENSION, FOR_THE_WORK = 0.28, 1.2, 0.42, 0.87
+# The most `jitter` of one switch and of all. Behind a device's link, both must be passed.
+AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
+SNAPS_LOSE = (
+    1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps. Above it, a jitter of 1 counts
+)
+MOST_QUADRATIC = 0.15  # of the work's variance
+
+
+class Signs(NamedTuple):
+    """Of what the Gaussian misses, at one time."""
+
+    hidden: float
+    """The variance that the chain's length lacks, over that which it has."""
+    hidden_in_the_last: float
+    switches: float
+    """So far, with a part of one for a switch that only some pulls have made."""
+    has_snapped: bool
+    unsettled: float
+    """The `hidden` variance that a snap leaves, while it may have come sooner or later."""
+    jitter: float
+    """(step·spread of a spring's force)², over the work's variance. So much does a switch add."""
+
+
+class Screen:
+    """For the Gaussian run of this `setup`, up to the time `end`. All is in the case's units."""
+
+    def __init__(self, setup: Setup, end: float) -> None:
+        system, self._setup, points = setup.system, setup, setup.simulation.grid.points
+        self._finer = setup.springs / system.springs  # real springs for each that the units count
+        types = setup.with_wells.types
+        widest = max(types, key=lambda each: each.width * each.bistable)
+        self._step = widest.width * widest.bistable
+        self._stiffness = float(np.abs(widest.derivatives(widest.span)[2]).mean())
+        reach = self._finer * math.sqrt(system.coupling / (self._stiffness or math.inf))
+        self._together = min(1 + 2 * reach, setup.springs)
+        drag = system.drag * system.springs + sum(
+            system.device.link_drags(system.drag / self._finer)
+        )
+        waves = math.pi / 2 if system.device.links else math.pi
+        self._rate = self._stiffness * waves**2 / (drag * system.springs)
+        sites, self._hidden = system.energy.sites(points, np.empty(0), end), np.zeros(points.size)
+        self._find_hidden = bind(find_hidden_variances, sites, then=(0.0, 0.0, *[self._hidden] * 3))
+        self._nonlinear = bind(nonlinear_variance, sites, then=(0.0, 0, 0.0, 0.0))
+
+    def __call__(self, observation: Observation) -> Observation:
+        """With NaN for each scatter that cannot be trusted."""
+        scalars, device = dict(observation.scalars), self._setup.system.device
+        if not observation.fields["strain_variance"].any():
+            return observation
+        with np.errstate(all="ignore"):
+            signs = self._signs(observation)
+            if device.holds_force:
+                work = signs.has_snapped or signs.hidden > FOR_THE_WORK
+                curve = max(signs.hidden, signs.unsettled) > IN_THE_EXTENSION
+            elif device.links:
+                work, curve = self._behind_a_link(observation, signs)
+            else:
+                work, curve = self._at_a_set_length(observation, signs)
+                scalars["force_sd"] = self._whole_force_scatter(observation)
+        for name, is_wrong in zip(SCATTER, (work, curve, curve), strict=True):
+            if is_wrong and scalars[name]:  # what the device sets has no scatter
+                scalars[name] = math.nan
+        return Observation(scalars, observation.fields)
+
+    def _thermal(self, observation: Observation) -> float:
+        warmth = observation.scalars.get("temperature_factor", 1.0)
+        return warmth / (self._setup.system.beta * self._finer)
+
+    def _signs(self, observation: Observation) -> Signs:
+        (scalars, fields), simulation = observation, self._setup.simulation
+        time, springs, weights = (
+            float(scalars["time"]),
+            self._setup.springs,
+            simulation.grid.weights,
+        )
+        strain, variance = (np.ascontiguousarray(fields[k]) for k in ("strain", "strain_variance"))
+        beta, thermal = self._setup.system.beta * self._together, self._thermal(observation)
+        self._find_hidden(time, beta, strain, variance, self._hidden)
+        hidden, last = np.sum(weights * self._hidden), self._hidden[-1] / variance[-1]
+        share = hidden / np.sum(weights * variance)
+        if not self._step:
+            return Signs(share, last, 0.0, False, 0.0, 0.0)
+        switched, latest = simulation.tracker.switched
+        coldness = self._step**2 * self._stiffness / (thermal * self._finer)
+        has_snapped = coldness > SNAPPING and (switched > 0 or not simulation.tracker.complete)
+        is_mixed = np.ptp(fields["phase_fraction"]) > 0.5
+        trace = 1.0 if is_mixed else math.exp((latest - time) * self._rate / FORGETTING)
+        return Signs(
+            hidden=share,
+            hidden_in_the_last=last,
+            switches=springs * switched + min(float(springs * hidden) / self._step**2, 1.0),
+            has_snapped=has_snapped,
+            unsettled=has_snapped * trace * coldness / (4 * springs),
+            jitter=coldness * (thermal / np.float64(scalars["work_sd"])) ** 2,
+        )
+
+    def _is_driven_over(self, signs: Signs) -> bool:
+        """By a term that changes, whose work then depends on when each spring goes."""
+        changes = any(each.changes for each in self._setup.system.terms.energies)
+        return changes and signs.switches > SOME_SWITCH
+
+    def _behind_a_link(self, observation: Observation, signs: Signs) -> tuple[bool, bool]:
+        """Whether the work's scatter is wrong, and that of the force and the extension."""
+        thermal, (one, together) = self._thermal(observation), BEHIND_A_LINK
+        spread = float(np.median(observation.fields["strain_variance"])) * self._together
+        compliance = spread * self._setup.system.springs / (thermal * self._finer)
+        # The force's variance is kT times the link's stiffness, less that of the whole series.
+        excess = observation.scalars["force_sd"] ** 2 / thermal * compliance
+        yielding = 1 / (1 + (excess + math.sqrt(excess**2 + 4 * excess)) / 2)
+        work = signs.jitter > one and signs.jitter * signs.switches > together
+        curve = max(signs.hidden, signs.unsettled) * yielding > IN_THE_FORCE
+        return work or self._is_driven_over(signs), curve
+
+    def _at_a_set_length(self, observation: Observation, signs: Signs) -> tuple[bool, bool]:
+        """The same without a link."""
+        if self._together > WIDE_WALL:
+            return False, False
+        scalars, (one, together) = observation.scalars, AT_A_SET_LENGTH
+        loss = 2 * self._thermal(observation) * scalars["viscous_loss"]
+        jitter = signs.jitter * signs.switches
+        work = (
+            jitter > (1.0 if loss > SNAPS_LOSE * scalars["work_sd"] ** 2 else together)
+            or (signs.jitter > one and signs.switches > 0.5)
+            or (signs.has_snapped and self._setup.system.force_is_white)
+            or self._is_driven_over(signs)
+        )
+        sharing = 1 if signs.switches < NEAR_THE_END else self._setup.springs
+        curve = (
+            signs.hidden_in_the_last > IN_THE_LAST
+            or signs.unsettled / sharing > IN_THE_FORCE
+            or signs.hidden > self._setup.springs
+        )
+        return work, curve
+
+    def _whole_force_scatter(self, observation: Observation) -> float:
+        """That of the last spring's tension, which the models take as linear in its length."""
+        scalars, fields = observation
+        last = fields["strain"].size - 1, fields["strain"][-1], fields["strain_variance"][-1]
+        linear = scalars["force_sd"] ** 2
+        nonlinear = self._nonlinear(float(scalars["time"]), *last)
+        is_mild = nonlinear <= MOST_NONLINEAR * linear
+        return math.sqrt(linear + NONLINEAR_SHARE * nonlinear) if is_mild else math.nan
+
+
+def after_the_run(
+    setup: Setup, hopping_matters: bool, series: dict[str, Array]
+) -> dict[str, Array]:
+    """The `series` of a Gaussian run, without the scatter that only the whole run can refute.
+
+    A term that changes a stiffness does work on the square of a fluctuation, which a jointly
+    Gaussian work lacks. Near equilibrium that adds 2kT times the phase dissipation's loss.
+    """
+    if hopping_matters:
+        return series | {name: np.where(series[name] == 0, 0.0, np.nan) for name in SCATTER}
+    rates = [each.rate for each in setup.system.terms.energies if each.changes]
+    if not any(rate.coefficients is None or len(rate.coefficients) > 2 for rate in rates):
+        return series
+    lost = series["heat"] + series["entropy"] - series["entropy"][0] - series["viscous_loss"]
+    thermal = setup.system.springs / (setup.system.beta * setup.springs)
+    is_right = 2 * thermal * np.abs(lost) <= MOST_QUADRATIC * series["work_sd"] ** 2
+    return series | {"work_sd": np.where(is_right, series["work_sd"], np.nan)}
