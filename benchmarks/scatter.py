@@ -15,8 +15,7 @@ from benchmarks.harness import Finding, aim, example_path, print_report, seconds
 from benchmarks.scatter_cases import PATHS, varied_case
 from discrete_ref.simulation import SCATTER
 from stiv_continuum import Case, run
-from stiv_continuum.fem import simulation
-from stiv_continuum.validity.scatter import Screen
+from stiv_continuum.fem.pulled_end import PulledEnd
 
 SEED, CASES = 3, 120  # the limits in `validity.scatter` were set on seeds 1 and 2
 ALLOWED = 0.1
@@ -46,14 +45,10 @@ def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
 
 
 def _without_scatter(case: Case) -> None:
-    def begin(_: object, stepper: simulation.Stepper) -> None:
-        stepper.scatter.restore(math.nan)
+    def begin(end: PulledEnd) -> None:
+        end._stepper.scatter.restore(math.nan)
 
-    with (
-        mock.patch.object(simulation, "begin_scatter", begin),
-        mock.patch.object(simulation, "scatter_of", lambda *_: {}),
-        mock.patch.object(Screen, "__call__", lambda _, observation: observation),
-    ):
+    with mock.patch.multiple(PulledEnd, begin=begin, scatter=lambda *_: {}):
         run(case)
 
 

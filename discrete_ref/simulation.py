@@ -1,5 +1,6 @@
 """What all models have in common: they step, are observed, and can be saved."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -68,8 +69,8 @@ SCATTER = "work_sd", "force_sd", "extension_sd"
 
 def scatter(*, work: float, force: float, extension: float) -> dict[str, float]:
     """The scalars of an `Observation`, from these variances. A negative one is round-off."""
-    deviations = np.sqrt(np.maximum([work, force, extension], 0.0))
-    return dict(zip(SCATTER, deviations.tolist(), strict=True))
+    pairs = zip(SCATTER, (work, force, extension), strict=True)
+    return {name: 0.0 if variance < 0 else math.sqrt(variance) for name, variance in pairs}
 
 
 class Grid(NamedTuple):

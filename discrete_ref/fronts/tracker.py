@@ -123,7 +123,9 @@ class FrontTracker:
     def switched(self) -> tuple[float, float]:
         """The widths of all those cells together, and the time of the latest, or −∞."""
         rows = self._unsorted()
-        return float(rows["width"].sum()), float(rows["time"].max(initial=-np.inf))
+        return (
+            (float(rows["width"].sum()), float(rows["time"].max())) if rows.size else (0, -np.inf)
+        )
 
     def _unsorted(self) -> np.ndarray:
         self.make_room()

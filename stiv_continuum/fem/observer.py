@@ -10,10 +10,8 @@ import numpy as np
 from discrete_ref.arrays import Array, State
 from discrete_ref.notes import Note
 from discrete_ref.physics.second_law import SecondLawCheck, least_rate
-from discrete_ref.simulation import scatter
 from discrete_ref.system import Scales, SpringChain
 from stiv_continuum.fem import notes
-from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.step.stepper import Stepper
 from stiv_continuum.fem.thermo.diagnostics import Diagnosis, diagnose
 from stiv_continuum.fem.thermo.second_law import Audit, Balance
@@ -46,46 +44,6 @@ def thermal_bond_energy(stepper: Stepper, stiffness: Array, warmth: float) -> fl
     """The coupling energy of the fluctuations. What it gains is taken from the bath."""
     subgrid = stepper.material.subgrid.bond_energy(stepper.space, stiffness)
     return stepper.covariance.bond_energy() + warmth * subgrid
-
-
-def begin_scatter(system: SpringChain, stepper: Stepper) -> None:
-    """At time 0. At a set force F, W − F·x has the scatter of −F·x."""
-    if pull := system.boundary(system.loading(0.0))[1]:
-        nodes = np.arange(stepper.scatter.with_positions.size)
-        column = stepper.covariance.times(1.0 * (nodes == nodes[-2])[None])[0]
-        stepper.scatter.restore(np.r_[-pull * column, pull**2 * column[-2]])
-
-
-def scatter_of(
-    system: SpringChain, stepper: Stepper, time: float, stiffness: Array, is_chain: bool
-) -> dict[str, float]:
-    """Between single pulls. The force is taken as linear in the positions.
-
-    Args:
-        is_chain: whether the noise is that of the springs. A field's force has no finite scatter.
-    """
-    space, carried, covariance = stepper.space, stepper.scatter, stepper.covariance
-    nodes = np.arange(carried.with_positions.size)
-    moved = space.site_values(1.0 * (nodes == nodes[-1]))
-    gradient = space.nodal_forces(stiffness * moved + space.bond_tension(moved))
-    vectors = np.array([gradient, nodes == tip_of(system, space)])
-    force, extension = np.sum(vectors * covariance.times(vectors), axis=1)
-    if system.force_is_white or (covariance.noise and not (is_chain or system.device.links)):
-        force = math.nan
-    elif space.ends.coarse and not system.device.links:
-        # The waves within the last cell are in balance. They add kT times the stiffness that the
-        # last spring has beyond that cell's.
-        spring, last = space.ends.spring, stiffness[space.grid.points.size - 1]
-        own = last / spring + space.couplings(np.array([1 - spring]))[0] / spring**3
-        force += stepper.stages.warmth[0] * spring / system.beta * (own - gradient[-1])
-    pull = system.boundary(system.loading(time))[1]
-    work = carried.totals.variance + pull * (2 * carried.with_positions[-2] + pull * extension)
-    return scatter(work=work if time else 0.0, force=force, extension=extension)
-
-
-def tip_of(system: SpringChain, space: IntervalSpace) -> int:
-    """The node whose position is the extension."""
-    return space.grid.points.size + (system.device.linker is not None)
 
 
 class Diagnostician:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,11 @@ from stiv_continuum.fem.material import Material, Tolerances
 from stiv_continuum.fem.observer import (
     Diagnostician,
     Mechanics,
-    begin_scatter,
-    scatter_of,
     thermal_bond_energy,
-    tip_of,
     unknown,
 )
 from stiv_continuum.fem.petsc_log import PetscLog
+from stiv_continuum.fem.pulled_end import PulledEnd
 from stiv_continuum.fem.space.interval import IntervalSpace
 from stiv_continuum.fem.start import Start
 from stiv_continuum.fem.step.back_ends import BackEnds
@@ -135,6 +134,11 @@ class ContinuumSimulation(Simulation):
         )
         self.stepper.stages.warmth[:] = system.terms.warmth(self.time)
         self.covariance = self.stepper.covariance
+        self.__dict__.pop("_pulled_end", None)  # which is made anew only if this mesh is observed
+
+    @cached_property
+    def _pulled_end(self) -> PulledEnd:
+        return PulledEnd(self.system, self.stepper, self._is_chain)
 
     _back_ends = BackEnds
 
@@ -147,7 +151,7 @@ class ContinuumSimulation(Simulation):
         self.covariance.load(start.covariance)
         self.stepper.start(0.0, self._take_mean(start.mean).tension)
         self.totals.first_bond_energy = self._thermal_bond_energy()
-        begin_scatter(self.system, self.stepper)
+        self._pulled_end.begin()
         self._note_least_variance()
         cells, grid = self.stepper.run.levels, self.space.grid
         self.tracker = self._tracker(cells.level, cells.rate)
@@ -279,7 +283,7 @@ class ContinuumSimulation(Simulation):
             phase=float(phase_losses.sum()),
             viscous_loss=totals.viscous_loss,
         )
-        scalars |= scatter_of(system, self.stepper, self.time, now.derivatives[2], self._is_chain)
+        scalars |= self._pulled_end.scatter(self.time, now.derivatives[2])
         mean = self.stepper.stages.mean[0].copy()
         strain = now.values[:chain]
         phases = self._barriers.phase_fields(strain, now.variance[:chain], self.time)
@@ -301,7 +305,7 @@ class ContinuumSimulation(Simulation):
 
     def _reading(self, now: Mechanics, velocity: Array) -> tuple[float, float]:
         """The extension, and the force that holds the last node."""
-        tip = tip_of(self.system, self.space)
+        tip = self.space.grid.points.size + (self.system.device.linker is not None)
         force = self.space.nodal_forces(now.tension) + self.system.drag * self.space.resistance(
             velocity
         )

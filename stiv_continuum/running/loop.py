@@ -222,9 +222,12 @@ class OutputLoop:
 
     def _observation(self) -> Observation:
         if self._observed is None:
-            found = self._timed(observers.observe, self.setup)
-            self._observed = self._timed(self._screen, found) if self._screen else found
+            self._observed = self._timed(self._screened)
         return self._observed
+
+    def _screened(self) -> Observation:
+        found = observers.observe(self.setup)
+        return self._screen(found) if self._screen else found
 
     def matrix(self, name: str) -> Array | None:
         """One of the snapshot's, whole on every rank. None if the model has no such."""

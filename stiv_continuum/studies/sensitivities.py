@@ -120,7 +120,7 @@ def sensitivity(
     return found
 
 
-def _figures(result: Result) -> Array:
+def figures_of(result: Result) -> Array:
     """The `QUANTITIES`. NaN stands for one that the run lacks."""
     leg = longest_leg(result.front_legs) or {}
     ends = [result[name][-1] for name in ("force", "extension")]
@@ -140,7 +140,7 @@ class _Differences:
         spread = np.nan_to_num(np.subtract(others, self._centre)) if others else 0 * self._centre
         least = (ROUND_OFF if others else model.precision) * np.abs(self._centre)
         self._noise = np.fmax(np.sqrt(np.mean(np.atleast_2d(spread) ** 2, axis=0)), least)
-        self._values = _figures(one.result)
+        self._values = figures_of(one.result)
         if one.case.device.kind == "extension":
             self._values[QUANTITIES.index("extension")] = math.nan
 
@@ -148,7 +148,7 @@ class _Differences:
         """A row for each. It is NaN if there is no case, or if its run fails."""
         rows = np.full((len(cases), len(QUANTITIES)), np.nan)
         given = {index: case for index, case in enumerate(cases) if case}
-        found = self._runs.attempted(lambda *run: _figures(whole_run(*run)), [*given.values()])
+        found = self._runs.attempted(lambda *run: figures_of(whole_run(*run)), [*given.values()])
         for index, figures in zip(given, found, strict=True):
             rows[index] = np.nan if figures is None else figures
         return rows

@@ -73,18 +73,17 @@ class Screen:
     def __call__(self, observation: Observation) -> Observation:
         """With NaN for each scatter that cannot be trusted."""
         scalars, device = dict(observation.scalars), self._setup.system.device
-        if not observation.fields["strain_variance"].any():
+        if not observation.fields["strain_variance"][-1]:  # the run has no noise
             return observation
-        with np.errstate(all="ignore"):
-            signs = self._signs(observation)
-            if device.holds_force:
-                work = signs.has_snapped or signs.hidden > FOR_THE_WORK
-                curve = max(signs.hidden, signs.unsettled) > IN_THE_EXTENSION
-            elif device.links:
-                work, curve = self._behind_a_link(observation, signs)
-            else:
-                work, curve = self._at_a_set_length(observation, signs)
-                scalars["force_sd"] = self._whole_force_scatter(observation)
+        signs = self._signs(observation)
+        if device.holds_force:
+            work = signs.has_snapped or signs.hidden > FOR_THE_WORK
+            curve = max(signs.hidden, signs.unsettled) > IN_THE_EXTENSION
+        elif device.links:
+            work, curve = self._behind_a_link(observation, signs)
+        else:
+            work, curve = self._at_a_set_length(observation, signs)
+            scalars["force_sd"] = self._whole_force_scatter(observation)
         for name, is_wrong in zip(SCATTER, (work, curve, curve), strict=True):
             if is_wrong and scalars[name]:  # what the device sets has no scatter
                 scalars[name] = math.nan
@@ -104,22 +103,22 @@ class Screen:
         strain, variance = (np.ascontiguousarray(fields[k]) for k in ("strain", "strain_variance"))
         beta, thermal = self._setup.system.beta * self._together, self._thermal(observation)
         self._find_hidden(time, beta, strain, variance, self._hidden)
-        hidden, last = np.sum(weights * self._hidden), self._hidden[-1] / variance[-1]
-        share = hidden / np.sum(weights * variance)
+        hidden, last = float(weights @ self._hidden), float(self._hidden[-1] / variance[-1])
+        share = hidden / float(weights @ variance)
         if not self._step:
             return Signs(share, last, 0.0, False, 0.0, 0.0)
         switched, latest = simulation.tracker.switched
         coldness = self._step**2 * self._stiffness / (thermal * self._finer)
         has_snapped = coldness > SNAPPING and (switched > 0 or not simulation.tracker.complete)
-        is_mixed = np.ptp(fields["phase_fraction"]) > 0.5
+        is_mixed = has_snapped and np.ptp(fields["phase_fraction"]) > 0.5
         trace = 1.0 if is_mixed else math.exp((latest - time) * self._rate / FORGETTING)
         return Signs(
             hidden=share,
             hidden_in_the_last=last,
-            switches=springs * switched + min(float(springs * hidden) / self._step**2, 1.0),
+            switches=springs * switched + min(springs * hidden / self._step**2, 1.0),
             has_snapped=has_snapped,
             unsettled=has_snapped * trace * coldness / (4 * springs),
-            jitter=coldness * (thermal / np.float64(scalars["work_sd"])) ** 2,
+            jitter=coldness * (thermal / (scalars["work_sd"] or math.inf)) ** 2,
         )
 
     def _is_driven_over(self, signs: Signs) -> bool:
@@ -130,7 +129,8 @@ class Screen:
     def _behind_a_link(self, observation: Observation, signs: Signs) -> tuple[bool, bool]:
         """Whether the work's scatter is wrong, and that of the force and the extension."""
         thermal, (one, together) = self._thermal(observation), BEHIND_A_LINK
-        spread = float(np.median(observation.fields["strain_variance"])) * self._together
+        variances = observation.fields["strain_variance"]
+        spread = float(np.sort(variances)[variances.size // 2]) * self._together  # the median
         compliance = spread * self._setup.system.springs / (thermal * self._finer)
         # The force's variance is kT times the link's stiffness, less that of the whole series.
         excess = observation.scalars["force_sd"] ** 2 / thermal * compliance

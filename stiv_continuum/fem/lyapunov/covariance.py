@@ -80,6 +80,14 @@ class Covariance(ABC):
         out[:, 1:-1][:, own] = scaled[:, first:] @ self._rows_as_stepped()[:, first:].T / scale[own]
         return self.comm.allreduce(out)
 
+    def corner(self, count: int) -> Array:
+        """Σ on so many of the last free nodes, on every rank."""
+        first, scale = self.size - count, self.space.scale[-count:]
+        own, out = max(first, self.owned.start), np.zeros((count, count))
+        rows = self._rows_as_stepped()[own - self.owned.start :, first:]
+        out[own - first : own - first + len(rows)] = rows
+        return self.comm.allreduce(out) / (scale[:, None] * scale)
+
     def times_over_step(self, vectors: Array, out: Array) -> None:
         """Straight after a step: the same for the mean of Σ at its two ends."""
         self.swap_with_previous()
