@@ -45,13 +45,13 @@ def sensitivities(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
         exact = {key: exact_slopes(case, key) for key in KEYS}
         for row in sensitivity(case, KEYS):
             truth = exact[row["key"]][row["quantity"]]
-            # The chain has its own record of the switches, and so another driving force.
+            # The chain's driving force is too noisy for so short a step.
             if row["error"] and row["quantity"] != "driving_force" and np.isfinite(truth):
                 scores.append(abs(row["derivative"] - truth) / row["error"])
                 errors.append(row["log_error"] or np.nan)
                 if scores[-1] > 1:
                     print(index, row, truth, file=sys.stderr, flush=True)
-    covered = np.count_nonzero(np.less_equal(scores, 1))
+    covered = sum(1 for score in scores if score <= 1)
     measured = f"{covered} of {len(scores)}; the worst is {max(scores):.2g} errors off"
     yield Finding(
         "sensitivity: errors that cover", measured, "≥ 99%", covered >= 0.99 * len(scores)

@@ -58,7 +58,9 @@ def cost() -> Iterator[Finding]:
         case = Case.load(example_path(name), {"model": "continuum", "check_hopping": False})
         tasks = partial(run, case), partial(_without_scatter, case)
         repeats = 2 if seconds(tasks[0]) > 3 else 7
-        with_it, without = np.min([[*map(seconds, tasks)] for _ in range(repeats)], axis=0)
+        with_it, without = np.min(
+            [[seconds(task) for task in tasks] for _ in range(repeats)], axis=0
+        )
         added = with_it / without - 1
         yield aim(f"scatter: added to {name}", f"{added:.0%}", "≤ 15%", added <= 0.15)
 

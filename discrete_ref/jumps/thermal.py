@@ -1,6 +1,6 @@
 """The thermal motion within the wells. A path of hops leaves it out, but a real pull has it.
 
-It is taken as harmonic, and as fast beside the outputs.
+It is taken as fast beside the outputs.
 """
 
 from typing import NamedTuple
@@ -29,8 +29,11 @@ class Jitter(NamedTuple):
         if device.links:
             last = device.stiffness or thermal / of_links
         else:
-            species = land.phases * system.kinds[-1] + paths.phases[:, -1]
-            last = thermal / now.variances[np.arange(species.size), species] + system.coupling
+            kind, rows = system.kinds[-1], np.arange(of_all.size)
+            own = rows, land.phases * kind + paths.phases[:, -1]
+            mean = system.types[kind].derivatives(now.strains[own], now.variances[own])[2]
+            # A Gaussian reaches over a cusp, but no ⟨u″⟩ is under kT over the variance.
+            last = np.maximum(mean, thermal / now.variances[own]) + system.coupling
         force = thermal * float(np.mean(last - thermal / of_all))
         return cls(force, extension=force / device.stiffness**2 if device.stiffness else 0.0)
 

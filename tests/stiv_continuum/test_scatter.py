@@ -182,14 +182,15 @@ def test_it_is_null_if_a_changing_stiffness_does_its_work_on_fluctuations():
     np.testing.assert_allclose(run(taut)["work_sd"], langevin(taut)["work_sd"], 0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", [{}, TRAP, {"kind": "force"}])
 def test_jumps_add_the_motion_within_the_wells(device):
-    ends = (-0.35, 0.35) if device.get("kind") == "force" else (-5.0, 5.0)
-    case = harmonic(springs=4, potential__coefficients=QUARTIC, bath__beta=16.0, device=device)
-    loading = {"start": ends[0], "rate": (ends[1] - ends[0]) / 2000}
-    case = case.replace({"loading": loading, "time.end": 2000.0})
+    ends = (-0.35, 0.35) if device.get("kind") == "force" else (-10.0, 10.0)
+    case = harmonic(potential__coefficients=QUARTIC, bath__beta=24.0, device=device)
+    loading = {"start": ends[0], "rate": (ends[1] - ends[0]) / 8000}
+    case = case.replace({"loading": loading, "time.end": 8000.0})
     hops = run(case.replace({"model": "jumps", "jumps.paths": 2000}))
-    paths = langevin(case, 1024, 0.02)
+    paths = langevin(case, 512, 0.03)
     report("jumps over Langevin", *(hops[n][-1] / (paths[n][-1] or 1) for n in SCATTER))
     for name in SCATTER:
         np.testing.assert_allclose(hops[name][[0, -1]], paths[name][[0, -1]], 0.15, 1e-9)

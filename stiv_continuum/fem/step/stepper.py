@@ -52,7 +52,8 @@ class Stepper:
         s.effective_stiffness[:] = material.bond_stiffness
         self.history = History.allocate(operators) if back_ends.features else None
         levels = empty_levels(self.space.widths.size), empty_levels(operators.chain_points)
-        self.scatter = WorkScatter.on(self.space, material, back_ends.noise * back_ends.drag)
+        thermal = back_ends.noise * back_ends.drag
+        self.scatter = WorkScatter.on(self.space, material, thermal, self.history is not None)
         records = control.values, totals, self.scatter, *levels
         self.run = Run(operators, material, s, self.history, Limiter.off(), *records)
         self.mean = back_ends.mean(material, s, self.history)

@@ -34,6 +34,8 @@ OF_THE_DEVICE, OF_THE_TERMS = 0, 1  # the rows of g
 # At a set force, c starts far from balance, though the mean may be at rest and take long steps. So
 # its own steps are kept under a share of the time so far: this factor times the tolerance's root.
 EARLY_STEPS, MOST_PIECES = 2.0, 32
+# Over the tolerance's sixth root: how many steps of order 2 match one of order 5.
+HIGHER_ORDER = 0.75
 
 
 class WorkScatter(NamedTuple):
@@ -52,10 +54,14 @@ class WorkScatter(NamedTuple):
     scratch: Array
     end_noise: float
     """2θeᵀRe, without the temperature's factor."""
+    pieces: int
+    """The fewest into which a step is cut."""
 
     @classmethod
-    def on(cls, space: IntervalSpace, material: Material, thermal: float) -> "WorkScatter":
-        """Zeros. `thermal` is θ."""
+    def on(
+        cls, space: IntervalSpace, material: Material, thermal: float, is_smooth: bool
+    ) -> "WorkScatter":
+        """Zeros. `thermal` is θ. A run that `is_smooth` may take steps of a higher order."""
         operators, rows = space.operators, 1 + material.has_power
         friction = material.drag * space.resistance(operators.entrained)[-1]
         return cls(
@@ -67,6 +73,9 @@ class WorkScatter(NamedTuple):
             band=np.zeros_like(operators.friction),
             scratch=np.zeros((3, operators.mass.size)),
             end_noise=float(2 * thermal * friction),
+            pieces=max(
+                round(is_smooth * HIGHER_ORDER / material.tolerances.variance ** (1 / 6)), 1
+            ),
         )
 
     def state(self) -> Array:
@@ -148,10 +157,11 @@ def step_scatter(
     loads: tuple[float, float, float],
 ) -> None:
     """Once the `sources` are there. `loads` has the loading in the three stages."""
-    pieces = 1
+    pieces = scatter.pieces
     if material.holds_force:
         longest = EARLY_STEPS * math.sqrt(material.tolerances.variance) * s.time[0]
-        pieces = int(step / longest) + 1 if step < MOST_PIECES * longest else MOST_PIECES
+        wanted = int(step / longest) + 1 if step < MOST_PIECES * longest else MOST_PIECES
+        pieces = max(pieces, wanted)
     span, band, taps = GAMMA * step / pieces, scatter.band, operators.hessian_taps
     scale = span / material.drag
     for i in range(operators.mass.size):

@@ -11,7 +11,7 @@ from stiv_continuum.api.result import Result
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.system import given_system
-from stiv_continuum.studies.optimizing.objective import whole_work
+from stiv_continuum.studies.optimizing.objective import whole_work_in
 from stiv_continuum.studies.varying.runs import Runs, whole_run
 from stiv_continuum.validity.replay import paths_to_tell, replays
 
@@ -25,11 +25,7 @@ type Pair[T] = tuple[T, T]
 
 def saving(case: Case, results: Pair[Result]) -> float:
     """The fall of the `whole_work`."""
-    before, after = (
-        whole_work(case, *(result[name][-1] for name in ("work", "force", "extension")))
-        for result in results
-    )
-    return before - after
+    return whole_work_in(case, results[0]) - whole_work_in(case, results[1])
 
 
 def checked(

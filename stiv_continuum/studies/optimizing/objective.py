@@ -4,30 +4,39 @@ At a set force, the force goes on working while the chain settles after the end.
 the least work would be to leave the chain behind. Up to a constant it is −F·x at the end.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import RunError
 from discrete_ref.pulling.loading import Loading
 from stiv_continuum.api.case import Case
+from stiv_continuum.api.result import Result
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.models.setup import set_up
 from stiv_continuum.running.observers import observe
 from stiv_continuum.running.resources import checked_problem
 from stiv_continuum.studies.optimizing.protocols import JUMP
 from stiv_continuum.studies.varying.model import jittered, with_steps
-from stiv_continuum.studies.varying.runs import Runs, Watch
+from stiv_continuum.studies.varying.runs import Runs, Watch, whole_run
 from stiv_continuum.validity.table_range import require_known_strains
 
-QUIET = 3e-4  # of the lost work. With more noise in the work, the tolerance is tightened
-TIGHTENING, MOST_TIGHTENINGS = 0.1, 3
+QUIET, ACCURATE = 3e-4, 1e-3  # of the lost work: the most noise in a work, and its greatest error
+TIGHTENING, MOST_TIGHTENINGS = 0.1, 5
 TRIAL_JUMP = 1e-2  # of the loading's range
 STANDING = 0.1  # of the energy that a jump stores: the most that it may lose
 
 
-def whole_work(case: Case, work: float, force: float, extension: float) -> float:
+def whole_work(case: Case, last_row: Mapping[str, float]) -> float:
     """From the values at the end of a run."""
-    return float(work - force * extension if case.device.kind == "force" else work)
+    pull = last_row["force"] if case.device.kind == "force" else 0.0
+    return float(last_row["work"] - pull * last_row["extension"])
+
+
+def whole_work_in(case: Case, result: Result) -> float:
+    """The same from its result."""
+    return whole_work(case, {name: rows[-1] for name, rows in result.timeseries.items()})
 
 
 def work_of(case: Case, watch: Watch) -> float:
@@ -40,7 +49,7 @@ def work_of(case: Case, watch: Watch) -> float:
         for stop in np.r_[stops, case.time.end]:
             setup.simulation.response(np.array([stop]), watch)
             require_known_strains(problem, setup, observation := observe(setup))
-    found = whole_work(case, *(observation.scalars[k] for k in ("work", "force", "extension")))
+    found = whole_work(case, observation.scalars)
     if not np.isfinite(found):
         raise RunError("the work is not finite")
     return found
@@ -52,13 +61,19 @@ def works(runs: Runs, cases: list[Case]) -> Array:
 
 
 def quiet_enough(case: Case, lost: float, runs: Runs) -> tuple[Case, float]:
-    """With a tolerance whose noise does not hide a gain in that `lost` work, and that noise."""
-    for tightenings in range(MOST_TIGHTENINGS + 1):
+    """With a tolerance whose errors do not hide a gain in that `lost` work, and the noise left.
+
+    The judge is a run with a tighter one, which also stops at every output.
+    """
+    for left in range(MOST_TIGHTENINGS, -1, -1):
+        tighter = with_steps(case, TIGHTENING)
         found = works(runs, [case, *jittered(case)])
-        noise = float(np.std(found[np.isfinite(found)])) if np.isfinite(found).any() else 0.0
-        if noise <= QUIET * lost or tightenings == MOST_TIGHTENINGS:
+        (judge,) = runs.attempted(whole_run, [tighter])
+        noise = float(np.nan_to_num(np.std(found)))
+        error = abs(found[0] - whole_work_in(case, judge)) if judge else 0.0
+        if not (left and (noise > QUIET * lost or error > ACCURATE * lost)):
             break
-        case = with_steps(case, TIGHTENING)
+        case = tighter
     return case, noise
 
 

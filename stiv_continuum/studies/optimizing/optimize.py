@@ -161,11 +161,7 @@ class _Optimizing:
 
     def _descend(self, most_runs: int) -> str:
         """Return the status."""
-        runs, ends = (
-            self._runs,
-            (self._one.result[name][-1] for name in ("work", "force", "extension")),
-        )
-        own = objective.whole_work(self._case, *ends)
+        runs, own = self._runs, objective.whole_work_in(self._case, self._one.result)
         while True:
             runs.team.on_root(lambda: self._logbook.write(self.saved()))
             runs.say(f"{runs.count:5} runs: {own - self._now.work:z.6g} of work saved")

@@ -19,7 +19,7 @@ FIRST_STEP, WIDEST_STEP = 5e-3, 3e-2  # of a difference, over the loading's rang
 # A difference raises the work by about half of this share of its scale, which is well over the
 # noise, and yet leaves the slope right to about 1e-3.
 SIGNAL = 2e-3
-PRECISION = 1e-4  # of the work's scale. A smaller gain is not worth a step
+PRECISION = 1e-5  # of the work's scale. A smaller gain is not worth a step
 STRIDES = (2.0, 1.0, 0.5, 0.2), (0.08, 0.03, 0.01, 0.003)  # the second are tried if the first fail
 DAMPING = 0.2  # Powell's, which keeps the curvature positive
 

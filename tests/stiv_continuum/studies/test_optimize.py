@@ -62,7 +62,8 @@ def test_a_drag_on_the_pulled_end_allows_no_jump():
     "limits", [{"rate_bounds": 14.0}, {"rate_bounds": (0, None)}, {"bounds": (None, 10)}]
 )
 def test_bounds(limits):
-    case = TWO.replace({"terms.spring_energy": "-40 * x * z * sin(6 * t)"})
+    """The mass starts far ahead, and gives its work to an end that goes beyond its goal."""
+    case = TWO.replace({"initial": {"kind": "given", "mean": [0.0, 30.0, 0.0]}})
     free, bounded = optimize(case, 6), optimize(case, 6, **limits)
 
     def breach(found):

@@ -19,8 +19,9 @@ def clean():
     return np.c_[result["time"], result["extension"], result["force"]]
 
 
-def fitted(seed=0, keys=KEYS, **options):
-    noise = np.random.default_rng(seed).normal(0, 0.01, len(clean()))
+def fitted(seed=0, keys=KEYS, size=0.002, **options):
+    """With this little noise, the curves are linear in the values within their errors."""
+    noise = np.random.default_rng(seed).normal(0, size, len(clean()))
     np.savetxt("curve.txt", clean() + np.outer(noise, [0, 0, 1]))
     return fit(TRUE.replace({"bath.drag": 1.2 * TRUE.bath.drag}), "curve.txt", keys, **options)
 
@@ -35,11 +36,12 @@ def test_the_band_is_that_of_values_drawn_from_the_covariance():
     found = fitted()
     predicted = found.predict(TRUE.replace(OTHER))
     values = [each["value"] for each in found.parameters.values()]
-    draws = np.random.default_rng(1).multivariate_normal(values, found.covariance, 150)
+    normals = np.linalg.qr(np.random.default_rng(1).normal(size=(20, 3)))[0] * 20**0.5
+    draws = values + np.r_[normals, -normals] @ np.linalg.cholesky(found.covariance).T
     runs = [run(TRUE.replace(OTHER | dict(zip(KEYS, draw, strict=True)))) for draw in draws]
     for name in ("force", "work"):
         spread = np.std([each[name] for each in runs], axis=0)
-        np.testing.assert_allclose(predicted[f"{name}_error"], spread, 0.2, 1e-9)
+        np.testing.assert_allclose(predicted[f"{name}_error"], spread, 0.03, 0.01 * spread.max())
     assert predicted.case.bath.drag == values[0] and not predicted["extension_error"].any()
     assert (predicted["force_low"] < predicted["force"]).all() and predicted.plot() is not None
 
@@ -83,8 +85,9 @@ def test_an_undetermined_key_leaves_no_band():
 
 
 def test_a_key_of_one_experiment_stays_with_it():
-    np.savetxt("curve.txt", clean()[:, [0, 2]] + np.outer(np.sin(np.arange(61) ** 2), [0, 0.01]))
-    found = fit(TRUE.replace({"data.columns": ["time", "force"]}), "curve.txt", ["loading.rate"])
+    rows = clean()[:, [0, 2]] + np.outer(np.sin(np.arange(61) ** 2), [0, 0.01])
+    np.savetxt("curve.txt", rows, header="time force")
+    found = fit(TRUE, "curve.txt", ["loading.rate"])
     assert found.predict(TRUE)["extension_error"][-1] > 0
     faster = found.predict(TRUE.replace({"loading.rate": 3.0}))
     assert faster.case.loading.rate == 3 and [n.code for n in faster.notes] == [Code.KEY_KEPT]
@@ -102,7 +105,7 @@ def test_refusals():
 def test_the_band_covers_the_truth():
     truth, covered = run(TRUE.replace(OTHER)), []
     for seed in range(50):
-        band = fitted(seed).predict(TRUE.replace(OTHER))
+        band = fitted(seed, size=0.01).predict(TRUE.replace(OTHER))
         covered.append(
             [
                 (band[f"{n}_low"] <= truth[n]) & (truth[n] <= band[f"{n}_high"])

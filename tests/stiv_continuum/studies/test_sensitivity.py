@@ -60,6 +60,9 @@ def test_a_lattice_front():
     case = example("front", mesh__cells=10)
     found, exact = sensitivity(case, ["bath.drag"]), questions.exact_slopes(case, "bath.drag")
     assert found.model == "continuum" and "front_speed" in [row["quantity"] for row in found]
+    tight = case.replace({"solver.tolerance": 1e-9, "check_hopping": False})
+    ends = [run(tight.replace({"bath.drag": 5.25 + s})).front_legs[0] for s in (-0.005, 0.005)]
+    exact["driving_force"] = (ends[1]["driving_force"] - ends[0]["driving_force"]) / 0.01
     for row in found:
         assert covers(row, exact[row["quantity"]]) and row["log_error"] < 0.01
 
