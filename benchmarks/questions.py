@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import MPIRUN, Finding, aim, seconds
+from benchmarks.harness import MPIRUN, Finding, aim, example_path, seconds
 from benchmarks.scatter_cases import varied_case
 from stiv_continuum import Case, optimize, run, sensitivity
-from stiv_continuum.case.writing import as_toml
 from stiv_continuum.studies.sensitivities import QUANTITIES, figures_of
 
 SEED, CASES = 5, 48
@@ -74,8 +73,7 @@ def harmonic(springs: int, stiffness: float, distance: float, time: float) -> Ca
 
 def quartic() -> Case:
     """Eight springs from one well to the other."""
-    well = {"potential.coefficients": [0.25, 0, -0.5, 0, 0.25], "bath.beta": 20.0}
-    return harmonic(8, 1.0, 20.8, 32.0).replace(well | {"loading.start": -10.4})
+    return Case.load(example_path("least-work"))
 
 
 def least_work() -> Iterator[Finding]:
@@ -88,9 +86,8 @@ def least_work() -> Iterator[Finding]:
         name = f"optimize: share of the gain, {springs} springs in the time {time:g}"
         yield Finding(name, f"{share:.2%} in {found['runs']} runs", "≥ 95%", share >= 0.95)
     with tempfile.TemporaryDirectory(prefix="stiv-benchmark-") as folder:
-        Path(folder, "case.toml").write_text(as_toml(quartic(), converged=True))
         command = [MPIRUN, "-n", "2", sys.executable, "-m", "stiv_continuum", "optimize"]
-        command += [f"{folder}/case.toml", f"--out={folder}", "--overwrite"]
+        command += [str(example_path("least-work")), f"--out={folder}", "--overwrite"]
         task = partial(subprocess.run, command, check=True, capture_output=True)
         took = min(seconds(task), seconds(task))
         report = json.loads(Path(folder, "optimum.json").read_bytes())

@@ -88,11 +88,11 @@ def draw_prediction(
     """The force against the extension, with the band on the one that is free, and the work."""
     holds_force = np.allclose(curves["force"], curves["control"])
     with panels(path, 1, 2) as (left, right):
-        left.plot(curves["extension"], curves["force"])
+        left.plot(curves["extension"], curves["force"], lw=1)
         x, y = ("force", "extension") if holds_force else ("extension", "force")
         draw_band(left, curves[x], curves[f"{y}_low"], curves[f"{y}_high"], holds_force, color="C0")
         left.set(xlabel=label("extension", units, symbol=False), ylabel=label("force", units))
-        right.plot(curves["time"], curves["work"])
+        right.plot(curves["time"], curves["work"], lw=1)
         draw_band(right, curves["time"], curves["work_low"], curves["work_high"], color="C0")
         right.set(xlabel=label("time", units), ylabel=label("work", units))
         left.figure.suptitle(heading, fontsize=13)

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import contents, example, finish, start, stiv, wait_for
+from support import EXAMPLES, contents, example, finish, start, stiv, wait_for
 
 from benchmarks.questions import HARMONIC, harmonic, quartic
 from stiv_continuum import Case, Code, InputError, RunError, optimize, run
-from stiv_continuum.case.writing import as_toml
 from stiv_continuum.studies.optimizing import objective
 
 TWO = harmonic(2, 0.5, 10.0, 1.0)
@@ -105,8 +104,7 @@ def test_a_search_out_of_runs_keeps_its_best_and_carries_on():
 
 
 def test_the_command_on_two_ranks_is_interrupted_and_carries_on():
-    Path("case.toml").write_text(as_toml(quartic(), converged=True))
-    command = "optimize", "case.toml", "--out=out", "--knots=12"
+    command = "optimize", EXAMPLES / "least-work.toml", "--out=out", "--knots=12"
     process = start("-m", "stiv_continuum", *command)
     wait_for(Path("out/search.json").exists, process)
     process.send_signal(signal.SIGTERM)
