@@ -31,9 +31,10 @@ class Jitter(NamedTuple):
         else:
             kind, rows = system.kinds[-1], np.arange(of_all.size)
             own = rows, land.phases * kind + paths.phases[:, -1]
-            mean = system.types[kind].derivatives(now.strains[own], now.variances[own])[2]
+            spread = np.where(now.variances[own] > 0, now.variances[own], np.nan)
+            mean = system.types[kind].derivatives(now.strains[own], np.nan_to_num(spread))[2]
             # A Gaussian reaches over a cusp, but no ⟨u″⟩ is under kT over the variance.
-            last = np.maximum(mean, thermal / now.variances[own]) + system.coupling
+            last = np.fmax(mean, thermal / spread) + system.coupling
         force = thermal * float(np.mean(last - thermal / of_all))
         return cls(force, extension=force / device.stiffness**2 if device.stiffness else 0.0)
 

@@ -43,7 +43,7 @@ def earlier_result(problem: Problem, at_snapshot: str | None) -> tuple[StoredRes
 
 def _check_parent(problem: Problem, parent: StoredResult) -> None:
     own, theirs = problem.case.named_units, parent.unit_names
-    require_same_units(problem, theirs, parent.folder)
+    require_same_units(own, theirs, parent.folder)
     if bool(own) != bool(theirs):
         problem.notes.append(
             remark(

@@ -22,7 +22,7 @@ OF_THE_START = Code.START_REBUILT, Code.PATHS_REPEATED, Code.UNITS_ASSUMED, Code
 def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]) -> None:
     """Of the run in `folder`, whose checkpoint has this `physics`."""
     case, summary = problem.case, read_summary(folder)
-    require_same_units(problem, summary["case"].get("unit_names", {}), folder)
+    require_same_units(problem.case.named_units, summary["case"].get("unit_names", {}), folder)
     sources = [getattr(case.initial, key, None) for key in ("folder", "mean", "covariance")]
     if any(isinstance(source, str) for source in sources):
         problem.resumed_from = folder
@@ -37,12 +37,11 @@ def fit_to_its_beginning(problem: Problem, folder: Path, physics: dict[str, Any]
         problem.notes.append(old_temperature(kelvin, problem.springs))
 
 
-def require_same_units(problem: Problem, earlier: dict[str, str], folder: Path | None) -> None:
-    """Refuse to go on from a run in `folder` whose unit_names were other ones."""
-    own = problem.case.named_units
+def require_same_units(own: dict[str, str], earlier: dict[str, str], source: object) -> None:
+    """Refuse to go on from a `source`, such as a run's folder, whose unit_names were other ones."""
     if own and earlier and not all(math.isclose(r, 1) for r in ratios(earlier, own).values()):
         raise InputError(
-            f"{folder} is in the units {', '.join(earlier.values())}, and this case in "
+            f"{source} is in the units {', '.join(earlier.values())}, and this case in "
             f"{', '.join(own.values())}: write both with the same unit_names"
         )
 

@@ -43,7 +43,8 @@ def draw_optimum(
         work.legend()
         for panel in (loading, response, work):
             panel.set_xlabel(label("time", units))
-        outcome = "" if report["converged"] else " (NOT converged)"
+        outcome = " once the chain has settled" * holds_force
+        outcome += "" if report["converged"] else " (NOT converged)"
         saved = f"{report['saved']:.4g}{unit_after('work', units)}"
         work.figure.suptitle(literal(f"By {report['model']}, {saved} of work is saved{outcome}"))
     return work.figure

@@ -6,13 +6,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from stiv_continuum.plots.style import key_label, label, panels
+from stiv_continuum.plots.style import Units, key_label, label, literal, panels
+from stiv_continuum.results.units import after
 
 MOST_COLUMNS = 3
 
 
 def draw_sensitivities(
-    rows: Sequence[Mapping[str, Any]], heading: str, path: Path | None
+    rows: Sequence[Mapping[str, Any]], heading: str, units: Units, path: Path | None
 ) -> Figure:
     """A key or a quantity that is zero has no logarithm, so its derivative is written instead."""
     names = [*dict.fromkeys(row["quantity"] for row in rows)]
@@ -40,7 +41,8 @@ def draw_sensitivities(
             panel.axvline(0, color="k", lw=1)
             panel.set_yticks(range(len(own)), [key_label(row["key"]) for row in own])
             panel.set(ylim=(len(own) - 0.5, -0.5), xlabel="d ln (quantity) / d ln (key)")
-            panel.set_title(f"{label(name, symbol=False).capitalize()}: {own[0]['value']:.4g}")
+            value = literal(f"{own[0]['value']:.4g}{after(name, units)}")
+            panel.set_title(f"{label(name, symbol=False).capitalize()}: {value}")
         for panel in axes[len(names) :]:
             panel.remove()
         axes[0].figure.suptitle(heading, fontsize=13)

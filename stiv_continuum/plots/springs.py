@@ -89,7 +89,8 @@ def draw_force_curve(axes: Any, result: StoredResult) -> None:
             axes, along, middle, 2 * _column(result, f"{free}_error"), colour, ERROR, holds_force
         )
         _shade(axes, along, middle, _column(result, f"{free}_sd"), colour, SCATTER, holds_force)
-    _name_the_scatter(axes, result, free)
+    if "path_1_force" not in result.timeseries:  # whose legend is full, and shows what it means
+        _name_the_scatter(axes, result, free)
     axes.set(
         title="Force against extension",
         xlabel=result_label("extension", result),

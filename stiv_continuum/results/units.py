@@ -8,7 +8,7 @@ type Units = Mapping[str, str]
 """A case's `unit_names`. Empty if it has none."""
 
 _FORMS = {
-    "{time}": "time period time_reached crossing_times",
+    "{time}": "time end period time_reached crossing_times",
     "{length}": (
         "extension mean strain length1 length2 l1 l2 contour_length persistence_length "
         "mean_at_centre"
@@ -17,7 +17,8 @@ _FORMS = {
         "force stress transition_force stretch_modulus threshold_stress retreat_stress peak_force"
     ),
     "{force} {length}": (
-        "work heat energy entropy free_energy viscous_loss wall_energy barrier_height driving_force"
+        "work lost_work heat energy entropy free_energy viscous_loss wall_energy barrier_height "
+        "driving_force"
     ),
     "{force} {length}/{time}": "dissipation viscous_dissipation phase_dissipation",
     "chain lengths/{time}": "velocity front_velocity front_speed",

@@ -154,7 +154,7 @@ class OutputLoop:
         snapshots = problem.snapshots[problem.snapshots >= after]
         scalars, fields = observers.observe(self.setup)
         has_screen = self._model.gaussian and "work_sd" in scalars
-        self._screen = Screen(self.setup, problem.case.time.end) if has_screen else None
+        self._screen = Screen.of(self.setup, problem.case.time.end) if has_screen else None
         shapes = {name: matrix.shape for name, matrix in self.simulation.matrices().items()}
 
         def begin() -> None:

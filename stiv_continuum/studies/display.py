@@ -76,7 +76,9 @@ def optimum_table(report: Mapping[str, Any], units: Units) -> Table:
     if check := report["check"]:
         works = (with_error(check[name], check[f"{name}_error"]) for name in names)
         rows.append([f"{check['model']} (the check)", *works])
-    header = (with_unit(name.replace("_", " "), "work", units) for name in names)
+    settles = report["case"]["device"]["kind"] == "force"
+    words = "work before", "work after", "saved, once settled" if settles else "saved"
+    header = (with_unit(each, "work", units) for each in words)
     return Table(["model", *header], rows)
 
 

@@ -73,7 +73,7 @@ class Sensitivity(Drawn, list[dict[str, Any]]):
     def _draw(self, path: Path | None) -> "Figure":
         from stiv_continuum.plots.sensitivities import draw_sensitivities
 
-        return draw_sensitivities(self, f"Sensitivities by {self.model}", path)
+        return draw_sensitivities(self, f"Sensitivities by {self.model}", self.unit_names, path)
 
     def _repr_html_(self) -> str:
         return sensitivity_html(self, self.model, self.unit_names, self.notes)

@@ -11,7 +11,9 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.compiled import bind
+from discrete_ref.isotension.springs import Isotension
 from discrete_ref.physics.tails import find_hidden_variances, nonlinear_variance
+from discrete_ref.potentials.averages import START
 from discrete_ref.simulation import SCATTER, Observation
 from stiv_continuum.models.setup import Setup
 
@@ -26,11 +28,14 @@ SOME_SWITCH = 0.02  # springs
 # The most variance that may be hidden, over the Gaussian's: in the force, in the last spring's
 # length, and at a set force in the extension and for the work.
 IN_THE_FORCE, IN_THE_LAST, IN_THE_EXTENSION, FOR_THE_WORK = 0.28, 1.2, 0.42, 0.87
+IN_THE_LINKER = 0.19  # which is known exactly
 # The most `jitter` of one switch and of all. Behind a device's link, both must be passed.
 AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
+OVERSHOOTING, IN_A_WARM_CHAIN = 12.0, 0.8  # from that (step/spread)², a first switch adds too much
 SNAPS_LOSE = (
     1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps. Above it, a jitter of 1 counts
 )
+LINKER_LENGTHS = 48
 MOST_QUADRATIC = 0.15  # of the work's variance
 
 
@@ -42,11 +47,42 @@ class Signs(NamedTuple):
     hidden_in_the_last: float
     switches: float
     """So far, with a part of one for a switch that only some pulls have made."""
+    coldness: float
+    """(step/spread)²"""
     has_snapped: bool
     unsettled: float
     """The `hidden` variance that a snap leaves, while it may have come sooner or later."""
     jitter: float
     """(step·spread of a spring's force)², over the work's variance. So much does a switch add."""
+
+
+class _Linker:
+    """One with a free end. A short one, or one at a low force, is far from a Gaussian."""
+
+    def __init__(self, setup: Setup) -> None:
+        device, law = setup.system.device, setup.system.device.linker
+        assert law is not None
+        self._thermal = setup.system.springs / (setup.system.beta * setup.springs)
+        self._trap = device.stiffness or 0.0
+        lengths = np.r_[0.0, np.abs(law.pieces[1:, START])]
+        lengths = np.quantile(lengths, np.linspace(0, 1, LINKER_LENGTHS))
+        gaussian = law.balanced_variance(lengths, self._thermal)
+        self._forces = law.derivatives(lengths, gaussian)[1]
+        true = Isotension([law], [1], 1 / self._thermal).at(self._forces).variance[:, 0]
+        self._hidden = np.abs(true - gaussian)
+
+    def misses(self, observation: Observation) -> float:
+        """The variance that the extension lacks, over that which it has."""
+        force, variance = (
+            abs(observation.scalars["force"]),
+            observation.scalars["extension_sd"] ** 2,
+        )
+        yielding = 1 - self._trap * variance / self._thermal  # the trap's share of the compliance
+        return (
+            float(np.interp(force, self._forces, self._hidden))
+            * yielding**2
+            / (variance or math.inf)
+        )
 
 
 class Screen:
@@ -66,15 +102,21 @@ class Screen:
         )
         waves = math.pi / 2 if system.device.links else math.pi
         self._rate = self._stiffness * waves**2 / (drag * system.springs)
+        has_free_linker = system.device.linker and system.device.kind != "extension"
+        self._linker = _Linker(setup) if has_free_linker else None
         sites, self._hidden = system.energy.sites(points, np.empty(0), end), np.zeros(points.size)
         self._find_hidden = bind(find_hidden_variances, sites, then=(0.0, 0.0, *[self._hidden] * 3))
         self._nonlinear = bind(nonlinear_variance, sites, then=(0.0, 0, 0.0, 0.0))
 
+    @classmethod
+    def of(cls, setup: Setup, end: float) -> "Screen | None":
+        """None if the noise is not that of a chain, as no real pull then compares with the run."""
+        noise_length = setup.simulation.conditions().get("noise_length", 1 / setup.springs)
+        return cls(setup, end) if math.isclose(noise_length * setup.springs, 1) else None
+
     def __call__(self, observation: Observation) -> Observation:
         """With NaN for each scatter that cannot be trusted."""
         scalars, device = dict(observation.scalars), self._setup.system.device
-        if not observation.fields["strain_variance"][-1]:  # the run has no noise
-            return observation
         signs = self._signs(observation)
         if device.holds_force:
             work = signs.has_snapped or signs.hidden > FOR_THE_WORK
@@ -84,6 +126,8 @@ class Screen:
         else:
             work, curve = self._at_a_set_length(observation, signs)
             scalars["force_sd"] = self._whole_force_scatter(observation)
+        if self._linker and self._linker.misses(observation) > IN_THE_LINKER:
+            work = curve = True
         for name, is_wrong in zip(SCATTER, (work, curve, curve), strict=True):
             if is_wrong and scalars[name]:  # what the device sets has no scatter
                 scalars[name] = math.nan
@@ -103,10 +147,10 @@ class Screen:
         strain, variance = (np.ascontiguousarray(fields[k]) for k in ("strain", "strain_variance"))
         beta, thermal = self._setup.system.beta * self._together, self._thermal(observation)
         self._find_hidden(time, beta, strain, variance, self._hidden)
-        hidden, last = float(weights @ self._hidden), float(self._hidden[-1] / variance[-1])
-        share = hidden / float(weights @ variance)
+        hidden, last = float(weights @ self._hidden), self._hidden[-1] / (variance[-1] or math.inf)
+        share = hidden / (float(weights @ variance) or math.inf)  # a given start may have none
         if not self._step:
-            return Signs(share, last, 0.0, False, 0.0, 0.0)
+            return Signs(share, last, 0.0, 0.0, False, 0.0, 0.0)
         switched, latest = simulation.tracker.switched
         coldness = self._step**2 * self._stiffness / (thermal * self._finer)
         has_snapped = coldness > SNAPPING and (switched > 0 or not simulation.tracker.complete)
@@ -116,9 +160,10 @@ class Screen:
             hidden=share,
             hidden_in_the_last=last,
             switches=springs * switched + min(springs * hidden / self._step**2, 1.0),
+            coldness=coldness,
             has_snapped=has_snapped,
             unsettled=has_snapped * trace * coldness / (4 * springs),
-            jitter=coldness * (thermal / (scalars["work_sd"] or math.inf)) ** 2,
+            jitter=coldness * thermal**2 / (scalars["work_sd"] ** 2 or math.inf),
         )
 
     def _is_driven_over(self, signs: Signs) -> bool:
@@ -144,6 +189,8 @@ class Screen:
         if self._together > WIDE_WALL:
             return False, False
         scalars, (one, together) = observation.scalars, AT_A_SET_LENGTH
+        if OVERSHOOTING < signs.coldness < SNAPPING:
+            one = IN_A_WARM_CHAIN
         loss = 2 * self._thermal(observation) * scalars["viscous_loss"]
         jitter = signs.jitter * signs.switches
         work = (

@@ -168,6 +168,27 @@ def test_it_is_null_where_snaps_scatter_more_than_the_gaussian_knows():
         assert np.isnan(solver.observe()["work_sd"])
 
 
+@pytest.mark.parametrize("device", [{"kind": "force"}, {"kind": "trap", "stiffness": 0.1}])
+def test_it_is_null_while_a_linker_is_far_from_gaussian(device):
+    linker = {"linker": {"contour_length": 30.0, "persistence_length": 10.0}}
+    stiff = {"potential__coefficients": [0, 0, 50], "bath__beta": 0.25, "time__end": 1e-9}
+    scale = 1.0 if device["kind"] == "force" else 30.0
+    short = harmonic(**stiff, device=device | linker, loading={"start": scale, "rate": 0.0})
+    assert np.isnan(run(short)["extension_sd"]).all()
+    long = short.replace({"device.linker.contour_length": 3000.0, "loading.start": 100 * scale})
+    paths = run(long.replace({"model": "langevin", "langevin.paths": 4096}))
+    np.testing.assert_allclose(run(long)["extension_sd"], paths["extension_sd"], 0.06)
+
+
+def test_the_first_switch_of_a_warm_chain():
+    own = {"loading": {"start": -10.4, "rate": 1.3}, "time": {"end": 16.0, "outputs": 40}}
+    case = harmonic(potential__coefficients=QUARTIC, bath__beta=3.0, **own)
+    gaussian, paths = run(case)["work_sd"], langevin(case, 8192)["work_sd"]
+    given = np.isfinite(gaussian)
+    assert given.mean() > 0.7
+    np.testing.assert_allclose(gaussian[given], paths[given], 0.1)
+
+
 def test_it_is_null_if_hopping_matters():
     result = run(example("slow-cycle", model="continuum", time__outputs=20), "out", plot=False)
     assert result.summary["hopping_matters"] and not result["extension_sd"].any()

@@ -105,7 +105,7 @@ class Fit(Drawn):
 
         The fitted values replace those in `case`. Under MPI every rank calls this.
         """
-        return predict(case, self.parameters, self.covariance, self["model"])
+        return predict(case, self.parameters, self.covariance, self.case)
 
     def _draw(self, path: Path | None) -> "Figure":
         from stiv_continuum.plots.fits import draw_fit

@@ -16,6 +16,7 @@ from discrete_ref.notes import Code, Note, doubt, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.keys import key_parts
+from stiv_continuum.models.resuming import require_same_units
 from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.fitting.experiments import BAND
 from stiv_continuum.studies.varying.model import one_model, require_no_sampling
@@ -69,15 +70,26 @@ class PredictedCurves(Drawn, dict[str, Array]):
         )
 
 
-def predict(case: Case, fitted: Fitted, covariance: Array, model: str) -> PredictedCurves:
+def predict(case: Case, fitted: Fitted, covariance: Array, of_the_fit: Case) -> PredictedCurves:
     """A `case` that leaves its model open has that of the fit tried first. Collective."""
     require_a_case(case)
     require_no_sampling(case)
+    require_same_units(case.named_units, of_the_fit.named_units, "the fit")
+    if case.units != of_the_fit.units:
+        raise InputError(
+            f'the fitted values are in units = "{of_the_fit.units}", and this case is in '
+            f'"{case.units}": write it in those of the fit'
+        )
     places, notes = _shared_keys(case, fitted)
     entries = dict(zip(places, ([*fitted.values()][i] for i in places.values()), strict=True))
     with study_in(None, (), False) as (team, _):
         runs, values = Runs(team), {key: each["value"] for key, each in entries.items()}
-        one = one_model(case.replace(values), team, first=model)
+        one = one_model(case.replace(values), team, first=of_the_fit.model)
+        if one.reason and one.case.model != of_the_fit.model:
+            text = (
+                f"The fit is by {of_the_fit.model}, and this is by {one.case.model}: {one.reason}."
+            )
+            notes.append(remark(Code.MODEL_CHOSEN, text))
         centre, notes = _curves(one.result), notes + one.notes + _notes_on_errors(entries)
         band = np.full((2, *centre.shape), np.nan)
         if not any(note.code is Code.NO_BAND for note in notes):

@@ -18,6 +18,9 @@ from stiv_continuum.validity.replay import paths_to_tell, replays
 SHARE_OF_THE_BUDGET = 0.25  # of auto.seconds, for each of the two runs
 SURE = 3.0  # standard errors
 KEPT = 0.5  # of the saving: the least that the check must find
+# The first is left to the check for hopping, which the search's own model has had. With the second,
+# both pulls start alike, from the Gaussian of an earlier run.
+HARMLESS = {Code.NEGATIVE_STIFFNESS, Code.START_REBUILT}
 
 type Pair[T] = tuple[T, T]
 """Before, and after."""
@@ -38,26 +41,23 @@ def checked(
     variance = 2 * lost / given_system(problem).divided(problem.springs).beta
     paths, seconds = paths_to_tell(saved, variance), SHARE_OF_THE_BUDGET * case.auto.seconds
     brief = {"time.outputs": 1, "langevin.threads": 1, "jumps.threads": 1}
+    cause = "none takes the case in the time that auto.seconds allows"
     for settings in team.on_root(lambda: [*replays(problem, paths, seconds)]):
-        before, after = Runs(team, seconds=seconds).attempted(
-            whole_run, [c.replace(brief | settings) for c in cases]
-        )
-        if before and after and all(map(_is_sound, (before, after), results)):
+        runs = Runs(team, seconds=seconds)
+        before, after = runs.attempted(whole_run, [c.replace(brief | settings) for c in cases])
+        if not (before and after):
+            cause = f"{settings['model']} failed, as {runs.failures[-1]}"
+        elif doubts := _own_doubts(before, results[0]) + _own_doubts(after, results[1]):
+            cause = f"{settings['model']} doubts itself. {doubts[0].text.rstrip('.')}"
+        else:
             return _verdict(case, (before, after), saved)
-    text = (
-        "No other model could repeat these pulls without a doubt of its own, so the saving is not "
-        "checked. auto.seconds allows a longer run."
-    )
-    return None, [doubt(Code.UNCHECKED, text)]
+    return None, [doubt(Code.UNCHECKED, f"No other model has checked the saving: {cause}.")]
 
 
-def _is_sound(replay: Result, result: Result) -> bool:
-    """Whether it has no doubt beyond those of the case, which the first `result` has too.
-
-    A negative stiffness is left to the check for hopping, which that has had.
-    """
-    shared = {note.code for note in result.notes} | {Code.NEGATIVE_STIFFNESS}
-    return all(n.code in shared for n in replay.notes if n.doubts)
+def _own_doubts(replay: Result, result: Result) -> list[Note]:
+    """Beyond those of the case, which the first `result` has too."""
+    shared = {note.code for note in result.notes} | HARMLESS
+    return [note for note in replay.notes if note.doubts and note.code not in shared]
 
 
 def _error(result: Result, name: str) -> float:
@@ -83,10 +83,10 @@ def _verdict(
         entry |= {name: result["work"][-1], f"{name}_error": own}
     entry |= {"saved": saved, "saved_error": error}
     found = f"{model} saves {saved:.3g}" + f" ± {error:.2g}" * bool(error)
-    if claimed > 0 and saved + SURE * error < KEPT * claimed:
+    if claimed > 0 and saved < min(KEPT * claimed, claimed - SURE * error):
         text = f"The check does not bear out the saving of {claimed:.3g}: {found}."
         return entry | {"confirms": False}, [doubt(Code.NOT_CONFIRMED, text)]
-    if claimed > 0 and saved < SURE * error:
+    if claimed > 0 and saved < max(KEPT * claimed, SURE * error):
         text = f"The saving of {claimed:.3g} is too small for the check to see: {found}."
         return entry | {"confirms": None}, [remark(Code.NOT_CONFIRMED, text)]
     return entry | {"confirms": True}, []

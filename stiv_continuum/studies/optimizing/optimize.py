@@ -30,6 +30,7 @@ from stiv_continuum.studies.varying.runs import Announce, Runs, Watch, require_a
 
 KNOTS, RUNS_PER_KNOT = 12, 200
 LEAST_LOSS = 1e-6  # of kT and the work: the scale of a loading that loses nothing
+ROUND_OFF = 1e-6  # of the work: the same loading in other steps differs by so much
 CONVERGED = "converged"
 
 
@@ -164,7 +165,9 @@ class _Optimizing:
         runs, own = self._runs, objective.whole_work_in(self._case, self._one.result)
         while True:
             runs.team.on_root(lambda: self._logbook.write(self.saved()))
-            runs.say(f"{runs.count:5} runs: {own - self._now.work:z.6g} of work saved")
+            saved = own - self._now.work
+            saved = saved if abs(saved) > ROUND_OFF * abs(own) else 0.0
+            runs.say(f"{runs.count:5} runs: {saved:.6g} of work saved")
             if self._now.is_settled:
                 return CONVERGED
             if runs.count >= most_runs:

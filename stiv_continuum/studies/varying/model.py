@@ -1,5 +1,6 @@
 """The one model of all the runs, and the noise that its time steps leave in a number."""
 
+import contextlib
 from typing import NamedTuple
 
 from discrete_ref.errors import InputError
@@ -44,6 +45,10 @@ def one_model(case: Case, team: Team, first: str | None = None) -> OneModel:
     require_no_sampling(case)
     load_libraries([case.model])
     choice = Choice({}, None)
+    if case.model in CHOOSING and first and MODELS[first].gaussian:  # a search ranks only one such
+        with contextlib.suppress(InputError):
+            if not (named := one_model(case.replace({"model": first}), team)).notes:
+                return named
     if case.model in CHOOSING:
 
         def runner(tried: Choice, _: object) -> Result:

@@ -43,7 +43,9 @@ class Parameter(NamedTuple):
 
 def keys_in(keys: str | Sequence[str]) -> list[str]:
     """From a list, or from text with commas between them."""
-    listed = split_keys(keys, ",") if isinstance(keys, str) else keys
+    listed = split_keys(keys, ",") if isinstance(keys, str) else [*keys]
+    for key in (key for key in listed if not isinstance(key, str)):
+        raise InputError(f'{key!r} is no key: give text, as in "bath.drag"')
     return [with_numbered_elements(key) for key in listed if key.strip()]
 
 
@@ -61,7 +63,9 @@ def number_at(case: Case, key: str) -> float:
     own = parts[0] == "curves" and len(parts) > 1
     value = case.for_curve(parts[1]).value(".".join(parts[2:])) if own else case.value(key)
     if value is None:
-        raise InputError(f"{key} has no value to start from: give it in the case, or with --set")
+        raise InputError(
+            f"{key} has no value, and so no first guess: give it in the case, or with --set"
+        )
     if isinstance(value, list):
         raise InputError(f"{key} is a list: name one of its numbers, as in {key}.0")
     if isinstance(value, bool) or not isinstance(value, int | float):

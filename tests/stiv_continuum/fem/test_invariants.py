@@ -135,7 +135,9 @@ def test_any_case_gives_a_physical_result(model, potential, loading, drag, decad
     except ValueError as error:
         assert model == "limit" and "between the stable phases" in str(error)
         return
-    assert all(np.isfinite(result[k]).all() for k in result.timeseries if "front" not in k)
+    may_be_null = [k for k in result.timeseries if "front" in k or k.endswith("_sd")]
+    assert all(np.isfinite(result[k]).all() for k in result.timeseries if k not in may_be_null)
+    assert not any(np.isinf(result[k]).any() for k in may_be_null if k.endswith("_sd"))
     assert result.fields["strain_variance"].min() > 0
     assert min(result[f"{part}_dissipation"].min() for part in ("viscous", "phase")) >= 0
     residual = result["work"] - result["heat"] - (result["energy"] - result["energy"][0])

@@ -60,8 +60,8 @@ def test_a_later_or_damaged_format_is_refused():
     with pytest.raises(InputError, match="format version 2"):
         Result.load("chain")
     with h5py.File("continuum/checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(InputError, match="format version 4, and this release reads up to 3"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(InputError, match="format version 5, and this release reads up to 4"):
         run(Case.load("case.toml"), "continuum", resume=True)
     Path("continuum/checkpoint.h5").write_bytes(b"rubbish")
     with pytest.raises(InputError, match=r"checkpoint\.h5 is damaged"):
@@ -153,7 +153,7 @@ def test_a_checkpoint_of_format_1_resumes_twice_and_starts_a_stage(terms_samples
         longer = case.replace({"time.end": end * outputs / 2, "time.outputs": outputs})
         resumed = run(longer, folder, resume=True, plot=False)
     with h5py.File(f"{folder}/checkpoint.h5") as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
     whole = run(longer)
     np.testing.assert_array_equal(resumed["work"][:3], stored["work"])
     for column in ("force", "work", "heat", "energy", "viscous_loss"):

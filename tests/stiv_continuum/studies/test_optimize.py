@@ -125,6 +125,19 @@ def test_a_loading_that_cannot_be_beaten_is_kept():
     assert Code.NO_GAIN in codes(found) and "Least work" in found._repr_html_()
 
 
+def test_a_stage_is_checked():
+    run(TWO, "first", plot=False)
+    back = {"initial": {"kind": "result", "folder": "first"}, "loading": {"start": 10, "rate": -10}}
+    assert optimize(TWO.replace(back), 3)["check"]["confirms"]
+
+
+def test_a_saving_that_the_check_halves_is_not_confirmed():
+    slow = {"bath.beta": 8.0, "time.end": 200.0, "loading.rate": 0.104, "model": "continuum"}
+    found = optimize(quartic().replace(slow | {"auto.seconds": 8}), 3, max_runs=30)
+    assert found["check"]["confirms"] is False
+    assert (Code.NOT_CONFIRMED, True) in [(note.code, note.doubts) for note in found.notes]
+
+
 def test_a_gain_that_hopping_undoes_is_doubted():
     slow = quartic().replace({"springs": 3, "loading": {"start": -3.9, "rate": 0.013}})
     found = optimize(slow.replace({"model": "continuum", "time.end": 600.0}), 4, max_runs=60)

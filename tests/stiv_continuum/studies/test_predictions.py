@@ -93,10 +93,22 @@ def test_a_key_of_one_experiment_stays_with_it():
     assert faster.case.loading.rate == 3 and [n.code for n in faster.notes] == [Code.KEY_KEPT]
 
 
+def test_a_case_without_a_model_gets_that_of_the_fit():
+    found = fitted()
+    by_chain = Fit(found.report, found.case.replace({"model": "chain"}), [])
+    assert by_chain.predict(example("warm", model="auto", mesh__cells=4)).case.model == "chain"
+
+
 def test_refusals():
     found = fitted()
     with pytest.raises(InputError, match='"langevin" has sampling noise'):
         found.predict(TRUE.replace({"model": "langevin"}))
+    with pytest.raises(InputError, match='units = "continuum"'):
+        found.predict(TRUE.replace({"units": "spring"}))
+    names = {"force": "pN", "length": "nm", "time": "s"}
+    named = Fit(found.report, found.case.replace({"unit_names": names}), [])
+    with pytest.raises(InputError, match="same unit_names"):
+        named.predict(TRUE.replace({"unit_names": names | {"time": "ms"}}))
     with pytest.raises(InputError, match=r"potential\.k1"):
         found.predict(Case.load(ROOT / "stiv_continuum/examples/quartic.toml"))
 

@@ -102,6 +102,7 @@ def test_a_failed_run_leaves_the_other_side():
         ("langevin.seed", {}, "langevin.seed only names"),
         ("bath.drag,Bath.Drag", {}, "repeats a key"),
         ([], {}, "no key"),
+        ([3], {}, "3 is no key"),
     ],
 )
 def test_refusals(keys, changes, named):
