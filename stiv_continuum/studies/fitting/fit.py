@@ -61,22 +61,22 @@ def fit(
     files = [data] if isinstance(data, str | os.PathLike) else list(data)
     free, each = keys_in(free), keys_in(each)
     with study_in(folder, outcome.FILES, overwrite) as (team, stack):
-        speak = Runs(team, announce).say
+        runs = Runs(team, announce)
         experiments = read_experiments(case, files)
         for experiment in experiments:
-            speak(experiment.file.describe())
+            runs.say(experiment.file.describe())
         load_libraries(case.for_curve(experiment.entry).model for experiment in experiments)
 
         def begin(own: Case) -> Search:
-            trials = first_trials(own, experiments, free, each, bounds or {}, Runs(team, announce))
+            trials = first_trials(own, experiments, free, each, bounds or {}, runs)
             search = Search(trials, max(model.precision for model in _models(trials)))
-            speak(f"first guess: rms residual {search.rms:.6g}")
+            runs.say(f"first guess: rms residual {search.rms:.6g}")
             stack.enter_context(signals.deferred(saves=folder is not None))  # it has a best point
             return search
 
         fitting = _Fitting(case, experiments, team, robust)
         try:
-            found = fitting.concluded(fitting.find(begin, speak))
+            found = fitting.concluded(fitting.find(begin, runs.say))
         except (signals.Interrupted, KeyboardInterrupt):
             if not (folder and fitting.search):
                 raise

@@ -183,7 +183,10 @@ class _Optimizing:
         """One that has no doubt of the best loading, if the present one has a new doubt."""
         if {note.code for note in after.notes} <= {note.code for note in self._one.notes}:
             return None
-        other = one_model(after.case.replace({"model": AUTO}), self._runs.team)
+        try:
+            other = one_model(after.case.replace({"model": AUTO}), self._runs.team)
+        except InputError:
+            return None
         is_better = other.case.model != self._case.model and not MODELS[other.case.model].reversible
         return other.case.model if is_better and not any(n.doubts for n in other.notes) else None
 
