@@ -32,10 +32,9 @@ IN_THE_LINKER = 0.19  # which is known exactly
 # The most `jitter` of one switch and of all. Behind a device's link, both must be passed.
 AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
 OVERSHOOTING, IN_A_WARM_CHAIN = 12.0, 0.8  # from that (step/spread)², a first switch adds too much
-SNAPS_LOSE = (
-    1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps. Above it, a jitter of 1 counts
-)
-LINKER_LENGTHS = 48
+# 2kT·(viscous loss)/Var(W) is 1 without snaps. Above this, a jitter of 1 from all is too much.
+SNAPS_LOSE = 1.2
+LINKER_LENGTHS = 48  # at which it is compared with a Gaussian
 MOST_QUADRATIC = 0.15  # of the work's variance
 
 

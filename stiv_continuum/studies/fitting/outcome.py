@@ -11,20 +11,18 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.case.writing import as_toml, tables_are_plain
 from stiv_continuum.machine.files import replacing, replacing_all
 from stiv_continuum.results.folder import drawing, read_json, write_json
 from stiv_continuum.results.migrations import upgraded_fit
-from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.pictures import Plot, in_any_format, picture_format
 from stiv_continuum.results.units import unit
-from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.fitting.experiments import Prediction
 from stiv_continuum.studies.fitting.predicting import PredictedCurves, predict
 from stiv_continuum.studies.fitting.verdict import Verdict
 from stiv_continuum.studies.varying.parameters import Parameter
+from stiv_continuum.studies.varying.searched import Searched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +33,7 @@ UNFINISHED = "interrupted"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Drawn):
+class Fit(Searched):
     """The end of a fit. `fit["parameters"]` is an entry of fit.json.
 
     Attributes:
@@ -71,14 +69,6 @@ class Fit(Drawn):
         cases = [Case.load(path / name) for name in names if (path / name).exists()]
         return cls(report, cases[0], [], cases)
 
-    def __getitem__(self, key: str) -> Any:
-        return self.report[key]
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search ended at a minimum that describes the data."""
-        return self["converged"]
-
     @property
     def rms_residual(self) -> float:
         """Over the chosen rows of all curves."""
@@ -88,11 +78,6 @@ class Fit(Drawn):
     def parameters(self) -> dict[str, dict[str, Any]]:
         """By free key: its `value`, `error`, `status`, `start` and `bounds`."""
         return self["parameters"]
-
-    @property
-    def notes(self) -> list[Note]:
-        """What a reader should know, each with its `code`, its `text` and whether it `doubts`."""
-        return read_notes(self.report)
 
     @property
     def covariance(self) -> Array:

@@ -4,17 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from discrete_ref.notes import Note
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.writing import as_toml, tables_are_plain
 from stiv_continuum.machine.files import replacing, replacing_all
 from stiv_continuum.results.folder import drawing, write_json
-from stiv_continuum.results.notes import read_notes
 from stiv_continuum.results.pictures import in_any_format
 from stiv_continuum.results.tables import format_table
 from stiv_continuum.studies.display import optimum_html, optimum_table
-from stiv_continuum.studies.drawn import Drawn
+from stiv_continuum.studies.varying.searched import Searched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +22,7 @@ FILES = (REPORT, CASE, *in_any_format("optimum"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum(Drawn):
+class Optimum(Searched):
     """The end of a search for the least work. `optimum["saved"]` is an entry of optimum.json.
 
     Attributes:
@@ -38,14 +36,6 @@ class Optimum(Drawn):
     before: Result
     after: Result
 
-    def __getitem__(self, key: str) -> Any:
-        return self.report[key]
-
-    @property
-    def converged(self) -> bool:
-        """Whether no change of the knots lowers the work any further."""
-        return self["converged"]
-
     @property
     def work_before(self) -> float:
         """That of the case's own loading."""
@@ -55,11 +45,6 @@ class Optimum(Drawn):
     def work_after(self) -> float:
         """That of the best loading."""
         return self["work_after"]
-
-    @property
-    def notes(self) -> list[Note]:
-        """What a reader should know, each with its `code`, its `text` and whether it `doubts`."""
-        return read_notes(self.report)
 
     def _draw(self, path: Path | None) -> "Figure":
         from stiv_continuum.plots.optimum import draw_optimum
