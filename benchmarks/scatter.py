@@ -1,6 +1,6 @@
 """The Gaussian's scatter against Langevin's, and what it costs.
 
-python -m benchmarks.scatter [SEED [CASES]]        (about ten minutes)
+python -m benchmarks.scatter [SEED [CASES]]        (about a quarter of an hour)
 """
 
 import math
@@ -12,34 +12,34 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.harness import Finding, aim, example_path, print_report, seconds
-from benchmarks.scatter_cases import PATHS, varied_case
+from benchmarks.scatter_cases import slow_front, varied_case
 from discrete_ref.simulation import SCATTER
 from stiv_continuum import Case, run
 from stiv_continuum.fem.pulled_end import PulledEnd
 
 SEED, CASES = 3, 120  # the limits in `validity.scatter` were set on seeds 1 and 2
 ALLOWED = 0.1
-NOISE = 2 / math.sqrt(2 * PATHS)  # two standard errors of Langevin's standard deviation
 
 
 def survey(seed: int = SEED, cases: int = CASES) -> Iterator[Finding]:
-    """At every output of each case whose Gaussian has no doubt."""
-    ratios: dict[str, list[np.ndarray]] = {name: [] for name in SCATTER}
-    for index in range(cases):
-        case = varied_case(seed, index)
+    """At every output of each case whose Gaussian has no doubt. A third as many are slow fronts."""
+    pulls = [varied_case(seed, index) for index in range(cases)]
+    ratios: dict[str, list[tuple[float, float]]] = {name: [] for name in SCATTER}
+    for case in pulls + [slow_front(seed, index) for index in range(cases // 3)]:
         gaussian = run(case.replace({"model": "continuum"}))
         if any(note.doubts for note in gaussian.notes):
             continue
         paths = run(case.replace({"model": "langevin"}))
+        noise = 2 / math.sqrt(2 * case.langevin.paths)  # two standard errors of a deviation
         for name, found in ratios.items():
-            rows = paths[name] > 1e-9  # which leaves out what the device sets
-            found.append(gaussian[name][rows] / paths[name][rows])
+            rows = paths[name] > 1e-7  # which leaves out what the device sets
+            found += [(ratio, noise) for ratio in gaussian[name][rows] / paths[name][rows]]
     for name, found in ratios.items():
-        given = (every := np.concatenate(found))[np.isfinite(every)]
-        missed = np.count_nonzero(np.abs(given - 1) > ALLOWED + NOISE * given)
+        given, noises = np.array([each for each in found if math.isfinite(each[0])]).T
+        missed = np.count_nonzero(np.abs(given - 1) > ALLOWED + noises * given)
         measured = (
             f"{missed} of {given.size:,}, from {given.min():.2f} to {given.max():.2f} of "
-            f"Langevin's; {1 - given.size / every.size:.0%} are null"
+            f"Langevin's; {1 - given.size / len(found):.0%} are null"
         )
         yield aim(f"{name}: values over 10% off", measured, "none", not missed)
 

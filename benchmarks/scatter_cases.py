@@ -12,6 +12,7 @@ from stiv_continuum.case.problem import Problem
 from stiv_continuum.models.system import given_system
 
 PATHS, OUTPUTS = 2048, 24  # so many paths give a standard deviation to 1.6%
+FRONT_PATHS = 768  # and these to 2.6%
 MASS_STEPS = 2.5e9  # Langevin's budget for one case
 STEP, CUSP_STEP = 0.02, 0.005  # of the fastest drag time. Euler widens a well by half of this
 BARRIERS = {"one well": (0.3, 3), "warm": (0.2, 2.5), "cold": (15, 300), "wall": (2, 30)}
@@ -65,3 +66,37 @@ def varied_case(seed: int, index: int) -> Case:
             changes["terms"] = terms
     sampling = {"paths": PATHS, "step": step, "entropy_paths": 0, "threads": 1}
     return case.replace(changes | {"langevin": sampling})
+
+
+def slow_front(seed: int, index: int) -> Case:
+    """A longer, colder chain, pulled so slowly that its snaps lose as much as its drag."""
+    random = np.random.default_rng([seed, index, 5])
+    barrier, springs = log_uniform(random, 30, 3000), round(log_uniform(random, 10, 40))
+    potential = potential_of(random, well := WELLS[index % 2 + random.integers(2)], barrier)
+    wells = potential.derivatives(potential.span)[2]
+    bonds = wells.mean() * log_uniform(random, 0.03, 1) if random.random() < 0.3 else 0.0
+    device = device_of(random, kind := DEVICES[index % len(DEVICES)], springs)
+    if "stiffness" in device:
+        device["stiffness"] *= wells.mean() / springs
+    if kind == "linker":
+        device["linker"]["stretch_modulus"] = 10 * barrier
+    case = chain_of(potential, springs, device, bonds)
+    system, maxwell = given_system(Problem(case)), Coexistence.of(potential).tension
+    ends = maxwell + np.array([0.5, 1.5]) * (np.sort(potential.spinodal) - maxwell)
+    stiffest = potential.stiffest(*system.isotension().at(ends).strain[:, 0] * 1.3) + 4 * bonds
+    step = (2 * CUSP_STEP if well == "cusp" else 2 * STEP) / max(
+        stiffest, device.get("stiffness", 0)
+    )
+    sweeping = springs**2 * potential.width / (ends[1] - maxwell)  # at which the drag is that force
+    end = min(
+        sweeping * log_uniform(random, 0.3, 10), 2 * MASS_STEPS * step / (FRONT_PATHS * springs)
+    )
+    if not system.device.holds_force:
+        ends = system.isotension().at(ends).strain @ system.isotension().counts
+    changes = {
+        "loading": {"points": np.c_[[0, end], ends]},
+        "time.end": end,
+        "time.outputs": OUTPUTS,
+    }
+    sampling = {"paths": FRONT_PATHS, "step": step, "entropy_paths": 0, "threads": 1}
+    return case.replace(changes | {"langevin": sampling, "initial": {"kind": "well"}})

@@ -21,9 +21,11 @@ from stiv_continuum.models.setup import Setup
 # nonlinear variance counts, up to so many times the linear one.
 NONLINEAR_SHARE, MOST_NONLINEAR = 0.35, 0.55
 SNAPPING = 60.0  # (step/spread)², above which a switch is a snap. That is a barrier of about 2 kT
-WIDE_WALL = 1.5  # springs that switch together. At a set length they do so smoothly
+# At a set length a wall slides smoothly if so many springs switch together, or fewer in a chain
+# that is not so cold that they pin it.
+WIDE_WALL, NARROW_WALL, PINNING = 6.0, 1.5, 1000.0
 FORGETTING = 3.0  # relaxation times of the chain, in which the trace of a snap falls by e
-NEAR_THE_END = 5.0  # switches. The recoil of so few is felt there at once
+NEAR_THE_END, EARLY_JITTER = 5.0, 0.1  # switches. The recoil of so few is felt there at once
 SOME_SWITCH = 0.02  # springs
 # The most variance that may be hidden, over the Gaussian's: in the force, in the last spring's
 # length, and at a set force in the extension and for the work.
@@ -32,8 +34,7 @@ IN_THE_LINKER = 0.19  # which is known exactly
 # The most `jitter` of one switch and of all. Behind a device's link, both must be passed.
 AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
 OVERSHOOTING, IN_A_WARM_CHAIN = 12.0, 0.8  # from that (step/spread)², a first switch adds too much
-# 2kT·(viscous loss)/Var(W) is 1 without snaps. Above this, a jitter of 1 from all is too much.
-SNAPS_LOSE = 1.2
+SNAPS_LOSE = 1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps
 LINKER_LENGTHS = 48  # at which it is compared with a Gaussian
 MOST_QUADRATIC = 0.15  # of the work's variance
 
@@ -165,10 +166,14 @@ class Screen:
             jitter=coldness * thermal**2 / (scalars["work_sd"] ** 2 or math.inf),
         )
 
-    def _is_driven_over(self, signs: Signs) -> bool:
-        """By a term that changes, whose work then depends on when each spring goes."""
-        changes = any(each.changes for each in self._setup.system.terms.energies)
-        return changes and signs.switches > SOME_SWITCH
+    def _is_beyond_its_noise(self, observation: Observation, signs: Signs) -> bool:
+        """Whether switches lose work whose scatter the Gaussian lacks, or a term drives them."""
+        scalars, terms = observation.scalars, self._setup.system.terms
+        loss = 2 * self._thermal(observation) * scalars["viscous_loss"]
+        counts = signs.has_snapped or signs.jitter * signs.switches > 1
+        if counts and loss > SNAPS_LOSE * scalars["work_sd"] ** 2:
+            return True
+        return signs.switches > SOME_SWITCH and any(each.changes for each in terms.energies)
 
     def _behind_a_link(self, observation: Observation, signs: Signs) -> tuple[bool, bool]:
         """Whether the work's scatter is wrong, and that of the force and the extension."""
@@ -181,24 +186,24 @@ class Screen:
         yielding = 1 / (1 + (excess + math.sqrt(excess**2 + 4 * excess)) / 2)
         work = signs.jitter > one and signs.jitter * signs.switches > together
         curve = max(signs.hidden, signs.unsettled) * yielding > IN_THE_FORCE
-        return work or self._is_driven_over(signs), curve
+        return work or self._is_beyond_its_noise(observation, signs), curve
 
     def _at_a_set_length(self, observation: Observation, signs: Signs) -> tuple[bool, bool]:
         """The same without a link."""
-        if self._together > WIDE_WALL:
+        if self._together > (NARROW_WALL if signs.coldness < PINNING else WIDE_WALL):
             return False, False
-        scalars, (one, together) = observation.scalars, AT_A_SET_LENGTH
+        (one, together), is_near = AT_A_SET_LENGTH, signs.switches < NEAR_THE_END
         if OVERSHOOTING < signs.coldness < SNAPPING:
             one = IN_A_WARM_CHAIN
-        loss = 2 * self._thermal(observation) * scalars["viscous_loss"]
-        jitter = signs.jitter * signs.switches
+        elif signs.has_snapped and is_near:
+            one = EARLY_JITTER
         work = (
-            jitter > (1.0 if loss > SNAPS_LOSE * scalars["work_sd"] ** 2 else together)
+            signs.jitter * signs.switches > together
             or (signs.jitter > one and signs.switches > 0.5)
             or (signs.has_snapped and self._setup.system.force_is_white)
-            or self._is_driven_over(signs)
+            or self._is_beyond_its_noise(observation, signs)
         )
-        sharing = 1 if signs.switches < NEAR_THE_END else self._setup.springs
+        sharing = 1 if is_near else self._setup.springs
         curve = (
             signs.hidden_in_the_last > IN_THE_LAST
             or signs.unsettled / sharing > IN_THE_FORCE

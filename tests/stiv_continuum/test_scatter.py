@@ -117,7 +117,9 @@ def test_a_coarse_mesh_has_that_of_its_springs(changes):
 
 
 def test_an_adaptive_mesh_carries_it():
-    case = example("front", model="continuum", springs=160, time__outputs=5, check_hopping=False)
+    """The pull is so fast that drag, and not the snaps, scatters the work."""
+    fast = {"loading__rate": 30.0, "time__end": 0.3, "time__outputs": 5, "check_hopping": False}
+    case = example("front", model="continuum", springs=160, **fast)
     adaptive, whole = (run(case.replace({"mesh.cells": cells})) for cells in (16, 160))
     assert adaptive.summary["remeshes"] > 10 and np.isfinite(adaptive["work_sd"]).all()
     np.testing.assert_allclose(adaptive["work_sd"], whole["work_sd"], 0.01)
@@ -187,6 +189,12 @@ def test_the_first_switch_of_a_warm_chain():
     given = np.isfinite(gaussian)
     assert given.mean() > 0.7
     np.testing.assert_allclose(gaussian[given], paths[given], 0.1)
+
+
+def test_it_is_null_where_a_cold_front_loses_its_work_in_snaps():
+    """Langevin's scatter is then 1.7 times the plain Gaussian's."""
+    result = run(example("front", mesh__cells=32, time__outputs=10))
+    assert np.isnan(result["work_sd"][1:]).all() and np.isfinite(result["force_sd"][[0, -1]]).all()
 
 
 def test_it_is_null_if_hopping_matters():
