@@ -25,7 +25,7 @@ SNAPPING = 60.0  # (step/spread)², above which a switch is a snap. That is a ba
 # that is not so cold that they pin it.
 WIDE_WALL, NARROW_WALL, PINNING = 6.0, 1.5, 1000.0
 FORGETTING = 3.0  # relaxation times of the chain, in which the trace of a snap falls by e
-NEAR_THE_END, EARLY_JITTER = 5.0, 0.1  # switches. The recoil of so few is felt there at once
+NEAR_THE_END = 5.0  # switches. The recoil of so few is felt there at once
 SOME_SWITCH = 0.02  # springs
 # The most variance that may be hidden, over the Gaussian's: in the force, in the last spring's
 # length, and at a set force in the extension and for the work.
@@ -33,6 +33,7 @@ IN_THE_FORCE, IN_THE_LAST, IN_THE_EXTENSION, FOR_THE_WORK = 0.28, 1.2, 0.42, 0.8
 IN_THE_LINKER = 0.19  # which is known exactly
 # The most `jitter` of one switch and of all. Behind a device's link, both must be passed.
 AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
+EARLY_JITTER = 0.02  # that of one, for each snap so far, as the first are felt most
 OVERSHOOTING, IN_A_WARM_CHAIN = 12.0, 0.8  # from that (step/spread)², a first switch adds too much
 SNAPS_LOSE = 1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps
 LINKER_LENGTHS = 48  # at which it is compared with a Gaussian
@@ -192,18 +193,18 @@ class Screen:
         """The same without a link."""
         if self._together > (NARROW_WALL if signs.coldness < PINNING else WIDE_WALL):
             return False, False
-        (one, together), is_near = AT_A_SET_LENGTH, signs.switches < NEAR_THE_END
+        one, together = AT_A_SET_LENGTH
         if OVERSHOOTING < signs.coldness < SNAPPING:
             one = IN_A_WARM_CHAIN
-        elif signs.has_snapped and is_near:
-            one = EARLY_JITTER
+        elif signs.has_snapped:
+            one = min(one, EARLY_JITTER * max(signs.switches, NEAR_THE_END))
         work = (
             signs.jitter * signs.switches > together
             or (signs.jitter > one and signs.switches > 0.5)
             or (signs.has_snapped and self._setup.system.force_is_white)
             or self._is_beyond_its_noise(observation, signs)
         )
-        sharing = 1 if is_near else self._setup.springs
+        sharing = 1 if signs.switches < NEAR_THE_END else self._setup.springs
         curve = (
             signs.hidden_in_the_last > IN_THE_LAST
             or signs.unsettled / sharing > IN_THE_FORCE

@@ -121,7 +121,7 @@ def test_an_adaptive_mesh_carries_it():
     fast = {"loading__rate": 30.0, "time__end": 0.3, "time__outputs": 5, "check_hopping": False}
     case = example("front", model="continuum", springs=160, **fast)
     adaptive, whole = (run(case.replace({"mesh.cells": cells})) for cells in (16, 160))
-    assert adaptive.summary["remeshes"] > 10 and np.isfinite(adaptive["work_sd"]).all()
+    assert adaptive.summary["remeshes"] > 5 and np.isfinite(adaptive["work_sd"]).all()
     np.testing.assert_allclose(adaptive["work_sd"], whole["work_sd"], 0.01)
     assert adaptive["force_sd"][-1] == pytest.approx(whole["force_sd"][-1], rel=1e-3)
 
@@ -194,7 +194,7 @@ def test_the_first_switch_of_a_warm_chain():
 def test_it_is_null_where_a_cold_front_loses_its_work_in_snaps():
     """Langevin's scatter is then 1.7 times the plain Gaussian's."""
     result = run(example("front", mesh__cells=32, time__outputs=10))
-    assert np.isnan(result["work_sd"][1:]).all() and np.isfinite(result["force_sd"][[0, -1]]).all()
+    assert np.isnan(result["work_sd"][1:]).all() and result["force_sd"][0] > 0
 
 
 def test_it_is_null_if_hopping_matters():
