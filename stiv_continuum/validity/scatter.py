@@ -35,7 +35,8 @@ IN_THE_LINKER = 0.19  # which is known exactly
 AT_A_SET_LENGTH, BEHIND_A_LINK = (1.8, 2.5), (0.1, 0.5)
 EARLY_JITTER = 0.02  # that of one, for each snap so far, as the first are felt most
 OVERSHOOTING, IN_A_WARM_CHAIN = 12.0, 0.8  # from that (step/spread)², a first switch adds too much
-SNAPS_LOSE = 1.2  # 2kT·(viscous loss)/Var(W), which is 1 without snaps
+# The most for 2kT·(viscous loss)/Var(W), which is 1 without snaps, plus so many times their jitter.
+SNAPS_LOSE, WITH_JITTER = 1.2, 2.5
 LINKER_LENGTHS = 48  # at which it is compared with a Gaussian
 MOST_QUADRATIC = 0.15  # of the work's variance
 
@@ -172,7 +173,8 @@ class Screen:
         scalars, terms = observation.scalars, self._setup.system.terms
         loss = 2 * self._thermal(observation) * scalars["viscous_loss"]
         counts = signs.has_snapped or signs.jitter * signs.switches > 1
-        if counts and loss > SNAPS_LOSE * scalars["work_sd"] ** 2:
+        most = SNAPS_LOSE - WITH_JITTER * signs.jitter if signs.has_snapped else SNAPS_LOSE
+        if counts and loss > most * scalars["work_sd"] ** 2:
             return True
         return signs.switches > SOME_SWITCH and any(each.changes for each in terms.energies)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from support import ROOT, command_line, example, report, stiv
 
-from stiv_continuum import Case, Result, Solver, run
+from stiv_continuum import Case, Result, Solver, fit, run
 
 SCATTER = "work_sd", "force_sd", "extension_sd"
 TRAP = {"kind": "trap", "stiffness": 2.0, "drag": 3.0}
@@ -193,7 +193,7 @@ def test_the_first_switch_of_a_warm_chain():
 
 def test_it_is_null_where_a_cold_front_loses_its_work_in_snaps():
     """Langevin's scatter is then 1.7 times the plain Gaussian's."""
-    result = run(example("front", mesh__cells=32, time__outputs=10))
+    result = run(example("front", time__outputs=10))
     assert np.isnan(result["work_sd"][1:]).all() and result["force_sd"][0] > 0
 
 
@@ -260,6 +260,13 @@ def test_on_three_ranks(method):
     assert np.isfinite(alone["work_sd"]).all()
     for name in SCATTER:
         np.testing.assert_allclose(shared[name], alone[name], 1e-7)
+
+
+@pytest.mark.parametrize(("model", "errors"), [("continuum", False), ("langevin", True)])
+def test_a_fit_to_a_result_takes_no_scatter_for_errors(model, errors):
+    run(harmonic(model=model, langevin__paths=64, time__outputs=30), "out", plot=False)
+    columns = fit(harmonic(), "out/timeseries.csv", "bath.drag")["curves"][0]["columns"]
+    assert "_sd" not in str(columns) and ("force_error" in str(columns)) == errors
 
 
 def test_the_report_has_the_bands_and_the_histogram():

@@ -17,6 +17,8 @@ from stiv_continuum.readers.recording import Channel, Recording
 
 _OF_AN_ERROR = WORDS["error"] | {"standard", "dev", "deviation", "of", "the", "mean", "bar", "y"}
 _ROLES_OF = {"force": {"force"}, "length": {"extension", "control"}}
+# A table with all of these is a run's own. They are the scatter of single pulls, and no errors.
+_OF_A_RUN = {"work_sd", "force_sd", "extension_sd"}
 
 
 def error_column(
@@ -34,9 +36,11 @@ def error_column(
                 f"{fitted}, and the {fitted} is what is fitted: choose another, or leave it out"
             )
         return column
-    found = []
+    found, is_of_a_run = [], {each.label for each in table.channels} >= _OF_A_RUN
     for column in present_columns(table):
         channel = table.channels[column]
+        if is_of_a_run and channel.label in _OF_A_RUN:
+            continue
         if channel.numeric and meaning(channel).role == "error" and column not in chosen.values():
             # One that names nothing, and stands before the fitted column, is of the one it follows.
             between = may_be_of_another(table, column, chosen, fitted) and column < chosen[fitted]
