@@ -74,7 +74,7 @@ def optimum_table(report: Mapping[str, Any], units: Units) -> Table:
     names = "work_before", "work_after", "saved"
     rows = [[report["model"], *(shown(report[name], 7) for name in names)]]
     if check := report["check"]:
-        works = (with_error(check[name], check[f"{name}_error"]) for name in names)
+        works = (with_error(check[name], check[f"{name}_error"] or None) for name in names)
         rows.append([f"{check['model']} (the check)", *works])
     settles = report["case"]["device"]["kind"] == "force"
     words = "work before", "work after", "saved, once settled" if settles else "saved"

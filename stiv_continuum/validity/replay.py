@@ -39,6 +39,11 @@ def replays(problem: Problem, paths: int, seconds: float) -> Iterator[dict[str, 
             yield {"model": "langevin"} | precise
         elif sample := sampling.sample_within(problem, system, paths, seconds):
             yield {"model": "langevin"} | sample.settings
+    own, has_jumps = MODELS[problem.case.model], system.jumps(problem.case.time.end).size > 0
     for model in OTHERS:
-        if model != problem.case.model and ranking.accepts(model, problem) and fits(model, {}):
+        if model == own.name or (MODELS[model].gaussian and not own.gaussian):
+            continue  # a model that cannot hop is no judge of one that can
+        if model == "limit" and (system.springs < ranking.MANY_SPRINGS or has_jumps):
+            continue
+        if ranking.accepts(model, problem) and fits(model, {}):
             yield {"model": model}

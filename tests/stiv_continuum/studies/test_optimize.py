@@ -125,6 +125,12 @@ def test_a_loading_that_cannot_be_beaten_is_kept():
     assert Code.NO_GAIN in codes(found) and "Least work" in found._repr_html_()
 
 
+def test_no_gaussian_checks_a_model_that_hops():
+    found = optimize(example("two-state", auto__seconds=0.01), 2)
+    assert found["model"] == "density" and found["check"] is None
+    assert Code.UNCHECKED in codes(found)
+
+
 def test_a_stage_is_checked():
     run(TWO, "first", plot=False)
     back = {"initial": {"kind": "result", "folder": "first"}, "loading": {"start": 10, "rate": -10}}
