@@ -19,3 +19,9 @@ class Case(CaseTables):
         if self.model not in (*MODELS, *CHOOSING):
             *others, last = map(repr, [*MODELS, AUTO])
             raise InputError(f"model is {self.model!r}: give {', '.join(others)} or {last}")
+
+
+def require_a_case(case: object) -> None:
+    """And not its path, or its tables."""
+    if not isinstance(case, Case):
+        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")

@@ -5,6 +5,7 @@ import re
 
 import tomli_w
 
+from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.case.case import CaseTables
 from stiv_continuum.machine.files import printable
 
@@ -31,3 +32,11 @@ def tables_are_plain(case: CaseTables) -> bool:
     """
     text = json.dumps(tables := case.resolved(), ensure_ascii=False)
     return tables == case.model_dump(exclude_none=True) and printable(text) == text
+
+
+def notes_if_unwritable(case: CaseTables, name: str) -> list[Note]:
+    """That there is no file of this `name`, unless the `tables_are_plain`."""
+    if tables_are_plain(case):
+        return []
+    text = f"There is no {name}, as a case file can hold neither a function nor a file's name"
+    return [remark(Code.NO_CASE_FILE, f"{text} that is not UTF-8.")]

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Code, Note, has, remark
 from discrete_ref.polynomials import Polynomials
-from stiv_continuum.api.case import Case
+from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.api.functions import require_field, spaces_for
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.case import DEFAULT
@@ -324,8 +324,7 @@ class Solver:
 
 def check_arguments(case: Case, out: object, resume: bool, overwrite: bool) -> None:
     """Those that `run` and `Solver` share."""
-    if not isinstance(case, Case):
-        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
+    require_a_case(case)
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of the earlier run, and no --overwrite")
 

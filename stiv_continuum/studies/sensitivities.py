@@ -11,7 +11,7 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
 from discrete_ref.notes import Note
-from stiv_continuum.api.case import Case
+from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.case.problem import Problem
@@ -27,13 +27,7 @@ from stiv_continuum.studies.display import sensitivity_html, sensitivity_table
 from stiv_continuum.studies.drawn import Drawn
 from stiv_continuum.studies.varying.model import OneModel, jittered, one_model, with_steps
 from stiv_continuum.studies.varying.parameters import keys_in, number_at, require_each_once
-from stiv_continuum.studies.varying.runs import (
-    Announce,
-    Runs,
-    require_a_case,
-    study_in,
-    whole_run,
-)
+from stiv_continuum.studies.varying.runs import Announce, Runs, study_in, whole_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,9 +41,8 @@ COLUMNS = (
 QUANTITIES = "work", "lost_work", "force", "extension", "front_speed", "driving_force"
 LONGEST_STEP, SHRINKAGE = 0.045, 3.0  # of the key's value; and from each step to the next
 FIRST_LEVELS, MOST_LEVELS = 4, 12
-GOOD_ENOUGH = (
-    3e-3  # of a derivative, or of the quantity over the key. No shorter step is then tried
-)
+# Of a derivative, or of the quantity over the key. No shorter step is then tried.
+GOOD_ENOUGH = 3e-3
 TIGHTER = 0.1  # of the case's tolerance, so that a run with its own tells what the steps miss
 # Of the change that other steps or cells make. A mesh that is twice as fine keeps half of its error
 # if it is of first order.

@@ -58,13 +58,18 @@ class Signs(NamedTuple):
     """(step·spread of a spring's force)², over the work's variance. So much does a switch add."""
 
 
+def _thermal_energy(setup: Setup) -> float:
+    """kT, with all the real springs counted."""
+    return setup.system.springs / (setup.system.beta * setup.springs)
+
+
 class _Linker:
     """One with a free end. A short one, or one at a low force, is far from a Gaussian."""
 
     def __init__(self, setup: Setup) -> None:
         device, law = setup.system.device, setup.system.device.linker
         assert law is not None
-        self._thermal = setup.system.springs / (setup.system.beta * setup.springs)
+        self._thermal = _thermal_energy(setup)
         self._trap = device.stiffness or 0.0
         lengths = np.r_[0.0, np.abs(law.pieces[1:, START])]
         lengths = np.quantile(lengths, np.linspace(0, 1, LINKER_LENGTHS))
@@ -136,8 +141,7 @@ class Screen:
         return Observation(scalars, observation.fields)
 
     def _thermal(self, observation: Observation) -> float:
-        warmth = observation.scalars.get("temperature_factor", 1.0)
-        return warmth / (self._setup.system.beta * self._finer)
+        return observation.scalars.get("temperature_factor", 1.0) * _thermal_energy(self._setup)
 
     def _signs(self, observation: Observation) -> Signs:
         (scalars, fields), simulation = observation, self._setup.simulation
@@ -238,6 +242,6 @@ def after_the_run(
     if not any(rate.coefficients is None or len(rate.coefficients) > 2 for rate in rates):
         return series
     lost = series["heat"] + series["entropy"] - series["entropy"][0] - series["viscous_loss"]
-    thermal = setup.system.springs / (setup.system.beta * setup.springs)
+    thermal = _thermal_energy(setup)
     is_right = 2 * thermal * np.abs(lost) <= MOST_QUADRATIC * series["work_sd"] ** 2
     return series | {"work_sd": np.where(is_right, series["work_sd"], np.nan)}

@@ -10,7 +10,7 @@ from stiv_continuum.api.case import Case
 from stiv_continuum.case.editing import differences, flattened
 from stiv_continuum.case.keys import curve_key
 from stiv_continuum.case.loadings import read_loading
-from stiv_continuum.case.writing import tables_are_plain
+from stiv_continuum.case.writing import notes_if_unwritable
 from stiv_continuum.machine.parallel import Team
 from stiv_continuum.machine.signals import Interrupted
 from stiv_continuum.models import MODELS
@@ -68,14 +68,7 @@ def conclude(
         )
     cases = [_fitted_case(experiment, best) for experiment in trials.experiments]
     case = _with_the_other_files(cases[0], best, trials.experiments)
-    if not tables_are_plain(case):
-        notes.append(
-            remark(
-                Code.NO_CASE_FILE,
-                f"There is no {outcome.CASE}, as a case file can hold neither a function nor a "
-                "file's name that is not UTF-8.",
-            )
-        )
+    notes += notes_if_unwritable(case, outcome.CASE)
     if verdict:
         for some in trials.runs.team.share(
             lambda each: _notes_of_a_run(each.case(best), reason is not None), trials.experiments

@@ -12,8 +12,8 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError
-from discrete_ref.notes import Code, Note, doubt, remark
-from stiv_continuum.api.case import Case
+from discrete_ref.notes import Code, Note, doubt, has, remark
+from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.api.result import Result
 from stiv_continuum.case.keys import key_parts
 from stiv_continuum.models.resuming import require_same_units
@@ -25,7 +25,7 @@ from stiv_continuum.studies.varying.parameters import (
     case_at,
     free_parameters,
 )
-from stiv_continuum.studies.varying.runs import Runs, require_a_case, study_in, whole_run
+from stiv_continuum.studies.varying.runs import Runs, study_in, whole_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,7 +92,7 @@ def predict(case: Case, fitted: Fitted, covariance: Array, of_the_fit: Case) -> 
             notes.append(remark(Code.MODEL_CHOSEN, text))
         centre, notes = _curves(one.result), notes + one.notes + _notes_on_errors(entries)
         band = np.full((2, *centre.shape), np.nan)
-        if not any(note.code is Code.NO_BAND for note in notes):
+        if not has(notes, Code.NO_BAND):
             known = {k: i for k, i in places.items() if entries[k]["error"]}
             rows = np.ix_([*known.values()], [*known.values()])
             band = _band(one.case, centre, [*known], covariance[rows], runs)

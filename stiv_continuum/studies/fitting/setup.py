@@ -8,7 +8,7 @@ import numpy as np
 
 from discrete_ref.errors import InputError, RunError
 from discrete_ref.notes import Code, Note, remark
-from stiv_continuum.api.case import Case
+from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.case.keys import curve_key, key_parts, with_numbered_elements
 from stiv_continuum.case.measured import MeasuredFile
 from stiv_continuum.machine.files import printable
@@ -18,7 +18,7 @@ from stiv_continuum.studies.fitting.experiments import OVERHANG, Experiment
 from stiv_continuum.studies.fitting.trials import Trials
 from stiv_continuum.studies.varying.model import require_no_sampling
 from stiv_continuum.studies.varying.parameters import Bounds, free_parameters
-from stiv_continuum.studies.varying.runs import Runs, require_a_case
+from stiv_continuum.studies.varying.runs import Runs
 
 type File = str | os.PathLike[str]
 

@@ -69,15 +69,10 @@ def _verdict(
 ) -> tuple[dict[str, Any], list[Note]]:
     model, saved = results[0].summary["model"], saving(case, results)
     errors = [_error(result, "work") for result in results]
+    error = math.hypot(*errors)
     if case.device.kind == "force":  # W and F·x go together, so this is an upper bound
-        pull = abs(results[0]["force"][-1])
-        wholes = [
-            math.hypot(e, pull * _error(r, "extension"))
-            for e, r in zip(errors, results, strict=True)
-        ]
-    else:
-        wholes = errors
-    error = math.hypot(*wholes)
+        pull = results[0]["force"][-1]
+        error = math.hypot(error, *(pull * _error(result, "extension") for result in results))
     entry = {"model": model, "paths": results[0].summary["case"].get(model, {}).get("paths")}
     for name, result, own in zip(("work_before", "work_after"), results, errors, strict=True):
         entry |= {name: result["work"][-1], f"{name}_error": own}

@@ -9,9 +9,9 @@ import numpy as np
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError
 from discrete_ref.notes import Code, Note, remark
-from stiv_continuum.api.case import Case
+from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.case.problem import Problem
-from stiv_continuum.case.writing import tables_are_plain
+from stiv_continuum.case.writing import notes_if_unwritable
 from stiv_continuum.machine import signals
 from stiv_continuum.models import AUTO, CHOOSING, MODELS
 from stiv_continuum.models.inputs import inputs_of, start_inputs
@@ -26,7 +26,7 @@ from stiv_continuum.studies.optimizing.protocols import Limits, Protocols, Range
 from stiv_continuum.studies.optimizing.saved import STATE, Logbook, Saved
 from stiv_continuum.studies.optimizing.search import Progress, Search
 from stiv_continuum.studies.varying.model import OneModel, one_model, require_no_sampling
-from stiv_continuum.studies.varying.runs import Announce, Runs, Watch, require_a_case, study_in
+from stiv_continuum.studies.varying.runs import Announce, Runs, Watch, study_in
 
 KNOTS, RUNS_PER_KNOT = 12, 200
 LEAST_LOSS = 1e-6  # of kT and the work: the scale of a loading that loses nothing
@@ -204,9 +204,7 @@ class _Optimizing:
             *before.notes,
             *(n.about("the best loading") for n in after.notes if n not in before.notes),
         ]
-        if not tables_are_plain(after.case):
-            text = f"There is no {CASE}, as a case file can hold neither a function nor a file's"
-            notes.append(remark(Code.NO_CASE_FILE, f"{text} name that is not UTF-8."))
+        notes += notes_if_unwritable(after.case, CASE)
         report = {
             "converged": status == CONVERGED,
             "status": status,

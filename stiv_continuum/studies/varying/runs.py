@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from discrete_ref.errors import InputError, RunError
+from discrete_ref.errors import RunError
 from discrete_ref.notes import Code, Note, remark
 from stiv_continuum.api.case import Case
 from stiv_continuum.api.result import Result
@@ -109,9 +109,3 @@ def study_in(
         if folder:
             team.on_root(lambda: stack.enter_context(claim(folder, products, may_exist)))
         yield team, stack
-
-
-def require_a_case(case: object) -> None:
-    """And not its path, or its tables."""
-    if not isinstance(case, Case):
-        raise InputError(f"the case is a {type(case).__name__}: give a Case, as from Case.load")
