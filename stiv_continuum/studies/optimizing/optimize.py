@@ -8,7 +8,7 @@ import numpy as np
 
 from discrete_ref.arrays import Array
 from discrete_ref.errors import InputError, RunError
-from discrete_ref.notes import Code, Note, remark
+from discrete_ref.notes import Code, Note, has, remark
 from stiv_continuum.api.case import Case, require_a_case
 from stiv_continuum.case.problem import Problem
 from stiv_continuum.case.writing import notes_if_unwritable
@@ -190,6 +190,14 @@ class _Optimizing:
         is_better = other.case.model != self._case.model and not MODELS[other.case.model].reversible
         return other.case.model if is_better and not any(n.doubts for n in other.notes) else None
 
+    def _refuse_if_any(self, objections: list[Note]) -> None:
+        """Unless the user named the model, who then gets them as warnings."""
+        if objections and self._problem.case.model in CHOOSING:
+            raise InputError(
+                f"the loading that the search found cannot be trusted. {objections[0].text} To see "
+                f'it all the same, name model = "{self._case.model}", and add --overwrite'
+            )
+
     def _concluded(self, after: OneModel, status: str) -> Optimum:
         team, notes = self._runs.team, self._notes
         before = self._one if self._case is self._one.case else one_model(self._case, team)
@@ -200,6 +208,13 @@ class _Optimizing:
         results = before.result, after.result
         self._runs.say("checking both loadings with another model")
         check, of_the_check = checked((before.case, after.case), results, team)
+        confirms = check["confirms"] if check else None
+        if confirms is False:
+            self._refuse_if_any(of_the_check)
+        elif not confirms:
+            self._refuse_if_any(
+                [n for n in after.notes if n.doubts and not has(before.notes, n.code)]
+            )
         notes += [
             *before.notes,
             *(n.about("the best loading") for n in after.notes if n not in before.notes),

@@ -10,7 +10,7 @@ from support import EXAMPLES, contents, example, finish, start, stiv, wait_for
 
 from benchmarks.questions import HARMONIC, harmonic, quartic
 from stiv_continuum import Case, Code, InputError, RunError, optimize, run
-from stiv_continuum.studies.optimizing import objective
+from stiv_continuum.studies.optimizing import check, objective
 
 TWO = harmonic(2, 0.5, 10.0, 1.0)
 
@@ -142,6 +142,15 @@ def test_a_saving_that_the_check_halves_is_not_confirmed():
     found = optimize(quartic().replace(slow | {"auto.seconds": 8}), 3, max_runs=30)
     assert found["check"]["confirms"] is False
     assert (Code.NOT_CONFIRMED, True) in [(note.code, note.doubts) for note in found.notes]
+
+
+def test_a_refuted_saving_is_refused_if_no_model_is_named(monkeypatch):
+    unnamed = TWO.replace({"model": "default"})
+    verdict = check._verdict
+    monkeypatch.setattr(check, "_verdict", lambda *given: verdict(*given[:2], 10 * given[2]))
+    with pytest.raises(InputError, match="does not bear out the saving"):
+        optimize(unnamed, 3, "best", plot=False)
+    assert not Path("best/optimum.json").exists() and Path("best/search.json").exists()
 
 
 def test_a_gain_that_hopping_undoes_is_doubted():
