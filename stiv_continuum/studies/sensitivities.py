@@ -166,7 +166,9 @@ class _Differences:
             if level in others:
                 other = difference(self._other_centre[q], steps[level], *others[level][:, q])[0]
                 shift = abs(self._other_centre[q] - self._centre[q]) / (abs(at) or 1.0)
-                error += BIAS * np.nan_to_num(abs(other - slope)) + np.nan_to_num(shift)
+                error += BIAS * abs(other - slope) + shift
+            if math.isnan(error):  # without the other runs, what the mesh and steps miss is unknown
+                slope = math.nan
             value = self._values[q]
             logarithmic = at / value if at and abs(value) > self._noise[q] else math.nan
             row = {"key": key, "quantity": QUANTITIES[q], "value": value, "key_value": at}

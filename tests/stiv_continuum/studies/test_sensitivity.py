@@ -9,7 +9,9 @@ import pytest
 from support import command_line, contents, example, stiv
 
 from benchmarks import questions
+from benchmarks.questions import harmonic
 from stiv_continuum import Code, InputError, run, sensitivity
+from stiv_continuum.studies import sensitivities
 from stiv_continuum.studies.differences import best_slope
 
 STEPS = 0.045 / 3.0 ** np.arange(5)
@@ -131,3 +133,18 @@ def test_the_command_on_two_ranks():
 @pytest.mark.slow
 def test_a_survey():
     assert all(finding.met for finding in questions.sensitivities(seed=6, cases=8))
+
+
+def test_a_derivative_whose_error_cannot_be_had_is_null(monkeypatch):
+    case, whole_run = harmonic(2, 0.5, 10.0, 1.0), sensitivities.whole_run
+    loose = case.replace({"model": "continuum", "solver.tolerance": 1e-4})
+
+    def only_if_tighter(tried, watch):
+        if tried.solver.tolerance == loose.solver.tolerance:
+            raise RuntimeError("it diverged")
+        return whole_run(tried, watch)
+
+    monkeypatch.setattr(sensitivities, "whole_run", only_if_tighter)
+    found = sensitivity(loose, "bath.drag")
+    assert {(row["derivative"], row["error"]) for row in found} == {(None, None)}
+    assert "runs failed" in str(found) and found.plot()
